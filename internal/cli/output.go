@@ -1,0 +1,182 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+)
+
+// format is the value of --output.
+type format string
+
+const (
+	formatTable format = "table"
+	formatJSON  format = "json"
+	formatYAML  format = "yaml"
+)
+
+var formats = []string{string(formatTable), string(formatJSON), string(formatYAML)}
+
+func (f *format) String() string { return string(*f) }
+func (f *format) Type() string   { return "format" }
+
+func (f *format) Set(text string) error {
+	if !slices.Contains(formats, text) {
+		return fmt.Errorf("use one of: %s", strings.Join(formats, ", "))
+	}
+	*f = format(text)
+	return nil
+}
+
+// addOutputFlag gives a command -o.
+func addOutputFlag(cmd *cobra.Command) *format {
+	f := formatTable
+	cmd.Flags().VarP(&f, "output", "o", "how to print: "+strings.Join(formats, ", "))
+	completeFlag(cmd, "output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
+	return &f
+}
+
+// completeFlag tells the shell how to complete a flag that the command has.
+func completeFlag(cmd *cobra.Command, flag string, complete cobra.CompletionFunc) {
+	if err := cmd.RegisterFlagCompletionFunc(flag, complete); err != nil {
+		panic(err)
+	}
+}
+
+// printMessage prints a message as JSON or YAML.
+func (f format) printMessage(w io.Writer, m proto.Message) error {
+	data, err := messageJSON(m)
+	if err != nil {
+		return err
+	}
+	return f.printValue(w, data)
+}
+
+// messageJSON returns protobuf JSON with default values, so that a script
+// finds "allocatedBps": "0" where it expects a number.
+func messageJSON(m proto.Message) (json.RawMessage, error) {
+	return protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(m)
+}
+
+// printValue prints what encoding/json makes of a value, as JSON or YAML.
+func (f format) printValue(w io.Writer, value any) error {
+	if f == formatJSON {
+		return printJSON(w, value, "  ")
+	}
+	var data bytes.Buffer
+	if err := printJSON(&data, value, ""); err != nil {
+		return err
+	}
+	decoder := json.NewDecoder(&data)
+	decoder.UseNumber()
+	node, err := yamlNode(decoder)
+	if err != nil {
+		return err
+	}
+	encoder := yaml.NewEncoder(w)
+	encoder.SetIndent(2)
+	if err := encoder.Encode(node); err != nil {
+		return err
+	}
+	return encoder.Close()
+}
+
+// printJSON prints a value with fixed whitespace, which protojson varies on
+// purpose. Without an indent it is one line.
+func printJSON(w io.Writer, value any, indent string) error {
+	var data bytes.Buffer
+	encoder := json.NewEncoder(&data)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", indent)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	// JSON lets DEL, the C1 controls and bidirectional overrides through.
+	out := make([]byte, 0, data.Len())
+	for _, r := range data.String() {
+		if r == '\n' || unicode.IsGraphic(r) {
+			out = utf8.AppendRune(out, r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			out = fmt.Appendf(out, `\u%04x`, unit)
+		}
+	}
+	_, err := w.Write(out)
+	return err
+}
+
+// yamlNode converts the next JSON value, keeping the order of its keys.
+func yamlNode(decoder *json.Decoder) (*yaml.Node, error) {
+	token, err := decoder.Token()
+	if err != nil {
+		return nil, err
+	}
+	switch token := token.(type) {
+	case json.Delim:
+		node := &yaml.Node{Kind: yaml.MappingNode}
+		if token == '[' {
+			node.Kind = yaml.SequenceNode
+		}
+		for decoder.More() {
+			child, err := yamlNode(decoder)
+			if err != nil {
+				return nil, err
+			}
+			node.Content = append(node.Content, child)
+		}
+		_, err := decoder.Token()
+		return node, err
+	case string:
+		node := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: token}
+		if printable(token) != token {
+			node.Style = yaml.DoubleQuotedStyle
+		}
+		return node, nil
+	case nil:
+		return &yaml.Node{Kind: yaml.ScalarNode, Value: "null"}, nil
+	default:
+		return &yaml.Node{Kind: yaml.ScalarNode, Value: fmt.Sprint(token)}, nil
+	}
+}
+
+// printable spells out whatever in a text could move the cursor, start an
+// escape sequence or reorder a line. Text from users and peers passes through
+// it on its way to the terminal.
+func printable(text string) string {
+	var out strings.Builder
+	for _, r := range text { // An invalid byte comes as U+FFFD.
+		if unicode.IsGraphic(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return out.String()
+}
+
+// printableLines is printable for a text of several lines.
+func printableLines(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = printable(line)
+	}
+	return strings.Join(lines, "\n")
+}
+
+// printLine prints one line, whatever its arguments hold.
+func printLine(w io.Writer, format string, args ...any) {
+	fmt.Fprintln(w, printable(fmt.Sprintf(format, args...)))
+}
