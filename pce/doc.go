@@ -1,0 +1,27 @@
+// Package pce computes constrained shortest paths (CSPF) on a traffic
+// engineering graph. It does no I/O, reads no clock and books nothing: a caller
+// that tracks reservations says what is left through [Request.Available].
+//
+// # Which path wins
+//
+// Of the loop-free paths that meet a request, [Graph.Path] returns the one with
+//
+//  1. the least objective, be it metric or delay; then
+//  2. the least of the other of the two; then
+//  3. the fewest hops; then
+//  4. the first names in byte order: at the first hop where two paths differ,
+//     the name of the next node decides, and then the name of the link.
+//
+// No result depends on the order in which nodes and links were given.
+//
+// # Exactness and limits
+//
+// Bounds and inclusions make the problem NP-hard, so such a search has a budget
+// of work, counted in steps and not in time. It returns the best path, a
+// [NoPathError] that is a proof, or a [BudgetError]. Only rule 4 gives way: if
+// the budget ends among paths that tie on rules 1 to 3, one of them is returned,
+// the same one every time. A request without bounds and inclusions has no budget.
+//
+// The hard requests are those whose inclusions make a path go far around
+// itself in a large mesh, and those that add a tight bound to a forced detour.
+package pce
