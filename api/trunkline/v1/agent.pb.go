@@ -256,7 +256,7 @@ type ConnectResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The agent's part of the network, at first and whenever it changes.
 	Config *AgentConfig `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
-	// Answers and revocations, in the order that they were decided. All are durable.
+	// Answers and notices, in the order that they were decided. All are durable.
 	Decisions     []*Decision `protobuf:"bytes,2,rep,name=decisions,proto3" json:"decisions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -362,17 +362,17 @@ func (x *AgentConfig) GetNetwork() *Network {
 	return nil
 }
 
-// Decision answers a Hold, or takes a claim away.
+// Decision answers a Hold, or is a notice that the controller has moved a claim or taken it away.
 type Decision struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The hold that it answers. 0 in a revocation.
+	// The hold that it answers. 0 in a notice.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Why not. The flow keeps what it held before, except in a revocation.
+	// Why not. After an answer the flow keeps what it held before; after a notice it holds nothing.
 	Refusal *Refusal `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
-	// The tunnel that the flow was admitted onto.
+	// The tunnel that the flow is now on.
 	Tunnel string `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
-	// In a revocation, the flow that now holds nothing at this PE.
-	Revoked       *Flow `protobuf:"bytes,4,opt,name=revoked,proto3" json:"revoked,omitempty"`
+	// The flow that a notice is about.
+	Flow          *Flow `protobuf:"bytes,4,opt,name=flow,proto3" json:"flow,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -428,9 +428,9 @@ func (x *Decision) GetTunnel() string {
 	return ""
 }
 
-func (x *Decision) GetRevoked() *Flow {
+func (x *Decision) GetFlow() *Flow {
 	if x != nil {
-		return x.Revoked
+		return x.Flow
 	}
 	return nil
 }
@@ -993,12 +993,12 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\tdecisions\x18\x02 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\"Z\n" +
 	"\vAgentConfig\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12/\n" +
-	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\x91\x01\n" +
+	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\x8b\x01\n" +
 	"\bDecision\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
-	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12,\n" +
-	"\arevoked\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\arevoked\"\xaf\x01\n" +
+	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
+	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xaf\x01\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
@@ -1083,7 +1083,7 @@ var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	5,  // 5: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
 	16, // 6: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
 	17, // 7: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	15, // 8: trunkline.v1.Decision.revoked:type_name -> trunkline.v1.Flow
+	15, // 8: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
 	7,  // 9: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
 	8,  // 10: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
 	10, // 11: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus

@@ -268,7 +268,9 @@ type Claim struct {
 	// The tunnel.
 	Tunnel string `protobuf:"bytes,4,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
 	// The receiving site.
-	ToSite        string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	ToSite string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// The PE that the traffic crosses the backbone to.
+	Toward        string `protobuf:"bytes,6,opt,name=toward,proto3" json:"toward,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -334,6 +336,13 @@ func (x *Claim) GetTunnel() string {
 func (x *Claim) GetToSite() string {
 	if x != nil {
 		return x.ToSite
+	}
+	return ""
+}
+
+func (x *Claim) GetToward() string {
+	if x != nil {
+		return x.Toward
 	}
 	return ""
 }
@@ -432,14 +441,15 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\vlifetime_ms\x18\x02 \x01(\x03R\n" +
 	"lifetimeMs\x12\x1d\n" +
 	"\n" +
-	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\"\x94\x01\n" +
+	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\"\xac\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
 	"\n" +
 	"from_sites\x18\x03 \x03(\tR\tfromSites\x12\x16\n" +
 	"\x06tunnel\x18\x04 \x01(\tR\x06tunnel\x12\x17\n" +
-	"\ato_site\x18\x05 \x01(\tR\x06toSite\"Z\n" +
+	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x16\n" +
+	"\x06toward\x18\x06 \x01(\tR\x06toward\"Z\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x14\n" +
