@@ -18,10 +18,13 @@
 //
 // Bounds and inclusions make the problem NP-hard, so such a search has a budget
 // of work, counted in steps and not in time. It returns the best path, a
-// [NoPathError] that is a proof, or a [BudgetError]. Only rule 4 gives way: if
-// the budget ends among paths that tie on rules 1 to 3, one of them is returned,
-// the same one every time. A request without bounds and inclusions has no budget.
+// [NoPathError] that is a proof, or a [BudgetError]. Only rule 4 gives way: if a
+// request with inclusions needs more than a quarter of its budget to order the
+// paths that tie on rules 1 to 3, it gets one of them, the same one every time.
+// A request without bounds and inclusions has no budget.
 //
-// The hard requests are those whose inclusions make a path go far around
-// itself in a large mesh, and those that add a tight bound to a forced detour.
+// The hard requests are those in a large mesh whose direct route would cross
+// itself, which takes two inclusions, and those that add a tight bound to a
+// forced detour. Their [BudgetError] usually carries a path that is legal but
+// not proved to be the best.
 package pce

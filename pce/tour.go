@@ -1,6 +1,9 @@
 package pce
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // tour is a branch-and-bound search for a path with inclusions.
 //
@@ -48,10 +51,11 @@ func (s *search) findThrough(want goal) ([]int32, verdict) {
 }
 
 // firstByName turns a cheapest path into the first of them by name. At each
-// hop it asks whether an earlier arc also leads on to a path of that cost.
+// hop it asks whether an earlier arc also leads on to a path of that cost. So
+// small a gain gets only a quarter of the budget.
 func (t *tour) firstByName() []int32 {
 	route, ceiling := t.best, t.ceiling.plus(cost{hops: 1})
-	t.want = anyRoute
+	t.want, t.steps = anyRoute, min(t.steps, t.req.budget()/4)
 	for hop := 0; hop < len(route) && !t.spent(); hop++ {
 		v := t.arcs[route[hop]].tail
 		t.banned[v] = allLegs
@@ -82,7 +86,7 @@ func (t *tour) solve() verdict {
 		t.enqueue(&problem{itinerary: it, bound: estimate, estimate: estimate})
 	}
 	for len(t.open) > 0 {
-		p := t.problems[^t.open.pop()]
+		p := t.problems[^t.open.pop()&math.MaxInt32]
 		if !t.promising(p.bound) {
 			break
 		}
@@ -100,13 +104,18 @@ func (t *tour) promising(bound cost) bool {
 	return bound.less(t.ceiling) && (t.best == nil || t.want == bestRoute)
 }
 
-// enqueue complements the index, so that ties go to the newest problem and the
-// search dives toward a path.
+// enqueue breaks a tie between bounds in favour of an untried itinerary, which
+// is often solved at once, and then of the newest problem, to dive toward a path.
 func (t *tour) enqueue(p *problem) {
-	if t.promising(p.bound) {
-		t.open.push(p.bound, ^int32(len(t.problems)))
-		t.problems = append(t.problems, p)
+	if !t.promising(p.bound) {
+		return
 	}
+	ticket := ^int32(len(t.problems))
+	if p.bans == nil {
+		ticket &= math.MaxInt32
+	}
+	t.open.push(p.bound, ticket)
+	t.problems = append(t.problems, p)
 }
 
 // expand solves a problem or splits it. It returns false if the budget ran out first.
@@ -165,12 +174,14 @@ func (t *tour) untangle(p *problem, parts [][]int32) {
 		return
 	}
 	if p.bans == nil {
-		t.routeInTurn(p.legs)
+		if t.prefix == nil {
+			t.routeInTurn(p.legs)
+		}
 		if !t.promising(p.bound) || !t.flowWithinBounds(p.legs) {
 			return
 		}
 	}
-	if better := t.tighten(p); better != nil {
+	if better := t.tighten(p, parts); better != nil {
 		if v, i := t.consider(p.legs, better); v != none {
 			node, culprit = v, i
 		}
@@ -208,7 +219,7 @@ func (t *tour) consider(legs []leg, parts [][]int32) (node int32, culprit int) {
 // ones routed before it, and each gets a turn at going first.
 func (t *tour) routeInTurn(legs []leg) {
 	saved := slices.Clone(t.banned)
-	for first := range legs {
+	for first := 0; first < len(legs) && !t.spent(); first++ {
 		parts, ok := make([][]int32, len(legs)), true
 		for n := 0; n < len(legs) && ok; n++ {
 			i := (first + n) % len(legs)
@@ -227,11 +238,14 @@ func (t *tour) routeInTurn(legs []leg) {
 
 // tighten raises a problem's bound by routing legs together: each pair of
 // neighbours, and then all. It returns the walk that gave the bound, if it is legal.
-func (t *tour) tighten(p *problem) (walk [][]int32) {
+func (t *tour) tighten(p *problem, apart [][]int32) (walk [][]int32) {
 	open := openLegs(p.legs)
-	apart := make([][]int32, len(p.legs))
-	for _, i := range open {
-		apart[i], _ = t.shortest(nil, p.legs[i], only(i))
+	if t.req.bounded() {
+		// A leg routed with others may leave more of a bound to the rest.
+		apart = make([][]int32, len(p.legs))
+		for _, i := range open {
+			apart[i], _ = t.shortest(nil, p.legs[i], only(i))
+		}
 	}
 	var groups [][]int
 	for i := 2; i <= len(open); i++ {
@@ -242,7 +256,7 @@ func (t *tour) tighten(p *problem) (walk [][]int32) {
 	}
 	var strongest cost
 	for _, group := range groups {
-		if !t.promising(p.bound) {
+		if !t.promising(p.bound) || t.spent() {
 			return nil
 		}
 		bound := t.minCostFlow(t.measure, p.legs, group)
