@@ -67,7 +67,7 @@ func (t *tour) firstByName() []int32 {
 				continue
 			}
 			t.steps -= hop
-			t.prefix, t.ceiling = append(route[:hop:hop], a), ceiling
+			t.prefix, t.ceiling = slices.Concat(route[:hop], []int32{a}), ceiling
 			if t.solve() == found {
 				route = t.best
 				break
