@@ -69,8 +69,8 @@ type NetworkServiceClient interface {
 	// ListEvents returns a page of the latest 10,000 events since the controller took the lead.
 	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error)
 	// Watch sends every object of one kind, then each one again whenever it has changed. Changes
-	// that come faster than the client reads are merged. A client that falls 100,000 objects
-	// behind gets RESOURCE_EXHAUSTED and should watch again.
+	// that come faster than the client reads are merged, so a slow client skips states but
+	// always ends at the latest.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
 }
 
@@ -256,8 +256,8 @@ type NetworkServiceServer interface {
 	// ListEvents returns a page of the latest 10,000 events since the controller took the lead.
 	ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error)
 	// Watch sends every object of one kind, then each one again whenever it has changed. Changes
-	// that come faster than the client reads are merged. A client that falls 100,000 objects
-	// behind gets RESOURCE_EXHAUSTED and should watch again.
+	// that come faster than the client reads are merged, so a slow client skips states but
+	// always ends at the latest.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
 	mustEmbedUnimplementedNetworkServiceServer()
 }

@@ -22,6 +22,124 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// FlowKind is how a session picks its packets among those for its destination.
+type FlowKind int32
+
+const (
+	// Not a kind.
+	FlowKind_FLOW_KIND_UNSPECIFIED FlowKind = 0
+	// By protocol and ports (RFC 2205).
+	FlowKind_FLOW_KIND_PORTS FlowKind = 1
+	// By protocol and SPI (RFC 2207).
+	FlowKind_FLOW_KIND_IPSEC FlowKind = 2
+	// By DSCP (RFC 3175).
+	FlowKind_FLOW_KIND_AGGREGATE FlowKind = 3
+	// By per-hop behaviour (RFC 4860).
+	FlowKind_FLOW_KIND_GENERIC_AGGREGATE FlowKind = 4
+)
+
+// Enum value maps for FlowKind.
+var (
+	FlowKind_name = map[int32]string{
+		0: "FLOW_KIND_UNSPECIFIED",
+		1: "FLOW_KIND_PORTS",
+		2: "FLOW_KIND_IPSEC",
+		3: "FLOW_KIND_AGGREGATE",
+		4: "FLOW_KIND_GENERIC_AGGREGATE",
+	}
+	FlowKind_value = map[string]int32{
+		"FLOW_KIND_UNSPECIFIED":       0,
+		"FLOW_KIND_PORTS":             1,
+		"FLOW_KIND_IPSEC":             2,
+		"FLOW_KIND_AGGREGATE":         3,
+		"FLOW_KIND_GENERIC_AGGREGATE": 4,
+	}
+)
+
+func (x FlowKind) Enum() *FlowKind {
+	p := new(FlowKind)
+	*p = x
+	return p
+}
+
+func (x FlowKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (FlowKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_reservation_proto_enumTypes[0].Descriptor()
+}
+
+func (FlowKind) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_reservation_proto_enumTypes[0]
+}
+
+func (x FlowKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use FlowKind.Descriptor instead.
+func (FlowKind) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{0}
+}
+
+// Style is an RSVP reservation style (RFC 2205 §1.3).
+type Style int32
+
+const (
+	// Not a style.
+	Style_STYLE_UNSPECIFIED Style = 0
+	// A reservation for one sender.
+	Style_STYLE_FIXED_FILTER Style = 1
+	// One reservation that listed senders share.
+	Style_STYLE_SHARED_EXPLICIT Style = 2
+	// One reservation that all senders share.
+	Style_STYLE_WILDCARD_FILTER Style = 3
+)
+
+// Enum value maps for Style.
+var (
+	Style_name = map[int32]string{
+		0: "STYLE_UNSPECIFIED",
+		1: "STYLE_FIXED_FILTER",
+		2: "STYLE_SHARED_EXPLICIT",
+		3: "STYLE_WILDCARD_FILTER",
+	}
+	Style_value = map[string]int32{
+		"STYLE_UNSPECIFIED":     0,
+		"STYLE_FIXED_FILTER":    1,
+		"STYLE_SHARED_EXPLICIT": 2,
+		"STYLE_WILDCARD_FILTER": 3,
+	}
+)
+
+func (x Style) Enum() *Style {
+	p := new(Style)
+	*p = x
+	return p
+}
+
+func (x Style) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Style) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_reservation_proto_enumTypes[1].Descriptor()
+}
+
+func (Style) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_reservation_proto_enumTypes[1]
+}
+
+func (x Style) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Style.Descriptor instead.
+func (Style) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{1}
+}
+
 // ReservationState says how much of its way a reservation covers.
 type ReservationState int32
 
@@ -59,11 +177,11 @@ func (x ReservationState) String() string {
 }
 
 func (ReservationState) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[0].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[2].Descriptor()
 }
 
 func (ReservationState) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[0]
+	return &file_trunkline_v1_reservation_proto_enumTypes[2]
 }
 
 func (x ReservationState) Number() protoreflect.EnumNumber {
@@ -72,7 +190,7 @@ func (x ReservationState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReservationState.Descriptor instead.
 func (ReservationState) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{0}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{2}
 }
 
 // RefusalReason is why bandwidth was refused or taken away.
@@ -116,11 +234,11 @@ func (x RefusalReason) String() string {
 }
 
 func (RefusalReason) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[1].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[3].Descriptor()
 }
 
 func (RefusalReason) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[1]
+	return &file_trunkline_v1_reservation_proto_enumTypes[3]
 }
 
 func (x RefusalReason) Number() protoreflect.EnumNumber {
@@ -129,7 +247,7 @@ func (x RefusalReason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RefusalReason.Descriptor instead.
 func (RefusalReason) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{1}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
 }
 
 // Reservation is one RSVP flow or one booking, however many pools it claims.
@@ -246,23 +364,37 @@ func (*Reservation_Flow) isReservation_Origin() {}
 
 func (*Reservation_Booking) isReservation_Origin() {}
 
-// Flow identifies an RSVP reservation as the PEs see it.
+// Flow identifies an RSVP reservation as the PEs see it. A shared reservation has no source.
 type Flow struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session's destination address.
 	Destination string `protobuf:"bytes,1,opt,name=destination,proto3" json:"destination,omitempty"`
-	// The route distinguisher of the route to the destination.
+	// The route distinguisher of the route to the destination. Empty in the global table.
 	DestinationRd string `protobuf:"bytes,2,opt,name=destination_rd,json=destinationRd,proto3" json:"destination_rd,omitempty"`
 	// The IP protocol.
 	Protocol uint32 `protobuf:"varint,3,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	// The destination port.
+	// The destination port. It is a virtual one in IPsec flows and generic aggregates.
 	DestinationPort uint32 `protobuf:"varint,4,opt,name=destination_port,json=destinationPort,proto3" json:"destination_port,omitempty"`
 	// The sender's address.
 	Source string `protobuf:"bytes,5,opt,name=source,proto3" json:"source,omitempty"`
-	// The route distinguisher of the sender's site.
+	// The route distinguisher of the sender's site. Empty in the global table.
 	SourceRd string `protobuf:"bytes,6,opt,name=source_rd,json=sourceRd,proto3" json:"source_rd,omitempty"`
 	// The sender's port.
-	SourcePort    uint32 `protobuf:"varint,7,opt,name=source_port,json=sourcePort,proto3" json:"source_port,omitempty"`
+	SourcePort uint32 `protobuf:"varint,7,opt,name=source_port,json=sourcePort,proto3" json:"source_port,omitempty"`
+	// Which of these fields tell its packets from others.
+	Kind FlowKind `protobuf:"varint,8,opt,name=kind,proto3,enum=trunkline.v1.FlowKind" json:"kind,omitempty"`
+	// The reservation's style.
+	Style Style `protobuf:"varint,9,opt,name=style,proto3,enum=trunkline.v1.Style" json:"style,omitempty"`
+	// An aggregate's DSCP.
+	Dscp uint32 `protobuf:"varint,10,opt,name=dscp,proto3" json:"dscp,omitempty"`
+	// A generic aggregate's per-hop behaviour identifier.
+	Phb uint32 `protobuf:"varint,11,opt,name=phb,proto3" json:"phb,omitempty"`
+	// A generic aggregate's extended virtual port, written as an address of the destination's family.
+	ExtendedPort string `protobuf:"bytes,12,opt,name=extended_port,json=extendedPort,proto3" json:"extended_port,omitempty"`
+	// An IPsec sender's SPI.
+	Spi uint32 `protobuf:"varint,13,opt,name=spi,proto3" json:"spi,omitempty"`
+	// The flow label of an IPv6 sender that is known by it and not by its port.
+	FlowLabel     *uint32 `protobuf:"varint,14,opt,name=flow_label,json=flowLabel,proto3,oneof" json:"flow_label,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -342,6 +474,55 @@ func (x *Flow) GetSourceRd() string {
 func (x *Flow) GetSourcePort() uint32 {
 	if x != nil {
 		return x.SourcePort
+	}
+	return 0
+}
+
+func (x *Flow) GetKind() FlowKind {
+	if x != nil {
+		return x.Kind
+	}
+	return FlowKind_FLOW_KIND_UNSPECIFIED
+}
+
+func (x *Flow) GetStyle() Style {
+	if x != nil {
+		return x.Style
+	}
+	return Style_STYLE_UNSPECIFIED
+}
+
+func (x *Flow) GetDscp() uint32 {
+	if x != nil {
+		return x.Dscp
+	}
+	return 0
+}
+
+func (x *Flow) GetPhb() uint32 {
+	if x != nil {
+		return x.Phb
+	}
+	return 0
+}
+
+func (x *Flow) GetExtendedPort() string {
+	if x != nil {
+		return x.ExtendedPort
+	}
+	return ""
+}
+
+func (x *Flow) GetSpi() uint32 {
+	if x != nil {
+		return x.Spi
+	}
+	return 0
+}
+
+func (x *Flow) GetFlowLabel() uint32 {
+	if x != nil && x.FlowLabel != nil {
+		return *x.FlowLabel
 	}
 	return 0
 }
@@ -1273,7 +1454,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x04flow\x18\x03 \x01(\v2\x12.trunkline.v1.FlowH\x00R\x04flow\x121\n" +
 	"\abooking\x18\x04 \x01(\v2\x15.trunkline.v1.BookingH\x00R\abooking\x127\n" +
 	"\x06status\x18d \x01(\v2\x1f.trunkline.v1.ReservationStatusR\x06statusB\b\n" +
-	"\x06origin\"\xec\x01\n" +
+	"\x06origin\"\xd3\x03\n" +
 	"\x04Flow\x12 \n" +
 	"\vdestination\x18\x01 \x01(\tR\vdestination\x12%\n" +
 	"\x0edestination_rd\x18\x02 \x01(\tR\rdestinationRd\x12\x1a\n" +
@@ -1282,7 +1463,17 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x06source\x18\x05 \x01(\tR\x06source\x12\x1b\n" +
 	"\tsource_rd\x18\x06 \x01(\tR\bsourceRd\x12\x1f\n" +
 	"\vsource_port\x18\a \x01(\rR\n" +
-	"sourcePort\"\xda\x01\n" +
+	"sourcePort\x12*\n" +
+	"\x04kind\x18\b \x01(\x0e2\x16.trunkline.v1.FlowKindR\x04kind\x12)\n" +
+	"\x05style\x18\t \x01(\x0e2\x13.trunkline.v1.StyleR\x05style\x12\x12\n" +
+	"\x04dscp\x18\n" +
+	" \x01(\rR\x04dscp\x12\x10\n" +
+	"\x03phb\x18\v \x01(\rR\x03phb\x12#\n" +
+	"\rextended_port\x18\f \x01(\tR\fextendedPort\x12\x10\n" +
+	"\x03spi\x18\r \x01(\rR\x03spi\x12\"\n" +
+	"\n" +
+	"flow_label\x18\x0e \x01(\rH\x00R\tflowLabel\x88\x01\x01B\r\n" +
+	"\v_flow_label\"\xda\x01\n" +
 	"\aBooking\x12\x1b\n" +
 	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x17\n" +
 	"\ato_site\x18\x02 \x01(\tR\x06toSite\x12\x17\n" +
@@ -1344,7 +1535,18 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x05state\x18\a \x01(\x0e2\x1e.trunkline.v1.ReservationStateR\x05state\"\x81\x01\n" +
 	"\x18ListReservationsResponse\x12=\n" +
 	"\freservations\x18\x01 \x03(\v2\x19.trunkline.v1.ReservationR\freservations\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken*r\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken*\x89\x01\n" +
+	"\bFlowKind\x12\x19\n" +
+	"\x15FLOW_KIND_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fFLOW_KIND_PORTS\x10\x01\x12\x13\n" +
+	"\x0fFLOW_KIND_IPSEC\x10\x02\x12\x17\n" +
+	"\x13FLOW_KIND_AGGREGATE\x10\x03\x12\x1f\n" +
+	"\x1bFLOW_KIND_GENERIC_AGGREGATE\x10\x04*l\n" +
+	"\x05Style\x12\x15\n" +
+	"\x11STYLE_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12STYLE_FIXED_FILTER\x10\x01\x12\x19\n" +
+	"\x15STYLE_SHARED_EXPLICIT\x10\x02\x12\x19\n" +
+	"\x15STYLE_WILDCARD_FILTER\x10\x03*r\n" +
 	"\x10ReservationState\x12!\n" +
 	"\x1dRESERVATION_STATE_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18RESERVATION_STATE_ACTIVE\x10\x01\x12\x1d\n" +
@@ -1373,59 +1575,63 @@ func file_trunkline_v1_reservation_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_reservation_proto_rawDescData
 }
 
-var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_trunkline_v1_reservation_proto_goTypes = []any{
-	(ReservationState)(0),             // 0: trunkline.v1.ReservationState
-	(RefusalReason)(0),                // 1: trunkline.v1.RefusalReason
-	(*Reservation)(nil),               // 2: trunkline.v1.Reservation
-	(*Flow)(nil),                      // 3: trunkline.v1.Flow
-	(*Booking)(nil),                   // 4: trunkline.v1.Booking
-	(*ReservationStatus)(nil),         // 5: trunkline.v1.ReservationStatus
-	(*Claim)(nil),                     // 6: trunkline.v1.Claim
-	(*Refusal)(nil),                   // 7: trunkline.v1.Refusal
-	(*CreateReservationRequest)(nil),  // 8: trunkline.v1.CreateReservationRequest
-	(*CreateReservationResponse)(nil), // 9: trunkline.v1.CreateReservationResponse
-	(*RenewReservationRequest)(nil),   // 10: trunkline.v1.RenewReservationRequest
-	(*RenewReservationResponse)(nil),  // 11: trunkline.v1.RenewReservationResponse
-	(*DeleteReservationRequest)(nil),  // 12: trunkline.v1.DeleteReservationRequest
-	(*DeleteReservationResponse)(nil), // 13: trunkline.v1.DeleteReservationResponse
-	(*GetReservationRequest)(nil),     // 14: trunkline.v1.GetReservationRequest
-	(*GetReservationResponse)(nil),    // 15: trunkline.v1.GetReservationResponse
-	(*ListReservationsRequest)(nil),   // 16: trunkline.v1.ListReservationsRequest
-	(*ListReservationsResponse)(nil),  // 17: trunkline.v1.ListReservationsResponse
-	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
+	(FlowKind)(0),                     // 0: trunkline.v1.FlowKind
+	(Style)(0),                        // 1: trunkline.v1.Style
+	(ReservationState)(0),             // 2: trunkline.v1.ReservationState
+	(RefusalReason)(0),                // 3: trunkline.v1.RefusalReason
+	(*Reservation)(nil),               // 4: trunkline.v1.Reservation
+	(*Flow)(nil),                      // 5: trunkline.v1.Flow
+	(*Booking)(nil),                   // 6: trunkline.v1.Booking
+	(*ReservationStatus)(nil),         // 7: trunkline.v1.ReservationStatus
+	(*Claim)(nil),                     // 8: trunkline.v1.Claim
+	(*Refusal)(nil),                   // 9: trunkline.v1.Refusal
+	(*CreateReservationRequest)(nil),  // 10: trunkline.v1.CreateReservationRequest
+	(*CreateReservationResponse)(nil), // 11: trunkline.v1.CreateReservationResponse
+	(*RenewReservationRequest)(nil),   // 12: trunkline.v1.RenewReservationRequest
+	(*RenewReservationResponse)(nil),  // 13: trunkline.v1.RenewReservationResponse
+	(*DeleteReservationRequest)(nil),  // 14: trunkline.v1.DeleteReservationRequest
+	(*DeleteReservationResponse)(nil), // 15: trunkline.v1.DeleteReservationResponse
+	(*GetReservationRequest)(nil),     // 16: trunkline.v1.GetReservationRequest
+	(*GetReservationResponse)(nil),    // 17: trunkline.v1.GetReservationResponse
+	(*ListReservationsRequest)(nil),   // 18: trunkline.v1.ListReservationsRequest
+	(*ListReservationsResponse)(nil),  // 19: trunkline.v1.ListReservationsResponse
+	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
 }
 var file_trunkline_v1_reservation_proto_depIdxs = []int32{
-	3,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
-	4,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
-	5,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
-	18, // 3: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
-	0,  // 4: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
-	6,  // 5: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
-	18, // 6: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
-	1,  // 7: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
-	2,  // 8: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 9: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 10: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 11: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	0,  // 12: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
-	2,  // 13: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
-	8,  // 14: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
-	10, // 15: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
-	12, // 16: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
-	14, // 17: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
-	16, // 18: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
-	9,  // 19: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
-	11, // 20: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
-	13, // 21: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
-	15, // 22: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
-	17, // 23: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
-	19, // [19:24] is the sub-list for method output_type
-	14, // [14:19] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	5,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
+	6,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
+	7,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
+	0,  // 3: trunkline.v1.Flow.kind:type_name -> trunkline.v1.FlowKind
+	1,  // 4: trunkline.v1.Flow.style:type_name -> trunkline.v1.Style
+	20, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
+	2,  // 6: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
+	8,  // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
+	20, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
+	3,  // 9: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
+	4,  // 10: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	4,  // 11: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	4,  // 12: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	4,  // 13: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	2,  // 14: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
+	4,  // 15: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
+	10, // 16: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
+	12, // 17: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
+	14, // 18: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
+	16, // 19: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
+	18, // 20: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
+	11, // 21: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
+	13, // 22: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
+	15, // 23: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
+	17, // 24: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
+	19, // 25: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
+	21, // [21:26] is the sub-list for method output_type
+	16, // [16:21] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_reservation_proto_init() }
@@ -1437,12 +1643,13 @@ func file_trunkline_v1_reservation_proto_init() {
 		(*Reservation_Flow)(nil),
 		(*Reservation_Booking)(nil),
 	}
+	file_trunkline_v1_reservation_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_reservation_proto_rawDesc), len(file_trunkline_v1_reservation_proto_rawDesc)),
-			NumEnums:      2,
+			NumEnums:      4,
 			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,

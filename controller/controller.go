@@ -1,0 +1,117 @@
+// Package controller runs Trunkline's controller: it computes paths, admits
+// reservations, keeps both in etcd, and serves the trunkline.v1 API.
+package controller
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/status"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/service"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+// Config says where a controller keeps its state and where it listens. Set one of DataDir and Etcd.
+type Config struct {
+	// DataDir is the directory of an etcd that runs inside the controller.
+	DataDir string
+	// Etcd lists the client URLs of an external etcd cluster.
+	Etcd []string
+	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
+	Listen []string
+	// Logger receives the log. Without one, nothing is logged.
+	Logger *zap.Logger
+	// Ready, if set, is called once, with the addresses in use, when the controller first leads.
+	Ready func([]net.Addr)
+}
+
+// stopGrace is how long calls may take to finish when the controller stops.
+const stopGrace = 2 * time.Second
+
+// Run serves until ctx ends, and then returns nil. While etcd is away, or
+// another controller leads, calls fail with UNAVAILABLE and Run keeps trying.
+func Run(ctx context.Context, cfg Config) error {
+	log := cfg.Logger
+	if log == nil {
+		log = zap.NewNop()
+	}
+	listeners, err := listen(cfg.Listen)
+	if err != nil {
+		return err
+	}
+	defer closeAll(listeners)
+	db, err := openStore(ctx, cfg, log)
+	if err != nil {
+		return unlessStopped(ctx, err)
+	}
+	defer db.Close()
+
+	server := newServer(log)
+	leader := &leadership{store: db, service: service.Register(server), log: log}
+	group, running := errgroup.WithContext(ctx)
+	var addresses []net.Addr
+	for _, l := range listeners {
+		addresses = append(addresses, l.Addr())
+		log.Info("listening", zap.Stringer("address", l.Addr()))
+		group.Go(func() error { return server.Serve(l) })
+	}
+	if cfg.Ready != nil {
+		leader.first = func() { cfg.Ready(addresses) }
+	}
+	group.Go(func() error {
+		defer stop(server)
+		return leader.run(running)
+	})
+	return unlessStopped(ctx, group.Wait())
+}
+
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, error) {
+	switch {
+	case len(cfg.Etcd) > 0 && cfg.DataDir != "":
+		return nil, errors.New("a data directory is for embedded etcd: give it or external etcd, not both")
+	case len(cfg.Etcd) > 0:
+		return store.Connect(cfg.Etcd, log)
+	case cfg.DataDir != "":
+		return store.Embed(ctx, cfg.DataDir, log)
+	}
+	return nil, errors.New("the controller needs a data directory or external etcd")
+}
+
+func newServer(log *zap.Logger) *grpc.Server {
+	// Only handlers are guarded. A panic in the engine ends the process, and the
+	// next one starts from what is durable.
+	survive := recovery.WithRecoveryHandler(func(cause any) error {
+		log.Error("a call panicked", zap.Any("cause", cause), zap.Stack("stack"))
+		return status.Error(codes.Internal, "internal error: see the controller's log")
+	})
+	return grpc.NewServer(
+		grpc.MaxRecvMsgSize(dial.MaxMessage),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
+		grpc.ChainUnaryInterceptor(recovery.UnaryServerInterceptor(survive)),
+		grpc.ChainStreamInterceptor(recovery.StreamServerInterceptor(survive)),
+	)
+}
+
+func stop(server *grpc.Server) {
+	timer := time.AfterFunc(stopGrace, server.Stop)
+	defer timer.Stop()
+	server.GracefulStop()
+}

@@ -1,0 +1,66 @@
+package engine
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+const (
+	// A checkpoint begins when as much has been written since the last one as
+	// that one took, and at least this much. So checkpoints at most double the
+	// writing, and the journal stays within a small multiple of the live state.
+	checkpointFloor = 4 << 20
+	// checkpointSlice is how many records a checkpoint adds to each write.
+	checkpointSlice = 1024
+)
+
+// checkpoint records all live state again, a slice with each write, so that
+// the journal can be cut without a pause. See store.Batch for why that is sound.
+type checkpoint struct {
+	since int // bytes written since the last one began, not counting its own
+	size  int // bytes in the last one, or in this one so far
+
+	running bool
+	tunnels []string // the tunnels still to record
+	from    string   // the first reservation still to record
+}
+
+// advance adds to a batch that is about to be written.
+func (c *checkpoint) advance(l *ledger.Ledger, batch *store.Batch) {
+	before := batch.Size()
+	c.since += before
+	if !c.running {
+		if c.since < max(c.size, checkpointFloor) {
+			return
+		}
+		*c = checkpoint{running: true, tunnels: slices.Collect(maps.Keys(l.Layout().Tunnels))}
+		batch.BeginCheckpoint()
+	}
+	if c.record(l, batch) {
+		c.running = false
+		batch.EndCheckpoint()
+	}
+	c.size += batch.Size() - before
+}
+
+// record writes the next slice, and reports whether that was the last.
+func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch) bool {
+	room := checkpointSlice
+	for ; room > 0 && len(c.tunnels) > 0; room-- {
+		name := c.tunnels[0]
+		c.tunnels = c.tunnels[1:]
+		batch.Record(ledger.Move{Name: name, After: l.Layout().Tunnels[name]}.Record())
+	}
+	for r := range l.Reservations(c.from) {
+		if room == 0 {
+			c.from = r.Name
+			return false
+		}
+		batch.Record(r.Record())
+		room--
+	}
+	return len(c.tunnels) == 0
+}

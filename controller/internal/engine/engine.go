@@ -1,0 +1,167 @@
+// Package engine runs the ledger for one term as leader. One goroutine decides
+// in memory, and nobody hears of a decision until etcd holds every change that
+// it rests on. Whatever is decided during one write forms the next.
+//
+// It knows the API's messages but not gRPC.
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+// While a write is under way, the engine takes no more requests once the next
+// one is this large or has this many waiting on it. Then the queue fills, and
+// callers block.
+const (
+	maxBatchBytes   = 768 << 10
+	maxBatchWaiters = 16384
+	queueLength     = 256
+)
+
+// ErrStopped means that the term ended first. What was asked may or may not have become durable.
+var ErrStopped = errors.New("the controller is not leading")
+
+// Engine serialises all access to the State.
+type Engine struct {
+	term     *store.Term
+	state    *State
+	requests chan func(*State)
+	stopped  chan struct{}
+}
+
+// Load reads the stored state.
+func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, error) {
+	var replay ledger.Replay
+	contents, err := term.Load(ctx, replay.Add)
+	if err != nil {
+		return nil, err
+	}
+	net, err := network.Compile(contents.Network)
+	if err != nil {
+		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, err)
+	}
+	books, err := replay.Ledger(net)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
+	}
+	log.Info("leading", zap.Int64("revision", contents.Revision),
+		zap.Int("routers", len(net.Routers)), zap.Int("reservations", books.Len()))
+	return &Engine{
+		term:     term,
+		state:    newState(books, contents, log),
+		requests: make(chan func(*State), queueLength),
+		stopped:  make(chan struct{}),
+	}, nil
+}
+
+// Stopped is closed when Run has returned.
+func (e *Engine) Stopped() <-chan struct{} { return e.stopped }
+
+// Do calls f with the state, and returns its result once all that f saw or
+// changed is durable. If Do fails for another reason, f may still be running
+// or yet to run, so the caller must not look at what f writes.
+func (e *Engine) Do(ctx context.Context, f func(*State) error) error {
+	done := make(chan error, 1)
+	err := e.Submit(ctx, func(s *State) {
+		err := f(s)
+		s.whenDurable(func() { done <- err })
+	})
+	if err != nil {
+		return err
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-e.stopped:
+		return ErrStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Submit queues f and does not wait for it to run.
+func (e *Engine) Submit(ctx context.Context, f func(*State)) error {
+	select {
+	case e.requests <- f:
+		return nil
+	case <-e.stopped:
+		return ErrStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Run decides until ctx ends, the term is lost or a write fails. The state in
+// memory is then worthless: the next term loads it again, and never guesses.
+func (e *Engine) Run(ctx context.Context) error {
+	defer close(e.stopped)
+	ctx, cancel := context.WithCancel(ctx)
+	var writing *round
+	written := make(chan error, 1)
+	defer func() {
+		cancel()
+		if writing != nil {
+			<-written
+		}
+	}()
+
+	s := e.state
+	expiry := time.NewTimer(0)
+	defer expiry.Stop()
+	for {
+		requests := e.requests
+		if s.round.batch.Size() >= maxBatchBytes || len(s.round.waiters) >= maxBatchWaiters {
+			requests = nil
+		}
+		select {
+		case f := <-requests:
+			s.step(f)
+		case <-expiry.C:
+			s.step(nil)
+		case err := <-written:
+			done := writing
+			if writing = nil; err != nil {
+				return err
+			}
+			done.release()
+		case <-e.term.Lost():
+			return store.ErrDeposed
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		if next, ok := s.Ledger.NextExpiry(); ok {
+			expiry.Reset(min(time.Until(next), time.Minute)) // the wall clock may jump
+		}
+		if writing != nil {
+			continue
+		}
+		r := s.closeRound()
+		if r.batch.Empty() {
+			r.release()
+			continue
+		}
+		writing = r
+		go func() { written <- e.term.Write(ctx, &r.batch) }()
+	}
+}
+
+// A round is the changes that go into one write, and what waits for them.
+type round struct {
+	batch   store.Batch
+	waiters []func()
+}
+
+func (r *round) release() {
+	for _, f := range r.waiters {
+		f()
+	}
+}

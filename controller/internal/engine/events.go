@@ -1,0 +1,74 @@
+package engine
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+
+	"go.uber.org/zap"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+)
+
+// maxEvents is how many events are kept. The oldest gives way.
+const maxEvents = 10_000
+
+type events struct {
+	ring [maxEvents]*pb.Event // by sequence number
+	last int64
+}
+
+// Events yields those that are still kept, from a sequence number on. They must not be changed.
+func (s *State) Events(from int64) iter.Seq[*pb.Event] {
+	return func(yield func(*pb.Event) bool) {
+		for n := max(from, s.events.last-maxEvents+1, 1); n <= s.events.last; n++ {
+			if !yield(s.events.ring[n%maxEvents]) {
+				return
+			}
+		}
+	}
+}
+
+func (s *State) report(e *pb.Event) {
+	s.events.last++
+	e.Sequence, e.Time = s.events.last, timestamppb.New(s.Now)
+	s.events.ring[e.Sequence%maxEvents] = e
+	s.touchAll(pb.Kind_KIND_EVENT)
+	s.whenDurable(func() {
+		what := strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(e.Type.String(), "EVENT_TYPE_")), "_", " ")
+		s.log.Info(what, zap.String("subject", e.Subject), zap.String("detail", e.Message))
+	})
+}
+
+// Refused reports that a reservation, which has the claim that it wanted, did not get it.
+func (s *State) Refused(wanted *ledger.Reservation, why *ledger.Refusal) {
+	s.report(s.about(wanted, pb.EventType_EVENT_TYPE_RESERVATION_REFUSED, why.Message, why))
+}
+
+func (s *State) about(r *ledger.Reservation, kind pb.EventType, cause string, why *ledger.Refusal) *pb.Event {
+	what := r.Flow.String()
+	if r.Booking != nil {
+		what = fmt.Sprintf("booking from %s to %s", r.Home(), r.Claims[0].To)
+	}
+	return &pb.Event{Type: kind, Subject: r.Name, Vpn: s.VPN(r.Home()), Message: what + ": " + cause, Refusal: RefusalProto(why)}
+}
+
+var reasons = map[ledger.Reason]pb.RefusalReason{
+	ledger.NoBandwidth: pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
+	ledger.NoRoute:     pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
+	ledger.Preempted:   pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
+}
+
+// RefusalProto returns the API's form of a refusal, or nil for nil.
+func RefusalProto(r *ledger.Refusal) *pb.Refusal {
+	if r == nil {
+		return nil
+	}
+	out := &pb.Refusal{Reason: reasons[r.Reason], Message: r.Message}
+	if r.Pool.Name != "" {
+		out.Pool, out.RequestedBps, out.AvailableBps = r.Pool.String(), int64(r.Requested), int64(r.Available)
+	}
+	return out
+}

@@ -1,0 +1,85 @@
+package engine
+
+import (
+	"time"
+
+	"go.uber.org/zap"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+// State is all that the leader knows. It may be touched only inside Engine.Do and Engine.Submit.
+type State struct {
+	Ledger   *ledger.Ledger
+	Revision int64
+	// Now is when the current step began.
+	Now time.Time
+
+	log        *zap.Logger
+	round      *round
+	checkpoint checkpoint
+	events     events
+	agents     map[string]*Agent
+	watchers   map[*Watcher]struct{}
+}
+
+func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *State {
+	return &State{
+		Ledger:     books,
+		Revision:   contents.Revision,
+		log:        log,
+		round:      &round{},
+		checkpoint: checkpoint{since: contents.JournalBytes},
+		agents:     make(map[string]*Agent),
+		watchers:   make(map[*Watcher]struct{}),
+	}
+}
+
+// step runs one request. Expiry comes first, so that no request sees a booking past its time.
+func (s *State) step(f func(*State)) {
+	s.Now = time.Now()
+	s.Ledger.Expire(s.Now)
+	s.publish()
+	if f != nil {
+		f(s)
+		s.publish()
+	}
+}
+
+// whenDurable calls f, on the engine's goroutine, once everything decided so far is in etcd.
+func (s *State) whenDurable(f func()) { s.round.waiters = append(s.round.waiters, f) }
+
+func (s *State) closeRound() *round {
+	r := s.round
+	s.round = &round{}
+	s.checkpoint.advance(s.Ledger, &r.batch)
+	return r
+}
+
+// publish hands the ledger's changes to the journal, the watchers, the agents and the event log.
+func (s *State) publish() {
+	for _, c := range s.Ledger.Drain() {
+		s.round.batch.Record(c.Record())
+		s.touchReservation(c.Before)
+		s.touchReservation(c.After)
+		switch c.Cause {
+		case ledger.Asked:
+			continue
+		case ledger.Dropped:
+			s.report(s.about(c.Before, pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
+		case ledger.Expired:
+			s.report(s.about(c.Before, pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
+		}
+		s.notify(c)
+	}
+}
+
+// VPN returns the name of a site's VPN, or "" if there is no such site.
+func (s *State) VPN(site string) string {
+	if found := s.Ledger.Network().Sites[site]; found != nil {
+		return found.VPN.Name
+	}
+	return ""
+}

@@ -1,0 +1,130 @@
+// Package ledger decides who gets bandwidth. Link directions, tunnels and
+// access links are pools; a claim takes bandwidth from a few pools, all or
+// nothing; and in every pool the claims sum to no more than its size.
+//
+// It does no I/O, starts no goroutine and reads no clock. One goroutine calls
+// a Ledger, and collects with Drain what must be stored and announced.
+package ledger
+
+import (
+	"iter"
+	"time"
+
+	"github.com/tidwall/btree"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+// Ledger holds every reservation and the pools that they claim.
+type Ledger struct {
+	books        *books
+	reservations *btree.BTreeG[*Reservation] // by name
+	bookings     *btree.BTreeG[*Reservation] // those that expire, soonest first
+	changes      []Change
+}
+
+// Change is one reservation before and after a decision. Either may be nil.
+type Change struct {
+	Before, After *Reservation
+	// Cause is set when the holder did not ask for the change and must be told.
+	Cause Cause
+	// Refusal says why a dropped reservation had to go.
+	Refusal *Refusal
+}
+
+// Cause is why the ledger changed a reservation unasked.
+type Cause int
+
+// The causes.
+const (
+	Asked Cause = iota
+	Moved
+	Dropped
+	Expired
+)
+
+// New returns a ledger without reservations.
+func New(layout *Layout) *Ledger {
+	unlocked := btree.Options{NoLocks: true}
+	return &Ledger{
+		books:        newBooks(layout),
+		reservations: btree.NewBTreeGOptions(func(a, b *Reservation) bool { return a.Name < b.Name }, unlocked),
+		bookings:     btree.NewBTreeGOptions(expiresBefore, unlocked),
+	}
+}
+
+// Layout returns the network and where its tunnels run.
+func (l *Ledger) Layout() *Layout { return l.books.layout }
+
+// Network returns what the operator has asked for.
+func (l *Ledger) Network() *network.Network { return l.books.layout.Network }
+
+// Pool returns the size and use of an access link or tunnel.
+func (l *Ledger) Pool(id PoolID) Pool {
+	if pool := l.books.pools[id]; pool != nil {
+		return *pool
+	}
+	return Pool{}
+}
+
+// Len is the number of reservations.
+func (l *Ledger) Len() int { return l.reservations.Len() }
+
+// Reservation returns the reservation of a name, or nil.
+func (l *Ledger) Reservation(name string) *Reservation {
+	r, _ := l.reservations.Get(&Reservation{Name: name})
+	return r
+}
+
+// Reservations yields, in name order, those whose names do not sort before from.
+// The ledger must not change meanwhile.
+func (l *Ledger) Reservations(from string) iter.Seq[*Reservation] {
+	return func(yield func(*Reservation) bool) {
+		l.reservations.Ascend(&Reservation{Name: from}, yield)
+	}
+}
+
+// Drain returns the changes since the last call. The next decision reuses the slice.
+func (l *Ledger) Drain() []Change {
+	changes := l.changes
+	l.changes = l.changes[:0]
+	return changes
+}
+
+// Delete ends a reservation at an operator's wish, and returns it, or nil if there is none.
+func (l *Ledger) Delete(name string) *Reservation {
+	r := l.Reservation(name)
+	if r == nil {
+		return nil
+	}
+	l.books.release(r.Claims...)
+	change := Change{Before: r}
+	if r.Booking == nil { // a flow's holders are its PEs, and they did not ask
+		change.Cause, change.Refusal = Dropped, &Refusal{Reason: Preempted, Message: "an operator deleted it"}
+	}
+	l.record(change)
+	return r
+}
+
+// record updates the indexes. The pools must already agree with the change.
+func (l *Ledger) record(c Change) {
+	if c.Before != nil && c.Before.Booking != nil {
+		l.bookings.Delete(c.Before)
+	}
+	if c.After != nil {
+		l.index(c.After)
+	} else {
+		l.reservations.Delete(c.Before)
+	}
+	l.changes = append(l.changes, c)
+}
+
+func (l *Ledger) index(r *Reservation) {
+	l.reservations.Set(r)
+	if r.Booking != nil {
+		l.bookings.Set(r)
+	}
+}
+
+// stamp rounds a time to what the journal keeps, so that a restart changes nothing.
+func stamp(t time.Time) time.Time { return time.UnixMilli(t.UnixMilli()) }

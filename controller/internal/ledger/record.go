@@ -1,0 +1,133 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// Record returns what the journal must hold for the change.
+func (c Change) Record() *journalv1.Record {
+	if c.After != nil {
+		return c.After.Record()
+	}
+	return &journalv1.Record{State: &journalv1.Record_Reservation{Reservation: &journalv1.Reservation{Name: c.Before.Name}}}
+}
+
+// Record returns the reservation's stored form.
+func (r *Reservation) Record() *journalv1.Record {
+	stored := &journalv1.Reservation{Name: r.Name, CreatedMs: r.Created.UnixMilli()}
+	if b := r.Booking; b != nil {
+		stored.Booking = &journalv1.Booking{Key: b.Key, LifetimeMs: b.Lifetime.Milliseconds(), ExpiresMs: b.Expires.UnixMilli()}
+	} else {
+		stored.Flow = r.Flow.Proto()
+	}
+	for _, c := range r.Claims {
+		stored.Claims = append(stored.Claims, &journalv1.Claim{
+			Router: c.Router, BandwidthBps: int64(c.Bandwidth),
+			FromSites: c.From, Toward: c.Toward, Tunnel: c.Tunnel, ToSite: c.To,
+		})
+	}
+	return &journalv1.Record{State: &journalv1.Record_Reservation{Reservation: stored}}
+}
+
+// Record returns what the journal must hold for the move.
+func (m Move) Record() *journalv1.Record {
+	stored := &journalv1.Tunnel{Name: m.Name}
+	if p := m.After; p != nil {
+		stored.Id, stored.Links, stored.Reason = p.ID, p.Links, p.Reason
+	}
+	return &journalv1.Record{State: &journalv1.Record_Tunnel{Tunnel: stored}}
+}
+
+// Replay builds a ledger from the journal. The zero value is ready for use.
+type Replay struct {
+	reservations map[string]*Reservation
+	tunnels      map[string]*journalv1.Tunnel
+}
+
+// Add takes the journal's next record.
+func (p *Replay) Add(record *journalv1.Record) error {
+	if p.reservations == nil {
+		p.reservations, p.tunnels = make(map[string]*Reservation), make(map[string]*journalv1.Tunnel)
+	}
+	switch state := record.GetState().(type) {
+	case *journalv1.Record_Tunnel:
+		if t := state.Tunnel; t.GetId() == 0 {
+			delete(p.tunnels, t.GetName())
+		} else {
+			p.tunnels[t.GetName()] = t
+		}
+	case *journalv1.Record_Reservation:
+		if len(state.Reservation.GetClaims()) == 0 {
+			delete(p.reservations, state.Reservation.GetName())
+			return nil
+		}
+		r, err := readReservation(state.Reservation)
+		if err != nil {
+			return fmt.Errorf("reservation %q: %w", state.Reservation.GetName(), err)
+		}
+		p.reservations[r.Name] = r
+	default:
+		return errors.New("a record is of no kind that this build knows")
+	}
+	return nil
+}
+
+func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
+	r := &Reservation{Name: stored.GetName(), Created: time.UnixMilli(stored.GetCreatedMs())}
+	for _, c := range stored.GetClaims() {
+		if c.GetBandwidthBps() <= 0 || len(c.GetFromSites()) == 0 && c.GetToSite() == "" {
+			return nil, errors.New("a claim lacks its bandwidth or its sites")
+		}
+		r.Claims = append(r.Claims, Claim{
+			Router: c.GetRouter(), Bandwidth: units.Bandwidth(c.GetBandwidthBps()),
+			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(),
+		})
+	}
+	if b := stored.GetBooking(); b != nil {
+		r.Booking = &Booking{
+			Key:      b.GetKey(),
+			Lifetime: time.Duration(b.GetLifetimeMs()) * time.Millisecond,
+			Expires:  time.UnixMilli(b.GetExpiresMs()),
+		}
+		return r, nil
+	}
+	var err error
+	r.Flow, err = flow.FromProto(stored.GetFlow())
+	return r, err
+}
+
+// Ledger books what was replayed onto the stored network. The two were written
+// together, so anything that does not fit means damage, and is an error.
+func (p *Replay) Ledger(net *network.Network) (*Ledger, error) {
+	layout := emptyLayout(net)
+	for name, placement := range layout.Tunnels {
+		stored := p.tunnels[name]
+		if stored == nil {
+			return nil, fmt.Errorf("the journal has no record of tunnel %q", name)
+		}
+		placement.ID, placement.Reason = stored.GetId(), stored.GetReason()
+		if len(stored.GetLinks()) == 0 {
+			continue
+		}
+		if err := layout.follow(placement, stored.GetLinks()); err != nil {
+			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", name, err)
+		}
+	}
+	l := New(layout)
+	for name, r := range p.reservations {
+		for _, c := range r.Claims {
+			if refusal := l.books.take(c); refusal != nil {
+				return nil, fmt.Errorf("reservation %q does not fit the network: %w", name, refusal)
+			}
+		}
+		l.index(r)
+	}
+	return l, nil
+}

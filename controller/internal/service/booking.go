@@ -1,0 +1,109 @@
+package service
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+const (
+	minLifetime     = time.Second
+	defaultLifetime = time.Hour
+	maxLifetime     = 365 * 24 * time.Hour
+	maxKey          = 128
+)
+
+// CreateReservation implements ReservationService.
+func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservationRequest) (*pb.CreateReservationResponse, error) {
+	order, err := readOrder(req)
+	if err != nil {
+		return nil, err
+	}
+	identity := order.Key
+	if identity == "" {
+		identity = rand.Text()
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.CreateReservationResponse, error) {
+		sites := state.Ledger.Network().Sites
+		for _, name := range []string{req.GetFromSite(), req.GetToSite()} {
+			if sites[name] == nil {
+				return nil, notFound("site", name, network.Suggest(name, maps.Keys(sites)))
+			}
+		}
+		order.From, order.To = sites[req.GetFromSite()], sites[req.GetToSite()]
+		order.Name = flow.BookingName(order.From.VPN.Name, identity)
+		r, existed, err := state.Ledger.Book(state.Now, order)
+		if refusal, ok := errors.AsType[*ledger.Refusal](err); ok {
+			wanted := ledger.Claim{From: []string{order.From.Name}, To: order.To.Name}
+			state.Refused(&ledger.Reservation{Name: order.Name, Booking: &ledger.Booking{}, Claims: []ledger.Claim{wanted}}, refusal)
+			return nil, refusal
+		}
+		if err != nil {
+			return nil, failure(codes.AlreadyExists, fmt.Sprintf("%v, %s: use another key", err, r.Name),
+				&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name})
+		}
+		return &pb.CreateReservationResponse{Reservation: reservationProto(state, r), Existed: existed}, nil
+	})
+}
+
+func readOrder(req *pb.CreateReservationRequest) (ledger.Order, error) {
+	var f faults
+	f.name("from_site", req.GetFromSite())
+	f.name("to_site", req.GetToSite())
+	if req.GetFromSite() != "" && req.GetFromSite() == req.GetToSite() {
+		f.add("to_site", "it must differ from from_site")
+	}
+	bandwidth, err := units.ParseBandwidth(req.GetBandwidth())
+	if f.check("bandwidth", err); err == nil && bandwidth == 0 {
+		f.add("bandwidth", "it must be above zero")
+	}
+	if len(req.GetIdempotencyKey()) > maxKey {
+		f.add("idempotency_key", "it is longer than %d bytes", maxKey)
+	}
+	lifetime := f.lifetime(req.GetLifetime(), defaultLifetime)
+	return ledger.Order{Key: req.GetIdempotencyKey(), TwoWay: req.GetTwoWay(), Bandwidth: bandwidth, Lifetime: lifetime}, f.err()
+}
+
+func (f *faults) lifetime(text string, unset time.Duration) time.Duration {
+	if text == "" {
+		return unset
+	}
+	lifetime, err := units.ParseDuration(text)
+	if f.check("lifetime", err); err == nil && (lifetime < minLifetime || lifetime > maxLifetime) {
+		f.add("lifetime", "%s is not between %s and %s", units.FormatDuration(lifetime), units.FormatDuration(minLifetime), units.FormatDuration(maxLifetime))
+	}
+	return lifetime
+}
+
+// RenewReservation implements ReservationService.
+func (s *Service) RenewReservation(ctx context.Context, req *pb.RenewReservationRequest) (*pb.RenewReservationResponse, error) {
+	var f faults
+	f.name("name", req.GetName())
+	lifetime := f.lifetime(req.GetLifetime(), 0)
+	if err := f.err(); err != nil {
+		return nil, err
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.RenewReservationResponse, error) {
+		r, err := state.Ledger.Renew(state.Now, req.GetName(), lifetime)
+		if errors.Is(err, ledger.ErrNotFound) {
+			return nil, notFound("reservation", req.GetName(), ": it may have expired")
+		} else if err != nil {
+			return nil, status.Error(codes.FailedPrecondition, err.Error())
+		}
+		return &pb.RenewReservationResponse{Reservation: reservationProto(state, r)}, nil
+	})
+}

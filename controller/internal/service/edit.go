@@ -1,0 +1,198 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/codes"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+// maxDroppedListed is how many dropped reservations a result names.
+const maxDroppedListed = 100
+
+// ApplyNetwork implements NetworkService.
+func (s *Service) ApplyNetwork(ctx context.Context, req *pb.ApplyNetworkRequest) (*pb.ApplyNetworkResponse, error) {
+	if req.GetNetwork() == nil {
+		var f faults
+		f.add("network", "it is required")
+		return nil, f.err()
+	}
+	options := editOptions{dryRun: req.GetDryRun(), force: req.GetForce(), expected: req.ExpectedRevision}
+	result, err := s.edit(ctx, options, func(current *pb.Network) (*network.Network, error) {
+		spec := req.GetNetwork()
+		if !req.GetPrune() {
+			spec = network.Merge(current, spec)
+		}
+		net, err := network.Compile(spec)
+		return net, badNetwork(err)
+	})
+	return &pb.ApplyNetworkResponse{Result: result}, err
+}
+
+var editableKinds = map[pb.Kind]string{
+	pb.Kind_KIND_ROUTER:   "router",
+	pb.Kind_KIND_LINK:     "link",
+	pb.Kind_KIND_TUNNEL:   "tunnel",
+	pb.Kind_KIND_VPN:      "VPN",
+	pb.Kind_KIND_SETTINGS: "settings",
+}
+
+// Delete implements NetworkService.
+func (s *Service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.DeleteResponse, error) {
+	var f faults
+	noun, ok := editableKinds[req.GetKind()]
+	if !ok {
+		f.add("kind", "%v is not part of the network: use KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN or KIND_SETTINGS", req.GetKind())
+	}
+	f.name("name", req.GetName())
+	if err := f.err(); err != nil {
+		return nil, err
+	}
+	options := editOptions{dryRun: req.GetDryRun(), force: req.GetForce(), expected: req.ExpectedRevision}
+	result, err := s.edit(ctx, options, func(current *pb.Network) (*network.Network, error) {
+		spec, found := network.Without(current, req.GetKind(), req.GetName())
+		if !found {
+			var names []string
+			for o := range network.Objects(current) {
+				if o.Kind == req.GetKind() {
+					names = append(names, o.Name)
+				}
+			}
+			return nil, notFound(noun, req.GetName(), network.Suggest(req.GetName(), slices.Values(names)))
+		}
+		net, err := network.Compile(spec)
+		var problems network.Problems
+		if errors.As(err, &problems) {
+			return nil, inUse(noun+" "+network.Quote(req.GetName()), problems)
+		}
+		return net, err
+	})
+	return &pb.DeleteResponse{Result: result}, err
+}
+
+func inUse(object string, problems network.Problems) error {
+	detail := &errdetails.PreconditionFailure{}
+	var users []string
+	for _, p := range problems {
+		user, _, _ := strings.Cut(p.Message, ": ") // a problem opens with the object that has it
+		users = append(users, user)
+		detail.Violations = append(detail.Violations, &errdetails.PreconditionFailure_Violation{Type: "IN_USE", Subject: user, Description: "it needs " + object})
+	}
+	users = slices.Compact(users)
+	return failure(codes.FailedPrecondition, fmt.Sprintf("%s is still needed by %s", object, summary(users, len(users))), detail)
+}
+
+type editOptions struct {
+	dryRun, force bool
+	expected      *int64
+}
+
+// edit checks and routes the new network on the caller's goroutine, so that
+// admissions go on meanwhile, and only then has the engine commit it.
+func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Network) (*network.Network, error)) (*pb.EditResult, error) {
+	select {
+	case s.editing <- struct{}{}:
+		defer func() { <-s.editing }()
+	case <-ctx.Done():
+		return nil, statusOf(ctx.Err())
+	}
+	var revision int64
+	var busy map[string]bool
+	current, err := ask(ctx, s, func(state *engine.State) (*ledger.Layout, error) {
+		revision, busy = state.Revision, state.Ledger.Busy()
+		return state.Ledger.Layout(), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if o.expected != nil && *o.expected != revision {
+		return nil, editedMeanwhile(*o.expected, revision)
+	}
+	net, err := change(current.Network.Spec)
+	if err != nil {
+		return nil, err
+	}
+	edit := engine.NewEdit(current, busy, net)
+	result := &pb.EditResult{Revision: revision, Changes: edit.Changes, TunnelMoves: tunnelMoves(edit.Moves)}
+	if len(edit.Changes) == 0 {
+		return result, nil
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.EditResult, error) {
+		if state.Revision != revision {
+			return nil, editedMeanwhile(revision, state.Revision)
+		}
+		plan := state.Ledger.Plan(edit.Layout)
+		listDropped(result, plan)
+		if o.dryRun {
+			return result, nil
+		}
+		if result.DroppedCount > 0 && !o.force {
+			return nil, wouldDrop(result)
+		}
+		state.Commit(edit, plan)
+		result.Revision = state.Revision
+		return result, nil
+	})
+}
+
+func tunnelMoves(moves []ledger.Move) []*pb.TunnelMove {
+	var out []*pb.TunnelMove
+	for _, m := range moves {
+		if !m.Rerouted() {
+			continue
+		}
+		move := &pb.TunnelMove{Tunnel: m.Name, After: m.After.Path.Nodes, Reason: m.After.Reason}
+		if m.Before != nil {
+			move.Before = m.Before.Path.Nodes
+		}
+		out = append(out, move)
+	}
+	return out
+}
+
+func listDropped(result *pb.EditResult, plan *ledger.Plan) {
+	for _, c := range plan.Changes {
+		if c.After != nil {
+			continue
+		}
+		if result.DroppedCount++; result.DroppedCount <= maxDroppedListed {
+			result.Dropped = append(result.Dropped, &pb.DroppedReservation{Name: c.Before.Name, Reason: c.Refusal.Message})
+		}
+	}
+}
+
+func wouldDrop(result *pb.EditResult) error {
+	detail := &errdetails.PreconditionFailure{}
+	var reasons []string
+	for _, d := range result.GetDropped() {
+		detail.Violations = append(detail.Violations, &errdetails.PreconditionFailure_Violation{Type: "RESERVATION", Subject: d.GetName(), Description: d.GetReason()})
+		reasons = append(reasons, d.GetReason())
+	}
+	slices.Sort(reasons)
+	reasons = slices.Compact(reasons)
+	return failure(codes.FailedPrecondition,
+		fmt.Sprintf("the edit would drop %d of the admitted reservations, so it must be forced: %s", result.GetDroppedCount(), summary(reasons, len(reasons))), detail)
+}
+
+func editedMeanwhile(expected, actual int64) error {
+	return failure(codes.Aborted,
+		fmt.Sprintf("the network is at revision %d, not %d: look at what has changed, then try again", actual, expected),
+		&errdetails.ErrorInfo{Domain: "trunkline.v1", Reason: "REVISION_MISMATCH", Metadata: map[string]string{"revision": strconv.FormatInt(actual, 10)}})
+}
+
+// GetNetwork implements NetworkService.
+func (s *Service) GetNetwork(ctx context.Context, _ *pb.GetNetworkRequest) (*pb.GetNetworkResponse, error) {
+	return ask(ctx, s, func(state *engine.State) (*pb.GetNetworkResponse, error) {
+		return &pb.GetNetworkResponse{Network: state.Ledger.Network().Spec, Revision: state.Revision}, nil
+	})
+}

@@ -1,0 +1,159 @@
+package service
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+func routers(filter *pb.ListRoutersRequest) listing[*pb.Router] {
+	l := listing[*pb.Router]{kind: pb.Kind_KIND_ROUTER, noun: "router", names: specNames((*pb.Network).GetRouters)}
+	if !passes(filter.GetRole(), network.PE.String(), network.P.String()) {
+		l.faults.add("role", "%s is neither pe nor p", network.Quote(filter.GetRole()))
+	}
+	l.show = func(s *engine.State, name string) (*pb.Router, bool) {
+		router := s.Ledger.Network().Routers[name]
+		if router == nil || !passes(filter.GetRole(), router.Role.String()) {
+			return nil, false
+		}
+		return router.Spec, true
+	}
+	return l
+}
+
+func links(filter *pb.ListLinksRequest) listing[*pb.Link] {
+	l := listing[*pb.Link]{kind: pb.Kind_KIND_LINK, noun: "link", names: specNames((*pb.Network).GetLinks)}
+	l.show = func(s *engine.State, name string) (*pb.Link, bool) {
+		link := s.Ledger.Network().Links[name]
+		if link == nil || !passes(filter.GetRouter(), link.A, link.B) {
+			return nil, false
+		}
+		direction := func(from string) *pb.PoolStatus {
+			if pool, ok := s.Ledger.Layout().Link(name, from); ok {
+				return poolStatus(pool)
+			}
+			return nil
+		}
+		out := proto.CloneOf(link.Spec)
+		out.Status = &pb.LinkStatus{AToB: direction(link.A), BToA: direction(link.B)}
+		return out, true
+	}
+	return l
+}
+
+func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
+	l := listing[*pb.Tunnel]{kind: pb.Kind_KIND_TUNNEL, noun: "tunnel", names: specNames((*pb.Network).GetTunnels)}
+	l.faults.enum("state", int32(filter.GetState()), pb.TunnelState_name)
+	l.show = func(s *engine.State, name string) (*pb.Tunnel, bool) {
+		p := s.Ledger.Layout().Tunnels[name]
+		if p == nil {
+			return nil, false
+		}
+		status := tunnelStatus(p)
+		touches := passes(filter.GetRouter(), p.Tunnel.From, p.Tunnel.To) || slices.Contains(p.Path.Nodes, filter.GetRouter())
+		if !touches || !passes(filter.GetState(), status.State) {
+			return nil, false
+		}
+		pool := s.Ledger.Pool(ledger.PoolID{Kind: ledger.OnTunnel, Name: name})
+		status.AllocatedBps, status.Flows = int64(pool.Used), uint32(pool.Claims)
+		out := proto.CloneOf(p.Tunnel.Spec)
+		out.Status = status
+		return out, true
+	}
+	return l
+}
+
+// tunnelStatus is the part of a tunnel's status that flows do not change.
+func tunnelStatus(p *ledger.Placement) *pb.TunnelStatus {
+	if !p.Up() {
+		return &pb.TunnelStatus{State: pb.TunnelState_TUNNEL_STATE_DOWN, Id: p.ID, Reason: p.Reason}
+	}
+	return &pb.TunnelStatus{
+		State:        pb.TunnelState_TUNNEL_STATE_UP,
+		Id:           p.ID,
+		Path:         p.Path.Nodes,
+		Links:        p.Links,
+		Metric:       uint32(min(p.Path.Metric, math.MaxUint32)),
+		DelayUs:      p.Path.Delay.Microseconds(),
+		BandwidthBps: int64(p.Tunnel.Bandwidth),
+	}
+}
+
+func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
+	l := listing[*pb.Vpn]{kind: pb.Kind_KIND_VPN, noun: "VPN", names: specNames((*pb.Network).GetVpns)}
+	onRouter := func(site *network.Site) bool { return site.Router.Name == filter.GetRouter() }
+	l.show = func(s *engine.State, name string) (*pb.Vpn, bool) {
+		vpn := s.Ledger.Network().VPNs[name]
+		if vpn == nil || filter.GetRouter() != "" && !slices.ContainsFunc(vpn.Sites, onRouter) {
+			return nil, false
+		}
+		out := proto.CloneOf(vpn.Spec)
+		for _, site := range out.GetSites() {
+			site.Status = &pb.SiteStatus{
+				FromSite: poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: site.GetName()})),
+				ToSite:   poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.ToSite, Name: site.GetName()})),
+			}
+		}
+		return out, true
+	}
+	return l
+}
+
+func poolStatus(p ledger.Pool) *pb.PoolStatus {
+	return &pb.PoolStatus{BandwidthBps: int64(p.Size), AllocatedBps: int64(p.Used)}
+}
+
+// GetRouter implements NetworkService.
+func (s *Service) GetRouter(ctx context.Context, req *pb.GetRouterRequest) (*pb.GetRouterResponse, error) {
+	router, err := routers(nil).get(ctx, s, req.GetName())
+	return &pb.GetRouterResponse{Router: router}, err
+}
+
+// ListRouters implements NetworkService.
+func (s *Service) ListRouters(ctx context.Context, req *pb.ListRoutersRequest) (*pb.ListRoutersResponse, error) {
+	objects, next, err := routers(req).list(ctx, s, req)
+	return &pb.ListRoutersResponse{Routers: objects, NextPageToken: next}, err
+}
+
+// GetLink implements NetworkService.
+func (s *Service) GetLink(ctx context.Context, req *pb.GetLinkRequest) (*pb.GetLinkResponse, error) {
+	link, err := links(nil).get(ctx, s, req.GetName())
+	return &pb.GetLinkResponse{Link: link}, err
+}
+
+// ListLinks implements NetworkService.
+func (s *Service) ListLinks(ctx context.Context, req *pb.ListLinksRequest) (*pb.ListLinksResponse, error) {
+	objects, next, err := links(req).list(ctx, s, req)
+	return &pb.ListLinksResponse{Links: objects, NextPageToken: next}, err
+}
+
+// GetTunnel implements NetworkService.
+func (s *Service) GetTunnel(ctx context.Context, req *pb.GetTunnelRequest) (*pb.GetTunnelResponse, error) {
+	tunnel, err := tunnels(nil).get(ctx, s, req.GetName())
+	return &pb.GetTunnelResponse{Tunnel: tunnel}, err
+}
+
+// ListTunnels implements NetworkService.
+func (s *Service) ListTunnels(ctx context.Context, req *pb.ListTunnelsRequest) (*pb.ListTunnelsResponse, error) {
+	objects, next, err := tunnels(req).list(ctx, s, req)
+	return &pb.ListTunnelsResponse{Tunnels: objects, NextPageToken: next}, err
+}
+
+// GetVpn implements NetworkService.
+func (s *Service) GetVpn(ctx context.Context, req *pb.GetVpnRequest) (*pb.GetVpnResponse, error) {
+	vpn, err := vpns(nil).get(ctx, s, req.GetName())
+	return &pb.GetVpnResponse{Vpn: vpn}, err
+}
+
+// ListVpns implements NetworkService.
+func (s *Service) ListVpns(ctx context.Context, req *pb.ListVpnsRequest) (*pb.ListVpnsResponse, error) {
+	objects, next, err := vpns(req).list(ctx, s, req)
+	return &pb.ListVpnsResponse{Vpns: objects, NextPageToken: next}, err
+}

@@ -1,0 +1,104 @@
+package service
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
+	l := listing[*pb.Reservation]{kind: pb.Kind_KIND_RESERVATION, noun: "reservation"}
+	l.faults.enum("state", int32(filter.GetState()), pb.ReservationState_name)
+	l.names = func(s *engine.State, from string) iter.Seq[string] {
+		return func(yield func(string) bool) {
+			for r := range s.Ledger.Reservations(from) {
+				if !yield(r.Name) {
+					return
+				}
+			}
+		}
+	}
+	l.show = func(s *engine.State, name string) (*pb.Reservation, bool) {
+		r := s.Ledger.Reservation(name)
+		if r == nil || !reservationPasses(s, filter, r) {
+			return nil, false
+		}
+		return reservationProto(s, r), true
+	}
+	return l
+}
+
+func reservationPasses(s *engine.State, filter *pb.ListReservationsRequest, r *ledger.Reservation) bool {
+	var sites, routers, tunnels []string
+	for _, c := range r.Claims {
+		tunnels = append(tunnels, c.Tunnel)
+		for site := range c.Sites {
+			sites, routers = append(sites, site), append(routers, s.Ledger.Network().Sites[site].Router.Name)
+		}
+	}
+	return passes(filter.GetVpn(), s.VPN(r.Home())) && passes(filter.GetState(), reservationState(r)) &&
+		passes(filter.GetSite(), sites...) && passes(filter.GetRouter(), routers...) && passes(filter.GetTunnel(), tunnels...)
+}
+
+func reservationState(r *ledger.Reservation) pb.ReservationState {
+	if r.Complete() {
+		return pb.ReservationState_RESERVATION_STATE_ACTIVE
+	}
+	return pb.ReservationState_RESERVATION_STATE_PARTIAL
+}
+
+func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
+	status := &pb.ReservationStatus{State: reservationState(r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created)}
+	for _, c := range r.Claims {
+		status.Claims = append(status.Claims, &pb.Claim{
+			Router: c.Router, BandwidthBps: int64(c.Bandwidth), FromSites: c.From, Tunnel: c.Tunnel, ToSite: c.To,
+		})
+	}
+	// Senders come first, whichever PE asked first.
+	slices.SortStableFunc(status.Claims, func(a, b *pb.Claim) int {
+		return min(len(b.GetFromSites()), 1) - min(len(a.GetFromSites()), 1)
+	})
+	out := &pb.Reservation{Name: r.Name, Vpn: s.VPN(r.Home()), Status: status}
+	if b := r.Booking; b != nil {
+		out.Origin = &pb.Reservation_Booking{Booking: &pb.Booking{
+			FromSite: r.Home(), ToSite: r.Claims[0].To, TwoWay: len(r.Claims) == 2,
+			IdempotencyKey: b.Key, Lifetime: units.FormatDuration(b.Lifetime), ExpireTime: timestamppb.New(b.Expires),
+		}}
+	} else {
+		out.Origin = &pb.Reservation_Flow{Flow: r.Flow.Proto()}
+	}
+	return out
+}
+
+// DeleteReservation implements ReservationService.
+func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservationRequest) (*pb.DeleteReservationResponse, error) {
+	if err := checkName(req.GetName()); err != nil {
+		return nil, err
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.DeleteReservationResponse, error) {
+		r := state.Ledger.Delete(req.GetName())
+		if r == nil {
+			return nil, notFound("reservation", req.GetName(), "")
+		}
+		return &pb.DeleteReservationResponse{Reservation: reservationProto(state, r)}, nil
+	})
+}
+
+// GetReservation implements ReservationService.
+func (s *Service) GetReservation(ctx context.Context, req *pb.GetReservationRequest) (*pb.GetReservationResponse, error) {
+	reservation, err := reservations(nil).get(ctx, s, req.GetName())
+	return &pb.GetReservationResponse{Reservation: reservation}, err
+}
+
+// ListReservations implements ReservationService.
+func (s *Service) ListReservations(ctx context.Context, req *pb.ListReservationsRequest) (*pb.ListReservationsResponse, error) {
+	objects, next, err := reservations(req).list(ctx, s, req)
+	return &pb.ListReservationsResponse{Reservations: objects, NextPageToken: next}, err
+}

@@ -1,0 +1,87 @@
+// Package service is the controller's gRPC API. It checks each request at the
+// door, hands it to the engine, and turns the outcome into a standard status.
+// It keeps no state of its own.
+package service
+
+import (
+	"context"
+	"sync/atomic"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/reflection"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+)
+
+// Service implements every service of trunkline.v1.
+type Service struct {
+	pb.UnimplementedNetworkServiceServer
+	pb.UnimplementedPathServiceServer
+	pb.UnimplementedReservationServiceServer
+	pb.UnimplementedAgentServiceServer
+
+	engine  atomic.Pointer[engine.Engine]
+	health  *health.Server
+	editing chan struct{} // held by the one edit under way
+}
+
+// Register adds the API, health and reflection to a server. Until SetEngine,
+// every call fails with UNAVAILABLE.
+func Register(server *grpc.Server) *Service {
+	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1)}
+	pb.RegisterNetworkServiceServer(server, s)
+	pb.RegisterPathServiceServer(server, s)
+	pb.RegisterReservationServiceServer(server, s)
+	pb.RegisterAgentServiceServer(server, s)
+	healthpb.RegisterHealthServer(server, s.health)
+	reflection.Register(server)
+	s.SetEngine(nil)
+	return s
+}
+
+// SetEngine gives the service the engine of a new term, or nil between terms.
+func (s *Service) SetEngine(e *engine.Engine) {
+	s.engine.Store(e)
+	state := healthpb.HealthCheckResponse_SERVING
+	if e == nil {
+		state = healthpb.HealthCheckResponse_NOT_SERVING
+	}
+	for _, name := range []string{
+		"",
+		pb.NetworkService_ServiceDesc.ServiceName,
+		pb.PathService_ServiceDesc.ServiceName,
+		pb.ReservationService_ServiceDesc.ServiceName,
+		pb.AgentService_ServiceDesc.ServiceName,
+	} {
+		s.health.SetServingStatus(name, state)
+	}
+}
+
+func (s *Service) leader() (*engine.Engine, error) {
+	if e := s.engine.Load(); e != nil {
+		return e, nil
+	}
+	return nil, status.Error(codes.Unavailable, "this controller is not leading: it is starting, waits for etcd, or stands by for another")
+}
+
+// ask runs f in the engine, and returns its result once that is durable.
+func ask[T any](ctx context.Context, s *Service, f func(*engine.State) (T, error)) (T, error) {
+	var result, none T
+	e, err := s.leader()
+	if err != nil {
+		return none, err
+	}
+	err = e.Do(ctx, func(state *engine.State) (err error) {
+		result, err = f(state)
+		return err
+	})
+	if err != nil {
+		return none, statusOf(err)
+	}
+	return result, nil
+}

@@ -1,0 +1,64 @@
+package controller
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/service"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+// retryPause separates one term's end from the next attempt.
+const retryPause = 500 * time.Millisecond
+
+// leadership runs one term after another. Each starts from what etcd holds.
+type leadership struct {
+	store   *store.Store
+	service *service.Service
+	log     *zap.Logger
+	first   func() // called when the first term begins
+}
+
+// run returns when ctx ends, or the stored data cannot be read.
+func (l *leadership) run(ctx context.Context) error {
+	for {
+		err := l.term(ctx)
+		if errors.Is(err, store.ErrUnreadable) {
+			return err
+		}
+		if ctx.Err() == nil {
+			l.log.Warn("not leading; trying again", zap.Error(err))
+		}
+		select {
+		case <-time.After(retryPause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (l *leadership) term(ctx context.Context) error {
+	l.log.Info("standing for election")
+	term, err := l.store.Lead(ctx)
+	if err != nil {
+		return err
+	}
+	defer term.Resign()
+	e, err := engine.Load(ctx, term, l.log)
+	if err != nil {
+		return err
+	}
+	ended := make(chan error)
+	go func() { ended <- e.Run(ctx) }()
+	l.service.SetEngine(e)
+	defer l.service.SetEngine(nil)
+	if l.first != nil {
+		l.first()
+		l.first = nil
+	}
+	return <-ended
+}

@@ -1,0 +1,142 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+)
+
+// One etcd request takes 128 operations and 1.5 MiB by default.
+const (
+	maxTxnOps   = 127
+	maxTxnBytes = 1 << 20
+)
+
+// An op puts a value. Without one it deletes the key, or all from key up to end.
+type op struct{ key, value, end string }
+
+func put(key, value string) op { return op{key: key, value: value} }
+
+func deletePrefix(prefix string) op {
+	return op{key: prefix, end: clientv3.GetPrefixRangeEnd(prefix)}
+}
+
+func (o op) size() int { return len(o.key) + len(o.value) + len(o.end) + 16 }
+
+// fit returns how many of the first ops go in one request: at least one.
+func fit(ops []op, most int) int {
+	size := 0
+	for i, o := range ops {
+		if size += o.size(); i == most || i > 0 && size > maxTxnBytes {
+			return i
+		}
+	}
+	return len(ops)
+}
+
+// commit makes any number of operations happen all or not at all.
+//
+// What does not fit one transaction goes through a redo log: the operations
+// are staged, one small write commits them, and only then are they carried
+// out. The next leader finishes or discards whatever a crash leaves.
+func (t *Term) commit(ctx context.Context, ops []op) error {
+	if fit(ops, maxTxnOps) == len(ops) {
+		return t.txn(ctx, ops)
+	}
+	for _, step := range redoSteps(ops) {
+		if err := t.txn(ctx, step); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// redoSteps returns the transactions that stage, commit and carry out ops.
+func redoSteps(ops []op) [][]op {
+	var steps [][]op
+	for rest := ops; len(rest) > 0; {
+		n := fit(rest, len(rest))
+		var chunk packer
+		for _, o := range rest[:n] {
+			chunk.add([]byte(o.key), []byte(o.value), []byte(o.end))
+		}
+		steps = append(steps, []op{put(sequenceKey(stagedPrefix, int64(len(steps))), chunk.seal())})
+		rest = rest[n:]
+	}
+	steps = append(steps, []op{put(committedKey, strconv.Itoa(len(steps)))})
+	return append(steps, carryOut(ops)...)
+}
+
+// carryOut returns the transactions that perform ops and then clear the redo log.
+func carryOut(ops []op) [][]op {
+	var steps [][]op
+	for len(ops) > 0 {
+		n := fit(ops, maxTxnOps)
+		steps, ops = append(steps, ops[:n]), ops[n:]
+	}
+	return append(steps, []op{{key: committedKey}, deletePrefix(stagedPrefix)})
+}
+
+// settle finishes a commit that an earlier leader left, or discards what it only staged.
+func (t *Term) settle(ctx context.Context) error {
+	want, err := t.store.number(ctx, committedKey)
+	if err != nil {
+		return err
+	}
+	var ops []op
+	var chunks int64
+	err = t.store.scan(ctx, stagedPrefix, 16, func(_ string, value []byte) error {
+		chunks++
+		if want == 0 {
+			return nil
+		}
+		fields, err := unpack(value)
+		for ; len(fields) >= 3; fields = fields[3:] {
+			ops = append(ops, op{string(fields[0]), string(fields[1]), string(fields[2])})
+		}
+		if len(fields) > 0 {
+			return errors.New("it ends in the middle of an operation")
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		return err
+	case want != 0 && chunks != want:
+		return unreadable(committedKey, fmt.Errorf("it commits %d staged values, but there are %d", want, chunks))
+	case chunks == 0:
+		return nil
+	}
+	for _, step := range carryOut(ops) {
+		if err := t.txn(ctx, step); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// txn is the one place that writes Trunkline's data.
+func (t *Term) txn(ctx context.Context, ops []op) error {
+	then := make([]clientv3.Op, len(ops))
+	for i, o := range ops {
+		if o.value != "" {
+			then[i] = clientv3.OpPut(o.key, o.value)
+		} else {
+			then[i] = clientv3.OpDelete(o.key, clientv3.WithRange(o.end))
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	resp, err := t.store.client.Txn(ctx).If(t.fence).Then(then...).Commit()
+	if err != nil {
+		return fmt.Errorf("write to etcd: %w", err)
+	}
+	if !resp.Succeeded {
+		return ErrDeposed
+	}
+	t.written = resp.Header.Revision
+	return nil
+}

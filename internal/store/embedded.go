@@ -1,0 +1,67 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"go.etcd.io/etcd/client/pkg/v3/fileutil"
+	"go.etcd.io/etcd/server/v3/embed"
+	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+// embedded is an etcd of one member inside this process. It opens no socket.
+type embedded struct {
+	etcd *embed.Etcd
+	lock *fileutil.LockedFile
+}
+
+// Embed starts etcd in this process, with its files under dir.
+func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("data directory: %w", err)
+	}
+	// etcd would wait for ever on a directory that is in use.
+	lock, err := fileutil.TryLockFile(filepath.Join(dir, "lock"), os.O_WRONLY|os.O_CREATE, 0o600)
+	if errors.Is(err, fileutil.ErrLocked) {
+		return nil, fmt.Errorf("another controller uses the data directory %s: stop it, or choose another directory", dir)
+	} else if err != nil {
+		return nil, fmt.Errorf("data directory: %w", err)
+	}
+
+	cfg := embed.NewConfig()
+	cfg.Dir = filepath.Join(dir, "etcd")
+	cfg.ListenPeerUrls, cfg.ListenClientUrls, cfg.AdvertiseClientUrls = nil, nil, nil
+	cfg.TickMs, cfg.ElectionMs = 20, 200 // a lone member has nobody to wait for
+	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
+	etcd, err := embed.StartEtcd(cfg)
+	if err != nil {
+		_ = lock.Close()
+		return nil, fmt.Errorf("start etcd in %s: %w", cfg.Dir, err)
+	}
+	e := &embedded{etcd: etcd, lock: lock}
+	select {
+	case <-etcd.Server.ReadyNotify():
+		return &Store{client: v3client.New(etcd.Server), embedded: e, log: log}, nil
+	case <-etcd.Server.StopNotify():
+		err = fmt.Errorf("etcd in %s stopped as it started: see the log", cfg.Dir)
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	e.stop()
+	return nil, err
+}
+
+func (e *embedded) stop() {
+	e.etcd.Close()
+	_ = e.lock.Close()
+}
+
+// errorsOnly drops etcd's running commentary, which is about clusters.
+func errorsOnly(log *zap.Logger) *zap.Logger {
+	return log.WithOptions(zap.IncreaseLevel(max(log.Level(), zapcore.ErrorLevel)))
+}

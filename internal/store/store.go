@@ -1,0 +1,130 @@
+// Package store keeps the controller's state in etcd: the operator's objects,
+// one readable key each, and a journal of reservations and tunnel placements.
+// It owns the stored format, which docs/storage.md describes, and the election
+// that decides who may write. It does not interpret what it stores.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
+)
+
+// Format is the version of the stored layout that this build reads and writes.
+const Format = 1
+
+const (
+	root           = "/trunkline/"
+	formatKey      = root + "format"
+	electionPrefix = root + "leader"
+	revisionKey    = root + "revision"
+	networkPrefix  = root + "network/"
+	journalPrefix  = root + "journal/"
+	checkpointKey  = root + "checkpoint"
+	stagedPrefix   = root + "staged/"
+	committedKey   = root + "committed"
+)
+
+// requestTimeout bounds each request to etcd.
+const requestTimeout = 10 * time.Second
+
+// ErrUnreadable marks stored data that is damaged or in another format.
+// Trying again will not help, and nothing has been overwritten.
+var ErrUnreadable = errors.New("stored data cannot be read")
+
+func unreadable(key string, cause error) error {
+	return fmt.Errorf("%w: etcd key %q: %w", ErrUnreadable, key, cause)
+}
+
+// Store is a connection to etcd.
+type Store struct {
+	client   *clientv3.Client
+	embedded *embedded // nil with an external cluster
+	log      *zap.Logger
+}
+
+// Connect uses an external etcd cluster. It does not wait for the cluster to answer.
+func Connect(endpoints []string, log *zap.Logger) (*Store, error) {
+	client, err := clientv3.New(clientv3.Config{
+		Endpoints:            endpoints,
+		DialKeepAliveTime:    10 * time.Second,
+		DialKeepAliveTimeout: 5 * time.Second,
+		Logger:               zap.NewNop(), // its failures come back as errors
+	})
+	if err != nil {
+		return nil, fmt.Errorf("etcd at %s: %w", strings.Join(endpoints, ", "), err)
+	}
+	return &Store{client: client, log: log}, nil
+}
+
+// Close ends the connection, and stops an embedded etcd.
+func (s *Store) Close() {
+	_ = s.client.Close() // the error only repeats that requests were cancelled
+	if s.embedded != nil {
+		s.embedded.stop()
+	}
+}
+
+func (s *Store) get(ctx context.Context, key string, opts ...clientv3.OpOption) (*clientv3.GetResponse, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	resp, err := s.client.Get(ctx, key, opts...)
+	if err != nil {
+		return nil, fmt.Errorf("read %q from etcd: %w", key, err)
+	}
+	return resp, nil
+}
+
+// number reads a key that holds a decimal number, and returns 0 if it is absent.
+func (s *Store) number(ctx context.Context, key string) (int64, error) {
+	resp, err := s.get(ctx, key)
+	if err != nil || len(resp.Kvs) == 0 {
+		return 0, err
+	}
+	n, err := strconv.ParseInt(string(resp.Kvs[0].Value), 10, 64)
+	if err != nil || n <= 0 {
+		return 0, unreadable(key, errors.New("it is not a positive number"))
+	}
+	return n, nil
+}
+
+// scan visits the keys under a prefix in order, page keys to a request.
+func (s *Store) scan(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error) error {
+	end := clientv3.GetPrefixRangeEnd(prefix)
+	for from := prefix; ; {
+		resp, err := s.get(ctx, from, clientv3.WithRange(end), clientv3.WithLimit(page))
+		if err != nil {
+			return err
+		}
+		for _, kv := range resp.Kvs {
+			if err := visit(string(kv.Key), kv.Value); err != nil {
+				return unreadable(string(kv.Key), err)
+			}
+			from = string(kv.Key) + "\x00"
+		}
+		if !resp.More {
+			return nil
+		}
+	}
+}
+
+// checkFormat refuses data that this build does not know. It reports whether
+// the store has been given a format yet.
+func (s *Store) checkFormat(ctx context.Context) (formatted bool, err error) {
+	format, err := s.number(ctx, formatKey)
+	if err != nil {
+		return false, err
+	}
+	if format > Format {
+		return false, unreadable(formatKey, fmt.Errorf("the data has format %d and this build reads format %d: run a newer release", format, Format))
+	}
+	return format != 0, nil
+}
+
+func sequenceKey(prefix string, n int64) string { return fmt.Sprintf("%s%020d", prefix, n) }
