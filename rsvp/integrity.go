@@ -82,7 +82,8 @@ func ParseIntegrity(o Object) (Integrity, error) {
 		return Integrity{}, o.wrongLength()
 	}
 	return Integrity{
-		// RFC 2747 draws the flag as the top bit; routers use the bottom one. Read both.
+		// The "bit 0" of RFC 2747 can be read as either end of the byte. Accept
+		// both, and write the low bit, where Wireshark looks for it.
 		Handshake: o.Body[0]&(handshakeFlag|0x80) != 0,
 		KeyID:     be.Uint64(o.Body) & MaxKeyID,
 		Sequence:  be.Uint64(o.Body[8:]),
