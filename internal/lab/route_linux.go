@@ -1,0 +1,158 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Cut fails links: both ends lose their carrier, and the routers route around them.
+func (l *Lab) Cut(ctx context.Context, w Wire) error {
+	return l.switchCables(ctx, w, false)
+}
+
+// Mend repairs links, and the routers use them again.
+func (l *Lab) Mend(ctx context.Context, w Wire) error {
+	return l.switchCables(ctx, w, true)
+}
+
+func (l *Lab) switchCables(ctx context.Context, w Wire, up bool) error {
+	return l.change(ctx, func(p *plan) error {
+		cables, err := p.cables(w)
+		if err != nil {
+			return err
+		}
+		set := netlink.LinkSetDown
+		if up {
+			set = netlink.LinkSetUp
+		}
+		err = l.wiring().inside(func() error {
+			var errs []error
+			for _, c := range cables {
+				for side := range c.Ends {
+					errs = append(errs, set(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: c.port(side)}}))
+				}
+			}
+			return errors.Join(errs...)
+		})
+		if err == nil && up {
+			err = l.awaitCarrier(ctx, cables)
+		}
+		if err != nil {
+			return err
+		}
+		cut, err := l.cutCables(p)
+		if err != nil {
+			return err
+		}
+		return l.route(ctx, p, cut)
+	})
+}
+
+// cutCables returns the indexes of the cables that are cut. The kernel is the only record of that.
+func (l *Lab) cutCables(p *plan) (map[int]bool, error) {
+	cut := map[int]bool{}
+	return cut, l.wiring().inside(func() error {
+		for _, c := range p.Cables {
+			port, err := netlink.LinkByName(c.port(0))
+			if err != nil {
+				return fmt.Errorf("link %s: %w", c.Name, err)
+			}
+			cut[c.Index] = port.Attrs().Flags&net.FlagUp == 0
+		}
+		return nil
+	})
+}
+
+// route gives each router a route to every loopback that it can reach, and none to the rest.
+func (l *Lab) route(ctx context.Context, p *plan, cut map[int]bool) error {
+	backbone := newIGP(p, cut)
+	for _, n := range p.Nodes {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if n.Role == roleSite {
+			continue
+		}
+		if err := l.namespace(n.Name).inside(func() error { return n.routeRouter(p, backbone.firstHops(n.Name)) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n node) routeRouter(p *plan, firstHops map[string]hop) error {
+	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	defer handle.Close()
+	links, err := handle.LinkList()
+	if err != nil {
+		return err
+	}
+	indexes := map[string]int{}
+	for _, link := range links {
+		indexes[link.Attrs().Name] = link.Attrs().Index
+	}
+	for _, to := range p.Nodes {
+		if to.Role == roleSite || to.Name == n.Name || !to.Address.IsValid() {
+			continue
+		}
+		route := &netlink.Route{Dst: ipNet(hostPrefix(to.Address)), Protocol: unix.RTPROT_STATIC}
+		if h, reachable := firstHops[to.Name]; reachable {
+			route.LinkIndex, route.Gw = indexes[h.near().Interface], h.far().addressLike(to.Address).AsSlice()
+			if n.Address.BitLen() == to.Address.BitLen() {
+				route.Src = n.Address.AsSlice() // Links' addresses are not routed, so no answer would find one.
+			}
+			err = handle.RouteReplace(route)
+		} else if err = handle.RouteDel(route); errors.Is(err, unix.ESRCH) {
+			err = nil
+		}
+		if err != nil {
+			return fmt.Errorf("the route to %s: %w", to.Name, err)
+		}
+	}
+	return nil
+}
+
+// routeSite gives a site its default route and the addresses of its prefixes.
+func (n node) routeSite() error {
+	lo, err := netlink.LinkByName("lo")
+	if err != nil {
+		return err
+	}
+	eth, err := netlink.LinkByName(siteInterface)
+	if err != nil {
+		return err
+	}
+	out, gateway := eth.Attrs().Index, n.Gateway.AsSlice()
+	routes := []netlink.Route{{Dst: ipNet(netip.PrefixFrom(n.Gateway, 0).Masked()), LinkIndex: out, Gw: gateway}}
+	// The local table is read first, so the exceptions to what a site owns have to be in it too.
+	if covers(n.Owned, hostPrefix(n.Gateway)) {
+		routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(hostPrefix(n.Gateway)), LinkIndex: out, Scope: netlink.SCOPE_LINK})
+	}
+	for _, prefix := range n.Elsewhere {
+		if prefix != hostPrefix(n.Gateway) && prefix != hostPrefix(n.Address) && prefix.Addr().Is4() == n.Gateway.Is4() {
+			routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(prefix), LinkIndex: out, Gw: gateway})
+		}
+	}
+	for _, prefix := range n.Owned {
+		if prefix != hostPrefix(n.Gateway) && prefix != hostPrefix(n.Address) {
+			routes = append(routes, netlink.Route{
+				Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, Dst: ipNet(prefix), LinkIndex: lo.Attrs().Index, Scope: netlink.SCOPE_HOST,
+			})
+		}
+	}
+	for _, route := range routes {
+		if err := netlink.RouteReplace(&route); err != nil {
+			return fmt.Errorf("the route to %v: %w", route.Dst, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,196 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"google.golang.org/grpc"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+// downGrace is how long what runs in a lab has to clean up before it is killed.
+const downGrace = 3 * time.Second
+
+// Up builds the lab, starts its controller and agents, applies the network,
+// and returns once a call could be placed. If it fails, it leaves nothing.
+func (l *Lab) Up(ctx context.Context, config Config) error {
+	if err := needRoot(); err != nil {
+		return err
+	}
+	p, err := newPlan(config.Network)
+	if err != nil {
+		return err
+	}
+	unlock, err := l.claim(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+
+	if p.Listen, err = freeAddress(config.Listen); err == nil {
+		err = l.build(ctx, p)
+	}
+	if err == nil {
+		err = l.save(p)
+	}
+	if err == nil {
+		err = l.run(ctx, p, config)
+	}
+	if err != nil {
+		return errors.Join(fmt.Errorf("lab %q did not come up: %w", l.name, err), l.remove(context.WithoutCancel(ctx)))
+	}
+	return nil
+}
+
+// claim takes the lab's name and lock, if no part of a lab of that name exists.
+func (l *Lab) claim(ctx context.Context) (unlock func(), err error) {
+	taken := fmt.Errorf("lab %q is already up, or was not taken down: remove it with %s, or name another with --lab", l.name, l.commandLine("down"))
+	namespaces, err := l.namespaces()
+	if err != nil {
+		return nil, err
+	}
+	running, err := l.findAll(nil)
+	running.close()
+	switch {
+	case err != nil:
+		return nil, err
+	case len(namespaces)+len(running) > 0:
+		return nil, taken
+	}
+	if err := l.makeDir(); errors.Is(err, fs.ErrExist) {
+		return nil, taken
+	} else if err != nil {
+		return nil, err
+	}
+	return l.lock(context.WithoutCancel(ctx))
+}
+
+// run starts the daemons in a lab that is built, and waits for them to settle.
+func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
+	expected := expect(config.Network, p)
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	ctx, cancel := withTimeout(ctx, config.Timeout)
+	defer cancel()
+
+	if err := l.launch(p, Controller, fail); err != nil {
+		return err
+	}
+	if err := l.await(ctx, controllerAnswers); err != nil {
+		return err
+	}
+	var result *pb.EditResult
+	err := l.call(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: config.Network.Spec})
+		result = response.GetResult()
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
+	}
+	for _, pe := range expected.pes {
+		if err := l.launch(p, pe.Name, fail); err != nil {
+			return err
+		}
+	}
+	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+		agents, err := listAgents(ctx, conn)
+		if err != nil {
+			return err
+		}
+		return expected.check(agents, result.GetRevision())
+	})
+	if err != nil {
+		return err
+	}
+	for _, move := range result.GetTunnelMoves() {
+		if len(move.GetAfter()) == 0 {
+			config.Warn(fmt.Sprintf("tunnel %s is down: %s", move.GetTunnel(), move.GetReason()))
+		}
+	}
+	for _, warning := range expected.warnings {
+		config.Warn(warning)
+	}
+	return nil
+}
+
+func listAgents(ctx context.Context, conn grpc.ClientConnInterface) (map[string]*pb.AgentStatus, error) {
+	agents := map[string]*pb.AgentStatus{}
+	for request := (&pb.ListAgentsRequest{}); ; {
+		page, err := pb.NewAgentServiceClient(conn).ListAgents(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		for _, agent := range page.GetAgents() {
+			agents[agent.GetName()] = agent.GetStatus()
+		}
+		if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" {
+			return agents, nil
+		}
+	}
+}
+
+// Down removes whatever exists of the lab: processes, namespaces and files.
+// It relies on no file, so it works after any crash, and does nothing twice.
+func (l *Lab) Down(ctx context.Context) error {
+	if err := needRoot(); err != nil {
+		return err
+	}
+	for {
+		if err := l.makeDir(); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		unlock, err := l.lock(ctx)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue // Another Down has just finished.
+		}
+		if err != nil {
+			return err
+		}
+		defer unlock()
+		return l.remove(ctx)
+	}
+}
+
+// remove does Down's work, under the lock. The namespaces go only once they
+// are empty, since without their names nothing could find what runs in them.
+func (l *Lab) remove(ctx context.Context) error {
+	if err := os.Remove(l.planFile()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	namespaces, err := l.namespaces()
+	if err != nil {
+		return err
+	}
+	// A process may fork as it ends, so look until there is none.
+	for grace := downGrace; ; grace = 0 {
+		running, err := l.findAll(namespaces)
+		if err != nil {
+			return err
+		}
+		if len(running) == 0 {
+			break
+		}
+		err = running.end(ctx, grace)
+		running.close()
+		if err != nil {
+			return err
+		}
+	}
+	for _, ns := range namespaces {
+		if err := ns.remove(); err != nil {
+			return err
+		}
+	}
+	if err := os.RemoveAll(l.dir); err != nil {
+		return err
+	}
+	_ = os.Remove(stateRoot) // It stays while it holds another lab.
+	return nil
+}
