@@ -8,6 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/status"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 const (
@@ -57,6 +59,12 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitFailed
 	}
 	stderr := root.ErrOrStderr()
+	if problems, ok := errors.AsType[network.Problems](err); ok {
+		for _, problem := range problems {
+			printLine(stderr, "%s", problem.Message) // "file:line: fault", as editors expect.
+		}
+		return exitFailed
+	}
 	fmt.Fprintf(stderr, "trunkline: %s\n", printableLines(errorText(err)))
 	if !started || errors.As(err, &usageError{}) {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
@@ -93,7 +101,7 @@ func errorText(err error) string {
 		GRPCStatus() *status.Status
 	}
 	if errors.As(err, &rpc) {
-		return strings.Replace(err.Error(), rpc.Error(), rpc.GRPCStatus().Message(), 1)
+		return strings.Replace(err.Error(), rpc.Error(), printable(rpc.GRPCStatus().Message()), 1)
 	}
 	return err.Error()
 }

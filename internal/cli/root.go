@@ -52,6 +52,14 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage.`,
 	}
 	root.SetVersionTemplate("trunkline {{.Version}}\n")
 	root.AddCommand(
+		newValidateCommand(),
+		newApplyCommand(),
+		newGetCommand(),
+		newDeleteCommand(),
+		newPathCommand(),
+		newReserveCommand(),
+		newLabCommand(),
+		newCompletionCommand(),
 		newVersionCommand(),
 	)
 	return root

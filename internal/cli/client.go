@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
+
+	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+const defaultTimeout = 30 * time.Second
+
+// durationFlag is a positive time, written as in a network file.
+type durationFlag time.Duration
+
+func (d *durationFlag) String() string { return units.FormatDuration(time.Duration(*d)) }
+func (d *durationFlag) Type() string   { return "duration" }
+
+func (d *durationFlag) Set(text string) error {
+	parsed, err := units.ParseDuration(text)
+	if err == nil && parsed == 0 {
+		err = errors.New("it must be more than 0")
+	}
+	*d = durationFlag(parsed)
+	return err
+}
+
+// defaultController is the value of --controller where it is not given.
+func defaultController() string {
+	return cmp.Or(os.Getenv("TRUNKLINE_CONTROLLER"), dial.DefaultAddress)
+}
+
+// clientFlags say how to reach the controller.
+type clientFlags struct {
+	addresses string
+	timeout   durationFlag
+}
+
+func addClientFlags(cmd *cobra.Command) *clientFlags {
+	f := &clientFlags{timeout: durationFlag(defaultTimeout)}
+	cmd.Flags().StringVar(&f.addresses, "controller", defaultController(),
+		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer")
+	return f
+}
+
+// use runs a function with a connection to the controller.
+func (f *clientFlags) use(run func(*client) error) error {
+	addresses := strings.Split(f.addresses, ",")
+	for i := range addresses {
+		addresses[i] = strings.TrimSpace(addresses[i])
+	}
+	conn, err := dial.Controller(addresses)
+	if err != nil {
+		return usagef("--controller: %w", err)
+	}
+	defer conn.Close()
+	return run(&client{ClientConn: conn, flags: f})
+}
+
+// client is a connection whose calls have a time limit, and whose transport
+// failures are put in an operator's words.
+type client struct {
+	*grpc.ClientConn
+	flags *clientFlags
+}
+
+// Invoke makes one unary call.
+func (c *client) Invoke(ctx context.Context, method string, request, response any, opts ...grpc.CallOption) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Duration(c.flags.timeout))
+	defer cancel()
+	var reached peer.Peer
+	err := c.ClientConn.Invoke(ctx, method, request, response, append(opts, grpc.Peer(&reached))...)
+	return c.explain(err, reached.Addr != nil)
+}
+
+// explain rewords the errors that come from gRPC itself and not from the controller.
+func (c *client) explain(err error, reached bool) error {
+	code, where := status.Code(err), c.flags.addresses
+	switch {
+	case code == codes.Canceled:
+		return errors.New("interrupted before the controller answered")
+	case !reached && (code == codes.Unavailable || code == codes.DeadlineExceeded):
+		return fmt.Errorf("no controller answers at %s (%s): start one with \"trunkline controller\" or \"trunkline demo\", "+
+			"or name one with --controller or TRUNKLINE_CONTROLLER", where, transportCause(err))
+	case code == codes.DeadlineExceeded:
+		return fmt.Errorf("the controller at %s did not answer within %v, and may yet carry out the request: raise --timeout to wait longer",
+			where, &c.flags.timeout)
+	case code == codes.Unavailable:
+		return fmt.Errorf("the controller at %s became unavailable: %s", where, transportCause(err))
+	case code == codes.Unimplemented:
+		return fmt.Errorf("the server at %s is not a controller of this release: %w", where, err)
+	}
+	return err
+}
+
+// transportCause digs the cause out of gRPC's nested description of a failed connection.
+func transportCause(err error) string {
+	if status.Code(err) == codes.DeadlineExceeded {
+		return "timed out"
+	}
+	text := status.Convert(err).Message()
+	switch {
+	case strings.Contains(text, "server preface"):
+		return "what listens there does not speak gRPC"
+	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"):
+		return "the connection was closed"
+	case strings.Contains(text, "transport:"):
+		return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)
+	}
+	return text
+}

@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/netfile"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+func newValidateCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "validate -f FILE",
+		Short: "Check a network file, without a controller",
+		Long: `Check that a file is a whole, valid network, and list every fault with its line.
+To check a part against the live network, use "apply --dry-run".`,
+		Example: `  trunkline validate -f deploy/networks/two-sites.yaml
+  trunkline get network -o yaml | trunkline validate -f -`,
+		Args: arguments(),
+	}
+	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		n, err := compileFile(cmd, string(*path))
+		if err != nil {
+			return err
+		}
+		printLine(cmd.OutOrStdout(), "The network is valid: %s.", summary(n.Spec))
+		return nil
+	}
+	return cmd
+}
+
+// fileFlag may be given once, lest all files but the last be ignored.
+type fileFlag string
+
+func (f *fileFlag) String() string { return string(*f) }
+func (f *fileFlag) Type() string   { return "file" }
+
+func (f *fileFlag) Set(path string) error {
+	if *f != "" || path == "" {
+		return errors.New("name exactly one file")
+	}
+	*f = fileFlag(path)
+	return nil
+}
+
+func addFileFlag(cmd *cobra.Command, usage string) *fileFlag {
+	path := new(fileFlag)
+	cmd.Flags().VarP(path, "file", "f", usage)
+	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt))
+	return path
+}
+
+func readFile(cmd *cobra.Command, path string) (*netfile.File, error) {
+	if path == "" {
+		return nil, usagef("name a network file with -f FILE, or -f - for stdin")
+	}
+	return interruptible(cmd.Context(), func() (*netfile.File, error) { return netfile.Read(path, cmd.InOrStdin()) })
+}
+
+func compileFile(cmd *cobra.Command, path string) (*network.Network, error) {
+	file, err := readFile(cmd, path)
+	if err != nil {
+		return nil, err
+	}
+	return file.Compile()
+}
+
+// interruptible waits for work that takes no context, such as reading a
+// terminal. If ctx ends first, the work is left to end with the process.
+func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, context.Cause(ctx)
+	}
+}
+
+// locate takes the faults that the controller found in a request's network back to the file's lines.
+func locate(file *netfile.File, err error) error {
+	var problems network.Problems
+	for _, detail := range status.Convert(err).Details() {
+		bad, _ := detail.(*errdetails.BadRequest)
+		for _, violation := range bad.GetFieldViolations() {
+			field, inFile := strings.CutPrefix(violation.GetField(), "network")
+			if !inFile {
+				return err
+			}
+			problems = append(problems, network.Problem{Field: strings.TrimPrefix(field, "."), Message: violation.GetDescription()})
+		}
+	}
+	if len(problems) == 0 {
+		return err
+	}
+	return file.Locate(problems)
+}
+
+func summary(n *pb.Network) string {
+	return strings.Join([]string{
+		counted(len(n.GetRouters()), "router"), counted(len(n.GetLinks()), "link"), counted(len(n.GetTunnels()), "tunnel"),
+		counted(len(n.GetVpns()), "VPN"), counted(countSites(n), "site"),
+	}, ", ")
+}

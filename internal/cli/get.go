@@ -1,0 +1,219 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/netfile"
+)
+
+// filterFlags are named as the fields of the List requests.
+var filterFlags = []struct{ name, usage string }{
+	{"role", "only routers with this role: pe or p"},
+	{"router", "only what is on this router"},
+	{"vpn", "only what belongs to this VPN"},
+	{"site", "only what claims this site's access link"},
+	{"tunnel", "only what claims this tunnel"},
+	{"state", "only tunnels that are up or down, or reservations that are active or partial"},
+	{"connected", "only agents that are connected, or with =false those that are not"},
+	{"type", "only events of this type, such as reservation-refused"},
+	{"subject", "only events about the object of this name"},
+}
+
+func newGetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "get KIND [NAME]",
+		Short: "Show the network and what is reserved in it",
+		Long: `Show the objects of one kind, or the one of a name.
+
+KIND, in the singular or plural, is one of:
+  ` + strings.Join(getKinds(), ", ") + `
+The NAME of events is their subject.
+
+JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
+routers, links, tunnels, vpns and network is a network file, ready for apply.
+With --watch, JSON is one line for each batch of changes.`,
+		Example: `  trunkline get tunnels
+  trunkline get tunnel east -o json
+  trunkline get reservations --vpn red --state partial
+  trunkline get events --type reservation-refused --watch
+  trunkline get network -o yaml > network.yaml`,
+		Args: arguments("KIND", "[NAME]"),
+	}
+	controller, output := addClientFlags(cmd), addOutputFlag(cmd)
+	watch := cmd.Flags().BoolP("watch", "w", false, "go on to show changes, until interrupted")
+	for _, filter := range filterFlags {
+		usage := fmt.Sprintf("%s (for %s)", filter.usage, strings.Join(kindsWithFilter(filter.name), ", "))
+		if filter.name == "connected" {
+			cmd.Flags().Bool(filter.name, false, usage)
+			continue
+		}
+		cmd.Flags().String(filter.name, "", usage)
+		completeFlag(cmd, filter.name, controller.completeFilter(filter.name))
+	}
+	cmd.ValidArgsFunction = controller.completeKindAndName(getKinds())
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		ctx, out := cmd.Context(), cmd.OutOrStdout()
+		k := findKind(args[0])
+		if k == nil && !strings.EqualFold(args[0], "network") {
+			return usagef("unknown kind %q: use one of: %s", args[0], strings.Join(getKinds(), ", "))
+		}
+		filters, err := givenFilters(cmd, k, args[0])
+		if err != nil {
+			return err
+		}
+		if k == nil {
+			if len(args) > 1 || *watch {
+				return usagef("get network takes no name and no --watch")
+			}
+			return controller.use(func(c *client) error { return showNetwork(ctx, c, out, *output) })
+		}
+		q, err := parseQuery(k, args[1:], filters)
+		if err != nil {
+			return err
+		}
+		return controller.use(func(c *client) error {
+			if *watch {
+				return q.watch(ctx, c, out, *output)
+			}
+			return q.show(ctx, c, out, *output)
+		})
+	}
+	return cmd
+}
+
+func getKinds() []string {
+	var names []string
+	for _, k := range kinds {
+		names = append(names, k.plural())
+	}
+	return append(names, "network")
+}
+
+func kindsWithFilter(name string) []string {
+	var names []string
+	for _, k := range kinds {
+		if k.hasFilter(name) {
+			names = append(names, k.plural())
+		}
+	}
+	return names
+}
+
+// givenFilters returns the filter flags that are set, and refuses any that the kind lacks.
+func givenFilters(cmd *cobra.Command, k *kind, typed string) (map[string]string, error) {
+	filters := map[string]string{}
+	for _, filter := range filterFlags {
+		flag := cmd.Flags().Lookup(filter.name)
+		switch {
+		case !flag.Changed:
+		case k == nil || !k.hasFilter(flag.Name):
+			return nil, usagef("--%s does not apply to %s, only to %s", flag.Name, typed, strings.Join(kindsWithFilter(flag.Name), ", "))
+		case flag.Value.String() == "":
+			// An unset shell variable must not select everything.
+			return nil, usagef("--%s is empty", flag.Name)
+		default:
+			filters[flag.Name] = flag.Value.String()
+		}
+	}
+	return filters, nil
+}
+
+func parseQuery(k *kind, names []string, filters map[string]string) (*query, error) {
+	switch {
+	case len(names) == 0:
+		return newQuery(k, "", filters)
+	case names[0] == "":
+		return nil, usagef("NAME is empty")
+	case k == eventKind && filters["subject"] == "":
+		filters["subject"] = names[0]
+		return newQuery(k, "", filters)
+	case len(filters) > 0:
+		return nil, usagef("give a name or filters, not both")
+	}
+	return newQuery(k, names[0], filters)
+}
+
+// show prints the query's objects as they are now.
+func (q *query) show(ctx context.Context, c *client, out io.Writer, output format) error {
+	var objects []object
+	var document any
+	if q.name != "" {
+		one, err := q.get(ctx, c)
+		if err != nil {
+			return err
+		}
+		objects, document = []object{one}, one
+	} else {
+		all, err := q.list(ctx, c)
+		if err != nil {
+			return err
+		}
+		objects, document = all, map[string]any{q.kind.plural(): all}
+	}
+
+	file := &pb.Network{}
+	switch section := field(file, q.kind.plural()); {
+	case output == formatTable:
+		return q.kind.printTable(out, objects...)
+	case output == formatYAML && section != nil && len(objects) > 0:
+		items := file.ProtoReflect().Mutable(section).List()
+		for _, o := range objects {
+			items.Append(protoreflect.ValueOfMessage(o.message.ProtoReflect()))
+		}
+		return printNetworkFile(out, file)
+	}
+	return output.printValue(out, document)
+}
+
+func (k *kind) printTable(out io.Writer, objects ...object) error {
+	t := newTable(out, k.header...)
+	for _, o := range objects {
+		t.add(k.row(o)...)
+	}
+	return t.flush()
+}
+
+func showNetwork(ctx context.Context, c *client, out io.Writer, output format) error {
+	response, err := pb.NewNetworkServiceClient(c).GetNetwork(ctx, &pb.GetNetworkRequest{})
+	if err != nil {
+		return err
+	}
+	n := response.GetNetwork()
+	switch output {
+	case formatJSON:
+		return output.printMessage(out, response)
+	case formatYAML:
+		printLine(out, "# revision %d", response.GetRevision())
+		return printNetworkFile(out, n)
+	default:
+		t := newTable(out, "REVISION", "ROUTERS", "LINKS", "TUNNELS", "VPNS", "SITES")
+		t.add(fmt.Sprint(response.GetRevision()), fmt.Sprint(len(n.GetRouters())), fmt.Sprint(len(n.GetLinks())),
+			fmt.Sprint(len(n.GetTunnels())), fmt.Sprint(len(n.GetVpns())), fmt.Sprint(countSites(n)))
+		return t.flush()
+	}
+}
+
+func countSites(n *pb.Network) int {
+	sites := 0
+	for _, vpn := range n.GetVpns() {
+		sites += len(vpn.GetSites())
+	}
+	return sites
+}
+
+func printNetworkFile(out io.Writer, n *pb.Network) error {
+	data, err := netfile.Marshal(n)
+	if err != nil {
+		return err
+	}
+	_, err = out.Write(data)
+	return err
+}

@@ -1,0 +1,216 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+// kind is a kind of object that the controller lists. The API names its parts
+// regularly (ListLinks, GetLink, a field "links"), so one piece of code serves
+// every kind, and a filter flag is just the List request's field of that name.
+type kind struct {
+	singular string
+	// source is the kind whose RPCs carry the objects: the same, except that sites come inside VPNs.
+	source string
+	list   rpc
+	get    rpc // Zero where the API has no Get.
+	header []string
+	row    func(object) []string
+}
+
+// rpc is a unary method, with empty messages of its types to clone.
+type rpc struct {
+	method            string
+	request, response proto.Message
+}
+
+var (
+	routerKind = &kind{
+		singular: "router", source: "router", header: routerHeader, row: routerRow,
+		list: rpc{pb.NetworkService_ListRouters_FullMethodName, &pb.ListRoutersRequest{}, &pb.ListRoutersResponse{}},
+		get:  rpc{pb.NetworkService_GetRouter_FullMethodName, &pb.GetRouterRequest{}, &pb.GetRouterResponse{}},
+	}
+	linkKind = &kind{
+		singular: "link", source: "link", header: linkHeader, row: linkRow,
+		list: rpc{pb.NetworkService_ListLinks_FullMethodName, &pb.ListLinksRequest{}, &pb.ListLinksResponse{}},
+		get:  rpc{pb.NetworkService_GetLink_FullMethodName, &pb.GetLinkRequest{}, &pb.GetLinkResponse{}},
+	}
+	tunnelKind = &kind{
+		singular: "tunnel", source: "tunnel", header: tunnelHeader, row: tunnelRow,
+		list: rpc{pb.NetworkService_ListTunnels_FullMethodName, &pb.ListTunnelsRequest{}, &pb.ListTunnelsResponse{}},
+		get:  rpc{pb.NetworkService_GetTunnel_FullMethodName, &pb.GetTunnelRequest{}, &pb.GetTunnelResponse{}},
+	}
+	vpnKind = &kind{
+		singular: "vpn", source: "vpn", header: vpnHeader, row: vpnRow,
+		list: rpc{pb.NetworkService_ListVpns_FullMethodName, &pb.ListVpnsRequest{}, &pb.ListVpnsResponse{}},
+		get:  rpc{pb.NetworkService_GetVpn_FullMethodName, &pb.GetVpnRequest{}, &pb.GetVpnResponse{}},
+	}
+	siteKind = &kind{
+		singular: "site", source: "vpn", header: siteHeader, row: siteRow,
+		list: rpc{pb.NetworkService_ListVpns_FullMethodName, &pb.ListVpnsRequest{}, &pb.ListVpnsResponse{}},
+	}
+	reservationKind = &kind{
+		singular: "reservation", source: "reservation", header: reservationHeader, row: reservationRow,
+		list: rpc{pb.ReservationService_ListReservations_FullMethodName, &pb.ListReservationsRequest{}, &pb.ListReservationsResponse{}},
+		get:  rpc{pb.ReservationService_GetReservation_FullMethodName, &pb.GetReservationRequest{}, &pb.GetReservationResponse{}},
+	}
+	agentKind = &kind{
+		singular: "agent", source: "agent", header: agentHeader, row: agentRow,
+		list: rpc{pb.AgentService_ListAgents_FullMethodName, &pb.ListAgentsRequest{}, &pb.ListAgentsResponse{}},
+		get:  rpc{pb.AgentService_GetAgent_FullMethodName, &pb.GetAgentRequest{}, &pb.GetAgentResponse{}},
+	}
+	eventKind = &kind{
+		singular: "event", source: "event", header: eventHeader, row: eventRow,
+		list: rpc{pb.NetworkService_ListEvents_FullMethodName, &pb.ListEventsRequest{}, &pb.ListEventsResponse{}},
+	}
+
+	kinds = []*kind{routerKind, linkKind, tunnelKind, vpnKind, siteKind, reservationKind, agentKind, eventKind}
+)
+
+func (k *kind) plural() string { return k.singular + "s" }
+
+// findKind returns the kind of a name in the singular or plural, or nil.
+func findKind(name string) *kind {
+	name = strings.TrimSuffix(strings.ToLower(name), "s")
+	if i := slices.IndexFunc(kinds, func(k *kind) bool { return k.singular == name }); i >= 0 {
+		return kinds[i]
+	}
+	return nil
+}
+
+// hasFilter reports whether a filter flag applies to the kind.
+func (k *kind) hasFilter(name string) bool {
+	return field(k.list.request, name) != nil || k == siteKind && name == "vpn"
+}
+
+func field(m proto.Message, name string) protoreflect.FieldDescriptor {
+	return m.ProtoReflect().Descriptor().Fields().ByName(protoreflect.Name(name))
+}
+
+// object is one item of a listing.
+type object struct {
+	message proto.Message
+	vpn     string // Of a site, whose message does not name it.
+}
+
+func (o object) name() string {
+	if named, ok := o.message.(interface{ GetName() string }); ok {
+		return named.GetName()
+	}
+	return ""
+}
+
+// MarshalJSON returns the object in protobuf JSON, and a site with its VPN.
+func (o object) MarshalJSON() ([]byte, error) {
+	data, err := messageJSON(o.message)
+	if err != nil || o.vpn == "" {
+		return data, err
+	}
+	vpn, err := json.Marshal(o.vpn)
+	return fmt.Appendf(nil, `{"vpn":%s,%s`, vpn, data[1:]), err
+}
+
+// query selects objects of one kind.
+type query struct {
+	kind    *kind
+	name    string
+	filters map[string]string
+	request proto.Message // The List request, with the filters set.
+}
+
+func newQuery(k *kind, name string, filters map[string]string) (*query, error) {
+	q := &query{kind: k, name: name, filters: filters, request: proto.Clone(k.list.request)}
+	for flag, text := range filters {
+		fd := field(q.request, flag)
+		if fd == nil {
+			continue // The VPN of a site, which objects sees to.
+		}
+		value := protoreflect.ValueOfString(text)
+		switch {
+		case fd.Kind() == protoreflect.BoolKind:
+			yes, err := strconv.ParseBool(text)
+			if err != nil {
+				return nil, usagef("--%s is true or false, not %q", flag, text)
+			}
+			value = protoreflect.ValueOfBool(yes)
+		case fd.Enum() != nil:
+			words := enumWords(fd.Enum())
+			i := slices.Index(words, strings.ReplaceAll(strings.ToLower(text), "_", "-"))
+			if i < 0 {
+				return nil, usagef("--%s %q does not fit %s: use one of: %s", flag, text, k.plural(), strings.Join(words, ", "))
+			}
+			value = protoreflect.ValueOfEnum(fd.Enum().Values().Get(i + 1).Number())
+		}
+		q.request.ProtoReflect().Set(fd, value)
+	}
+	return q, nil
+}
+
+// objects returns the objects in a page or in a batch of a watch.
+func (q *query) objects(response proto.Message) []object {
+	var found []object
+	items := response.ProtoReflect().Get(field(response, q.kind.source+"s")).List()
+	for i := range items.Len() {
+		item := items.Get(i).Message().Interface()
+		if q.kind != siteKind {
+			found = append(found, object{message: item})
+			continue
+		}
+		vpn := item.(*pb.Vpn)
+		for _, site := range vpn.GetSites() {
+			if matches(q.name, site.GetName()) && matches(q.filters["vpn"], vpn.GetName()) && matches(q.filters["router"], site.GetRouter()) {
+				found = append(found, object{site, vpn.GetName()})
+			}
+		}
+	}
+	return found
+}
+
+func matches(filter, value string) bool { return filter == "" || filter == value }
+
+// list returns the objects of every page.
+func (q *query) list(ctx context.Context, c *client) ([]object, error) {
+	request := proto.Clone(q.request)
+	all := []object{}
+	for {
+		response := proto.Clone(q.kind.list.response)
+		if err := c.Invoke(ctx, q.kind.list.method, request, response); err != nil {
+			return nil, err
+		}
+		all = append(all, q.objects(response)...)
+		token := response.ProtoReflect().Get(field(response, "next_page_token"))
+		if token.String() == "" {
+			return all, nil
+		}
+		request.ProtoReflect().Set(field(request, "page_token"), token)
+	}
+}
+
+// get returns the one object that the query names.
+func (q *query) get(ctx context.Context, c *client) (object, error) {
+	if q.kind.get.method == "" {
+		found, err := q.list(ctx, c)
+		if err != nil {
+			return object{}, err
+		}
+		if len(found) == 0 {
+			return object{}, fmt.Errorf("no %s %q: \"trunkline get %s\" lists them", q.kind.singular, q.name, q.kind.plural())
+		}
+		return found[0], nil
+	}
+	request, response := proto.Clone(q.kind.get.request), proto.Clone(q.kind.get.response)
+	request.ProtoReflect().Set(field(request, "name"), protoreflect.ValueOfString(q.name))
+	if err := c.Invoke(ctx, q.kind.get.method, request, response); err != nil {
+		return object{}, err
+	}
+	return object{message: response.ProtoReflect().Get(field(response, q.kind.singular)).Message().Interface()}, nil
+}

@@ -1,0 +1,143 @@
+package cli
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// checkedText is a flag whose text goes to the controller as typed, once it is known to parse.
+type checkedText struct {
+	text  *string
+	kind  string
+	check func(string) error
+}
+
+func (c checkedText) String() string { return *c.text }
+func (c checkedText) Type() string   { return c.kind }
+
+func (c checkedText) Set(text string) error {
+	*c.text = text
+	return c.check(text)
+}
+
+func bandwidthText(text *string) checkedText {
+	return checkedText{text, "bandwidth", func(text string) error {
+		_, err := units.ParseBandwidth(text)
+		return err
+	}}
+}
+
+func durationText(text *string) checkedText {
+	return checkedText{text, "duration", func(text string) error {
+		_, err := units.ParseDuration(text)
+		return err
+	}}
+}
+
+func newReserveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "reserve FROM TO --bandwidth B",
+		Short: "Book bandwidth between two sites, without RSVP",
+		Long: `Book bandwidth from one site to another, on both access links and a tunnel,
+all or nothing. The booking ends after its lifetime unless it is renewed.
+
+With --key a retry is safe: while the booking lasts, the same key returns it.
+To book from a site named renew or release, put -- before the sites.`,
+		Example: `  trunkline reserve red-a red-b --bandwidth 80k
+  trunkline reserve red-a red-b --bandwidth 1M --two-way --lifetime 15m --key meeting-42
+  name=$(trunkline reserve red-a red-b --bandwidth 80k -o json | jq -r .name)
+  trunkline reserve release "$name"`,
+		Args: arguments("FROM", "TO"),
+	}
+	controller, output := addClientFlags(cmd), addOutputFlag(cmd)
+	request := &pb.CreateReservationRequest{}
+	cmd.Flags().VarP(bandwidthText(&request.Bandwidth), "bandwidth", "b", "how much, as in 80k (required)")
+	cmd.Flags().BoolVar(&request.TwoWay, "two-way", false, "book the same in the other direction too")
+	cmd.Flags().Var(durationText(&request.Lifetime), "lifetime", "how long it lasts unless renewed, from 1s to 8760h (default 1h)")
+	cmd.Flags().StringVar(&request.IdempotencyKey, "key", "", "an idempotency key of at most 128 bytes")
+	cmd.ValidArgsFunction = controller.completeNames(siteKind, 2)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if request.GetBandwidth() == "" {
+			return usagef("say how much with --bandwidth, as in --bandwidth 80k")
+		}
+		request.FromSite, request.ToSite = args[0], args[1]
+		return controller.use(func(c *client) error {
+			response, err := pb.NewReservationServiceClient(c).CreateReservation(cmd.Context(), request)
+			if err != nil {
+				return err
+			}
+			if response.GetExisted() {
+				printLine(cmd.ErrOrStderr(), "The key %q already has this booking; nothing more was booked.", request.GetIdempotencyKey())
+			}
+			return printReservation(cmd.OutOrStdout(), *output, response.GetReservation())
+		})
+	}
+	cmd.AddCommand(newRenewCommand(), newReleaseCommand())
+	return cmd
+}
+
+func newRenewCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "renew NAME",
+		Short: "Start a booking's lifetime again",
+		Example: `  trunkline reserve renew "$name"
+  trunkline reserve renew "$name" --lifetime 2h`,
+		Args: arguments("NAME"),
+	}
+	controller, output := addClientFlags(cmd), addOutputFlag(cmd)
+	request := &pb.RenewReservationRequest{}
+	cmd.Flags().Var(durationText(&request.Lifetime), "lifetime", "its lifetime from now on (default: the one that it has)")
+	cmd.ValidArgsFunction = controller.completeNames(reservationKind, 1)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		request.Name = args[0]
+		return controller.use(func(c *client) error {
+			response, err := pb.NewReservationServiceClient(c).RenewReservation(cmd.Context(), request)
+			if err != nil {
+				return err
+			}
+			return printReservation(cmd.OutOrStdout(), *output, response.GetReservation())
+		})
+	}
+	return cmd
+}
+
+func newReleaseCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "release NAME",
+		Short:   "Give a reservation's bandwidth back",
+		Example: `  trunkline reserve release "$name"`,
+		Args:    arguments("NAME"),
+	}
+	controller, output := addClientFlags(cmd), addOutputFlag(cmd)
+	cmd.ValidArgsFunction = controller.completeNames(reservationKind, 1)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return release(cmd, controller, *output, args[0])
+	}
+	return cmd
+}
+
+func release(cmd *cobra.Command, controller *clientFlags, output format, name string) error {
+	return controller.use(func(c *client) error {
+		response, err := pb.NewReservationServiceClient(c).DeleteReservation(cmd.Context(), &pb.DeleteReservationRequest{Name: name})
+		if err != nil {
+			return err
+		}
+		released := response.GetReservation()
+		if output != formatTable {
+			return output.printMessage(cmd.OutOrStdout(), released)
+		}
+		printLine(cmd.OutOrStdout(), "Released %s, which held %s.", released.GetName(), rate(released.GetStatus().GetBandwidthBps()))
+		return nil
+	})
+}
+
+func printReservation(out io.Writer, output format, r *pb.Reservation) error {
+	if output == formatTable {
+		return reservationKind.printTable(out, object{message: r})
+	}
+	return output.printMessage(out, r)
+}
