@@ -1,0 +1,209 @@
+package network
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+// Compile checks spec and returns its typed form. A nil spec is the empty
+// network. The spec is neither changed nor kept. The error is Problems.
+func Compile(spec *pb.Network) (*Network, error) {
+	c := check(spec, false)
+	if err := c.err(); err != nil {
+		return nil, err
+	}
+	c.index()
+	if err := c.buildGraph(); err != nil {
+		return nil, Problems{{Field: "links", Message: err.Error()}}
+	}
+	return c.Network, nil
+}
+
+// CheckPart returns the faults that part has whatever it is merged into. Unlike
+// Compile, it lets part refer to routers and links that it does not define.
+func CheckPart(part *pb.Network) Problems {
+	var problems Problems
+	errors.As(check(part, true).err(), &problems)
+	return problems
+}
+
+// compiler builds a Network around a private copy of the spec, which it rewrites
+// into canonical form as it goes. An object with a fault is entered all the same,
+// with the faulty value left zero, so that what refers to it is not blamed too.
+type compiler struct {
+	*Network
+	*report
+	partial bool // references may lead outside the spec
+}
+
+func check(spec *pb.Network, partial bool) *compiler {
+	c := &compiler{Network: &Network{Spec: &pb.Network{}}, report: &report{}, partial: partial}
+	if !c.checkCounts(spec) {
+		return c
+	}
+	if spec != nil {
+		c.Spec = proto.CloneOf(spec)
+	}
+	c.Routers = make(map[string]*Router, len(c.Spec.Routers))
+	c.Links = make(map[string]*Link, len(c.Spec.Links))
+	c.Tunnels = make(map[string]*Tunnel, len(c.Spec.Tunnels))
+	c.VPNs = make(map[string]*VPN, len(c.Spec.Vpns))
+	c.Sites = map[string]*Site{}
+	c.routerAt = map[netip.Addr]*Router{}
+
+	place{report: c.report}.knownFields(c.Spec.ProtoReflect())
+	c.checkRouters()
+	c.checkLinks()
+	c.checkTunnels()
+	c.checkVPNs()
+	c.checkBGP()
+	c.checkRSVP()
+	dropEmptySections(c.Spec)
+	return c
+}
+
+func (c *compiler) checkCounts(spec *pb.Network) bool {
+	whole := place{report: c.report}
+	whole.atMost("routers", len(spec.GetRouters()), MaxRouters)
+	whole.atMost("links", len(spec.GetLinks()), MaxLinks)
+	whole.atMost("tunnels", len(spec.GetTunnels()), MaxTunnels)
+	whole.atMost("vpns", len(spec.GetVpns()), MaxVPNs)
+	sites := 0
+	for _, vpn := range spec.GetVpns() {
+		sites += len(vpn.GetSites())
+	}
+	if sites > MaxSites {
+		whole.fault("vpns", "the VPNs have %d sites in all: the limit is %d", sites, MaxSites)
+	}
+	return len(c.problems) == 0
+}
+
+// object applies the rules that all objects share. It comes after the object's
+// own rules, since it is the canonical form that must fit the store.
+func (p place) object(m proto.Message) {
+	p.shared(m.ProtoReflect())
+	// No byte of protobuf becomes 64 of JSON, so most objects need no measuring.
+	if proto.Size(m) < MaxObjectSize/64 {
+		return
+	}
+	text, err := protojson.Marshal(m)
+	var compact bytes.Buffer
+	// Only text that is not UTF-8 fails, and each field's own rule reports that.
+	if err == nil && json.Compact(&compact, text) == nil && compact.Len() > MaxObjectSize {
+		p.fault("", "it takes %d bytes as JSON, and the limit is %d: split it", compact.Len(), MaxObjectSize)
+	}
+}
+
+// shared clears the status of m, checks its description and its sections, and
+// drops those that are empty.
+func (p place) shared(m protoreflect.Message) {
+	p.knownFields(m)
+	fields := m.Descriptor().Fields()
+	for i := range fields.Len() {
+		switch f := fields.Get(i); {
+		case f.Name() == StatusField:
+			m.Clear(f)
+		case f.Name() == "description":
+			p.description(m.Get(f).String())
+		case isSection(f) && m.Has(f):
+			p.within(string(f.Name())).shared(m.Mutable(f).Message())
+			if proto.Size(m.Get(f).Message().Interface()) == 0 {
+				m.Clear(f)
+			}
+		}
+	}
+}
+
+func dropEmptySections(spec *pb.Network) {
+	m := spec.ProtoReflect()
+	for _, part := range parts() {
+		if isSection(part.field) && proto.Size(m.Get(part.field).Message().Interface()) == 0 {
+			m.Clear(part.field)
+		}
+	}
+}
+
+// knownFields refuses what a newer schema added, which would otherwise be accepted and have no effect.
+func (p place) knownFields(m protoreflect.Message) {
+	if len(m.GetUnknown()) > 0 {
+		p.fault("", "there is a field that this version of Trunkline does not know: remove it, or upgrade")
+	}
+}
+
+func (p place) description(text string) {
+	switch {
+	case len(text) > maxDescription:
+		p.fault("description", "the description has %d bytes: the limit is %d", len(text), maxDescription)
+	case !utf8.ValidString(text):
+		p.fault("description", "the description is not UTF-8")
+	case strings.ContainsFunc(text, isControl):
+		p.fault("description", "the description has a line break or another control character: write one line of plain text")
+	}
+}
+
+// isControl also covers the characters that break or reorder a line in a terminal.
+func isControl(c rune) bool {
+	return unicode.IsControl(c) || '\u2028' <= c && c <= '\u202e' || '\u2066' <= c && c <= '\u2069'
+}
+
+// index puts a faultless network in name order and builds its look-up tables.
+func (c *compiler) index() {
+	sortByName(c.Spec.Routers)
+	sortByName(c.Spec.Links)
+	sortByName(c.Spec.Tunnels)
+	sortByName(c.Spec.Vpns)
+	bySiteName := func(a, b *Site) int { return strings.Compare(a.Name, b.Name) }
+	for _, vpn := range c.VPNs {
+		sortByName(vpn.Spec.Sites)
+		slices.SortFunc(vpn.Sites, bySiteName)
+	}
+	c.pes = map[uint32][]*Router{}
+	for _, spec := range c.Spec.Routers {
+		if r := c.Routers[spec.Name]; r.Role == PE {
+			slices.SortFunc(r.Sites, bySiteName)
+			c.pes[r.ASN] = append(c.pes[r.ASN], r)
+		}
+	}
+	c.tunnelsAt = map[string][]*Tunnel{}
+	for _, spec := range c.Spec.Tunnels {
+		t := c.Tunnels[spec.Name]
+		c.tunnelsAt[t.From] = append(c.tunnelsAt[t.From], t)
+		c.tunnelsAt[t.To] = append(c.tunnelsAt[t.To], t)
+	}
+}
+
+func sortByName[T named](list []T) {
+	slices.SortFunc(list, func(a, b T) int { return strings.Compare(a.GetName(), b.GetName()) })
+}
+
+// enter adds an object to its table, unless the name is taken.
+func enter[T any](p place, table map[string]*T, object *T) {
+	switch {
+	case p.name == "":
+	case table[p.name] != nil:
+		p.fault("name", "another %s has this name: rename or remove one", p.noun)
+	default:
+		table[p.name] = object
+	}
+}
+
+// lookUp follows a reference, and returns nil if it leads nowhere.
+func lookUp[T any](c *compiler, p place, field, noun, name string, table map[string]*T) *T {
+	object := table[name]
+	if object == nil && !c.partial {
+		p.fault(field, "no %s %s%s", noun, Quote(name), suggestFrom(c.report, name, table))
+	}
+	return object
+}

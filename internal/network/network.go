@@ -1,0 +1,152 @@
+// Package network turns what an operator wrote, a pb.Network, into its checked
+// and typed form, and says how two networks differ. It owns every rule about
+// what makes a network valid. It does no I/O and knows nothing of what is booked.
+package network
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/pce"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// Network is a valid network. Nothing in it may be changed, so goroutines can share it.
+type Network struct {
+	// Spec is the canonical form: objects sorted by name, link names filled in,
+	// status cleared, and each value in one spelling. Defaults are not filled in.
+	Spec *pb.Network
+
+	Routers map[string]*Router
+	Links   map[string]*Link
+	Tunnels map[string]*Tunnel
+	VPNs    map[string]*VPN
+	Sites   map[string]*Site
+	BGP     BGP
+	RSVP    RSVP
+
+	routerAt   map[netip.Addr]*Router
+	pes        map[uint32][]*Router // by AS, in name order
+	tunnelsAt  map[string][]*Tunnel // by head-end and by tail-end, in name order
+	directions []Direction
+	graph      *pce.Graph
+}
+
+// Role is what a router does.
+type Role uint8
+
+// The roles of RFC 4364 §1.2.
+const (
+	// PE is a provider edge router: it has sites and an agent.
+	PE Role = iota + 1
+	// P is a router in the core.
+	P
+)
+
+// String returns the role as a network file has it.
+func (r Role) String() string {
+	switch r {
+	case PE:
+		return "pe"
+	case P:
+		return "p"
+	}
+	return "unknown"
+}
+
+// Router is one of the provider's routers.
+type Router struct {
+	Spec    *pb.Router
+	Name    string
+	Role    Role
+	Address netip.Addr // a P router may have none
+	ASN     uint32     // a P router may have none
+	Sites   []*Site    // in name order
+}
+
+// Link joins two routers. Each direction has the whole bandwidth.
+type Link struct {
+	Spec       *pb.Link
+	Name, A, B string
+	Bandwidth  units.Bandwidth
+	Metric     uint32
+	Delay      time.Duration
+	Affinities []string
+	SRLGs      []uint32
+	OneWay     bool
+}
+
+// Tunnel is a one-way TE tunnel between two PEs.
+type Tunnel struct {
+	Spec           *pb.Tunnel
+	Name, From, To string
+	Bandwidth      units.Bandwidth
+	// Request asks the network's Graph for the tunnel's path.
+	Request pce.Request
+}
+
+// VPN is one customer's L3VPN.
+type VPN struct {
+	Spec *pb.Vpn
+	Name string
+	// AccessOnly admits flows on access links alone (RFC 6016 §3.5).
+	AccessOnly bool
+	Sites      []*Site // in name order
+}
+
+// Site is one access link from a CE to a PE.
+type Site struct {
+	Spec      *pb.Site
+	Name      string
+	VPN       *VPN
+	Router    *Router
+	Interface string
+	Address   netip.Prefix // the PE's address, with the link's prefix length
+	CE        netip.Addr
+	Prefixes  []netip.Prefix
+	RD        rsvp.RD
+	Bandwidth units.Bandwidth
+	// Import and Export are the targets in force, sorted, whether they come from the site or its VPN.
+	Import, Export []RouteTarget
+}
+
+// Imports reports whether s learns the routes of other: it imports a target that
+// other exports (RFC 4364 §4.3.1), or the two are in one VRF.
+func (s *Site) Imports(other *Site) bool {
+	if s.vrf() == other.vrf() {
+		return true
+	}
+	return slices.ContainsFunc(other.Export, func(t RouteTarget) bool {
+		_, found := slices.BinarySearchFunc(s.Import, t, RouteTarget.compare)
+		return found
+	})
+}
+
+// vrf names a routing table: the sites that share an RD on one router.
+type vrf struct {
+	router string
+	rd     rsvp.RD
+}
+
+func (s *Site) vrf() vrf { return vrf{s.Router.Name, s.RD} }
+
+// BGP says how PEs exchange VPN routes.
+type BGP struct {
+	Reflectors []netip.Addr
+	HoldTime   time.Duration
+}
+
+// RSVP says how PEs speak RSVP.
+type RSVP struct {
+	Refresh time.Duration
+}
+
+// Lifetime returns how long state lives without a refresh.
+// RFC 2205 §3.7: L = (K + 0.5) * 1.5 * R, with K = 3.
+func (r RSVP) Lifetime() time.Duration { return r.Refresh * 21 / 4 }
+
+// RouterAt returns the router that has the address, or nil.
+func (n *Network) RouterAt(address netip.Addr) *Router { return n.routerAt[address.Unmap()] }

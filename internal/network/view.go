@@ -1,0 +1,108 @@
+package network
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+// Peer is a PE's internal BGP neighbour.
+type Peer struct {
+	Address netip.Addr
+	// Client is set if the PE reflects routes to and from this neighbour.
+	Client bool
+}
+
+// Peers returns the BGP neighbours of a PE, in address order: the reflectors of
+// its AS or, if there are none, the other PEs of its AS. A PE that is a reflector
+// has those PEs as clients. A reflector whose AS is not stated serves every AS.
+func (n *Network) Peers(router string) []Peer {
+	self := n.Routers[router]
+	if self == nil || self.Role != PE {
+		return nil
+	}
+	var peers []Peer
+	var reflects bool
+	for _, address := range n.BGP.Reflectors {
+		if r := n.routerAt[address]; r == self {
+			reflects = true
+		} else if r == nil || r.ASN == 0 || r.ASN == self.ASN {
+			peers = append(peers, Peer{Address: address})
+		}
+	}
+	if reflects || len(peers) == 0 {
+		for _, pe := range n.pes[self.ASN] {
+			if pe != self && !slices.Contains(n.BGP.Reflectors, pe.Address) {
+				peers = append(peers, Peer{Address: pe.Address, Client: reflects})
+			}
+		}
+	}
+	slices.SortFunc(peers, func(a, b Peer) int { return a.Address.Compare(b.Address) })
+	return peers
+}
+
+// View returns what the agent of one router is told, as a canonical spec that
+// shares no memory with n. It has the router, the PEs of its AS and at the far
+// ends of its tunnels, the reflectors, the tunnels that start there without their
+// constraints, its own sites in their VPNs, and the settings. It has no links.
+// The view of an unknown router is empty.
+func (n *Network) View(router string) *pb.Network {
+	view := &pb.Network{}
+	self := n.Routers[router]
+	if self == nil {
+		return view
+	}
+	routers := map[string]bool{router: true}
+	for _, pe := range n.pes[self.ASN] {
+		routers[pe.Name] = true
+	}
+	for _, address := range n.BGP.Reflectors {
+		if r := n.routerAt[address]; r != nil {
+			routers[r.Name] = true
+		}
+	}
+	for _, t := range n.tunnelsAt[router] {
+		routers[t.From], routers[t.To] = true, true
+		if t.From == router {
+			view.Tunnels = append(view.Tunnels, cloneWithout(t.Spec, "constraints"))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(routers)) {
+		view.Routers = append(view.Routers, proto.CloneOf(n.Routers[name].Spec))
+	}
+
+	vpns := map[*VPN]*pb.Vpn{}
+	for _, s := range self.Sites {
+		if vpns[s.VPN] == nil {
+			vpns[s.VPN] = cloneWithout(s.VPN.Spec, "sites")
+			view.Vpns = append(view.Vpns, vpns[s.VPN])
+		}
+		vpns[s.VPN].Sites = append(vpns[s.VPN].Sites, proto.CloneOf(s.Spec))
+	}
+	sortByName(view.Vpns)
+
+	for _, part := range parts() {
+		if part.kind == pb.Kind_KIND_SETTINGS {
+			for _, section := range part.objects(n.Spec) {
+				part.add(view, proto.Clone(section.Message))
+			}
+		}
+	}
+	return view
+}
+
+// cloneWithout copies m but for one field, which may be large and is not visited.
+func cloneWithout[M proto.Message](m M, omit protoreflect.Name) M {
+	shallow := m.ProtoReflect().New()
+	for f, v := range m.ProtoReflect().Range {
+		if f.Name() != omit {
+			shallow.Set(f, v)
+		}
+	}
+	return proto.CloneOf(shallow.Interface().(M))
+}

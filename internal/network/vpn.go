@@ -1,0 +1,243 @@
+package network
+
+import (
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// siteClaims records which site came first to each thing that sites cannot share.
+type siteClaims struct {
+	interfaces map[routerInterface]*Site
+	rds        map[rsvp.RD]*Site
+	vrfs       map[vrf]*Site
+	routes     map[route]*Site
+}
+
+type routerInterface struct{ router, name string }
+
+type route struct {
+	vrf    vrf
+	prefix netip.Prefix
+}
+
+func (c *compiler) checkVPNs() {
+	claims := siteClaims{map[routerInterface]*Site{}, map[rsvp.RD]*Site{}, map[vrf]*Site{}, map[route]*Site{}}
+	for i, spec := range c.Spec.Vpns {
+		p := place{c.report, item("vpns", i), "vpn", spec.Name}
+		vpn := &VPN{Spec: spec, Name: spec.Name}
+		p.ownName()
+		enter(p, c.VPNs, vpn)
+		vpn.AccessOnly = p.choice("admission", &spec.Admission, "backbone", "access") == "access"
+
+		var both []RouteTarget
+		if spec.RouteTarget != "" {
+			both = p.target("route_target", &spec.RouteTarget)
+		}
+		imports := p.targetsOr("import_targets", &spec.ImportTargets, both)
+		exports := p.targetsOr("export_targets", &spec.ExportTargets, both)
+		p.everySiteHasTargets(spec)
+
+		for j, siteSpec := range spec.Sites {
+			at := place{c.report, join(p.path, item("sites", j)), "site", siteSpec.Name}
+			s := &Site{Spec: siteSpec, Name: siteSpec.Name, VPN: vpn}
+			s.Import = at.targetsOr("import_targets", &siteSpec.ImportTargets, imports)
+			s.Export = at.targetsOr("export_targets", &siteSpec.ExportTargets, exports)
+			c.checkSite(at, s, claims)
+			vpn.Sites = append(vpn.Sites, s)
+		}
+		p.object(spec)
+	}
+}
+
+func (p place) targetsOr(field string, texts *[]string, inherited []RouteTarget) []RouteTarget {
+	if len(*texts) == 0 {
+		return inherited
+	}
+	return p.targets(field, texts)
+}
+
+func (p place) everySiteHasTargets(vpn *pb.Vpn) {
+	if vpn.RouteTarget != "" {
+		return
+	}
+	for _, s := range vpn.Sites {
+		if len(vpn.ImportTargets)+len(s.ImportTargets) == 0 || len(vpn.ExportTargets)+len(s.ExportTargets) == 0 {
+			p.fault("route_target", "site %s needs targets to import and to export: "+
+				"add \"route_target: 65000:100\" or the like, or both import_targets and export_targets", Quote(s.Name))
+			return
+		}
+	}
+}
+
+func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
+	spec := s.Spec
+	goodName := p.ownName()
+	if c.Routers[s.Name] != nil {
+		p.fault("name", "a router has this name: routers and sites need different names")
+	}
+	// A second site of one name is usually a pasted copy, whose every other value clashes too.
+	repeated := c.Sites[s.Name] != nil
+	enter(p, c.Sites, s)
+
+	if s.Router = c.pe(p, "router", spec.Router); s.Router != nil {
+		s.Router.Sites = append(s.Router.Sites, s)
+	}
+	if spec.Interface != "" || goodName {
+		s.Interface = p.linuxInterface(spec.Interface)
+	}
+	p.accessLink(s)
+	s.Prefixes = p.customerPrefixes(spec.Prefixes)
+	goodRD := p.rd(s)
+	s.Bandwidth, _ = p.bandwidth("bandwidth", &spec.Bandwidth)
+	p.shared(spec.ProtoReflect())
+
+	if !repeated {
+		claims.claimInterface(p, s)
+		if goodRD {
+			claims.claimRD(p, s)
+		}
+	}
+}
+
+func (p place) rd(s *Site) bool {
+	if !p.required("rd", s.Spec.Rd, "65000:101") {
+		return false
+	}
+	rd, err := parseRD(strings.TrimSpace(s.Spec.Rd), "route distinguisher")
+	if err != nil {
+		p.fault("rd", "%v", err)
+		return false
+	}
+	s.RD, s.Spec.Rd = rd, rd.String()
+	return true
+}
+
+// linuxInterface returns the name of a site's interface, or "" if it is bad.
+func (p place) linuxInterface(name string) string {
+	// Linux takes "%" for a pattern, and refuses the others.
+	unfit := func(c rune) bool { return c <= ' ' || c > '~' || c == '/' || c == ':' || c == '%' }
+	switch {
+	case name == "" && len(p.name) > maxInterface:
+		p.fault("interface", "its name is too long to be its interface's too: set interface, to at most %d characters", maxInterface)
+	case name == "":
+		return p.name
+	case len(name) > maxInterface || name == "." || name == ".." || name[0] == '-' || strings.ContainsFunc(name, unfit):
+		p.fault("interface", "%s is not a Linux interface name: use at most %d ASCII characters, "+
+			"without spaces, \"/\", \":\", \"%%\" or a leading \"-\"", Quote(name), maxInterface)
+	default:
+		return name
+	}
+	return ""
+}
+
+// accessLink checks the addresses at the two ends of a site's link.
+func (p place) accessLink(s *Site) {
+	const example = "192.0.2.129/30"
+	if p.required("address", s.Spec.Address, example) {
+		s.Address = p.prefix("address", &s.Spec.Address, example)
+	}
+	usable := s.Address.IsValid() && p.unicast("address", s.Address.Addr())
+	if usable && s.Address.IsSingleIP() {
+		p.fault("address", "%v leaves no address for the CE: use a length of 31 or less", s.Address)
+		usable = false
+	}
+	usable = usable && p.host("address", s.Address.Addr(), s.Address)
+
+	if p.required("ce", s.Spec.Ce, "192.0.2.130") {
+		s.CE = p.address("ce", &s.Spec.Ce)
+	}
+	switch {
+	case !usable || !s.CE.IsValid():
+	case s.CE == s.Address.Addr():
+		p.fault("ce", "ce %v is the PE's own address: use another in %v", s.CE, s.Address.Masked())
+	case !s.Address.Contains(s.CE):
+		p.fault("ce", "ce %v is outside the link's subnet: use an address in %v", s.CE, s.Address.Masked())
+	default:
+		p.host("ce", s.CE, s.Address)
+	}
+}
+
+// host refuses the first and last address of a subnet, unless it has no others.
+func (p place) host(field string, a netip.Addr, subnet netip.Prefix) bool {
+	mask := uint32(math.MaxUint32) >> subnet.Bits()
+	if host := binary.BigEndian.Uint32(a.AsSlice()) & mask; mask > 1 && (host == 0 || host == mask) {
+		p.fault(field, "%v is the network or broadcast address of %v: use one between them", a, subnet.Masked())
+		return false
+	}
+	return true
+}
+
+// customerPrefixes returns one prefix for each text, the zero Prefix for a bad one.
+func (p place) customerPrefixes(texts []string) []netip.Prefix {
+	var prefixes []netip.Prefix
+	for i := range texts {
+		field := item("prefixes", i)
+		prefix := p.prefix(field, &texts[i], "198.51.100.0/24")
+		switch {
+		case prefix != prefix.Masked():
+			p.fault(field, "prefix %v has host bits set (did you mean \"%v\"?)", prefix, prefix.Masked())
+			prefix = netip.Prefix{}
+		case prefix.Addr().IsMulticast():
+			p.fault(field, "prefix %v is multicast: list only unicast prefixes", prefix)
+			prefix = netip.Prefix{}
+		}
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes
+}
+
+// claim gives key to s and returns nil, or returns the site that has it already.
+func claim[K comparable](holders map[K]*Site, key K, s *Site) *Site {
+	holder := holders[key]
+	if holder == nil {
+		holders[key] = s
+	}
+	return holder
+}
+
+func (claims siteClaims) claimInterface(p place, s *Site) {
+	if s.Interface == "" || s.Spec.Router == "" {
+		return
+	}
+	if other := claim(claims.interfaces, routerInterface{s.Spec.Router, s.Interface}, s); other != nil {
+		p.fault("interface", "site %s also uses interface %q of router %s: give each its own",
+			Quote(other.Name), s.Interface, Quote(s.Spec.Router))
+	}
+}
+
+// claimRD keeps customers apart. RFC 6016 §3.3: at the egress PE, the RD and the
+// destination alone pick the site.
+func (claims siteClaims) claimRD(p place, s *Site) {
+	if other := claim(claims.rds, s.RD, s); other != nil && other.VPN != s.VPN {
+		p.fault("rd", "site %s of vpn %s also has rd %v: an RD belongs to one VPN", Quote(other.Name), Quote(other.VPN.Name), s.RD)
+		return
+	}
+	if s.Spec.Router == "" {
+		return
+	}
+	table := vrf{s.Spec.Router, s.RD}
+	if other := claim(claims.vrfs, table, s); other != nil && (differ(s.Import, other.Import) || differ(s.Export, other.Export)) {
+		p.fault("rd", "it shares rd %v and so a VRF with site %s, but not its route targets: give it the same targets or its own rd",
+			s.RD, Quote(other.Name))
+	}
+	for i, prefix := range s.Prefixes {
+		if !prefix.IsValid() {
+			continue
+		}
+		if other := claim(claims.routes, route{table, prefix}, s); other == s {
+			p.fault(item("prefixes", i), "prefix %v is listed twice: remove one", prefix)
+		} else if other != nil {
+			p.fault(item("prefixes", i), "site %s in the same VRF also has prefix %v: remove one, or give this site its own rd",
+				Quote(other.Name), prefix)
+		}
+	}
+}
+
+// differ compares two sets of targets. An empty one has a fault of its own.
+func differ(a, b []RouteTarget) bool { return len(a) > 0 && len(b) > 0 && !slices.Equal(a, b) }
