@@ -1,0 +1,277 @@
+package netfile
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+// decoder fills a spec from a syntax tree, led by the schema. It goes on after a
+// fault, so that one run finds them all.
+type decoder struct {
+	network *pb.Network
+	root    *position
+	damaged bool // U+FFFD in the text stands for bytes that were not text
+
+	faults  []fault
+	omitted int
+	stopped bool // nothing could be decoded
+
+	// The object that is being decoded, for messages to name.
+	noun   string
+	object *yaml.Node
+}
+
+func decode(text string, damaged bool) *decoder {
+	roots, err := parseYAML(text)
+	if err != nil {
+		return &decoder{faults: []fault{*err}, stopped: true}
+	}
+	d := &decoder{network: &pb.Network{}, root: &position{}, damaged: damaged}
+	roots = slices.DeleteFunc(roots, isNull)
+	for _, root := range roots {
+		d.document(resolve(root))
+	}
+	if len(d.faults) == 0 && !slices.ContainsFunc(roots, saysSomething) {
+		d.fault(0, "the file is empty: add routers, links, tunnels or vpns, or write {} if you mean an empty network")
+	}
+	return d
+}
+
+// saysSomething tells a deliberate "{}" or "tunnels: []" from a file that was cut short at "tunnels:".
+func saysSomething(root *yaml.Node) bool {
+	for i := 1; i < len(root.Content); i += 2 {
+		if !isNull(root.Content[i]) {
+			return true
+		}
+	}
+	return len(root.Content) == 0
+}
+
+func (d *decoder) full() bool { return len(d.faults) >= network.MaxProblems }
+
+func (d *decoder) fault(line int, format string, args ...any) {
+	if d.full() {
+		d.omitted++
+		return
+	}
+	d.faults = append(d.faults, fault{line: line, message: d.subject() + fmt.Sprintf(format, args...)})
+}
+
+func (d *decoder) subject() string {
+	if d.object == nil {
+		return ""
+	}
+	for i := 0; i < len(d.object.Content); i += 2 {
+		if name := resolve(d.object.Content[i+1]).Value; d.object.Content[i].Value == "name" && name != "" {
+			return d.noun + " " + network.Quote(name) + ": "
+		}
+	}
+	return d.noun + ": "
+}
+
+// document decodes one document. Lists go on from those of the documents before.
+// It also takes the API's Get and List responses, so that their output reads back.
+func (d *decoder) document(n *yaml.Node) {
+	m := d.network.ProtoReflect()
+	if n.Kind != yaml.MappingNode {
+		d.fault(n.Line, "found %s where a network should be: start with keys such as \"routers:\" or \"tunnels:\"", describe(n))
+		return
+	}
+	var own []entry
+	for _, e := range d.entries(n) {
+		switch e.key {
+		case "next_page_token", "nextPageToken", "revision":
+			continue
+		case "network":
+			d.document(e.value)
+			continue
+		}
+		if list := listOf(m.Descriptor(), e.key); list != nil && e.value.Kind == yaml.MappingNode {
+			e.key = string(list.Name())
+		}
+		own = append(own, e)
+	}
+	d.fields(own, m, d.root)
+}
+
+// listOf returns the field "tunnels" for the noun "tunnel".
+func listOf(m protoreflect.MessageDescriptor, noun string) protoreflect.FieldDescriptor {
+	for i := range m.Fields().Len() {
+		if f := m.Fields().Get(i); f.IsList() && f.Message() != nil && nounOf(f) == noun {
+			return f
+		}
+	}
+	return nil
+}
+
+func nounOf(f protoreflect.FieldDescriptor) string {
+	if f.IsList() {
+		return strings.ToLower(string(f.Message().Name()))
+	}
+	return string(f.Name())
+}
+
+// entry is a key with its value.
+type entry struct {
+	key    string
+	line   int
+	value  *yaml.Node
+	merged bool // it came through "<<", and gives way to an earlier entry
+}
+
+// entries returns a mapping's own entries, and then those that it merges in.
+func (d *decoder) entries(n *yaml.Node) []entry {
+	own := make([]entry, 0, len(n.Content)/2)
+	var merged []entry
+	for i := 0; i < len(n.Content); i += 2 {
+		key, value := resolve(n.Content[i]), resolve(n.Content[i+1])
+		switch line := n.Content[i].Line; {
+		case key.Kind != yaml.ScalarNode:
+			d.fault(line, "found %s where a key should be: write \"key: value\"", describe(key))
+		case key.Tag != "!!merge":
+			own = append(own, entry{key: strings.TrimFunc(key.Value, isPadding), line: line, value: value})
+		default:
+			for _, source := range asList(value) {
+				if source = resolve(source); source.Kind == yaml.MappingNode {
+					merged = append(merged, d.entries(source)...)
+				} else {
+					d.fault(line, "\"<<\" cannot merge %s: give it an alias of keys with values, as in \"<<: *defaults\"", describe(source))
+				}
+			}
+		}
+	}
+	for i := range merged {
+		merged[i].merged = true
+	}
+	return append(own, merged...)
+}
+
+// asList lets a lone value stand for a list of one.
+func asList(n *yaml.Node) []*yaml.Node {
+	if n.Kind == yaml.SequenceNode {
+		return n.Content
+	}
+	return []*yaml.Node{n}
+}
+
+func (d *decoder) fields(entries []entry, m protoreflect.Message, at *position) {
+	schema := m.Descriptor().Fields()
+	lines := make([]int, schema.Len()) // where each field is set in this mapping
+	var unknown []entry
+	for _, e := range entries {
+		f := schema.ByName(protoreflect.Name(e.key))
+		if f == nil {
+			f = schema.ByJSONName(e.key)
+		}
+		switch {
+		case f == nil && e.key == network.StatusField, f != nil && f.Name() == network.StatusField:
+		case f == nil:
+			unknown = append(unknown, e)
+		case lines[f.Index()] == 0:
+			lines[f.Index()] = e.line
+			d.field(e, m, f, at)
+		case !e.merged:
+			d.fault(e.line, "key %q is also on line %d: keep one, or put \"- \" before the first key of a new entry", e.key, lines[f.Index()])
+			if f.IsList() && f.Message() != nil {
+				d.field(e, m, f, at)
+			}
+		}
+	}
+	for _, e := range unknown {
+		// Reading a misspelt key as what was meant saves calling that one missing.
+		if f := d.unknownKey(e, schema); f != nil && lines[f.Index()] == 0 {
+			lines[f.Index()] = e.line
+			d.field(e, m, f, at)
+		}
+	}
+}
+
+// unknownKey reports a key, and returns the field that it is probably a slip for.
+func (d *decoder) unknownKey(e entry, schema protoreflect.FieldDescriptors) protoreflect.FieldDescriptor {
+	if d.full() {
+		d.omitted++
+		return nil
+	}
+	var keys []string
+	for i := range schema.Len() {
+		if name := schema.Get(i).Name(); name != network.StatusField {
+			keys = append(keys, string(name))
+		}
+	}
+	key := network.Quote(e.key)
+	if meant, ok := network.Closest(e.key, slices.Values(keys)); ok {
+		d.fault(e.line, "unknown key %s (did you mean %q?)", key, meant)
+		return schema.ByName(protoreflect.Name(meant))
+	}
+	switch before, _, glued := strings.Cut(e.key, ":"); {
+	case d.isDamaged(e.key):
+		d.fault(e.line, "key %s %s", key, notText)
+	case glued && slices.Contains(keys, before):
+		d.fault(e.line, "unknown key %s: put a space after the colon", key)
+	case isNull(e.value):
+		d.fault(e.line, "unknown key %s: use %s; between braces, a comma ends a value", key, strings.Join(keys, ", "))
+	default:
+		d.fault(e.line, "unknown key %s: check its indentation, or use %s", key, strings.Join(keys, ", "))
+	}
+	return nil
+}
+
+// field decodes the value of one entry into m.
+func (d *decoder) field(e entry, m protoreflect.Message, f protoreflect.FieldDescriptor, parent *position) {
+	if isNull(e.value) {
+		return
+	}
+	at := parent.field(string(f.Name()))
+	if at == nil {
+		at = parent.add(string(f.Name()), e.line)
+	} else if !f.IsList() {
+		d.fault(e.line, "%s is also in the document at line %d: keep one", f.Name(), at.line)
+		return
+	}
+	if !f.IsList() {
+		value, ok := d.value(e.value, f, m.NewField(f), at)
+		if ok {
+			m.Set(f, value)
+		}
+		at.faulty = !ok
+		return
+	}
+	list := m.Mutable(f).List()
+	for _, n := range asList(e.value) {
+		entryAt := &position{line: n.Line}
+		if value, ok := d.value(resolve(n), f, list.NewElement(), entryAt); ok {
+			list.Append(value)
+			at.children = append(at.children, entryAt)
+		} else {
+			at.faulty = true
+		}
+	}
+}
+
+// value decodes one value of field f. A message is decoded into blank.
+func (d *decoder) value(n *yaml.Node, f protoreflect.FieldDescriptor, blank protoreflect.Value, at *position) (protoreflect.Value, bool) {
+	if f.Message() == nil {
+		value, err := d.scalar(n, f)
+		if err != nil {
+			d.fault(at.line, "%s %v", f.Name(), err)
+		}
+		return value, err == nil
+	}
+	if n.Kind != yaml.MappingNode {
+		d.fault(at.line, "found %s in %s: write keys with values, as in \"{%s: ...}\"", describe(n), f.Name(), f.Message().Fields().Get(0).Name())
+		return blank, false
+	}
+	if f.IsList() || d.object == nil {
+		defer func(noun string, object *yaml.Node) { d.noun, d.object = noun, object }(d.noun, d.object)
+		d.noun, d.object = nounOf(f), n
+	}
+	d.fields(d.entries(n), blank.Message(), at)
+	return blank, true
+}
