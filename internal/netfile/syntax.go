@@ -63,7 +63,9 @@ func documents(text string) ([]*yaml.Node, error) {
 
 var (
 	libraryPrefix = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
-	tooDeep       = fmt.Sprintf("values are nested more than %d deep: a network file needs only a few levels", maxDepth)
+	// foreignLine is a Markdown fence, a comment as in C, or the mark of a merge conflict.
+	foreignLine = regexp.MustCompile("(?m)^ *(```|//|/\\*|<<<<<<<)")
+	tooDeep     = fmt.Sprintf("values are nested more than %d deep: a network file needs only a few levels", maxDepth)
 )
 
 // advice goes with the library's messages that contain its cue.
@@ -97,6 +99,11 @@ func syntaxFault(text string, err error) *fault {
 	}
 	if len(text) <= maxBisected {
 		f.line = firstFailingLine(text, err)
+	}
+	if foreign := foreignLine.FindStringSubmatchIndex(text[:min(len(text), maxBisected)]); foreign != nil {
+		if line := 1 + strings.Count(text[:foreign[0]], "\n"); line <= f.line {
+			return &fault{line: line, message: fmt.Sprintf("%q is not YAML or JSON: remove the line, or start it with #", text[foreign[2]:foreign[3]])}
+		}
 	}
 	for _, a := range advice {
 		if strings.Contains(cause, a.cue) {

@@ -46,6 +46,9 @@ type compiler struct {
 	*Network
 	*report
 	partial bool // references may lead outside the spec
+	// missed is set once a router has a bad name. What refers to that router cannot
+	// be told from other wrong references, so each unknown name is then reported once.
+	missed map[string]bool
 }
 
 func check(spec *pb.Network, partial bool) *compiler {
@@ -153,9 +156,9 @@ func (p place) description(text string) {
 	}
 }
 
-// isControl also covers the characters that break or reorder a line in a terminal.
+// isControl also covers the characters that break or reorder a line in a terminal, and two that YAML forbids.
 func isControl(c rune) bool {
-	return unicode.IsControl(c) || '\u2028' <= c && c <= '\u202e' || '\u2066' <= c && c <= '\u2069'
+	return unicode.IsControl(c) || '\u2028' <= c && c <= '\u202e' || '\u2066' <= c && c <= '\u2069' || c == 0xfffe || c == 0xffff
 }
 
 // index puts a faultless network in name order and builds its look-up tables.
@@ -202,8 +205,11 @@ func enter[T any](p place, table map[string]*T, object *T) {
 // lookUp follows a reference, and returns nil if it leads nowhere.
 func lookUp[T any](c *compiler, p place, field, noun, name string, table map[string]*T) *T {
 	object := table[name]
-	if object == nil && !c.partial {
+	if object == nil && !c.partial && !c.missed[name] {
 		p.fault(field, "no %s %s%s", noun, Quote(name), suggestFrom(c.report, name, table))
+		if c.missed != nil {
+			c.missed[name] = true
+		}
 	}
 	return object
 }

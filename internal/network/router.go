@@ -6,7 +6,9 @@ func (c *compiler) checkRouters() {
 	for i, spec := range c.Spec.Routers {
 		p := place{c.report, item("routers", i), "router", spec.Name}
 		r := &Router{Spec: spec, Name: spec.Name, ASN: spec.Asn}
-		p.ownName()
+		if !p.ownName() && c.missed == nil {
+			c.missed = map[string]bool{}
+		}
 		enter(p, c.Routers, r)
 		r.Role = p.role(&spec.Role)
 

@@ -10,10 +10,12 @@ import (
 // name, or "" if none is close. The candidates' order does not matter.
 func Suggest(name string, candidates iter.Seq[string]) string {
 	if best, ok := Closest(name, candidates); ok {
-		return " (did you mean " + Quote(best) + "?)"
+		return didYouMean(best)
 	}
 	return ""
 }
+
+func didYouMean(name string) string { return " (did you mean " + Quote(name) + "?)" }
 
 // Closest returns the candidate that name is most likely a slip for.
 func Closest(name string, candidates iter.Seq[string]) (best string, ok bool) {
@@ -34,12 +36,15 @@ func Closest(name string, candidates iter.Seq[string]) (best string, ok bool) {
 	return best, ok
 }
 
-// likelier breaks a tie: the longer common start wins, then the nearer character
-// after it, so that "pe3" suggests "pe2" rather than "pe1" or "p3".
+// likelier breaks a tie: the longer common start wins, then the same length, then
+// the nearer character, so that "pe3" suggests "pe2" rather than "pe1" or "p3".
 func likelier(name, a, b string) bool {
 	i, j := commonStart(name, a), commonStart(name, b)
 	if i != j {
 		return i > j
+	}
+	if (len(a) == len(name)) != (len(b) == len(name)) {
+		return len(a) == len(name)
 	}
 	gap := func(s string) int {
 		if i == len(name) || i == len(s) {
@@ -86,9 +91,13 @@ func edits(a, b string, bound int) int {
 // refuse: once that many names are compared, faults come without a suggestion.
 const suggestionBudget = 1_000_000
 
-func suggestFrom[T any](r *report, name string, objects map[string]T) string {
+func suggestFrom[T any](r *report, name string, objects map[string]*T) string {
 	if r.full() || r.compared > suggestionBudget {
 		return ""
+	}
+	// A link's default name is easily written with its ends the other way round.
+	if a, b, ok := strings.Cut(name, ":"); ok && objects[b+":"+a] != nil {
+		return didYouMean(b + ":" + a)
 	}
 	r.compared += len(objects)
 	return Suggest(name, maps.Keys(objects))
