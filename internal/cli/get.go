@@ -214,6 +214,5 @@ func printNetworkFile(out io.Writer, n *pb.Network) error {
 	if err != nil {
 		return err
 	}
-	_, err = out.Write(data)
-	return err
+	return printYAML(out, data)
 }

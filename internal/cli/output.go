@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -85,12 +86,20 @@ func (f format) printValue(w io.Writer, value any) error {
 	if err != nil {
 		return err
 	}
-	encoder := yaml.NewEncoder(w)
+	var text bytes.Buffer
+	encoder := yaml.NewEncoder(&text)
 	encoder.SetIndent(2)
-	if err := encoder.Encode(node); err != nil {
+	if err := errors.Join(encoder.Encode(node), encoder.Close()); err != nil {
 		return err
 	}
-	return encoder.Close()
+	return printYAML(w, text.Bytes())
+}
+
+// printYAML prints a document whose unusual characters are all within double
+// quotes, and escapes those that YAML lets through, such as bidirectional overrides.
+func printYAML(w io.Writer, document []byte) error {
+	_, err := io.WriteString(w, printableLines(string(document)))
+	return err
 }
 
 // printJSON prints a value with fixed whitespace, which protojson varies on
