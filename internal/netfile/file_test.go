@@ -147,7 +147,7 @@ func TestTextIsKept(t *testing.T) {
 func TestEveryFaultAtOnce(t *testing.T) {
 	_, err := load(`routers:
   - {name: pe1, role: pe, address: 192.0.2.1, asn: many}
-  - {name: pe2, role: pe, adress: 192.0.2.2, asn: 65000}
+  - {name: pe2, role: pe, addrses: 192.0.2.2, asn: 65000}
 tunnels:
   - name: east
     from: pe1
@@ -162,7 +162,7 @@ links:
   - pe1
 `)
 	want := `net.yaml:2: router "pe1": asn cannot be "many": write a whole number from 0 to 4294967295, in digits alone
-net.yaml:3: router "pe2": unknown key "adress" (did you mean "address"?)
+net.yaml:3: router "pe2": unknown key "addrses" (did you mean "address"?)
 net.yaml:7: tunnel "east": no router "pe3" (did you mean "pe2"?)
 net.yaml:8: tunnel "east": bandwidth has a list where one value should be: write just the value, in quotes if it has brackets or ": "
 net.yaml:9: tunnel "east": key "from" is also on line 6: keep one, or put "- " before the first key of a new entry
@@ -195,7 +195,7 @@ func TestRefusals(t *testing.T) {
 		{"{\n  // none yet\n  \"routers\": []\n}", `net.yaml:2: "//" is not YAML`},
 		{"- a\n", "net.yaml:1: found a list where a network should be"},
 		{"bgp: {}\n---\nbgp: {}\n", "net.yaml:3: bgp is also in the document at line 1"},
-		{"tunnels:\n- {name: t, from: a, to: b, bandwith: 1M}", `net.yaml:2: tunnel "t": unknown key "bandwith" (did you mean "bandwidth"?)`},
+		{"tunnels:\n- {name: t, from: a, to: b, bandwitdh: 1M}", `net.yaml:2: tunnel "t": unknown key "bandwitdh" (did you mean "bandwidth"?)`},
 		{"links:\n- {a: a, b: b, bandwidth: 2,5M}", `net.yaml:2: link: unknown key "5M"`},
 		{router + "    description: caf\xe9\n", `net.yaml:4: router "p1": description has bytes that are not UTF-8`},
 		{router + "    description: \x1b[2J\n", `net.yaml:4: router "p1": description has bytes`},

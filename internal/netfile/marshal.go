@@ -24,13 +24,46 @@ func Marshal(m proto.Message) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if root.Kind != yaml.MappingNode || len(root.Content) == 0 {
+		return encode(root)
+	}
+	var out []byte
+	for entry := range slices.Chunk(root.Content, 2) {
+		for i, piece := range pieces(entry[1]) {
+			text, err := encode(&yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{entry[0], piece}})
+			if err != nil {
+				return nil, err
+			}
+			if i > 0 {
+				_, text, _ = bytes.Cut(text, []byte("\n")) // the key is written already
+			}
+			out = append(out, text...)
+		}
+	}
+	return out, nil
+}
+
+// pieces cuts up a list of objects. The library holds on to everything that one
+// encoder has written, which for a large network is several kilobytes an object.
+func pieces(n *yaml.Node) []*yaml.Node {
+	if n.Kind != yaml.SequenceNode || n.Style == yaml.FlowStyle {
+		return []*yaml.Node{n}
+	}
+	var lists []*yaml.Node
+	for objects := range slices.Chunk(n.Content, 16) {
+		lists = append(lists, &yaml.Node{Kind: yaml.SequenceNode, Content: objects})
+	}
+	return lists
+}
+
+func encode(n *yaml.Node) ([]byte, error) {
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
-	if err := encoder.Encode(root); err != nil {
+	if err := encoder.Encode(n); err != nil {
 		return nil, err
 	}
-	err = encoder.Close()
+	err := encoder.Close()
 	return out.Bytes(), err
 }
 

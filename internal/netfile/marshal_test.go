@@ -1,6 +1,7 @@
 package netfile
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -55,7 +56,9 @@ func TestOutputReadsBack(t *testing.T) {
 	whole := mustLoad(t, readText(t, examples+"reflector.yaml")).Spec
 	tunnel := proto.CloneOf(whole.Tunnels[0])
 	tunnel.Status = &pb.TunnelStatus{Path: []string{"pe1", "pe2"}, BandwidthBps: 1}
+	long := &pb.Network{Routers: slices.Repeat(whole.Routers, 10), Bgp: whole.Bgp}
 	for response, want := range map[proto.Message]*pb.Network{
+		long:  long,
 		whole: whole,
 		&pb.GetNetworkResponse{Network: whole, Revision: 7}:                        whole,
 		&pb.ListTunnelsResponse{Tunnels: []*pb.Tunnel{tunnel}, NextPageToken: "x"}: {Tunnels: whole.Tunnels},

@@ -20,7 +20,7 @@ func (n *Network) PathRequest(from, to, bandwidth string, constraints *pb.PathCo
 	c.router(p, "to", to)
 	var rate units.Bandwidth
 	if bandwidth != "" {
-		rate, _ = p.bandwidth("bandwidth", &bandwidth)
+		rate, _ = p.bandwidth(&bandwidth)
 	}
 	p.within("constraints").knownFields(constraints.ProtoReflect())
 	request := c.request(p, from, to, rate, proto.CloneOf(constraints))

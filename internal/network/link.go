@@ -25,7 +25,7 @@ func (c *compiler) checkLinks() {
 		} else {
 			c.router(p, "b", l.B)
 		}
-		l.Bandwidth, _ = p.bandwidth("bandwidth", &spec.Bandwidth)
+		l.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
 		if spec.Metric != nil {
 			l.Metric = spec.GetMetric()
 		}

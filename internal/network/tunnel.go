@@ -20,7 +20,7 @@ func (c *compiler) checkTunnels() {
 		}
 
 		var ok bool
-		if t.Bandwidth, ok = p.bandwidth("bandwidth", &spec.Bandwidth); ok && t.Bandwidth == 0 {
+		if t.Bandwidth, ok = p.bandwidth(&spec.Bandwidth); ok && t.Bandwidth == 0 {
 			p.fault("bandwidth", "its bandwidth is zero: give it some, or remove the tunnel")
 		}
 		if keyword(spec.Setup) == "rsvp-te" {

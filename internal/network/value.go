@@ -67,7 +67,8 @@ func (p place) choice(field string, text *string, choices ...string) string {
 
 func keyword(text string) string { return strings.ToLower(strings.TrimSpace(text)) }
 
-func (p place) bandwidth(field string, text *string) (units.Bandwidth, bool) {
+func (p place) bandwidth(text *string) (units.Bandwidth, bool) {
+	const field = "bandwidth"
 	if !p.required(field, *text, "10M") {
 		return 0, false
 	}

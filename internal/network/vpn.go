@@ -94,7 +94,7 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 	p.accessLink(s)
 	s.Prefixes = p.customerPrefixes(spec.Prefixes)
 	goodRD := p.rd(s)
-	s.Bandwidth, _ = p.bandwidth("bandwidth", &spec.Bandwidth)
+	s.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
 	p.shared(spec.ProtoReflect())
 
 	if !repeated {
