@@ -18,6 +18,8 @@ func TestWrongUsage(t *testing.T) {
 	sh := withoutController(t)
 	for line, want := range map[string]string{
 		"aply":                                     `did you mean "apply"?`,
+		"aply -f x":                                `did you mean "apply"?`,
+		"--nonsense":                               "unknown flag",
 		"lab":                                      "needs one of",
 		"lab upp":                                  `did you mean "up"?`,
 		"lab down --lab ../x":                      "not a lab's name",

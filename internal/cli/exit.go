@@ -44,6 +44,12 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		} else if cmd.Run == nil {
 			// Left alone, cobra answers a mistyped subcommand with help and success.
 			cmd.Args, cmd.RunE = cobra.ArbitraryArgs, needSubcommand
+			cmd.SetFlagErrorFunc(func(failed *cobra.Command, err error) error {
+				if words := failed.Flags().Args(); failed == cmd && len(words) > 0 {
+					return needSubcommand(cmd, words) // The flag is that of the command that was meant.
+				}
+				return err
+			})
 		}
 		for _, sub := range cmd.Commands() {
 			prepare(sub)

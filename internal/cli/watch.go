@@ -34,7 +34,7 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 	ended := func(err error, reached bool) error {
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // An interrupt is how a watch is meant to end.
 		case errors.Is(err, io.EOF):
 			return errors.New("the controller ended the watch")
 		case streamCtx.Err() != nil:

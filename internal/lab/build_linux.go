@@ -202,7 +202,7 @@ func disableOffloads(name string) error {
 			name [unix.IFNAMSIZ]byte
 			data *ethtoolValue
 			_    [24]byte
-		}{data: &ethtoolValue{command: command}}
+		}{data: &ethtoolValue{command: command, on: 0}}
 		copy(request.name[:], name)
 		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
 			return fmt.Errorf("turning offloads off: %w", errno)

@@ -20,7 +20,7 @@ func (l *Lab) Exec(name string, argv []string) error {
 	if err != nil {
 		return err
 	}
-	if _, err := p.node(name); err != nil {
+	if err := p.checkNode(name); err != nil {
 		return err
 	}
 	program, err := exec.LookPath(argv[0])

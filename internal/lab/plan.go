@@ -239,22 +239,22 @@ func covers(prefixes []netip.Prefix, inner netip.Prefix) bool {
 	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Bits() <= inner.Bits() && p.Contains(inner.Addr()) })
 }
 
-// node returns the router or site of a name.
-func (p *plan) node(name string) (node, error) {
+// checkNode returns an error unless there is a router or site of a name.
+func (p *plan) checkNode(name string) error {
 	var names []string
 	for _, n := range p.Nodes {
 		if n.Name == name {
-			return n, nil
+			return nil
 		}
 		names = append(names, n.Name)
 	}
-	return node{}, fmt.Errorf("the lab has no router or site %s%s", network.Quote(name), network.Suggest(name, slices.Values(names)))
+	return fmt.Errorf("the lab has no router or site %s%s", network.Quote(name), network.Suggest(name, slices.Values(names)))
 }
 
 // cables returns the cables that a wire selects, at least one.
 func (p *plan) cables(w Wire) ([]cable, error) {
 	for _, name := range []string{w.A, w.B} {
-		if _, err := p.node(name); err != nil {
+		if err := p.checkNode(name); err != nil {
 			return nil, err
 		}
 	}
