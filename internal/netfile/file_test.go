@@ -195,7 +195,7 @@ func TestRefusals(t *testing.T) {
 		{"{\n  // none yet\n  \"routers\": []\n}", `net.yaml:2: "//" is not YAML`},
 		{"- a\n", "net.yaml:1: found a list where a network should be"},
 		{"bgp: {}\n---\nbgp: {}\n", "net.yaml:3: bgp is also in the document at line 1"},
-		{"tunnels:\n- {name: t, from: a, to: b, bandwitdh: 1M}", `net.yaml:2: tunnel "t": unknown key "bandwitdh" (did you mean "bandwidth"?)`},
+		{"tunnels:\n- {name: t, from: a, to: b, bnadwidth: 1M}", `net.yaml:2: tunnel "t": unknown key "bnadwidth" (did you mean "bandwidth"?)`},
 		{"links:\n- {a: a, b: b, bandwidth: 2,5M}", `net.yaml:2: link: unknown key "5M"`},
 		{router + "    description: caf\xe9\n", `net.yaml:4: router "p1": description has bytes that are not UTF-8`},
 		{router + "    description: \x1b[2J\n", `net.yaml:4: router "p1": description has bytes`},

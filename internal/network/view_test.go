@@ -90,7 +90,7 @@ func FuzzRouteTarget(f *testing.F) {
 func TestSuggest(t *testing.T) {
 	candidates := []string{"p1", "p3", "pe1", "pe2", "bandwidth", "a", "route_target"}
 	for name, want := range map[string]string{
-		"pe3": "pe2", "PE1": "pe1", "bandwitdh": "bandwidth", "routetarget": "route_target", "A": "a", "x": "", "london": "", "": "",
+		"pe3": "pe2", "PE1": "pe1", "bnadwidth": "bandwidth", "routetarget": "route_target", "A": "a", "x": "", "london": "", "": "",
 	} {
 		if want != "" {
 			want = ` (did you mean "` + want + `"?)`
