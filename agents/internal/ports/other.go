@@ -1,0 +1,26 @@
+//go:build !linux
+
+package ports
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+)
+
+var errNeedsLinux = errors.New("RSVP on real interfaces needs Linux; elsewhere only links over UDP work")
+
+// OpenSite needs Linux.
+func OpenSite(string, []Link, Deliver) (Port, error) { return nil, errNeedsLinux }
+
+// OpenCore needs Linux.
+func OpenCore(netip.Addr, Deliver) (Port, error) { return nil, errNeedsLinux }
+
+// growBuffers takes the largest size that the system allows.
+func growBuffers(conn *net.UDPConn) {
+	for size := socketBuffer; size > 0; size /= 2 {
+		if conn.SetReadBuffer(size) == nil && conn.SetWriteBuffer(size) == nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,164 @@
+package ports
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+var errInterfaceGone = errors.New("the interface was deleted or renamed")
+
+type site struct {
+	reader
+	file  *os.File
+	name  string
+	index int
+
+	mu      sync.Mutex
+	station *station
+}
+
+// OpenSite speaks to a site on an Ethernet interface that has no address in the
+// kernel. The port answers ARP, neighbour solicitations and pings for the PE's
+// addresses. It delivers the RSVP packets that have Router Alert, or are for
+// the PE or a multicast group. From then on the kernel ignores the site, also
+// once the port is closed.
+func OpenSite(iface string, links []Link, deliver Deliver) (Port, error) {
+	s := &site{name: iface}
+	if err := s.open(links); err != nil {
+		if s.file != nil {
+			s.file.Close()
+		}
+		return nil, fmt.Errorf("site interface %q: %w", iface, explain(err))
+	}
+	s.start(s.file, func() error { return fmt.Errorf("site interface %q: %w", iface, s.read(deliver)) })
+	return s, nil
+}
+
+func (s *site) open(links []Link) error {
+	if err := checkLinks(links); err != nil {
+		return err
+	}
+	link, err := netlink.LinkByName(s.name)
+	if err != nil {
+		return err
+	}
+	s.name, s.index = link.Attrs().Name, link.Attrs().Index
+	filter, err := assemble(siteFilter(links))
+	if err != nil {
+		return err
+	}
+	// With protocol 0 it hears nothing until it has its filter and is bound.
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("open a packet socket: %w", err)
+	}
+	s.file = os.NewFile(uintptr(fd), s.name)
+	if err := isolate(link); err != nil {
+		return err
+	}
+	growBuffers(s.file)
+	if err := unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}); err != nil {
+		return fmt.Errorf("attach a filter: %w", err)
+	}
+	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &unix.PacketMreq{Ifindex: int32(s.index), Type: unix.PACKET_MR_ALLMULTI}); err != nil {
+		return fmt.Errorf("receive multicast: %w", err)
+	}
+	// Only a socket for all protocols sees frames before tc drops them.
+	if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: networkOrder(unix.ETH_P_ALL), Ifindex: s.index}); err != nil {
+		return fmt.Errorf("bind: %w", err)
+	}
+	s.station = newStation(links, s.write)
+	return s.tick()
+}
+
+func (s *site) write(frame []byte) error {
+	return control(s.file, func(fd int) error {
+		_, err := unix.Write(fd, frame)
+		return err
+	})
+}
+
+// tick runs the station's timers, and follows the interface's MAC and MTU.
+func (s *site) tick() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	if err := s.refresh(now); err != nil {
+		return err
+	}
+	s.station.tick(now)
+	return s.file.SetReadDeadline(now.Add(probeInterval))
+}
+
+// refresh asks through the socket, which knows its own network namespace.
+func (s *site) refresh(now time.Time) error {
+	var address mac
+	err := control(s.file, func(fd int) error {
+		bound, err := unix.Getsockname(fd)
+		if err != nil {
+			return err
+		}
+		request, err := unix.NewIfreq(s.name)
+		if err != nil {
+			return err
+		}
+		link := bound.(*unix.SockaddrLinklayer)
+		if link.Ifindex != s.index || unix.IoctlIfreq(fd, unix.SIOCGIFMTU, request) != nil {
+			return errInterfaceGone
+		}
+		address, s.station.mtu = mac(link.Addr[:]), int(request.Uint32())
+		return nil
+	})
+	if err == nil && address != s.station.mac {
+		s.station.mac = address
+		s.station.greet(now)
+	}
+	return err
+}
+
+func (s *site) read(deliver Deliver) error {
+	for buffer := make([]byte, maxFrame); ; {
+		n, err := s.file.Read(buffer)
+		switch {
+		case err == nil:
+			s.mu.Lock()
+			p, ok := s.station.receive(buffer[:n], time.Now())
+			s.mu.Unlock()
+			if ok {
+				deliver(p)
+			}
+		case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, unix.ENETDOWN):
+			// The socket carries on by itself when the link comes back.
+			if err := s.tick(); err != nil {
+				return err
+			}
+		default:
+			return err
+		}
+	}
+}
+
+func (s *site) Send(p rsvp.Packet) error {
+	if err := s.Err(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	err := s.station.send(p, now)
+	if errors.Is(err, unix.EMSGSIZE) && s.refresh(now) == nil {
+		err = s.station.send(p, now)
+	}
+	if err != nil {
+		return fmt.Errorf("send to %v on %q: %w", p.Dst, s.name, err)
+	}
+	return nil
+}
