@@ -1,0 +1,253 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
+	"go.uber.org/zap"
+)
+
+const (
+	// retryInterval is the mean pause between two attempts to connect.
+	retryInterval    = 500 * time.Millisecond
+	dialTimeout      = 3 * time.Second
+	handshakeTimeout = 10 * time.Second
+	// probation is how long a second connection must last to replace a session.
+	probation = time.Second
+	// maxHandshakes bounds the accepted connections that are not yet sessions.
+	// Any more are closed, and their peers try again.
+	maxHandshakes = 1024
+)
+
+// A candidate is a connection on which the peer has sent its OPEN.
+type candidate struct {
+	conn *net.TCPConn
+	open open
+	// accepted means that the peer dialled, and still waits for our OPEN.
+	accepted bool
+}
+
+// pause waits about retryInterval, and reports whether to go on.
+func pause(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(retryInterval/2 + rand.N(retryInterval)):
+		return true
+	}
+}
+
+// within runs a step of the handshake, which a time-out or ctx cuts short by
+// closing the connection. After an error the connection is closed.
+func within(ctx context.Context, conn net.Conn, step func() error) error {
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	keep := context.AfterFunc(ctx, func() { conn.Close() })
+	err := step()
+	if !keep() {
+		err = ctx.Err()
+	}
+	if err != nil {
+		conn.Close()
+	}
+	return err
+}
+
+func (in *instance) accept(listener *net.TCPListener) {
+	in.workers.Go(func() {
+		<-in.ctx.Done()
+		listener.Close()
+	})
+	slots := make(chan struct{}, maxHandshakes)
+	for in.ctx.Err() == nil {
+		conn, err := listener.AcceptTCP()
+		if err != nil {
+			pause(in.ctx)
+			continue
+		}
+		select {
+		case slots <- struct{}{}:
+			in.workers.Go(func() {
+				if err := in.admit(conn); err != nil {
+					in.log.Debug("closed a BGP connection", zap.Stringer("from", conn.RemoteAddr()), zap.Error(err))
+					conn.Close()
+				}
+				<-slots
+			})
+		default:
+			conn.Close()
+		}
+	}
+}
+
+// admit hands an accepted connection to the peer that it comes from.
+func (in *instance) admit(conn *net.TCPConn) error {
+	source := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
+	peers := in.peersAt(source)
+	if len(peers) == 0 {
+		return errors.New("no peer has this address")
+	}
+	c := &candidate{conn: conn, accepted: true}
+	if err := within(in.ctx, conn, func() (err error) { c.open, err = readOpen(conn); return err }); err != nil {
+		return err
+	}
+	for _, p := range peers {
+		if p.Address == source && len(peers) == 1 || identifier(p.Address) == c.open.id {
+			return p.offer(c)
+		}
+	}
+	return fmt.Errorf("no peer has the identifier %v", c.open.id)
+}
+
+func (in *instance) peersAt(source netip.Addr) (peers []*peer) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, p := range in.peers {
+		if p.Endpoint.Addr() == source {
+			peers = append(peers, p)
+		}
+	}
+	return peers
+}
+
+func (p *peer) offer(c *candidate) error {
+	if session := p.session.Load(); session != nil {
+		// The loser of a collision is closed at once. A connection that stays
+		// means that the peer restarted and its FIN was lost (RFC 4724 §4.2).
+		err := within(p.ctx, c.conn, func() error {
+			_ = c.conn.SetReadDeadline(time.Now().Add(probation))
+			if _, err := c.conn.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
+				return errors.New("the peer already has a session")
+			}
+			return c.conn.SetReadDeadline(time.Time{})
+		})
+		if err != nil {
+			return err
+		}
+		session.Close()
+	}
+	select {
+	case p.incoming <- c:
+		return nil
+	case <-p.ctx.Done():
+		return context.Cause(p.ctx)
+	case <-time.After(handshakeTimeout):
+		return errors.New("the peer's session was not ready for it")
+	}
+}
+
+// connect dials and answers until one connection has been through OPEN and
+// KEEPALIVE, and returns nil if ctx ends first. Failed attempts are kept from
+// GoBGP, which would drop the peer's stale routes over any of them.
+func (p *peer) connect(ctx context.Context, ours message) *candidate {
+	var attempts sync.WaitGroup
+	defer attempts.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	// When both sides dial, the higher identifier chooses (compare RFC 4271
+	// §6.8): it confirms one connection at a time, and the lower confirms all.
+	turn := make(chan struct{}, 1)
+	won := make(chan *candidate)
+	try := func(c *candidate) {
+		choosing := p.in.id.Compare(c.open.id) > 0
+		if choosing {
+			select {
+			case turn <- struct{}{}:
+			case <-ctx.Done():
+				c.conn.Close()
+				return
+			}
+		}
+		if err := within(ctx, c.conn, func() error { return p.confirm(c, ours) }); err != nil {
+			p.complain(err)
+			if choosing {
+				<-turn
+			}
+			return
+		}
+		select {
+		case won <- c:
+		case <-ctx.Done():
+			c.conn.Close()
+		}
+	}
+	attempts.Go(func() {
+		for again := true; again; again = pause(ctx) {
+			if c, err := p.dial(ctx, ours); err != nil {
+				p.complain(err)
+			} else {
+				try(c)
+			}
+		}
+	})
+	for {
+		select {
+		case c := <-p.incoming:
+			attempts.Go(func() { try(c) })
+		case c := <-won:
+			return c
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (p *peer) dial(ctx context.Context, ours message) (*candidate, error) {
+	dialer := net.Dialer{Timeout: dialTimeout}
+	conn, err := dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(p.in.listen.Addr(), 0), p.Endpoint)
+	if err != nil {
+		return nil, err
+	}
+	c := &candidate{conn: conn}
+	return c, within(ctx, conn, func() error {
+		if _, err := conn.Write(ours); err != nil {
+			return err
+		}
+		c.open, err = readOpen(conn)
+		return err
+	})
+}
+
+// confirm takes a candidate from the peer's OPEN to its KEEPALIVE.
+func (p *peer) confirm(c *candidate, ours message) error {
+	if c.accepted {
+		if _, err := c.conn.Write(ours); err != nil {
+			return err
+		}
+	}
+	_, err := bgp.ValidateOpenMsg(c.open.body, p.in.asn, p.in.asn, p.in.id.AsSlice())
+	p.in.mu.Lock()
+	if other := p.in.byID[c.open.id]; err == nil && other != nil && other != p {
+		err = bgp.NewMessageError(bgp.BGP_ERROR_OPEN_MESSAGE_ERROR, bgp.BGP_ERROR_SUB_BAD_BGP_IDENTIFIER, nil,
+			fmt.Sprintf("peer %v has the same BGP identifier, %v", other.Address, c.open.id))
+	}
+	p.in.mu.Unlock()
+	if wrong, ok := errors.AsType[*bgp.MessageError](err); ok {
+		_ = writeMessage(c.conn, bgp.NewBGPNotificationMessage(wrong.TypeCode, wrong.SubTypeCode, wrong.Data))
+		return refusal{err}
+	}
+	if err := writeMessage(c.conn, bgp.NewBGPKeepAliveMessage()); err != nil {
+		return err
+	}
+	_, err = expect(c.conn, bgp.BGP_MSG_KEEPALIVE)
+	return err
+}
+
+// complain logs why a session does not come up, once for each reason in a row.
+func (p *peer) complain(err error) {
+	text := err.Error()
+	if _, ok := errors.AsType[refusal](err); ok && p.complaint.Swap(text) != text {
+		p.log.Warn("BGP session refused", zap.Error(err))
+	} else if !errors.Is(err, context.Canceled) {
+		p.log.Debug("BGP connection failed", zap.Error(err))
+	}
+}
