@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
@@ -176,12 +177,31 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 		}
 		select {
 		case won <- c:
+			<-ctx.Done()
 		case <-ctx.Done():
 			c.conn.Close()
 		}
 	}
+	// It is best not to collide at all, so we do not dial while we answer. The
+	// peer has often been waiting for GoBGP to get ready.
+	var answering atomic.Int32
+	answer := func(c *candidate) {
+		answering.Add(1)
+		attempts.Go(func() {
+			try(c)
+			answering.Add(-1)
+		})
+	}
+	select {
+	case c := <-p.incoming:
+		answer(c)
+	default:
+	}
 	attempts.Go(func() {
 		for again := true; again; again = pause(ctx) {
+			if answering.Load() > 0 {
+				continue
+			}
 			if c, err := p.dial(ctx, ours); err != nil {
 				p.complain(err)
 			} else {
@@ -192,7 +212,7 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 	for {
 		select {
 		case c := <-p.incoming:
-			attempts.Go(func() { try(c) })
+			answer(c)
 		case c := <-won:
 			return c
 		case <-ctx.Done():

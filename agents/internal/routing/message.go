@@ -107,6 +107,9 @@ func readOpen(r io.Reader) (open, error) {
 				if slices.Contains(families, c.CapValue) {
 					o.families = append(o.families, c.CapValue)
 				}
+			case *bgp.CapExtendedNexthop:
+				// RFC 8950 §4 defines it for IPv4 routes. GoBGP lists IPv6 too.
+				c.Tuples = slices.DeleteFunc(c.Tuples, func(t *bgp.CapExtendedNexthopTuple) bool { return t.NLRIAFI != bgp.AFI_IP })
 			case *bgp.CapGracefulRestart:
 				o.restart = c
 			}
