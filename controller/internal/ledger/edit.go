@@ -1,14 +1,12 @@
 package ledger
 
 import (
-	"net/netip"
 	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
-	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // Plan is what a new layout would do to the reservations. It holds until the
@@ -97,7 +95,7 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 			return refusal
 		}
 		for name := range c.Sites {
-			if attachmentOf(old.Sites[name]) != attachmentOf(sites[name]) {
+			if old.Sites[name].Attachment() != sites[name].Attachment() {
 				return noRoute("site %s changes its VPN, RD, addresses, interface or router", name)
 			}
 		}
@@ -119,20 +117,6 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 		}
 	}
 	return nil
-}
-
-// An attachment is what RSVP state and BGP routes remember of a site. When it
-// changes, the site's flows cannot go on.
-type attachment struct {
-	vpn, router, iface string
-	loopback, ce       netip.Addr
-	asn                uint32
-	address            netip.Prefix
-	rd                 rsvp.RD
-}
-
-func attachmentOf(s *network.Site) attachment {
-	return attachment{s.VPN.Name, s.Router.Name, s.Interface, s.Router.Address, s.CE, s.Router.ASN, s.Address, s.RD}
 }
 
 // stay books a reservation exactly as it is, if it may and can be.

@@ -127,6 +127,9 @@ func (y *Layout) follow(p *Placement, links []string) error {
 
 func (y *Layout) route(p *Placement) {
 	path, err := y.Network.Graph().Path(y.Unreserved(p.Tunnel.Request))
+	if spent, ok := errors.AsType[*pce.BudgetError](err); ok && spent.Candidate != nil {
+		path, err = *spent.Candidate, nil // a path that may not be the best beats none
+	}
 	if err != nil {
 		p.Reason = err.Error()
 		return

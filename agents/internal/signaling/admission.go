@@ -1,0 +1,235 @@
+package signaling
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// patience is how long a request waits for the controller before it is refused.
+const patience = 2 * time.Second
+
+// Demand is what a flow needs at this PE. The zero Demand is nothing.
+type Demand struct {
+	Bandwidth units.Bandwidth
+	From      []string   // the sending sites here, in name order
+	To        string     // the receiving site, if it is here
+	NextHop   netip.Addr // the egress PE, if that is another
+	Tunnel    bool       // it needs a tunnel to NextHop
+}
+
+// covers reports whether what holds d can have e without asking.
+func (d Demand) covers(e Demand) bool {
+	return e.Bandwidth == 0 || e.Bandwidth <= d.Bandwidth && e.To == d.To &&
+		(len(e.From) == 0 || e.NextHop == d.NextHop && e.Tunnel == d.Tunnel) &&
+		!slices.ContainsFunc(e.From, func(site string) bool { return !slices.Contains(d.From, site) })
+}
+
+func (d Demand) equal(e Demand) bool { return d.covers(e) && e.covers(d) }
+
+// Hold tells the controller how much a flow holds or wants. It states a level
+// and not a change, so it may be repeated.
+type Hold struct {
+	ID   uint64
+	Flow flow.ID
+	Demand
+}
+
+// Verdict is what the controller has decided.
+type Verdict int
+
+// The verdicts.
+const (
+	Admitted Verdict = iota
+	NoBandwidth
+	NoRoute
+	Preempted
+)
+
+func (v Verdict) fault() fault {
+	return [...]fault{NoBandwidth: errNoBandwidth, NoRoute: errNoRoute, Preempted: errPreempted}[v]
+}
+
+// Decision answers the Hold with the same ID. Without an ID it is a notice that
+// the controller has moved a flow, or has taken its claim away.
+type Decision struct {
+	ID      uint64
+	Flow    flow.ID // in a notice
+	Verdict Verdict
+	Tunnel  string
+}
+
+// A claim is what a reservation holds in the controller's ledger.
+type claim struct {
+	id     flow.ID
+	owner  *reservation
+	held   Demand
+	tunnel string
+	// While the timer runs, asked waits for its answer.
+	asked    Demand
+	question uint64
+	timer    timer
+	// known means that the controller may have a record of it.
+	known bool
+}
+
+func (c *claim) waiting() bool { return c.timer.running() }
+
+// A statement is a Hold that has no answer yet. Its claim is nil in a release.
+type statement struct {
+	flow  flow.ID
+	claim *claim
+	asks  bool
+}
+
+// admission is the node's side of the dialogue with the controller.
+type admission struct {
+	online     bool
+	last       uint64
+	claims     map[flow.ID]*claim
+	statements map[uint64]statement
+	released   map[flow.ID]uint64 // releases that the controller has yet to confirm
+	sync       timer
+	synced     bool
+}
+
+// Connected starts the dialogue afresh: the node states all that it holds, wants and has let go of.
+func (n *Node) Connected() {
+	n.Disconnected()
+	a := &n.admission
+	a.online = true
+	// Releases go first, since they make room.
+	for _, id := range slices.SortedFunc(maps.Keys(a.released), func(x, y flow.ID) int { return cmp.Compare(a.released[x], a.released[y]) }) {
+		n.release(id)
+	}
+	claims := slices.SortedFunc(maps.Values(a.claims), func(x, y *claim) int { return cmp.Compare(x.question, y.question) })
+	for _, c := range claims {
+		if c.held.Bandwidth > 0 {
+			n.state(c, c.held, false)
+		}
+	}
+	for _, c := range claims {
+		if c.waiting() {
+			c.question = n.state(c, c.asked, true)
+		}
+	}
+	n.scheduleSync()
+}
+
+// Disconnected ends the dialogue. Admitted flows live on.
+func (n *Node) Disconnected() {
+	a := &n.admission
+	a.online, a.synced = false, false
+	clear(a.statements)
+	n.clock.stop(&a.sync)
+	n.out.Holds, n.out.Synced = nil, false
+}
+
+// scheduleSync tells the controller, once for each connection, that it may
+// release what the node has not stated. A node that has just started waits one
+// lifetime first, as the flows from before its restart come back with their refreshes.
+func (n *Node) scheduleSync() {
+	a := &n.admission
+	if a.online && !a.synced {
+		a.sync.fire = func() { a.synced, n.out.Synced = true, true }
+		n.clock.set(&a.sync, max(rsvp.Lifetime(n.refresh)-n.clock.now, 0))
+	}
+}
+
+// openClaim reports false if the flow has a claim already.
+func (n *Node) openClaim(r *reservation) bool {
+	a, c := &n.admission, &r.claim
+	if a.claims[c.id] != nil {
+		return false
+	}
+	a.claims[c.id], c.owner = c, r
+	c.timer.fire = func() {
+		// The question may yet be answered with a yes, so take it back.
+		if c.known {
+			n.state(c, c.held, false)
+		}
+		n.refused(r, c.asked, errNoController)
+	}
+	return true
+}
+
+func (n *Node) growClaim(c *claim, want Demand) {
+	c.asked, c.question = want, n.state(c, want, true)
+	n.clock.set(&c.timer, patience)
+}
+
+// shrinkClaim needs no answer: less is always to be had.
+func (n *Node) shrinkClaim(c *claim, want Demand) {
+	if !want.equal(c.held) {
+		c.held = want
+		n.state(c, want, false)
+	}
+}
+
+func (n *Node) closeClaim(c *claim) {
+	n.clock.stop(&c.timer)
+	delete(n.admission.claims, c.id)
+	if c.owner = nil; c.known {
+		n.release(c.id)
+	}
+}
+
+func (n *Node) release(id flow.ID) {
+	n.admission.released[id] = n.emit(statement{flow: id}, Demand{})
+}
+
+func (n *Node) state(c *claim, d Demand, asks bool) uint64 {
+	if d.Bandwidth == 0 {
+		n.release(c.id)
+		c.known = false
+		return 0
+	}
+	c.known = c.known || n.admission.online
+	return n.emit(statement{c.id, c, asks}, d)
+}
+
+func (n *Node) emit(s statement, d Demand) uint64 {
+	a := &n.admission
+	if a.last++; a.online {
+		a.statements[a.last] = s
+		n.out.Holds = append(n.out.Holds, Hold{ID: a.last, Flow: s.flow, Demand: d})
+	}
+	return a.last
+}
+
+// Decide takes a decision of the controller.
+func (n *Node) Decide(d Decision) {
+	a := &n.admission
+	s := statement{claim: a.claims[d.Flow]}
+	if d.ID != 0 {
+		s = a.statements[d.ID]
+		delete(a.statements, d.ID)
+		if a.released[s.flow] == d.ID {
+			delete(a.released, s.flow)
+		}
+	}
+	c := s.claim
+	switch {
+	case c == nil || c.owner == nil:
+	case s.asks && (!c.waiting() || c.question != d.ID):
+		// It came too late, and the question has been taken back.
+	case s.asks && d.Verdict == Admitted:
+		n.clock.stop(&c.timer)
+		c.held, c.tunnel = c.asked, d.Tunnel
+		n.admitted(c.owner)
+	case s.asks:
+		n.clock.stop(&c.timer)
+		n.refused(c.owner, c.asked, d.Verdict.fault())
+	case d.Verdict == Admitted:
+		c.tunnel = d.Tunnel
+		n.remapped(c.owner)
+	default:
+		n.revoked(c.owner, d.Verdict.fault())
+	}
+}

@@ -1,0 +1,71 @@
+package signaling
+
+import (
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// confirmOrForward handles a request's wish for a confirmation as a Resv goes
+// out for some senders, and reports whether that Resv should carry the wish.
+//
+// RFC 2205 §3.1.4: the largest request is confirmed from upstream, one that is
+// merged into a reservation as large is confirmed here, and one that is left
+// out as blockaded is not confirmed. A blockaded request that is sent all the
+// same keeps its wish, so that a retry that succeeds is confirmed.
+func (n *Node) confirmOrForward(r *reservation, q *request, senders []*path, sent rsvp.FlowSpec) bool {
+	if !q.confirm.IsValid() || q.asked != nil {
+		return false
+	}
+	f := q.granted.flowspec
+	covered := slices.ContainsFunc(r.requests, func(other *request) bool {
+		return other != q && other.granted != nil && other.granted.flowspec.Covers(f) &&
+			!slices.ContainsFunc(senders, func(p *path) bool {
+				return !other.granted.selects(r.style(), p) || p.blockade.blocks(other.granted.flowspec)
+			})
+	})
+	if !covered {
+		sent.TSpec.MaxPacket = f.TSpec.MaxPacket // merging takes the smaller
+		return sent.Covers(f)
+	}
+	m := n.message(rsvp.ResvConf)
+	m.Error, m.Confirm, m.Style = rsvp.ErrorSpec{Node: n.addressOn(r.session.out)}, q.confirm, r.style()
+	n.sendResvConf(m, f, senders)
+	return false
+}
+
+// onResvConf passes a confirmation on toward the receiver, hop by hop (RFC 2205 §3.1.9).
+func (n *Node) onResvConf(a arrival) {
+	named := n.namedBy(a)
+	if len(named) == 0 {
+		a.drop(DropNoState)
+	}
+	for _, d := range named {
+		if !d.reservation.granted(d.senders) {
+			continue // a customer's word is not enough: this PE must have admitted it too
+		}
+		m := n.message(rsvp.ResvConf)
+		m.Error, m.Confirm, m.Style, m.Other = n.relayed(a.Error, d.reservation.session.out), a.Confirm, a.Style, a.Other
+		n.sendResvConf(m, d.flowspec, d.senders)
+	}
+}
+
+// granted reports whether the reservation is in place for one of some senders.
+func (r *reservation) granted(senders []*path) bool {
+	return slices.ContainsFunc(r.upstreams, func(u *upstream) bool {
+		return slices.ContainsFunc(senders, func(p *path) bool { return slices.Contains(u.senders, p) })
+	})
+}
+
+func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*path) {
+	s := senders[0].session
+	m.Session, m.Flows = s.out.session(s.id), descriptors(m.Style, flowspec, senders, s.out)
+	// RFC 4804 §4.2: to the egress PE like a Path. §4.6: from there to the receiver, with Router Alert.
+	e := n.toNeighbour(s.out, senders[0].nextHop)
+	if !s.out.isCore() {
+		e.dst, e.alert = m.Confirm, true
+	}
+	if s.out.isCore() || s.out.owns(m.Confirm) {
+		n.send(e, m)
+	}
+}

@@ -1,0 +1,211 @@
+package signaling
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// A reservation is bandwidth for one sender or, in a shared style, for a
+// session's senders together. It merges the requests of next hops, claims the
+// result from the controller, and passes it on to previous hops.
+type reservation struct {
+	session   *session
+	sender    *path // in the fixed-filter style
+	requests  []*request
+	claim     claim
+	upstreams []*upstream
+
+	// One request at a time is on trial, so that a refusal has a culprit.
+	trial      *request
+	trialTerms *terms
+	// denied is a demand that no request caused, such as for a new sender, and
+	// that was refused. It waits for the next refresh.
+	denied Demand
+}
+
+// newReservation returns nil if the flow has a claim through another port already.
+func (n *Node) newReservation(s *session, style rsvp.Style, t *terms) *reservation {
+	r := &reservation{session: s, claim: claim{id: flow.ID{Session: s.id, Style: style}}}
+	if style == rsvp.FixedFilter {
+		r.sender = t.senders[0]
+		r.claim.id.Sender = r.sender.sender
+	}
+	if !n.openClaim(r) {
+		return nil
+	}
+	if r.sender != nil {
+		r.sender.fixed = r
+	} else {
+		s.shared = r
+	}
+	s.style = style
+	s.reservations++
+	return r
+}
+
+func (r *reservation) style() rsvp.Style { return r.claim.id.Style }
+
+// paths returns the senders that a request could select.
+func (r *reservation) paths() []*path {
+	if r.sender != nil {
+		return []*path{r.sender}
+	}
+	return r.session.paths
+}
+
+func (r *reservation) request(nhop netip.Addr) *request {
+	if r != nil {
+		for _, q := range r.requests {
+			if q.nhop.Addr == nhop {
+				return q
+			}
+		}
+	}
+	return nil
+}
+
+// conflicts reports whether another next hop has asked for a different service.
+func (r *reservation) conflicts(q *request, f rsvp.FlowSpec) bool {
+	differs := func(t *terms) bool { return t != nil && t.flowspec.Service != f.Service }
+	return r != nil && slices.ContainsFunc(r.requests, func(other *request) bool {
+		return other != q && (differs(other.granted) || differs(other.asked))
+	})
+}
+
+// demand returns what the reservation needs if one request, which may be nil,
+// gets what it asks and the others keep what they have. Each pool is claimed
+// once, however many senders share it.
+func (r *reservation) demand(trial *request) Demand {
+	var d Demand
+	var flowspec rsvp.FlowSpec
+	var all []*terms
+	for _, q := range r.requests {
+		t := q.granted
+		if q == trial {
+			t = q.asked
+		}
+		if t != nil {
+			flowspec, _ = flowspec.LUB(t.flowspec) // conflicts keeps the services equal
+			all = append(all, t)
+		}
+	}
+	var traffic rsvp.TSpec
+	selected := false
+	for _, p := range r.paths() {
+		if !slices.ContainsFunc(all, func(t *terms) bool { return t.selects(r.style(), p) }) {
+			continue
+		}
+		selected, traffic = true, traffic.Add(p.tspec)
+		if !p.in.isCore() {
+			d.From, d.NextHop, d.Tunnel = append(d.From, p.in.site.Name), p.nextHop, p.needsTunnel(r.session.out)
+		}
+	}
+	if !selected {
+		return Demand{}
+	}
+	slices.Sort(d.From)
+	d.From, d.To = slices.Compact(d.From), r.session.out.name()
+	// RFC 4804 §4.6: the size follows from the flowspec and the senders' Tspecs.
+	bandwidth, err := flowspec.Bandwidth(traffic)
+	if err != nil { // the senders' sum is out of range, so it caps nothing
+		bandwidth, _ = flowspec.Bandwidth(rsvp.TSpec{})
+	}
+	d.Bandwidth = max(bandwidth, 1)
+	return d
+}
+
+// retry is settle after a refresh from a next hop, which gives what was refused another chance.
+func (n *Node) retry(r *reservation) {
+	r.denied = Demand{}
+	for _, u := range r.upstreams {
+		u.due = u.due || u.advert.refused
+	}
+	n.settle(r)
+}
+
+// settle brings the claim in line with the requests, and the previous hops in line with the claim.
+func (n *Node) settle(r *reservation) {
+	for !r.claim.waiting() {
+		var trial *request
+		if i := slices.IndexFunc(r.requests, func(q *request) bool { return q.asked != nil }); i >= 0 {
+			trial = r.requests[i]
+		}
+		want := r.demand(trial)
+		if r.claim.held.covers(want) {
+			n.shrinkClaim(&r.claim, want)
+			if trial == nil {
+				break
+			}
+			trial.granted, trial.asked = trial.asked, nil
+			continue
+		}
+		if trial == nil && want.equal(r.denied) {
+			break
+		}
+		if r.trial, r.trialTerms = trial, nil; trial != nil {
+			r.trialTerms = trial.asked
+		}
+		n.growClaim(&r.claim, want)
+	}
+	n.advertiseUpstream(r, nil)
+}
+
+// admitted takes the controller's yes.
+func (n *Node) admitted(r *reservation) {
+	if q := r.trial; q != nil {
+		if q.granted = r.trialTerms; q.asked == q.granted {
+			q.asked = nil
+		}
+	}
+	r.trial, r.trialTerms = nil, nil
+	n.remapped(r)
+	n.settle(r)
+}
+
+// remapped sends the Path again if the final tunnel is not the one that it named (RFC 4804 §4.6).
+func (n *Node) remapped(r *reservation) {
+	for _, p := range r.paths() {
+		if p.tunnel != n.tunnelOf(p) {
+			n.forwardPath(p, false)
+		}
+	}
+}
+
+// refused takes the controller's no. What was in place stays (RFC 2205 §2.5).
+func (n *Node) refused(r *reservation, wanted Demand, f fault) {
+	q, t := r.trial, r.trialTerms
+	r.trial, r.trialTerms = nil, nil
+	if t == nil {
+		r.denied = wanted
+		for _, q := range r.requests {
+			n.sendResvErr(r, q, q.granted, f, rsvp.InPlace)
+		}
+	}
+	if q != nil {
+		var flags rsvp.ErrorFlags
+		if r.claim.held.Bandwidth > 0 {
+			flags = rsvp.InPlace
+		}
+		n.sendResvErr(r, q, t, f, flags)
+		if q.asked == t {
+			q.asked, q.confirm = nil, netip.Addr{}
+		}
+		if q.latest() == nil {
+			n.withdraw(r, q, nil)
+			return
+		}
+	}
+	n.settle(r)
+}
+
+// revoked ends a reservation that the controller has taken away, and tells both sides.
+func (n *Node) revoked(r *reservation, f fault) {
+	for _, q := range slices.Clone(r.requests) {
+		n.sendResvErr(r, q, q.latest(), f, 0)
+		n.removeRequest(r, q)
+	}
+	n.afterRemoval(r, nil)
+}

@@ -1,0 +1,151 @@
+package signaling
+
+import (
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// A request is what one next hop asks of a reservation.
+type request struct {
+	nhop  rsvp.Hop
+	lease timer
+	// granted is in place. asked, unless nil, is newer and waits for admission.
+	granted, asked *terms
+	confirm        netip.Addr // the receiver that waits for a ResvConf
+}
+
+// terms are the contents of a Resv for one reservation.
+type terms struct {
+	flowspec rsvp.FlowSpec
+	senders  []*path      // in an explicit style
+	scope    []netip.Addr // in the wildcard style; empty selects every sender
+	opaque   opaque
+}
+
+func (t *terms) equal(u *terms) bool {
+	return t != nil && u != nil && t.flowspec == u.flowspec && slices.Equal(t.senders, u.senders) &&
+		slices.Equal(t.scope, u.scope) && reflect.DeepEqual(t.opaque, u.opaque)
+}
+
+// selects reports whether the terms reserve for a sender (RFC 2205 §3.1.4).
+func (t *terms) selects(style rsvp.Style, p *path) bool {
+	if t == nil {
+		return false
+	}
+	if style == rsvp.WildcardFilter {
+		return len(t.scope) == 0 || slices.Contains(t.scope, p.sender.Addr)
+	}
+	return slices.Contains(t.senders, p)
+}
+
+// latest returns what the next hop wants now.
+func (q *request) latest() *terms {
+	if q.asked != nil {
+		return q.asked
+	}
+	return q.granted
+}
+
+// onResv finds a Resv's session by the port that it came in on (RFC 6016 §3.4)
+// or, from the core, by the RDs in its objects (§3.5).
+func (n *Node) onResv(a arrival) {
+	s := n.sessions[sessionKey{a.port, a.Session}]
+	switch {
+	case a.tooLarge():
+		a.drop(DropStateLimit)
+		n.reject(a, errNoResources)
+	case s == nil && n.conflictingPorts(a.port, a.Session):
+		n.refuseResv(a, a.Flows, fault{code: rsvp.CodeConflictingDestPorts})
+	case s == nil:
+		a.drop(DropNoState)
+		n.refuseResv(a, a.Flows, fault{code: rsvp.CodeNoPath})
+	case s.reservations > 0 && s.style != a.Style:
+		n.refuseResv(a, a.Flows, fault{rsvp.CodeConflictingStyle, uint16(s.style)})
+	case a.Style == rsvp.FixedFilter:
+		for i := range a.Flows { // RFC 2205 §3.1.8: each stands or falls alone
+			n.reserve(a, s, a.Flows[i:i+1])
+		}
+	case len(a.Flows) > 0:
+		n.reserve(a, s, a.Flows)
+	}
+}
+
+// reserve takes the flow descriptors that make up one reservation.
+func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
+	t := n.readTerms(a, s, flows)
+	if t == nil {
+		return
+	}
+	r := s.shared
+	if a.Style == rsvp.FixedFilter {
+		r = t.senders[0].fixed
+	}
+	q := r.request(a.Hop.Addr)
+	if q == nil && (!a.hasRoom() || r != nil && len(r.requests) >= maxRequests) {
+		a.drop(DropStateLimit)
+		n.refuseResv(a, flows, errNoResources)
+		return
+	}
+	if r.conflicts(q, t.flowspec) {
+		n.refuseResv(a, flows, fault{rsvp.CodeTrafficControl, rsvp.TrafficServiceConflict})
+		return
+	}
+	if r == nil {
+		if r = n.newReservation(s, a.Style, t); r == nil {
+			n.refuseResv(a, flows, errNoRoute)
+			return
+		}
+	}
+	if q == nil {
+		q = &request{}
+		q.lease.fire = func() { n.withdraw(r, q, nil) }
+		r.requests = append(r.requests, q)
+		s.out.state++
+	}
+	q.nhop = a.Hop
+	if !t.equal(q.latest()) {
+		q.asked, q.confirm = t, netip.Addr{}
+	}
+	if a.Confirm.IsValid() {
+		q.confirm = a.Confirm
+	}
+	n.renew(&q.lease, a)
+	n.retry(r)
+}
+
+// readTerms matches flow descriptors with Path state. It refuses those that
+// match none, and returns nil if that leaves nothing.
+func (n *Node) readTerms(a arrival, s *session, flows []rsvp.FlowDescriptor) *terms {
+	t := &terms{flowspec: flows[0].FlowSpec, opaque: opaqueOf(a.Message)}
+	if _, err := t.flowspec.Bandwidth(rsvp.TSpec{}); err != nil {
+		n.refuseResv(a, flows, fault{rsvp.CodeTrafficControl, rsvp.TrafficBadFlowSpec})
+		return nil
+	}
+	if a.Style == rsvp.WildcardFilter {
+		t.scope = slices.Clone(a.Scope)
+		if !slices.ContainsFunc(s.paths, func(p *path) bool { return t.selects(a.Style, p) }) {
+			n.refuseResv(a, flows, fault{code: rsvp.CodeNoSender})
+			return nil
+		}
+		return t
+	}
+	var unknown []rsvp.FlowDescriptor
+	for _, f := range flows {
+		if p := s.filtered(f.Filter); p == nil {
+			unknown = append(unknown, f)
+		} else if !slices.Contains(t.senders, p) {
+			t.senders = append(t.senders, p)
+		}
+	}
+	if len(unknown) > 0 {
+		a.drop(DropNoState)
+		n.refuseResv(a, unknown, fault{code: rsvp.CodeNoSender})
+	}
+	if len(t.senders) == 0 {
+		return nil
+	}
+	return t
+}

@@ -1,0 +1,120 @@
+package signaling
+
+import (
+	"net/netip"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// A route is where a session's packets leave this PE.
+type route struct {
+	out     *port
+	session rsvp.Session // with the route's RD
+	nextHop netip.Addr   // the egress PE, if out is the core
+}
+
+// lookup finds the route of a session as it arrived on a port.
+func (n *Node) lookup(in *port, s rsvp.Session) (route, bool) {
+	if in.isCore() {
+		// RFC 6016 §3.3: the RD picks the VRF, and only our own routes count.
+		name, ok := n.routes.Owner(s.RD, !s.VPN, s.Addr)
+		return route{out: n.sites[name], session: s}, ok && n.sites[name] != nil
+	}
+	// RFC 6016 §3.2: the interface picks the VRF, and the BGP route gives the egress PE and the RD.
+	found, ok := n.routes.Lookup(in.site.Name, s.Addr)
+	r := route{out: n.core, session: s.WithRD(found.RD), nextHop: found.NextHop}
+	if found.Site != "" {
+		r.out, r.nextHop = n.sites[found.Site], netip.Addr{}
+	}
+	return r, ok && r.out != nil && r.out != in
+}
+
+// routeOf returns the route that a sender's Path must take now.
+func (n *Node) routeOf(p *path) (route, bool) {
+	r, ok := n.lookup(p.in, p.received)
+	// RFC 4804 §4.2: a flow that needs admission in the backbone must map onto a tunnel.
+	return r, ok && (!p.needsTunnel(r.out) || len(n.tunnels[r.nextHop]) > 0)
+}
+
+func (p *path) needsTunnel(out *port) bool { return out.isCore() && !p.in.site.VPN.AccessOnly }
+
+func (p *path) follows(r route) bool {
+	return p.session != nil && p.session.out == r.out && p.session.id == r.session && p.nextHop == r.nextHop
+}
+
+// Reroute repairs what a change of the routing table affects (RFC 2205 §3.6).
+// A flow follows its route to another PE, and ends when its route is withdrawn.
+func (n *Node) Reroute() {
+	type change struct {
+		route
+		ok bool
+	}
+	changes := make(map[*path]change)
+	moved := n.pathsWhere(func(p *path) bool {
+		r, ok := n.routeOf(p)
+		if ok && p.follows(r) && p.tunnel == n.tunnelOf(p) || !ok && p.session == nil {
+			return false
+		}
+		changes[p] = change{r, ok}
+		return true
+	})
+	for _, p := range moved {
+		if n.paths[p.key()] == p { // it may have been replaced meanwhile
+			n.follow(p, changes[p].route, changes[p].ok)
+		}
+	}
+}
+
+// follow puts a sender on a route and passes its Path on, or tells it that there is none.
+func (n *Node) follow(p *path, r route, ok bool) {
+	if !ok {
+		n.strand(p, errNoRoute)
+		return
+	}
+	if !p.follows(r) {
+		n.detach(p)
+		if f := n.join(p, r); f.isError() {
+			n.strand(p, f)
+			n.deletePath(p)
+			return
+		}
+	}
+	n.forwardPath(p, false)
+	if res := p.reservation(); res != nil {
+		n.settle(res)
+	}
+}
+
+// strand keeps a sender that has no way to go, so that it can start the moment
+// that a route or tunnel appears, and tells it why (RFC 4804 §4.9).
+func (n *Node) strand(p *path, f fault) {
+	n.detach(p)
+	n.sendPathErr(p, rsvp.ErrorSpec{Node: n.addressOn(p.in), Code: f.code, Value: f.value}, nil, nil)
+}
+
+// detach tears down both sides of a sender that stays, but leaves its session.
+func (n *Node) detach(p *path) {
+	if p.session == nil {
+		return
+	}
+	n.tearReservationOf(p)
+	n.sendPathTear(p, nil)
+	n.leave(p)
+}
+
+// tunnelOf returns the tunnel that a sender's flow rides: the one that it was
+// admitted onto, or until then a tentative one (RFC 4804 §4.2).
+func (n *Node) tunnelOf(p *path) Tunnel {
+	tunnels := n.tunnels[p.nextHop]
+	if !p.needsTunnel(p.session.out) || len(tunnels) == 0 {
+		return Tunnel{}
+	}
+	if res := p.reservation(); res != nil {
+		for _, t := range tunnels {
+			if t.Name == res.claim.tunnel {
+				return t
+			}
+		}
+	}
+	return tunnels[0]
+}

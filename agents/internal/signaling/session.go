@@ -1,0 +1,130 @@
+package signaling
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// A sessionKey is a session as the next hop knows it, which is how that hop's messages find it.
+type sessionKey struct {
+	out     *port
+	session rsvp.Session
+}
+
+// A session is the senders that route to one destination through one port, and the reservations for them.
+type session struct {
+	id    rsvp.Session // with the RD of the route to the destination
+	out   *port
+	paths []*path
+	// style is that of its reservations, of which there are this many. A shared style has just one.
+	style        rsvp.Style
+	reservations int
+	shared       *reservation
+}
+
+func (s *session) key() sessionKey { return sessionKey{s.out, s.out.session(s.id)} }
+
+// path returns the Path state of a sender, whatever its RD: the receiver cannot tell those apart.
+func (s *session) path(sender rsvp.Sender) *path {
+	sender = sender.Plain()
+	for _, p := range s.paths {
+		if p.sender.Plain() == sender {
+			return p
+		}
+	}
+	return nil
+}
+
+// filtered returns the Path state that a filter from the next hop names.
+func (s *session) filtered(filter rsvp.Sender) *path {
+	if p := s.path(filter); p != nil && s.out.sender(p.sender) == filter {
+		return p
+	}
+	return nil
+}
+
+// portUse counts the sessions of one address and protocol, which must all have a port or all have none.
+type (
+	portUseKey struct {
+		out      *port
+		addr     netip.Addr
+		rd       rsvp.RD
+		protocol uint8
+	}
+	portUse struct {
+		portless bool
+		sessions int
+	}
+)
+
+func usageOf(out *port, id rsvp.Session) (portUseKey, bool) {
+	return portUseKey{out, id.Addr, out.session(id).RD, id.Protocol}, id.Kind == rsvp.SessionPorts
+}
+
+// conflictingPorts applies the first rule of RFC 2205 §3.2.
+func (n *Node) conflictingPorts(out *port, id rsvp.Session) bool {
+	key, counted := usageOf(out, id)
+	use := n.portUses[key]
+	return counted && use.sessions > 0 && use.portless != (id.Port == 0)
+}
+
+// join adds a sender to the session that its route leads to.
+func (n *Node) join(p *path, r route) fault {
+	key := sessionKey{r.out, r.out.session(r.session)}
+	if s := n.sessions[key]; s != nil {
+		// RFC 2205 §3.1.3: a sender that turns up by another way replaces itself.
+		if twin := s.path(p.sender); twin != nil {
+			n.deletePath(twin)
+		}
+	}
+	s := n.sessions[key]
+	switch {
+	case s == nil && n.conflictingPorts(r.out, r.session):
+		return fault{code: rsvp.CodeConflictingDestPorts}
+	case s == nil:
+		s = &session{id: r.session, out: r.out}
+		n.sessions[key] = s
+		if key, counted := usageOf(s.out, s.id); counted {
+			n.portUses[key] = portUse{portless: s.id.Port == 0, sessions: n.portUses[key].sessions + 1}
+		}
+	case len(s.paths) >= maxSenders:
+		p.in.drops[DropStateLimit]++
+		return errNoResources
+	case slices.ContainsFunc(s.paths, func(other *path) bool { return conflictingSenders(other.sender, p.sender) }):
+		return fault{code: rsvp.CodeConflictingSenderPorts}
+	}
+	p.session, p.nextHop = s, r.nextHop
+	s.paths = append(s.paths, p)
+	return fault{}
+}
+
+// conflictingSenders applies the third rule of RFC 2205 §3.2.
+func conflictingSenders(a, b rsvp.Sender) bool {
+	return a.Addr == b.Addr && a.Kind == rsvp.SenderPort && b.Kind == rsvp.SenderPort && (a.Port == 0) != (b.Port == 0)
+}
+
+// leave takes a sender out of its session, with what was reserved for it (RFC 2205 §3.1.5).
+func (n *Node) leave(p *path) {
+	s, r := p.session, p.reservation()
+	s.paths = slices.DeleteFunc(s.paths, func(other *path) bool { return other == p })
+	n.clock.stop(&p.advert.timer)
+	n.unblock(p)
+	if r != nil {
+		n.forgetSender(r, p)
+	}
+	p.session = nil
+	if len(s.paths) > 0 {
+		return
+	}
+	delete(n.sessions, s.key())
+	if key, counted := usageOf(s.out, s.id); counted {
+		use := n.portUses[key]
+		if use.sessions--; use.sessions == 0 {
+			delete(n.portUses, key)
+		} else {
+			n.portUses[key] = use
+		}
+	}
+}

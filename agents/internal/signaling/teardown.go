@@ -1,0 +1,155 @@
+package signaling
+
+import (
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// onPathTear deletes Path state, if the hop that made it asks (RFC 2205 §3.1.5).
+func (n *Node) onPathTear(a arrival) {
+	p := n.paths[pathKey{a.port, a.Session, a.Sender}]
+	if p == nil || p.phop.Addr != a.Hop.Addr {
+		a.drop(DropNoState)
+		return
+	}
+	n.tearPath(p, a.Other)
+}
+
+func (n *Node) deletePath(p *path) { n.tearPath(p, nil) }
+
+func (n *Node) tearPath(p *path, objects []rsvp.Object) {
+	if p.session != nil {
+		n.sendPathTear(p, objects)
+		n.leave(p)
+	}
+	n.clock.stop(&p.lease)
+	delete(n.paths, p.key())
+	p.in.state--
+}
+
+func (n *Node) sendPathTear(p *path, objects []rsvp.Object) {
+	m := n.downstreamMessage(rsvp.PathTear, p)
+	m.Other = objects
+	n.send(n.downstream(p), m)
+}
+
+// forgetSender takes a sender that has left its session out of a reservation.
+// RFC 2205 §3.1.5: that calls for no ResvTear and no ResvErr.
+func (n *Node) forgetSender(r *reservation, gone *path) {
+	isGone := func(p *path) bool { return p == gone }
+	for _, u := range r.upstreams {
+		u.senders = slices.DeleteFunc(u.senders, isGone)
+	}
+	for _, q := range slices.Clone(r.requests) {
+		for _, t := range []*terms{q.granted, q.asked, r.trialTerms} {
+			if t != nil {
+				t.senders = slices.DeleteFunc(t.senders, isGone)
+			}
+		}
+		if !slices.ContainsFunc(r.session.paths, func(p *path) bool { return q.latest().selects(r.style(), p) }) {
+			n.removeRequest(r, q)
+		}
+	}
+	n.afterRemoval(r, nil)
+}
+
+// tearReservationOf tells a sender that stays that its reservation is gone.
+func (n *Node) tearReservationOf(p *path) {
+	r := p.reservation()
+	if r == nil {
+		return
+	}
+	for _, u := range r.upstreams {
+		// A wildcard has no way to name one sender of several; the next Resv leaves it out.
+		if slices.Contains(u.senders, p) && (len(u.senders) == 1 || r.style() != rsvp.WildcardFilter) {
+			n.sendResvTear(r, []*path{p}, nil)
+		}
+	}
+}
+
+// onResvTear deletes what a next hop has asked for, or some senders of it (RFC 2205 §3.1.6).
+func (n *Node) onResvTear(a arrival) {
+	s := n.sessions[sessionKey{a.port, a.Session}]
+	if s == nil || s.reservations == 0 || s.style != a.Style || a.tooLarge() {
+		a.drop(DropNoState)
+		return
+	}
+	var senders []*path
+	for _, f := range a.Flows {
+		if p := s.filtered(f.Filter); p != nil {
+			senders = append(senders, p)
+		}
+	}
+	if s.shared != nil {
+		n.tearRequest(a, s.shared, senders)
+		return
+	}
+	for _, p := range senders {
+		n.tearRequest(a, p.fixed, senders)
+	}
+}
+
+func (n *Node) tearRequest(a arrival, r *reservation, senders []*path) {
+	q := r.request(a.Hop.Addr)
+	if q == nil {
+		a.drop(DropNoState)
+		return
+	}
+	if r.style() == rsvp.SharedExplicit {
+		all := []*terms{q.granted, q.asked}
+		if r.trial == q {
+			all = append(all, r.trialTerms)
+		}
+		for _, t := range all {
+			if t != nil {
+				t.senders = slices.DeleteFunc(t.senders, func(p *path) bool { return slices.Contains(senders, p) })
+			}
+		}
+		if len(q.latest().senders) > 0 {
+			n.afterRemoval(r, a.Other)
+			return
+		}
+	}
+	n.withdraw(r, q, a.Other)
+}
+
+// withdraw ends a request that was torn down, has timed out or was refused.
+func (n *Node) withdraw(r *reservation, q *request, objects []rsvp.Object) {
+	n.removeRequest(r, q)
+	n.afterRemoval(r, objects)
+}
+
+func (n *Node) removeRequest(r *reservation, q *request) {
+	n.clock.stop(&q.lease)
+	r.requests = slices.DeleteFunc(r.requests, func(other *request) bool { return other == q })
+	r.session.out.state--
+	if r.trial == q {
+		r.trial = nil
+	}
+}
+
+// afterRemoval shrinks a reservation to what is left of it, and ends it if that is nothing (RFC 4804 §4.8).
+func (n *Node) afterRemoval(r *reservation, objects []rsvp.Object) {
+	n.advertiseUpstream(r, objects)
+	if len(r.requests) > 0 {
+		n.settle(r)
+		return
+	}
+	n.closeClaim(&r.claim)
+	if r.sender != nil {
+		r.sender.fixed = nil
+	} else {
+		r.session.shared = nil
+	}
+	r.session.reservations--
+}
+
+func (n *Node) sendResvTear(r *reservation, senders []*path, objects []rsvp.Object) {
+	if len(senders) == 0 {
+		return
+	}
+	m := n.upstreamMessage(rsvp.ResvTear, r, senders, rsvp.FlowSpec{})
+	m.Other = objects
+	n.send(n.toNeighbour(senders[0].in, senders[0].phop.Addr), m)
+}
