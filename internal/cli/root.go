@@ -52,6 +52,9 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage.`,
 	}
 	root.SetVersionTemplate("trunkline {{.Version}}\n")
 	root.AddCommand(
+		newDemoCommand(),
+		newControllerCommand(),
+		newAgentCommand(),
 		newValidateCommand(),
 		newApplyCommand(),
 		newGetCommand(),

@@ -165,9 +165,7 @@ type Hold struct {
 	// The receiving site, if it is on this PE.
 	ToSite string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
 	// The BGP next hop of the route to the receiver, if that is another PE.
-	NextHop string `protobuf:"bytes,6,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
-	// The tunnel that the agent mapped the flow onto, which is tried first.
-	Tunnel        string `protobuf:"bytes,7,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	NextHop       string `protobuf:"bytes,6,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,13 +238,6 @@ func (x *Hold) GetToSite() string {
 func (x *Hold) GetNextHop() string {
 	if x != nil {
 		return x.NextHop
-	}
-	return ""
-}
-
-func (x *Hold) GetTunnel() string {
-	if x != nil {
-		return x.Tunnel
 	}
 	return ""
 }
@@ -445,7 +436,9 @@ type AgentReport struct {
 	// Its sites.
 	Sites []*SiteReport `protobuf:"bytes,3,rep,name=sites,proto3" json:"sites,omitempty"`
 	// What keeps it from running its configuration, such as an address that the machine lacks.
-	Problems      []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
+	Problems []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
+	// How many RSVP messages from the backbone it has dropped, by reason.
+	Drops         map[string]uint64 `protobuf:"bytes,5,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -504,6 +497,13 @@ func (x *AgentReport) GetSites() []*SiteReport {
 func (x *AgentReport) GetProblems() []string {
 	if x != nil {
 		return x.Problems
+	}
+	return nil
+}
+
+func (x *AgentReport) GetDrops() map[string]uint64 {
+	if x != nil {
+		return x.Drops
 	}
 	return nil
 }
@@ -571,7 +571,9 @@ type SiteReport struct {
 	// Its interface is open.
 	Up bool `protobuf:"varint,2,opt,name=up,proto3" json:"up,omitempty"`
 	// How many prefixes it can reach, its own included.
-	Routes        uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
+	Routes uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
+	// How many RSVP messages from the site the agent has dropped, by reason.
+	Drops         map[string]uint64 `protobuf:"bytes,4,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -625,6 +627,13 @@ func (x *SiteReport) GetRoutes() uint32 {
 		return x.Routes
 	}
 	return 0
+}
+
+func (x *SiteReport) GetDrops() map[string]uint64 {
+	if x != nil {
+		return x.Drops
+	}
+	return nil
 }
 
 // Agent is the agent of one PE.
@@ -978,7 +987,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\tR\aversion\"\xce\x01\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\"\xb6\x01\n" +
 	"\x04Hold\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x04flow\x18\x02 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12#\n" +
@@ -986,8 +995,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
 	"from_sites\x18\x04 \x03(\tR\tfromSites\x12\x17\n" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x19\n" +
-	"\bnext_hop\x18\x06 \x01(\tR\anextHop\x12\x16\n" +
-	"\x06tunnel\x18\a \x01(\tR\x06tunnel\"z\n" +
+	"\bnext_hop\x18\x06 \x01(\tR\anextHop\"z\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x124\n" +
 	"\tdecisions\x18\x02 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\"Z\n" +
@@ -998,20 +1006,30 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
-	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xaf\x01\n" +
+	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xa5\x02\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
 	"\x05sites\x18\x03 \x03(\v2\x18.trunkline.v1.SiteReportR\x05sites\x12\x1a\n" +
-	"\bproblems\x18\x04 \x03(\tR\bproblems\"K\n" +
+	"\bproblems\x18\x04 \x03(\tR\bproblems\x12:\n" +
+	"\x05drops\x18\x05 \x03(\v2$.trunkline.v1.AgentReport.DropsEntryR\x05drops\x1a8\n" +
+	"\n" +
+	"DropsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"K\n" +
 	"\rBgpPeerReport\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12 \n" +
-	"\vestablished\x18\x02 \x01(\bR\vestablished\"H\n" +
+	"\vestablished\x18\x02 \x01(\bR\vestablished\"\xbd\x01\n" +
 	"\n" +
 	"SiteReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12\x16\n" +
-	"\x06routes\x18\x03 \x01(\rR\x06routes\"N\n" +
+	"\x06routes\x18\x03 \x01(\rR\x06routes\x129\n" +
+	"\x05drops\x18\x04 \x03(\v2#.trunkline.v1.SiteReport.DropsEntryR\x05drops\x1a8\n" +
+	"\n" +
+	"DropsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"N\n" +
 	"\x05Agent\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x121\n" +
 	"\x06status\x18d \x01(\v2\x19.trunkline.v1.AgentStatusR\x06status\"\xb7\x01\n" +
@@ -1052,7 +1070,7 @@ func file_trunkline_v1_agent_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_agent_proto_rawDescData
 }
 
-var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_trunkline_v1_agent_proto_goTypes = []any{
 	(*ConnectRequest)(nil),        // 0: trunkline.v1.ConnectRequest
 	(*Hello)(nil),                 // 1: trunkline.v1.Hello
@@ -1069,39 +1087,43 @@ var file_trunkline_v1_agent_proto_goTypes = []any{
 	(*GetAgentResponse)(nil),      // 12: trunkline.v1.GetAgentResponse
 	(*ListAgentsRequest)(nil),     // 13: trunkline.v1.ListAgentsRequest
 	(*ListAgentsResponse)(nil),    // 14: trunkline.v1.ListAgentsResponse
-	(*Flow)(nil),                  // 15: trunkline.v1.Flow
-	(*Network)(nil),               // 16: trunkline.v1.Network
-	(*Refusal)(nil),               // 17: trunkline.v1.Refusal
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	nil,                           // 15: trunkline.v1.AgentReport.DropsEntry
+	nil,                           // 16: trunkline.v1.SiteReport.DropsEntry
+	(*Flow)(nil),                  // 17: trunkline.v1.Flow
+	(*Network)(nil),               // 18: trunkline.v1.Network
+	(*Refusal)(nil),               // 19: trunkline.v1.Refusal
+	(*timestamppb.Timestamp)(nil), // 20: google.protobuf.Timestamp
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
 	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
 	6,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
-	15, // 3: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
+	17, // 3: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
 	4,  // 4: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
 	5,  // 5: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	16, // 6: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	17, // 7: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	15, // 8: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	18, // 6: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	19, // 7: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	17, // 8: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
 	7,  // 9: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
 	8,  // 10: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	10, // 11: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	18, // 12: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	6,  // 13: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	9,  // 14: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	9,  // 15: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	0,  // 16: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	11, // 17: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	13, // 18: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	3,  // 19: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	12, // 20: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	14, // 21: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	19, // [19:22] is the sub-list for method output_type
-	16, // [16:19] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	15, // 11: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	16, // 12: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	10, // 13: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	20, // 14: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	6,  // 15: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	9,  // 16: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	9,  // 17: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	0,  // 18: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	11, // 19: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	13, // 20: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	3,  // 21: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	12, // 22: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	14, // 23: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	21, // [21:24] is the sub-list for method output_type
+	18, // [18:21] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }
@@ -1118,7 +1140,7 @@ func file_trunkline_v1_agent_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_agent_proto_rawDesc), len(file_trunkline_v1_agent_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -112,7 +112,6 @@ func readHold(req *pb.Hold) (h engine.Hold, err error) {
 	h.Claim = ledger.Claim{
 		Bandwidth: units.Bandwidth(req.GetBandwidthBps()),
 		From:      slices.Compact(slices.Sorted(slices.Values(req.GetFromSites()))),
-		Tunnel:    req.GetTunnel(),
 		To:        req.GetToSite(),
 	}
 	switch c := h.Claim; {

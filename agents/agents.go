@@ -1,0 +1,74 @@
+// Package agents runs Trunkline's agent on a PE. The agent terminates its
+// sites' RSVP, exchanges VPN routes by BGP, and asks the controller for
+// admission. It is told its router's name and where the controller is; the
+// rest comes from the controller.
+package agents
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/version"
+)
+
+// Config says which PE an agent is.
+type Config struct {
+	// Router is the PE's name in the network.
+	Router string
+	// Controllers lists addresses to try, each host:port or unix:///path. The default is 127.0.0.1:7460.
+	Controllers []string
+	// Logger receives the log. Without one, nothing is logged.
+	Logger *zap.Logger
+	// Loopback, if set, replaces the machine's interfaces. Without it the agent
+	// needs Linux, and the privileges for raw sockets and port 179.
+	Loopback *Loopback
+}
+
+// Loopback wires a PE's links to loopback sockets, so that a whole network runs
+// on one machine without privileges. Each UDP datagram is one whole IP packet.
+type Loopback struct {
+	// Routers gives, for the address of this and every other PE, where its agent
+	// listens: for BGP on TCP and for RSVP on UDP.
+	Routers map[netip.Addr]netip.AddrPort
+	// Sites gives the UDP port of each site's link, which host.DialUDP attaches to.
+	Sites map[string]netip.AddrPort
+}
+
+// Run serves until ctx ends, and then returns nil. It outlasts the controller:
+// admitted flows live on, new ones are refused, and it connects again by itself.
+//
+// It tears nothing down as it stops, so that after a restart its flows come
+// back with their next refreshes and keep their bandwidth.
+func Run(ctx context.Context, cfg Config) error {
+	if cfg.Router == "" {
+		return errors.New("the agent needs the name of its router")
+	}
+	if len(cfg.Controllers) == 0 {
+		cfg.Controllers = []string{dial.DefaultAddress}
+	}
+	if cfg.Logger == nil {
+		cfg.Logger = zap.NewNop()
+	}
+	conn, err := dial.Controller(cfg.Controllers)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+
+	var link sync.WaitGroup
+	defer link.Wait()
+	events := make(chan uplink.Event, 16)
+	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
+
+	a := newAgent(cfg)
+	defer a.close()
+	a.run(ctx, events)
+	return nil
+}

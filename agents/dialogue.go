@@ -1,0 +1,127 @@
+package agents
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"go.uber.org/zap"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
+	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+)
+
+// hear takes one event from the controller's stream.
+func (a *agent) hear(e uplink.Event) {
+	if e.Err != nil {
+		a.lose(e.Err)
+		return
+	}
+	if config := e.Response.GetConfig(); config != nil {
+		a.configure(config)
+		defer a.report()
+	}
+	if e.Stream != nil {
+		a.log.Info("connected to the controller")
+		a.stream, a.streamErr, a.reported = e.Stream, "", nil
+		a.node.Connected()
+	}
+	for _, d := range e.Response.GetDecisions() {
+		decision, err := readDecision(d)
+		if err != nil {
+			a.log.Error("a notice from the controller cannot be read", zap.Error(err))
+			continue
+		}
+		a.node.Decide(decision)
+	}
+}
+
+func (a *agent) lose(cause error) {
+	a.node.Disconnected()
+	// Only a controller that had this router and has removed it is believed. One
+	// that never knew it may have lost its data, and must not take live calls down.
+	if a.stream != nil && a.net != nil && status.Code(cause) == codes.NotFound {
+		a.retire()
+	}
+	a.stream = nil
+	if text := status.Convert(cause).Message(); text != a.streamErr {
+		a.streamErr = text
+		a.log.Warn("no controller: new flows are refused; trying again", zap.String("cause", text))
+	}
+}
+
+var verdicts = map[pb.RefusalReason]signaling.Verdict{
+	pb.RefusalReason_REFUSAL_REASON_NO_ROUTE:  signaling.NoRoute,
+	pb.RefusalReason_REFUSAL_REASON_PREEMPTED: signaling.Preempted,
+}
+
+func readDecision(d *pb.Decision) (out signaling.Decision, err error) {
+	out = signaling.Decision{ID: d.GetId(), Tunnel: d.GetTunnel()}
+	if refusal := d.GetRefusal(); refusal != nil {
+		var known bool
+		if out.Verdict, known = verdicts[refusal.GetReason()]; !known {
+			out.Verdict = signaling.NoBandwidth // also for a reason from a newer controller
+		}
+	}
+	if d.GetId() == 0 {
+		out.Flow, err = flow.FromProto(d.GetFlow())
+	}
+	return out, err
+}
+
+func (a *agent) tell(holds []signaling.Hold, synced bool) {
+	if a.stream == nil || len(holds) == 0 && !synced {
+		return
+	}
+	req := &pb.ConnectRequest{Synced: synced, Holds: make([]*pb.Hold, len(holds))}
+	for i, h := range holds {
+		req.Holds[i] = &pb.Hold{Id: h.ID, Flow: h.Flow.Proto(), BandwidthBps: int64(h.Bandwidth), FromSites: h.From, ToSite: h.To}
+		if h.NextHop.IsValid() {
+			req.Holds[i].NextHop = h.NextHop.String()
+		}
+	}
+	a.stream.Send(req)
+}
+
+// report tells the controller how the agent is doing, if that has changed.
+func (a *agent) report() {
+	if a.stream == nil {
+		return
+	}
+	report := &pb.AgentReport{Revision: a.revision, Problems: a.sockets.problems()}
+	if a.configErr != nil {
+		report.Problems = append(report.Problems, a.configErr.Error())
+	}
+	if a.bgpErr != nil {
+		report.Problems = append(report.Problems, "BGP: "+a.bgpErr.Error())
+	}
+	peers := a.bgp.Established()
+	for _, address := range slices.SortedFunc(maps.Keys(peers), netip.Addr.Compare) {
+		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address]})
+	}
+	if a.net != nil {
+		report.Drops = a.drops(signaling.Core)
+		for _, site := range a.net.Routers[a.name].Sites {
+			report.Sites = append(report.Sites, &pb.SiteReport{
+				Name: site.Name, Up: a.sockets.isOpen(site.Name), Routes: uint32(a.routes.Count(site.Name)), Drops: a.drops(site.Name),
+			})
+		}
+	}
+	if !proto.Equal(report, a.reported) {
+		a.reported = report
+		a.stream.Send(&pb.ConnectRequest{Report: report})
+	}
+}
+
+func (a *agent) drops(port string) map[string]uint64 {
+	counts := a.node.Drops(port)
+	if full := a.inbox.Dropped(port); full > 0 {
+		counts["queue_full"] = full
+	}
+	return counts
+}

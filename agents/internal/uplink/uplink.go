@@ -1,0 +1,150 @@
+// Package uplink keeps an agent's stream to the controller open. It carries
+// messages and knows nothing of their meaning: after each reconnect, the agent
+// states all that it holds again.
+package uplink
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+const (
+	minPause = 50 * time.Millisecond
+	maxPause = time.Second
+	// holdsPerMessage is the API's limit.
+	holdsPerMessage = 4096
+	// maxQueued is how many holds may wait to be sent. With more, the stream is
+	// given up, and the next one starts from the agent's state.
+	maxQueued = 4_000_000
+)
+
+var errBacklog = errors.New("the controller does not read the agent's stream")
+
+// Event is a message from the controller, or why there is no stream.
+type Event struct {
+	// Stream is set with the first Response of each stream.
+	Stream   *Stream
+	Response *pb.ConnectResponse
+	Err      error
+}
+
+// Run connects again and again until ctx ends. It waits whenever events is full.
+func Run(ctx context.Context, conn grpc.ClientConnInterface, hello *pb.Hello, events chan<- Event) {
+	deliver := func(e Event) {
+		select {
+		case events <- e:
+		case <-ctx.Done():
+		}
+	}
+	for pause := minPause; ; pause = min(2*pause, maxPause) {
+		began := time.Now()
+		err := converse(ctx, pb.NewAgentServiceClient(conn), hello, deliver)
+		if ctx.Err() != nil {
+			return
+		}
+		deliver(Event{Err: err})
+		if time.Since(began) > 5*maxPause {
+			pause = minPause
+		}
+		select {
+		case <-time.After(pause/2 + rand.N(pause)):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func converse(ctx context.Context, client pb.AgentServiceClient, hello *pb.Hello, deliver func(Event)) error {
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	call, err := client.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	s := &Stream{ready: make(chan struct{}, 1), abort: cancel}
+	s.Send(&pb.ConnectRequest{Hello: hello})
+	writer.Go(func() { s.write(ctx, call) })
+	for first := s; ; first = nil {
+		resp, err := call.Recv()
+		if cause := context.Cause(ctx); cause != nil {
+			return cause
+		} else if errors.Is(err, io.EOF) {
+			return errors.New("the controller ended the stream")
+		} else if err != nil {
+			return err
+		}
+		deliver(Event{Stream: first, Response: resp})
+	}
+}
+
+// Stream is the sending side of one connection. What is sent after it has ended is lost.
+type Stream struct {
+	ready chan struct{}
+	abort context.CancelCauseFunc
+
+	mu     sync.Mutex
+	queue  []*pb.ConnectRequest
+	queued int
+}
+
+// Send queues a message, which it may split or join with others, and never blocks.
+func (s *Stream) Send(req *pb.ConnectRequest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.queued += len(req.GetHolds()) + 1; s.queued > maxQueued {
+		s.abort(errBacklog)
+		return
+	}
+	for _, hold := range req.GetHolds() {
+		last := s.last()
+		if len(last.Holds) == holdsPerMessage || last.Synced {
+			last = &pb.ConnectRequest{}
+			s.queue = append(s.queue, last)
+		}
+		last.Holds = append(last.Holds, hold)
+	}
+	last := s.last()
+	last.Hello, last.Report = cmp.Or(req.GetHello(), last.Hello), cmp.Or(req.GetReport(), last.Report)
+	last.Synced = last.Synced || req.GetSynced()
+	select {
+	case s.ready <- struct{}{}:
+	default:
+	}
+}
+
+func (s *Stream) last() *pb.ConnectRequest {
+	if len(s.queue) == 0 {
+		s.queue = append(s.queue, &pb.ConnectRequest{})
+	}
+	return s.queue[len(s.queue)-1]
+}
+
+func (s *Stream) write(ctx context.Context, call pb.AgentService_ConnectClient) {
+	for {
+		select {
+		case <-s.ready:
+		case <-ctx.Done():
+			return
+		}
+		s.mu.Lock()
+		queue := s.queue
+		s.queue, s.queued = nil, 0
+		s.mu.Unlock()
+		for _, req := range queue {
+			if call.Send(req) != nil {
+				return // Recv learns the cause
+			}
+		}
+	}
+}

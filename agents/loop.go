@@ -1,0 +1,126 @@
+package agents
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
+	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
+	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
+	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+const (
+	// routeSettling lets a burst of BGP updates end before flows are moved: W of RFC 2205 §3.6.
+	routeSettling = 100 * time.Millisecond
+	// upkeepPeriod is how often what failed to open is tried again, and counters are reported.
+	upkeepPeriod = time.Second
+)
+
+// agent joins the parts of a PE. One goroutine, in run, owns all of it.
+type agent struct {
+	name     string
+	log      *zap.Logger
+	loopback *Loopback
+
+	routes  *vrf.Table
+	node    *signaling.Node
+	bgp     *routing.Speaker
+	inbox   *inbox.Inbox
+	sockets *sockets
+
+	revision int64
+	net      *network.Network // nil until the controller has sent it
+	// What keeps the configuration from being read, and BGP from running.
+	configErr, bgpErr error
+
+	stream    *uplink.Stream // nil without a controller
+	streamErr string         // the latest that was logged
+	reported  *pb.AgentReport
+}
+
+func newAgent(cfg Config) *agent {
+	log := cfg.Logger.With(zap.String("router", cfg.Router))
+	a := &agent{name: cfg.Router, log: log, loopback: cfg.Loopback, routes: vrf.NewTable(), bgp: routing.New(log.Named("bgp")), inbox: inbox.New()}
+	a.node = signaling.New(time.Now(), a.routes, rand.Uint64())
+	a.sockets = newSockets(log, cfg.Loopback, a.inbox)
+	return a
+}
+
+func (a *agent) close() {
+	a.sockets.want(nil)
+	a.bgp.Close()
+}
+
+func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
+	upkeep, due := time.NewTicker(upkeepPeriod), time.NewTimer(0)
+	defer upkeep.Stop()
+	defer due.Stop()
+	var settled <-chan time.Time
+	var batch [256]inbox.Item
+	for {
+		var handle func()
+		select {
+		case <-ctx.Done():
+			return
+		case <-due.C:
+		case <-a.inbox.Ready():
+			handle = func() {
+				for _, item := range a.inbox.Take(batch[:]) {
+					a.node.Receive(item.Port, item.Packet)
+				}
+			}
+		case e := <-events:
+			handle = func() { a.hear(e) }
+		case <-a.bgp.Changed():
+			if settled == nil {
+				settled = time.After(routeSettling)
+			}
+		case <-settled:
+			settled, handle = nil, a.learnRoutes
+		case <-upkeep.C:
+			handle = a.upkeep
+		}
+		a.node.Advance(time.Now())
+		if handle != nil {
+			handle()
+		}
+		a.flush()
+		if next, ok := a.node.NextDeadline(); ok {
+			due.Reset(time.Until(next))
+		}
+	}
+}
+
+// flush carries out what the node wants done.
+func (a *agent) flush() {
+	out := a.node.Drain()
+	for _, p := range out.Packets {
+		a.sockets.send(p.Port, p.Packet)
+	}
+	a.tell(out.Holds, out.Synced)
+}
+
+func (a *agent) learnRoutes() {
+	if updates := a.bgp.Take(); len(updates) > 0 {
+		for _, u := range updates {
+			a.routes.Learn(u)
+		}
+		a.node.Reroute()
+	}
+	a.report()
+}
+
+func (a *agent) upkeep() {
+	a.sockets.mend()
+	if a.bgpErr != nil {
+		a.configureBGP()
+	}
+	a.report()
+}

@@ -1,0 +1,130 @@
+package cli
+
+import (
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/trunkline-sdn/trunkline/agents"
+	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/version"
+)
+
+func newControllerCommand() *cobra.Command {
+	var cfg controller.Config
+	cmd := &cobra.Command{
+		Use:   "controller",
+		Short: "Run the controller",
+		Long: `Run the controller until SIGTERM or SIGINT. It keeps its state in an etcd of its
+own under --data-dir, or in the cluster that --etcd names.
+
+The API has no authentication: whoever reaches it can change the network.`,
+		Example: `  trunkline controller --data-dir /var/lib/trunkline
+  trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline.sock`,
+		Args: arguments(),
+	}
+	cmd.Flags().StringVar(&cfg.DataDir, "data-dir", "trunkline-data", "the `directory` of the embedded etcd")
+	cmd.Flags().StringSliceVar(&cfg.Etcd, "etcd", nil, "the client `URLs` of an external etcd, with commas")
+	cmd.Flags().StringSliceVar(&cfg.Listen, "listen", []string{dial.DefaultAddress}, "an `address` for the API, host:port or unix:///path; may be repeated")
+	logging := addLogFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if len(cfg.Etcd) > 0 {
+			if cmd.Flags().Changed("data-dir") {
+				return usagef("--data-dir is for the embedded etcd, so it cannot go with --etcd")
+			}
+			cfg.DataDir = ""
+		}
+		if err := checkAddresses("--listen", cfg.Listen); err != nil {
+			return err
+		}
+		return logging.run(cmd, func(log *zap.Logger) error {
+			cfg.Logger = log
+			return controller.Run(cmd.Context(), cfg)
+		})
+	}
+	return cmd
+}
+
+func newAgentCommand() *cobra.Command {
+	var cfg agents.Config
+	cmd := &cobra.Command{
+		Use:   "agent --router NAME",
+		Short: "Run the agent of one PE",
+		Long: `Run the agent of one PE until SIGTERM or SIGINT. Its configuration comes from
+the controller. It needs Linux and root. The router's address must be on this
+machine, and each site's interface must be up and have no address of its own.`,
+		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460`,
+		Args:    arguments(),
+	}
+	cmd.Flags().StringVar(&cfg.Router, "router", "", "the PE's `name` in the network")
+	cmd.Flags().StringSliceVar(&cfg.Controllers, "controller", strings.Split(defaultController(), ","),
+		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	logging := addLogFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if cfg.Router == "" {
+			return usagef("--router is required")
+		}
+		if err := checkAddresses("--controller", cfg.Controllers); err != nil {
+			return err
+		}
+		return logging.run(cmd, func(log *zap.Logger) error {
+			cfg.Logger = log
+			return agents.Run(cmd.Context(), cfg)
+		})
+	}
+	return cmd
+}
+
+func checkAddresses(flag string, addresses []string) error {
+	for i := range addresses {
+		addresses[i] = strings.TrimSpace(addresses[i])
+		if _, _, err := dial.Split(addresses[i]); err != nil {
+			return usagef("%s: %w", flag, err)
+		}
+	}
+	return nil
+}
+
+type logFlags struct{ level, format string }
+
+func addLogFlags(cmd *cobra.Command) *logFlags {
+	f := &logFlags{}
+	cmd.Flags().StringVar(&f.level, "log-level", "info", "the least `level` to log: debug, info, warn, error")
+	cmd.Flags().StringVar(&f.format, "log-format", "text", "the log's `format`: text, json")
+	return f
+}
+
+// run runs a daemon with a log on standard error.
+func (f *logFlags) run(cmd *cobra.Command, daemon func(*zap.Logger) error) error {
+	level, err := zapcore.ParseLevel(f.level)
+	if err != nil || level > zapcore.ErrorLevel {
+		return usagef("--log-level: use one of: debug, info, warn, error")
+	}
+	if f.format != "text" && f.format != "json" {
+		return usagef("--log-format: use one of: text, json")
+	}
+	log := newLogger(cmd.ErrOrStderr(), level, f.format == "json")
+	log.Info("starting "+cmd.Name(), zap.String("version", version.String()))
+	if err := daemon(log); err != nil {
+		return err
+	}
+	log.Info("stopped")
+	return nil
+}
+
+// newLogger logs each message 100 times a second and then one in a thousand, so that no flood fills a disk.
+func newLogger(w io.Writer, level zapcore.Level, asJSON bool) *zap.Logger {
+	config := zap.NewProductionEncoderConfig()
+	config.EncodeTime = zapcore.ISO8601TimeEncoder
+	encoder := zapcore.NewConsoleEncoder(config)
+	if asJSON {
+		encoder = zapcore.NewJSONEncoder(config)
+	}
+	core := zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level)
+	return zap.New(zapcore.NewSamplerWithOptions(core, time.Second, 100, 1000))
+}

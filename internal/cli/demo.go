@@ -1,0 +1,38 @@
+package cli
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/trunkline-sdn/trunkline/internal/demo"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
+)
+
+func newDemoCommand() *cobra.Command {
+	var cfg demo.Config
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the whole system on loopback, without privileges",
+		Long: `Start etcd, a controller and two PE agents, place some calls with real RSVP
+packets over loopback UDP, and then stay up to be tried. Nothing is kept.`,
+		Example: `  trunkline demo
+  trunkline demo --exit`,
+		Args: arguments(),
+	}
+	cmd.Flags().BoolVar(&cfg.Exit, "exit", false, "end after the story")
+	cmd.Flags().StringVar(&cfg.Listen, "listen", dial.DefaultAddress, "the API's `address`; with --exit the default is any free port")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if cfg.Exit && !cmd.Flags().Changed("listen") {
+			cfg.Listen = "127.0.0.1:0"
+		}
+		if err := checkAddresses("--listen", []string{cfg.Listen}); err != nil {
+			return err
+		}
+		cfg.Program, cfg.Out = os.Args[0], cmd.OutOrStdout()
+		cfg.Logger = newLogger(cmd.ErrOrStderr(), zapcore.ErrorLevel, false)
+		return demo.Run(cmd.Context(), cfg)
+	}
+	return cmd
+}

@@ -1,0 +1,123 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/loopback"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+type story struct {
+	out       io.Writer
+	system    *loopback.System
+	red, blue *customer
+}
+
+func (s *story) say(format string, args ...any) { fmt.Fprintf(s.out, format+"\n", args...) }
+
+func (s *story) close() {
+	s.red.close()
+	s.blue.close()
+}
+
+func (s *story) tell(ctx context.Context) (err error) {
+	if s.red, err = newCustomer(ctx, s.system, "red"); err != nil {
+		return err
+	}
+	if s.blue, err = newCustomer(ctx, s.system, "blue"); err != nil {
+		return err
+	}
+	for _, scene := range []func(context.Context) error{s.paths, s.calls, s.refusal, s.hangUp} {
+		if err := scene(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *story) api() pb.NetworkServiceClient { return pb.NewNetworkServiceClient(s.system.Conn) }
+
+func (s *story) paths(ctx context.Context) error {
+	list, err := s.api().ListTunnels(ctx, &pb.ListTunnelsRequest{})
+	if err != nil {
+		return err
+	}
+	s.say("1. The controller gives each tunnel the shortest path that is wide enough.")
+	for _, t := range list.GetTunnels() {
+		status := t.GetStatus()
+		s.say("     %s  %8v  %s", t.GetName(), units.Bandwidth(status.GetBandwidthBps()), strings.Join(status.GetPath(), " → "))
+	}
+	return nil
+}
+
+const redCalls, blueCalls = 3, 5
+
+func (s *story) calls(ctx context.Context) error {
+	s.say("\n2. Two customers with the same addresses place %v calls by RSVP.", callRate)
+	for _, round := range []struct {
+		*customer
+		calls int
+	}{{s.red, redCalls}, {s.blue, blueCalls}} {
+		for n := range round.calls {
+			if err := round.mustCall(ctx, n); err != nil {
+				return err
+			}
+		}
+		s.say("     %-4s  %d calls admitted, %v → %v", round.name, round.calls, caller, callee)
+	}
+	return s.showTunnel(ctx, redCalls+blueCalls)
+}
+
+func (s *story) refusal(ctx context.Context) error {
+	s.say("\n3. Blue places one more.")
+	refusal, err := s.blue.call(ctx, blueCalls)
+	if err != nil {
+		return err
+	}
+	list, err := s.api().ListEvents(ctx, &pb.ListEventsRequest{Type: pb.EventType_EVENT_TYPE_RESERVATION_REFUSED})
+	if err != nil {
+		return err
+	}
+	if !refusal.IsValid() || len(list.GetEvents()) == 0 {
+		return errors.New("a call was admitted onto a full access link")
+	}
+	s.say("     refused with ResvErr %v", refusal)
+	s.say("     because the %s", list.GetEvents()[0].GetRefusal().GetMessage())
+	return nil
+}
+
+func (s *story) hangUp(ctx context.Context) error {
+	s.say("\n4. Two of blue's calls hang up, and their bandwidth is given back.")
+	if err := errors.Join(s.blue.hangUp(0), s.blue.hangUp(1)); err != nil {
+		return err
+	}
+	if err := s.showTunnel(ctx, redCalls+blueCalls-2); err != nil {
+		return err
+	}
+	if err := s.blue.mustCall(ctx, blueCalls+1); err != nil {
+		return err
+	}
+	s.say("     blue tries again: admitted")
+	return s.showTunnel(ctx, redCalls+blueCalls-1)
+}
+
+// showTunnel waits until the eastbound tunnel carries a number of flows, and prints its use.
+func (s *story) showTunnel(ctx context.Context, flows uint32) error {
+	for {
+		resp, err := s.api().GetTunnel(ctx, &pb.GetTunnelRequest{Name: "east"})
+		if err != nil {
+			return err
+		}
+		if status := resp.GetTunnel().GetStatus(); status.GetFlows() == flows {
+			s.say("     east carries %d calls: %v of %v", flows, units.Bandwidth(status.GetAllocatedBps()), units.Bandwidth(status.GetBandwidthBps()))
+			return nil
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+}
