@@ -84,7 +84,10 @@ func (h *Host) Close() error {
 		h.mu.Unlock()
 		return nil
 	}
+	// From here on no request, packet or alarm touches the state.
 	h.closed = true
+	h.mu.Unlock()
+
 	var first error
 	sent := 0
 	torn := func(err error) {
@@ -105,8 +108,6 @@ func (h *Host) Close() error {
 	for out := range h.sending.all {
 		torn(h.tearPath(out))
 	}
-	h.mu.Unlock()
-
 	h.events.end(ErrClosed)
 	first = cmp.Or(first, h.conn.Close())
 	h.reader.Wait()

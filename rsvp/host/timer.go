@@ -27,7 +27,7 @@ func (a *alarm) set(d time.Duration) {
 	a.timer = time.AfterFunc(d, func() {
 		a.host.mu.Lock()
 		defer a.host.mu.Unlock()
-		if !a.due.IsZero() && !time.Now().Before(a.due) {
+		if !a.host.closed && !a.due.IsZero() && !time.Now().Before(a.due) {
 			a.due = time.Time{}
 			a.fire()
 		}
