@@ -29,7 +29,7 @@ func isolate(t *testing.T, addresses ...string) bool {
 	}
 	commands := [][]string{{"link", "set", "lo", "up"}}
 	for _, address := range addresses {
-		commands = append(commands, []string{"address", "add", address, "dev", "lo"})
+		commands = append(commands, []string{"address", "add", address, "dev", "lo", "nodad"})
 	}
 	for _, args := range commands {
 		if out, err := exec.Command(ip, args...).CombinedOutput(); err != nil {

@@ -6,8 +6,10 @@ import (
 	"maps"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -31,14 +33,27 @@ type router struct {
 	withdrawn []vrf.Key
 }
 
-func newRouter(t *testing.T, address string) *router {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+var portsTried atomic.Int32
+
+// freeEndpoint stays below the ports that the system hands out, as a relay
+// could get one of those before its router listens on it.
+func freeEndpoint(t *testing.T) netip.AddrPort {
+	var err error
+	for range 100 {
+		port := 10000 + (os.Getpid()*101+int(portsTried.Add(1)))%20000
+		var l net.Listener
+		if l, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			l.Close()
+			return l.Addr().(*net.TCPAddr).AddrPort()
+		}
 	}
-	defer l.Close()
+	t.Fatal(err)
+	return netip.AddrPort{}
+}
+
+func newRouter(t *testing.T, address string) *router {
 	r := &router{t: t, config: Config{Address: netip.MustParseAddr(address), ASN: 4200000000,
-		RestartTime: MaxRestartTime, Listen: l.Addr().(*net.TCPAddr).AddrPort()}}
+		RestartTime: MaxRestartTime, Listen: freeEndpoint(t)}}
 	t.Cleanup(func() {
 		if t.Failed() && r.logs != nil {
 			for _, entry := range r.logs.All() {
