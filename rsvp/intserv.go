@@ -67,10 +67,12 @@ func blocks(b []byte) iter.Seq[block] {
 
 // wholeBlocks reports whether b is a series of blocks with nothing left over.
 func wholeBlocks(b []byte) bool {
-	for ok := true; len(b) > 0; {
-		if _, b, ok = cutBlock(b); !ok {
+	for len(b) > 0 {
+		_, rest, ok := cutBlock(b)
+		if !ok {
 			return false
 		}
+		b = rest
 	}
 	return true
 }

@@ -22,8 +22,10 @@ import (
 const (
 	// DefaultRefresh is the refresh period that RFC 2205 §3.7 suggests.
 	DefaultRefresh = 30 * time.Second
-	// MinRefresh and MaxRefresh bound Config.Refresh.
-	MinRefresh, MaxRefresh = 10 * time.Millisecond, 24 * time.Hour
+	// MinRefresh is the shortest Config.Refresh.
+	MinRefresh = 10 * time.Millisecond
+	// MaxRefresh is the longest Config.Refresh.
+	MaxRefresh = 24 * time.Hour
 
 	// MaxFlows is how many flows a Host sends, and how many it receives.
 	// Paths beyond that get a PathErr.
