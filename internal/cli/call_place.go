@@ -54,7 +54,7 @@ refused reservation only to that end; here it shows as no reservation in time.
 The exit code is 1 unless every call was reserved.`,
 		Example: `  trunkline call place 203.0.113.10:5004 --bandwidth 80k
   trunkline call place 203.0.113.10:5004 --bandwidth 80k --from 198.51.100.10 --count 6 --hold 10s
-  trunkline call place [2001:db8:b::10]:5004 --bandwidth 2M --priority 100 --application APP=video
+  trunkline call place '[2001:db8:b::10]:5004' --bandwidth 2M --priority 100 --application APP=video
   trunkline call place 203.0.113.1 --bandwidth 1M --kind aggregate --dscp 46
   trunkline call place 203.0.113.1:1 --bandwidth 1M --kind ipsec --spi 0x1001`,
 		Args:              arguments("DEST:PORT"),
