@@ -1,0 +1,50 @@
+# Building and testing need only Go. The other targets build their tools into bin/.
+
+export CGO_ENABLED := 0
+
+MODULE  := github.com/trunkline-sdn/trunkline
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+
+TOOL_buf                := github.com/bufbuild/buf/cmd/buf@v1.75.0
+TOOL_protoc-gen-go      := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+TOOL_protoc-gen-go-grpc := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+TOOL_golangci-lint      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+TOOL_grpcurl            := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
+TOOL_govulncheck        := golang.org/x/vuln/cmd/govulncheck@v1.10.0
+
+.PHONY: build demo test race lint generate tools vuln clean
+
+build:
+	go build -ldflags "-X $(MODULE)/internal/version.release=$(VERSION)" -o bin/trunkline ./cmd/trunkline
+
+demo: build
+	bin/trunkline demo
+
+test:
+	go test -timeout 30m ./...
+
+# The race detector needs a C compiler. The acceptance tests run a separate binary, so it cannot see into them.
+race:
+	CGO_ENABLED=1 go test -race -short -timeout 30m $$(go list ./... | grep -v -e /internal/acceptance -e /internal/lab)
+
+lint: bin/golangci-lint bin/buf
+	bin/buf lint
+	bin/buf format --diff --exit-code
+	bin/golangci-lint run ./...
+
+generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
+	bin/buf format --write
+	bin/buf generate
+
+# What the tests use if it is there.
+tools: bin/grpcurl
+
+vuln: bin/govulncheck
+	bin/govulncheck ./...
+
+clean:
+	rm -rf bin
+
+bin/%: Makefile
+	GOBIN=$(CURDIR)/bin go install $(TOOL_$*)
+	@touch $@
