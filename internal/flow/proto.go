@@ -55,7 +55,7 @@ func (id ID) Proto() *pb.Flow {
 
 // FromProto checks and reads the API's form of an ID.
 func FromProto(f *pb.Flow) (ID, error) {
-	var r reader
+	r := reader{message: "flow"}
 	id := ID{Style: choice(&r, "style", styles, f.GetStyle())}
 	s := &id.Session
 	s.Kind = choice(&r, "kind", kinds, f.GetKind())
@@ -86,11 +86,14 @@ func FromProto(f *pb.Flow) (ID, error) {
 }
 
 // reader remembers the first fault in a series of fields.
-type reader struct{ err error }
+type reader struct {
+	message string
+	err     error
+}
 
 func (r *reader) fail(field string, err error) {
 	if err != nil {
-		r.err = cmp.Or(r.err, fmt.Errorf("flow.%s: %w", field, err))
+		r.err = cmp.Or(r.err, fmt.Errorf("%s.%s: %w", r.message, field, err))
 	}
 }
 

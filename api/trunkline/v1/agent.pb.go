@@ -165,7 +165,11 @@ type Hold struct {
 	// The receiving site, if it is on this PE.
 	ToSite string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
 	// The BGP next hop of the route to the receiver, if that is another PE.
-	NextHop       string `protobuf:"bytes,6,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
+	NextHop string `protobuf:"bytes,6,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
+	// What the flow says of itself. The controller clamps its priorities.
+	Traits *Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
+	// The flow was admitted before and only states so again, so it preempts nothing.
+	Admitted      bool `protobuf:"varint,8,opt,name=admitted,proto3" json:"admitted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -242,6 +246,20 @@ func (x *Hold) GetNextHop() string {
 	return ""
 }
 
+func (x *Hold) GetTraits() *Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
+}
+
+func (x *Hold) GetAdmitted() bool {
+	if x != nil {
+		return x.Admitted
+	}
+	return false
+}
+
 // ConnectResponse is what the controller says. Its fields take effect in the order given here.
 type ConnectResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -302,7 +320,7 @@ type AgentConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The network's revision.
 	Revision int64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
-	// Its router, its peers, the tunnels that start there, and its own sites.
+	// Its router, its peers, the tunnels that start or end there, and its own sites.
 	// Other PEs' sites are left out: those it learns by BGP.
 	Network       *Network `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -358,7 +376,8 @@ type Decision struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The hold that it answers. 0 in a notice.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Why not. After an answer the flow keeps what it held before; after a notice it holds nothing.
+	// Why not. After an answer the flow keeps what it held before; after a notice it holds nothing,
+	// unless the reason is REFUSAL_REASON_REDUCED.
 	Refusal *Refusal `protobuf:"bytes,2,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	// The tunnel that the flow is now on.
 	Tunnel string `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
@@ -987,7 +1006,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\tR\aversion\"\xb6\x01\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\"\x80\x02\n" +
 	"\x04Hold\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x04flow\x18\x02 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12#\n" +
@@ -995,7 +1014,9 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
 	"from_sites\x18\x04 \x03(\tR\tfromSites\x12\x17\n" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x19\n" +
-	"\bnext_hop\x18\x06 \x01(\tR\anextHop\"z\n" +
+	"\bnext_hop\x18\x06 \x01(\tR\anextHop\x12,\n" +
+	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\x12\x1a\n" +
+	"\badmitted\x18\b \x01(\bR\badmitted\"z\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x124\n" +
 	"\tdecisions\x18\x02 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\"Z\n" +
@@ -1090,40 +1111,42 @@ var file_trunkline_v1_agent_proto_goTypes = []any{
 	nil,                           // 15: trunkline.v1.AgentReport.DropsEntry
 	nil,                           // 16: trunkline.v1.SiteReport.DropsEntry
 	(*Flow)(nil),                  // 17: trunkline.v1.Flow
-	(*Network)(nil),               // 18: trunkline.v1.Network
-	(*Refusal)(nil),               // 19: trunkline.v1.Refusal
-	(*timestamppb.Timestamp)(nil), // 20: google.protobuf.Timestamp
+	(*Traits)(nil),                // 18: trunkline.v1.Traits
+	(*Network)(nil),               // 19: trunkline.v1.Network
+	(*Refusal)(nil),               // 20: trunkline.v1.Refusal
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
 	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
 	6,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
 	17, // 3: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
-	4,  // 4: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
-	5,  // 5: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	18, // 6: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	19, // 7: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	17, // 8: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	7,  // 9: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	8,  // 10: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	15, // 11: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	16, // 12: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	10, // 13: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	20, // 14: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	6,  // 15: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	9,  // 16: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	9,  // 17: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	0,  // 18: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	11, // 19: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	13, // 20: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	3,  // 21: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	12, // 22: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	14, // 23: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	21, // [21:24] is the sub-list for method output_type
-	18, // [18:21] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	18, // 4: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
+	4,  // 5: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
+	5,  // 6: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
+	19, // 7: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	20, // 8: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	17, // 9: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	7,  // 10: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	8,  // 11: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	15, // 12: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	16, // 13: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	10, // 14: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	21, // 15: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	6,  // 16: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	9,  // 17: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	9,  // 18: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	0,  // 19: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	11, // 20: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	13, // 21: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	3,  // 22: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	12, // 23: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	14, // 24: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	22, // [22:25] is the sub-list for method output_type
+	19, // [19:22] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }

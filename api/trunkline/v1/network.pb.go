@@ -92,7 +92,11 @@ type Network struct {
 	// How PEs exchange VPN routes.
 	Bgp *BgpSettings `protobuf:"bytes,5,opt,name=bgp,proto3" json:"bgp,omitempty"`
 	// How PEs speak RSVP.
-	Rsvp          *RsvpSettings `protobuf:"bytes,6,opt,name=rsvp,proto3" json:"rsvp,omitempty"`
+	Rsvp *RsvpSettings `protobuf:"bytes,6,opt,name=rsvp,proto3" json:"rsvp,omitempty"`
+	// How classes of traffic share links.
+	Te *TeSettings `protobuf:"bytes,7,opt,name=te,proto3" json:"te,omitempty"`
+	// Which flows ride which tunnels.
+	Mapping       *MappingSettings `protobuf:"bytes,8,opt,name=mapping,proto3" json:"mapping,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -169,6 +173,20 @@ func (x *Network) GetRsvp() *RsvpSettings {
 	return nil
 }
 
+func (x *Network) GetTe() *TeSettings {
+	if x != nil {
+		return x.Te
+	}
+	return nil
+}
+
+func (x *Network) GetMapping() *MappingSettings {
+	if x != nil {
+		return x.Mapping
+	}
+	return nil
+}
+
 // Router is one of the provider's routers.
 type Router struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -177,6 +195,7 @@ type Router struct {
 	// "pe" for a router with sites and an agent, "p" for one in the core.
 	Role string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
 	// The loopback address, which is also the BGP next hop and the RSVP hop. A PE must have one.
+	// It is IPv4 or IPv6, the same for all PEs of an AS, and that is the family of their tunnels.
 	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
 	// The autonomous system. A PE must have one.
 	Asn uint32 `protobuf:"varint,4,opt,name=asn,proto3" json:"asn,omitempty"`
@@ -275,6 +294,10 @@ type Link struct {
 	OneWay bool `protobuf:"varint,9,opt,name=one_way,json=oneWay,proto3" json:"one_way,omitempty"`
 	// Free text for operators.
 	Description string `protobuf:"bytes,10,opt,name=description,proto3" json:"description,omitempty"`
+	// The largest IP packet that the link carries under its labels, in bytes. The default is 1500.
+	Mtu uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// How classes share this link. Each field that is set replaces the network's.
+	Te *TeSettings `protobuf:"bytes,12,opt,name=te,proto3" json:"te,omitempty"`
 	// What is booked.
 	Status        *LinkStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -381,6 +404,20 @@ func (x *Link) GetDescription() string {
 	return ""
 }
 
+func (x *Link) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+func (x *Link) GetTe() *TeSettings {
+	if x != nil {
+		return x.Te
+	}
+	return nil
+}
+
 func (x *Link) GetStatus() *LinkStatus {
 	if x != nil {
 		return x.Status
@@ -449,7 +486,9 @@ type PoolStatus struct {
 	// The size, in bits per second.
 	BandwidthBps int64 `protobuf:"varint,1,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
 	// The sum of the claims, in bits per second.
-	AllocatedBps  int64 `protobuf:"varint,2,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
+	AllocatedBps int64 `protobuf:"varint,2,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
+	// On a link with more than one class type: each one's constraint, and what counts against it.
+	Classes       []*ClassStatus `protobuf:"bytes,3,rep,name=classes,proto3" json:"classes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -498,6 +537,301 @@ func (x *PoolStatus) GetAllocatedBps() int64 {
 	return 0
 }
 
+func (x *PoolStatus) GetClasses() []*ClassStatus {
+	if x != nil {
+		return x.Classes
+	}
+	return nil
+}
+
+// ClassStatus is one bandwidth constraint of a link direction.
+type ClassStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The class type. Under Russian Dolls the constraint covers the higher class types too.
+	ClassType uint32 `protobuf:"varint,1,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// The constraint, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,2,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// What counts against it, in bits per second.
+	AllocatedBps  int64 `protobuf:"varint,3,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ClassStatus) Reset() {
+	*x = ClassStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ClassStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ClassStatus) ProtoMessage() {}
+
+func (x *ClassStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ClassStatus.ProtoReflect.Descriptor instead.
+func (*ClassStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ClassStatus) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *ClassStatus) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *ClassStatus) GetAllocatedBps() int64 {
+	if x != nil {
+		return x.AllocatedBps
+	}
+	return 0
+}
+
+// TeSettings say how class types share a link (DS-TE, RFC 4124).
+type TeSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The bandwidth constraints model. "rdm" (the default): Russian Dolls, where constraint n bounds
+	// class types n and above together (RFC 4127). "mam": Maximum Allocation, where it bounds class
+	// type n alone (RFC 4125). Under both, all classes together stay within the link's bandwidth.
+	Model string `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// The constraints of class types 0 up to 7, each a bandwidth or a percentage of the link's.
+	// A class type without one may not use the link. The default is ["100%"].
+	ClassBandwidths []string `protobuf:"bytes,2,rep,name=class_bandwidths,json=classBandwidths,proto3" json:"class_bandwidths,omitempty"`
+	// By what factor the link's bandwidth and constraints may be overbooked, as in "1.5". The default is 1.
+	Overbooking   string `protobuf:"bytes,3,opt,name=overbooking,proto3" json:"overbooking,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TeSettings) Reset() {
+	*x = TeSettings{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TeSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TeSettings) ProtoMessage() {}
+
+func (x *TeSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TeSettings.ProtoReflect.Descriptor instead.
+func (*TeSettings) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *TeSettings) GetModel() string {
+	if x != nil {
+		return x.Model
+	}
+	return ""
+}
+
+func (x *TeSettings) GetClassBandwidths() []string {
+	if x != nil {
+		return x.ClassBandwidths
+	}
+	return nil
+}
+
+func (x *TeSettings) GetOverbooking() string {
+	if x != nil {
+		return x.Overbooking
+	}
+	return ""
+}
+
+// MappingSettings choose a tunnel for each flow (RFC 4804 §4.2).
+type MappingSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first rule that matches decides. A flow that none matches rides class type 0.
+	Rules         []*MappingRule `protobuf:"bytes,1,rep,name=rules,proto3" json:"rules,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MappingSettings) Reset() {
+	*x = MappingSettings{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MappingSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MappingSettings) ProtoMessage() {}
+
+func (x *MappingSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MappingSettings.ProtoReflect.Descriptor instead.
+func (*MappingSettings) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *MappingSettings) GetRules() []*MappingRule {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
+}
+
+// MappingRule sends the flows that meet all its conditions to a class type or to certain tunnels.
+type MappingRule struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The flow is from one of these VPNs.
+	Vpns []string `protobuf:"bytes,1,rep,name=vpns,proto3" json:"vpns,omitempty"`
+	// The flow asks for this service: "controlled-load" or "guaranteed".
+	Service string `protobuf:"bytes,2,opt,name=service,proto3" json:"service,omitempty"`
+	// The flow has one of these DSCPs, by its aggregate session or its DCLASS object.
+	Dscps []uint32 `protobuf:"varint,3,rep,packed,name=dscps,proto3" json:"dscps,omitempty"`
+	// The flow's application identity (RFC 3182) has these attributes, as in "APP=voice,VER=2".
+	// A bare word stands for APP=word.
+	Application string `protobuf:"bytes,4,opt,name=application,proto3" json:"application,omitempty"`
+	// The flow's preemption priority, once clamped, is at least this.
+	MinPriority *uint32 `protobuf:"varint,5,opt,name=min_priority,json=minPriority,proto3,oneof" json:"min_priority,omitempty"`
+	// The flow's preemption priority, once clamped, is at most this.
+	MaxPriority *uint32 `protobuf:"varint,6,opt,name=max_priority,json=maxPriority,proto3,oneof" json:"max_priority,omitempty"`
+	// The flow rides a tunnel of this class type.
+	ClassType *uint32 `protobuf:"varint,7,opt,name=class_type,json=classType,proto3,oneof" json:"class_type,omitempty"`
+	// The flow rides one of these tunnels, tried in this order. The rule matches only where one of
+	// them joins the flow's two PEs. A tunnel that a rule names takes no flow in any other way.
+	Tunnels       []string `protobuf:"bytes,8,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MappingRule) Reset() {
+	*x = MappingRule{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MappingRule) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MappingRule) ProtoMessage() {}
+
+func (x *MappingRule) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MappingRule.ProtoReflect.Descriptor instead.
+func (*MappingRule) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *MappingRule) GetVpns() []string {
+	if x != nil {
+		return x.Vpns
+	}
+	return nil
+}
+
+func (x *MappingRule) GetService() string {
+	if x != nil {
+		return x.Service
+	}
+	return ""
+}
+
+func (x *MappingRule) GetDscps() []uint32 {
+	if x != nil {
+		return x.Dscps
+	}
+	return nil
+}
+
+func (x *MappingRule) GetApplication() string {
+	if x != nil {
+		return x.Application
+	}
+	return ""
+}
+
+func (x *MappingRule) GetMinPriority() uint32 {
+	if x != nil && x.MinPriority != nil {
+		return *x.MinPriority
+	}
+	return 0
+}
+
+func (x *MappingRule) GetMaxPriority() uint32 {
+	if x != nil && x.MaxPriority != nil {
+		return *x.MaxPriority
+	}
+	return 0
+}
+
+func (x *MappingRule) GetClassType() uint32 {
+	if x != nil && x.ClassType != nil {
+		return *x.ClassType
+	}
+	return 0
+}
+
+func (x *MappingRule) GetTunnels() []string {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
 // Tunnel is a one-way TE tunnel from one PE to another, which flows are admitted onto.
 type Tunnel struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -515,6 +849,12 @@ type Tunnel struct {
 	Constraints *PathConstraints `protobuf:"bytes,6,opt,name=constraints,proto3" json:"constraints,omitempty"`
 	// Free text for operators.
 	Description string `protobuf:"bytes,7,opt,name=description,proto3" json:"description,omitempty"`
+	// Its DS-TE class type, from 0 to 7.
+	ClassType uint32 `protobuf:"varint,8,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// It may preempt tunnels whose hold priority is numerically higher. From 0 to 7; the default is 7.
+	SetupPriority *uint32 `protobuf:"varint,9,opt,name=setup_priority,json=setupPriority,proto3,oneof" json:"setup_priority,omitempty"`
+	// How firmly it keeps its path. From 0 to its set-up priority, which is the default.
+	HoldPriority *uint32 `protobuf:"varint,10,opt,name=hold_priority,json=holdPriority,proto3,oneof" json:"hold_priority,omitempty"`
 	// Where it runs and what it carries.
 	Status        *TunnelStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -523,7 +863,7 @@ type Tunnel struct {
 
 func (x *Tunnel) Reset() {
 	*x = Tunnel{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[5]
+	mi := &file_trunkline_v1_network_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -535,7 +875,7 @@ func (x *Tunnel) String() string {
 func (*Tunnel) ProtoMessage() {}
 
 func (x *Tunnel) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[5]
+	mi := &file_trunkline_v1_network_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -548,7 +888,7 @@ func (x *Tunnel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tunnel.ProtoReflect.Descriptor instead.
 func (*Tunnel) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Tunnel) GetName() string {
@@ -600,6 +940,27 @@ func (x *Tunnel) GetDescription() string {
 	return ""
 }
 
+func (x *Tunnel) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *Tunnel) GetSetupPriority() uint32 {
+	if x != nil && x.SetupPriority != nil {
+		return *x.SetupPriority
+	}
+	return 0
+}
+
+func (x *Tunnel) GetHoldPriority() uint32 {
+	if x != nil && x.HoldPriority != nil {
+		return *x.HoldPriority
+	}
+	return 0
+}
+
 func (x *Tunnel) GetStatus() *TunnelStatus {
 	if x != nil {
 		return x.Status
@@ -640,7 +1001,7 @@ type PathConstraints struct {
 
 func (x *PathConstraints) Reset() {
 	*x = PathConstraints{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[6]
+	mi := &file_trunkline_v1_network_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -652,7 +1013,7 @@ func (x *PathConstraints) String() string {
 func (*PathConstraints) ProtoMessage() {}
 
 func (x *PathConstraints) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[6]
+	mi := &file_trunkline_v1_network_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -665,7 +1026,7 @@ func (x *PathConstraints) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathConstraints.ProtoReflect.Descriptor instead.
 func (*PathConstraints) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *PathConstraints) GetObjective() string {
@@ -774,14 +1135,16 @@ type TunnelStatus struct {
 	// What flows have claimed of that, in bits per second.
 	AllocatedBps int64 `protobuf:"varint,9,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// How many flows it carries.
-	Flows         uint32 `protobuf:"varint,10,opt,name=flows,proto3" json:"flows,omitempty"`
+	Flows uint32 `protobuf:"varint,10,opt,name=flows,proto3" json:"flows,omitempty"`
+	// The smallest MTU of its links, in bytes.
+	Mtu           uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TunnelStatus) Reset() {
 	*x = TunnelStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -793,7 +1156,7 @@ func (x *TunnelStatus) String() string {
 func (*TunnelStatus) ProtoMessage() {}
 
 func (x *TunnelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -806,7 +1169,7 @@ func (x *TunnelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelStatus.ProtoReflect.Descriptor instead.
 func (*TunnelStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TunnelStatus) GetState() TunnelState {
@@ -879,6 +1242,13 @@ func (x *TunnelStatus) GetFlows() uint32 {
 	return 0
 }
 
+func (x *TunnelStatus) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
 // Vpn is one customer's L3VPN.
 type Vpn struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -896,14 +1266,25 @@ type Vpn struct {
 	// Where it meets the provider.
 	Sites []*Site `protobuf:"bytes,6,rep,name=sites,proto3" json:"sites,omitempty"`
 	// Free text for operators.
-	Description   string `protobuf:"bytes,7,opt,name=description,proto3" json:"description,omitempty"`
+	Description string `protobuf:"bytes,7,opt,name=description,proto3" json:"description,omitempty"`
+	// Its sites are in the global routing table, with no RD or route target, and their flows cross
+	// the backbone as RFC 4804 has it without a VPN. At most one entry of a network is global.
+	Global bool `protobuf:"varint,8,opt,name=global,proto3" json:"global,omitempty"`
+	// What its sites may send under reservation, across the network.
+	Quota *Quota `protobuf:"bytes,9,opt,name=quota,proto3" json:"quota,omitempty"`
+	// What its sites on any one PE may send under reservation.
+	PeQuota *Quota `protobuf:"bytes,10,opt,name=pe_quota,json=peQuota,proto3" json:"pe_quota,omitempty"`
+	// The priorities that it is granted. Without any, all its flows have priority 0.
+	Preemption *Preemption `protobuf:"bytes,11,opt,name=preemption,proto3" json:"preemption,omitempty"`
+	// How much of its quota is used.
+	Status        *VpnStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Vpn) Reset() {
 	*x = Vpn{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1296,7 @@ func (x *Vpn) String() string {
 func (*Vpn) ProtoMessage() {}
 
 func (x *Vpn) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +1309,7 @@ func (x *Vpn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vpn.ProtoReflect.Descriptor instead.
 func (*Vpn) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Vpn) GetName() string {
@@ -980,6 +1361,216 @@ func (x *Vpn) GetDescription() string {
 	return ""
 }
 
+func (x *Vpn) GetGlobal() bool {
+	if x != nil {
+		return x.Global
+	}
+	return false
+}
+
+func (x *Vpn) GetQuota() *Quota {
+	if x != nil {
+		return x.Quota
+	}
+	return nil
+}
+
+func (x *Vpn) GetPeQuota() *Quota {
+	if x != nil {
+		return x.PeQuota
+	}
+	return nil
+}
+
+func (x *Vpn) GetPreemption() *Preemption {
+	if x != nil {
+		return x.Preemption
+	}
+	return nil
+}
+
+func (x *Vpn) GetStatus() *VpnStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// VpnStatus is what a VPN's sites send under reservation.
+type VpnStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The bandwidth, in bits per second.
+	AllocatedBps int64 `protobuf:"varint,1,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
+	// The number of flows.
+	Flows         uint32 `protobuf:"varint,2,opt,name=flows,proto3" json:"flows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VpnStatus) Reset() {
+	*x = VpnStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VpnStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VpnStatus) ProtoMessage() {}
+
+func (x *VpnStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VpnStatus.ProtoReflect.Descriptor instead.
+func (*VpnStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *VpnStatus) GetAllocatedBps() int64 {
+	if x != nil {
+		return x.AllocatedBps
+	}
+	return 0
+}
+
+func (x *VpnStatus) GetFlows() uint32 {
+	if x != nil {
+		return x.Flows
+	}
+	return 0
+}
+
+// Quota bounds the reservations that are sent from somewhere. A field that is unset bounds nothing.
+type Quota struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Their bandwidth together.
+	Bandwidth string `protobuf:"bytes,1,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
+	// Their number.
+	Flows         *uint32 `protobuf:"varint,2,opt,name=flows,proto3,oneof" json:"flows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Quota) Reset() {
+	*x = Quota{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Quota) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Quota) ProtoMessage() {}
+
+func (x *Quota) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Quota.ProtoReflect.Descriptor instead.
+func (*Quota) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Quota) GetBandwidth() string {
+	if x != nil {
+		return x.Bandwidth
+	}
+	return ""
+}
+
+func (x *Quota) GetFlows() uint32 {
+	if x != nil && x.Flows != nil {
+		return *x.Flows
+	}
+	return 0
+}
+
+// Preemption grants a VPN a range of the priorities of RFC 3181, in which higher numbers win.
+// A priority outside the range counts as its nearer end, and a flow without one has the lowest.
+type Preemption struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The lowest priority.
+	MinPriority uint32 `protobuf:"varint,1,opt,name=min_priority,json=minPriority,proto3" json:"min_priority,omitempty"`
+	// The highest priority, up to 65535. The default is min_priority.
+	MaxPriority *uint32 `protobuf:"varint,2,opt,name=max_priority,json=maxPriority,proto3,oneof" json:"max_priority,omitempty"`
+	// Its flows may preempt those of other VPNs, and not only its own.
+	OtherVpns     bool `protobuf:"varint,3,opt,name=other_vpns,json=otherVpns,proto3" json:"other_vpns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Preemption) Reset() {
+	*x = Preemption{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Preemption) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Preemption) ProtoMessage() {}
+
+func (x *Preemption) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Preemption.ProtoReflect.Descriptor instead.
+func (*Preemption) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Preemption) GetMinPriority() uint32 {
+	if x != nil {
+		return x.MinPriority
+	}
+	return 0
+}
+
+func (x *Preemption) GetMaxPriority() uint32 {
+	if x != nil && x.MaxPriority != nil {
+		return *x.MaxPriority
+	}
+	return 0
+}
+
+func (x *Preemption) GetOtherVpns() bool {
+	if x != nil {
+		return x.OtherVpns
+	}
+	return false
+}
+
 // Site is one access link from a customer's CE to a PE.
 type Site struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -989,11 +1580,11 @@ type Site struct {
 	Router string `protobuf:"bytes,2,opt,name=router,proto3" json:"router,omitempty"`
 	// The PE's interface toward the CE. The default is the site's name.
 	Interface string `protobuf:"bytes,3,opt,name=interface,proto3" json:"interface,omitempty"`
-	// The PE's address on the link, with the link's prefix length.
+	// The PE's address on the link, IPv4 or IPv6, with the link's prefix length.
 	Address string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
 	// The CE's address on the link.
 	Ce string `protobuf:"bytes,5,opt,name=ce,proto3" json:"ce,omitempty"`
-	// The customer's prefixes behind the CE, which the PE advertises in BGP.
+	// The customer's prefixes behind the CE, of the link's families, which the PE advertises in BGP.
 	Prefixes []string `protobuf:"bytes,6,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
 	// The route distinguisher of those routes. It belongs to one VPN.
 	Rd string `protobuf:"bytes,7,opt,name=rd,proto3" json:"rd,omitempty"`
@@ -1005,6 +1596,20 @@ type Site struct {
 	ExportTargets []string `protobuf:"bytes,10,rep,name=export_targets,json=exportTargets,proto3" json:"export_targets,omitempty"`
 	// Free text for operators.
 	Description string `protobuf:"bytes,11,opt,name=description,proto3" json:"description,omitempty"`
+	// On a dual-stack link, the PE's IPv6 address, with the link's prefix length.
+	Address6 string `protobuf:"bytes,12,opt,name=address6,proto3" json:"address6,omitempty"`
+	// On a dual-stack link, the CE's IPv6 address.
+	Ce6 string `protobuf:"bytes,13,opt,name=ce6,proto3" json:"ce6,omitempty"`
+	// The largest IP packet that the link carries, in bytes. The default is 1500.
+	Mtu uint32 `protobuf:"varint,14,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// What the site may send under reservation.
+	Quota *Quota `protobuf:"bytes,15,opt,name=quota,proto3" json:"quota,omitempty"`
+	// How much signaling the site may cause. Each field that is set replaces the network's.
+	Limits *SignalingLimits `protobuf:"bytes,16,opt,name=limits,proto3" json:"limits,omitempty"`
+	// Where the PE stands in for RSVP hosts.
+	Proxy *Proxy `protobuf:"bytes,17,opt,name=proxy,proto3" json:"proxy,omitempty"`
+	// The keys that the PE and the site's routers share. With none, messages are not authenticated.
+	Integrity *Integrity `protobuf:"bytes,18,opt,name=integrity,proto3" json:"integrity,omitempty"`
 	// What is reserved.
 	Status        *SiteStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1013,7 +1618,7 @@ type Site struct {
 
 func (x *Site) Reset() {
 	*x = Site{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1025,7 +1630,7 @@ func (x *Site) String() string {
 func (*Site) ProtoMessage() {}
 
 func (x *Site) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1038,7 +1643,7 @@ func (x *Site) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Site.ProtoReflect.Descriptor instead.
 func (*Site) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Site) GetName() string {
@@ -1118,6 +1723,55 @@ func (x *Site) GetDescription() string {
 	return ""
 }
 
+func (x *Site) GetAddress6() string {
+	if x != nil {
+		return x.Address6
+	}
+	return ""
+}
+
+func (x *Site) GetCe6() string {
+	if x != nil {
+		return x.Ce6
+	}
+	return ""
+}
+
+func (x *Site) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+func (x *Site) GetQuota() *Quota {
+	if x != nil {
+		return x.Quota
+	}
+	return nil
+}
+
+func (x *Site) GetLimits() *SignalingLimits {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+func (x *Site) GetProxy() *Proxy {
+	if x != nil {
+		return x.Proxy
+	}
+	return nil
+}
+
+func (x *Site) GetIntegrity() *Integrity {
+	if x != nil {
+		return x.Integrity
+	}
+	return nil
+}
+
 func (x *Site) GetStatus() *SiteStatus {
 	if x != nil {
 		return x.Status
@@ -1138,7 +1792,7 @@ type SiteStatus struct {
 
 func (x *SiteStatus) Reset() {
 	*x = SiteStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1150,7 +1804,7 @@ func (x *SiteStatus) String() string {
 func (*SiteStatus) ProtoMessage() {}
 
 func (x *SiteStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1163,7 +1817,7 @@ func (x *SiteStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteStatus.ProtoReflect.Descriptor instead.
 func (*SiteStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SiteStatus) GetFromSite() *PoolStatus {
@@ -1194,7 +1848,7 @@ type BgpSettings struct {
 
 func (x *BgpSettings) Reset() {
 	*x = BgpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1206,7 +1860,7 @@ func (x *BgpSettings) String() string {
 func (*BgpSettings) ProtoMessage() {}
 
 func (x *BgpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1219,7 +1873,7 @@ func (x *BgpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpSettings.ProtoReflect.Descriptor instead.
 func (*BgpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BgpSettings) GetReflectors() []string {
@@ -1240,14 +1894,22 @@ func (x *BgpSettings) GetHoldTime() string {
 type RsvpSettings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The refresh period R of RFC 2205 §3.7. The default is 30s.
-	Refresh       string `protobuf:"bytes,1,opt,name=refresh,proto3" json:"refresh,omitempty"`
+	Refresh string `protobuf:"bytes,1,opt,name=refresh,proto3" json:"refresh,omitempty"`
+	// Use RFC 2961 between PEs, and with a CE that offers it. The default is true.
+	RefreshReduction *bool `protobuf:"varint,2,opt,name=refresh_reduction,json=refreshReduction,proto3,oneof" json:"refresh_reduction,omitempty"`
+	// An egress PE refuses a Path whose IF_ID hop names no tunnel from its sender to that PE (RFC 4804 §4.4).
+	CheckTunnels bool `protobuf:"varint,3,opt,name=check_tunnels,json=checkTunnels,proto3" json:"check_tunnels,omitempty"`
+	// How much signaling each site may cause.
+	SiteLimits *SignalingLimits `protobuf:"bytes,4,opt,name=site_limits,json=siteLimits,proto3" json:"site_limits,omitempty"`
+	// The keys that PEs share. With none, messages between PEs are not authenticated.
+	Integrity     *Integrity `protobuf:"bytes,5,opt,name=integrity,proto3" json:"integrity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RsvpSettings) Reset() {
 	*x = RsvpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1259,7 +1921,7 @@ func (x *RsvpSettings) String() string {
 func (*RsvpSettings) ProtoMessage() {}
 
 func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1272,7 +1934,7 @@ func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RsvpSettings.ProtoReflect.Descriptor instead.
 func (*RsvpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RsvpSettings) GetRefresh() string {
@@ -1282,24 +1944,321 @@ func (x *RsvpSettings) GetRefresh() string {
 	return ""
 }
 
+func (x *RsvpSettings) GetRefreshReduction() bool {
+	if x != nil && x.RefreshReduction != nil {
+		return *x.RefreshReduction
+	}
+	return false
+}
+
+func (x *RsvpSettings) GetCheckTunnels() bool {
+	if x != nil {
+		return x.CheckTunnels
+	}
+	return false
+}
+
+func (x *RsvpSettings) GetSiteLimits() *SignalingLimits {
+	if x != nil {
+		return x.SiteLimits
+	}
+	return nil
+}
+
+func (x *RsvpSettings) GetIntegrity() *Integrity {
+	if x != nil {
+		return x.Integrity
+	}
+	return nil
+}
+
+// SignalingLimits keep one site from using up a PE.
+type SignalingLimits struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// RSVP messages a second, in bursts of up to two seconds' worth. The default is 10,000.
+	Rate uint32 `protobuf:"varint,1,opt,name=rate,proto3" json:"rate,omitempty"`
+	// Path states and reservation requests together. The default is 200,000.
+	States        uint32 `protobuf:"varint,2,opt,name=states,proto3" json:"states,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignalingLimits) Reset() {
+	*x = SignalingLimits{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignalingLimits) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignalingLimits) ProtoMessage() {}
+
+func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignalingLimits.ProtoReflect.Descriptor instead.
+func (*SignalingLimits) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *SignalingLimits) GetRate() uint32 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *SignalingLimits) GetStates() uint32 {
+	if x != nil {
+		return x.States
+	}
+	return 0
+}
+
+// Proxy has a PE answer Path messages itself, with a Resv once the flow is admitted and with a
+// PathErr if it is not (RFC 5946).
+type Proxy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Answer the Paths that come from the site, and do not pass them on (RFC 4804 appendix A).
+	Outgoing bool `protobuf:"varint,1,opt,name=outgoing,proto3" json:"outgoing,omitempty"`
+	// Answer the Paths that are for the site, whose hosts need not speak RSVP.
+	Incoming bool `protobuf:"varint,2,opt,name=incoming,proto3" json:"incoming,omitempty"`
+	// For each Path that it answers, the PE sends its sender a Path for the return direction.
+	ReturnPath    bool `protobuf:"varint,3,opt,name=return_path,json=returnPath,proto3" json:"return_path,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Proxy) Reset() {
+	*x = Proxy{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Proxy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Proxy) ProtoMessage() {}
+
+func (x *Proxy) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Proxy.ProtoReflect.Descriptor instead.
+func (*Proxy) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *Proxy) GetOutgoing() bool {
+	if x != nil {
+		return x.Outgoing
+	}
+	return false
+}
+
+func (x *Proxy) GetIncoming() bool {
+	if x != nil {
+		return x.Incoming
+	}
+	return false
+}
+
+func (x *Proxy) GetReturnPath() bool {
+	if x != nil {
+		return x.ReturnPath
+	}
+	return false
+}
+
+// Integrity authenticates RSVP messages hop by hop (RFC 2747).
+type Integrity struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The keys. Where two lifetimes overlap both keys are accepted, and senders switch halfway.
+	Keys []*IntegrityKey `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	// By how many messages one may be overtaken. The default is 32.
+	Window uint32 `protobuf:"varint,2,opt,name=window,proto3" json:"window,omitempty"`
+	// Whether a new neighbour must first answer a challenge. "offered" (the default): if its
+	// messages say that it can. "required": always. "off": never.
+	Handshake     string `protobuf:"bytes,3,opt,name=handshake,proto3" json:"handshake,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Integrity) Reset() {
+	*x = Integrity{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Integrity) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Integrity) ProtoMessage() {}
+
+func (x *Integrity) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Integrity.ProtoReflect.Descriptor instead.
+func (*Integrity) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Integrity) GetKeys() []*IntegrityKey {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Integrity) GetWindow() uint32 {
+	if x != nil {
+		return x.Window
+	}
+	return 0
+}
+
+func (x *Integrity) GetHandshake() string {
+	if x != nil {
+		return x.Handshake
+	}
+	return ""
+}
+
+// IntegrityKey describes a shared secret. The secret itself stays on the PEs, and never reaches the controller.
+type IntegrityKey struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The key identifier, of up to 48 bits.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// "hmac-md5", "hmac-sha1" or "hmac-sha256".
+	Algorithm string `protobuf:"bytes,2,opt,name=algorithm,proto3" json:"algorithm,omitempty"`
+	// The name of the file that holds the secret, in each agent's directory of secrets.
+	SecretFile string `protobuf:"bytes,3,opt,name=secret_file,json=secretFile,proto3" json:"secret_file,omitempty"`
+	// When it becomes valid, as in "2030-01-01T00:00:00Z". The default is that it always was.
+	Start string `protobuf:"bytes,4,opt,name=start,proto3" json:"start,omitempty"`
+	// When it stops being valid, unless it is the last (RFC 2747 §5.3). The default is never.
+	End           string `protobuf:"bytes,5,opt,name=end,proto3" json:"end,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IntegrityKey) Reset() {
+	*x = IntegrityKey{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IntegrityKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IntegrityKey) ProtoMessage() {}
+
+func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IntegrityKey.ProtoReflect.Descriptor instead.
+func (*IntegrityKey) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *IntegrityKey) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *IntegrityKey) GetAlgorithm() string {
+	if x != nil {
+		return x.Algorithm
+	}
+	return ""
+}
+
+func (x *IntegrityKey) GetSecretFile() string {
+	if x != nil {
+		return x.SecretFile
+	}
+	return ""
+}
+
+func (x *IntegrityKey) GetStart() string {
+	if x != nil {
+		return x.Start
+	}
+	return ""
+}
+
+func (x *IntegrityKey) GetEnd() string {
+	if x != nil {
+		return x.End
+	}
+	return ""
+}
+
 var File_trunkline_v1_network_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
-	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\x97\x02\n" +
+	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xfa\x02\n" +
 	"\aNetwork\x12.\n" +
 	"\arouters\x18\x01 \x03(\v2\x14.trunkline.v1.RouterR\arouters\x12(\n" +
 	"\x05links\x18\x02 \x03(\v2\x12.trunkline.v1.LinkR\x05links\x12.\n" +
 	"\atunnels\x18\x03 \x03(\v2\x14.trunkline.v1.TunnelR\atunnels\x12%\n" +
 	"\x04vpns\x18\x04 \x03(\v2\x11.trunkline.v1.VpnR\x04vpns\x12+\n" +
 	"\x03bgp\x18\x05 \x01(\v2\x19.trunkline.v1.BgpSettingsR\x03bgp\x12.\n" +
-	"\x04rsvp\x18\x06 \x01(\v2\x1a.trunkline.v1.RsvpSettingsR\x04rsvp\"~\n" +
+	"\x04rsvp\x18\x06 \x01(\v2\x1a.trunkline.v1.RsvpSettingsR\x04rsvp\x12(\n" +
+	"\x02te\x18\a \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x127\n" +
+	"\amapping\x18\b \x01(\v2\x1d.trunkline.v1.MappingSettingsR\amapping\"~\n" +
 	"\x06Router\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x10\n" +
 	"\x03asn\x18\x04 \x01(\rR\x03asn\x12 \n" +
-	"\vdescription\x18\x05 \x01(\tR\vdescription\"\xb5\x02\n" +
+	"\vdescription\x18\x05 \x01(\tR\vdescription\"\xf1\x02\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\f\n" +
 	"\x01a\x18\x02 \x01(\tR\x01a\x12\f\n" +
@@ -1313,17 +2272,45 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05srlgs\x18\b \x03(\rR\x05srlgs\x12\x17\n" +
 	"\aone_way\x18\t \x01(\bR\x06oneWay\x12 \n" +
 	"\vdescription\x18\n" +
-	" \x01(\tR\vdescription\x120\n" +
+	" \x01(\tR\vdescription\x12\x10\n" +
+	"\x03mtu\x18\v \x01(\rR\x03mtu\x12(\n" +
+	"\x02te\x18\f \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.LinkStatusR\x06statusB\t\n" +
 	"\a_metric\"l\n" +
 	"\n" +
 	"LinkStatus\x12.\n" +
 	"\x06a_to_b\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04aToB\x12.\n" +
-	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\"V\n" +
+	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\"\x8b\x01\n" +
 	"\n" +
 	"PoolStatus\x12#\n" +
 	"\rbandwidth_bps\x18\x01 \x01(\x03R\fbandwidthBps\x12#\n" +
-	"\rallocated_bps\x18\x02 \x01(\x03R\fallocatedBps\"\x8b\x02\n" +
+	"\rallocated_bps\x18\x02 \x01(\x03R\fallocatedBps\x123\n" +
+	"\aclasses\x18\x03 \x03(\v2\x19.trunkline.v1.ClassStatusR\aclasses\"v\n" +
+	"\vClassStatus\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\x01 \x01(\rR\tclassType\x12#\n" +
+	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12#\n" +
+	"\rallocated_bps\x18\x03 \x01(\x03R\fallocatedBps\"o\n" +
+	"\n" +
+	"TeSettings\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\tR\x05model\x12)\n" +
+	"\x10class_bandwidths\x18\x02 \x03(\tR\x0fclassBandwidths\x12 \n" +
+	"\voverbooking\x18\x03 \x01(\tR\voverbooking\"B\n" +
+	"\x0fMappingSettings\x12/\n" +
+	"\x05rules\x18\x01 \x03(\v2\x19.trunkline.v1.MappingRuleR\x05rules\"\xb2\x02\n" +
+	"\vMappingRule\x12\x12\n" +
+	"\x04vpns\x18\x01 \x03(\tR\x04vpns\x12\x18\n" +
+	"\aservice\x18\x02 \x01(\tR\aservice\x12\x14\n" +
+	"\x05dscps\x18\x03 \x03(\rR\x05dscps\x12 \n" +
+	"\vapplication\x18\x04 \x01(\tR\vapplication\x12&\n" +
+	"\fmin_priority\x18\x05 \x01(\rH\x00R\vminPriority\x88\x01\x01\x12&\n" +
+	"\fmax_priority\x18\x06 \x01(\rH\x01R\vmaxPriority\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"class_type\x18\a \x01(\rH\x02R\tclassType\x88\x01\x01\x12\x18\n" +
+	"\atunnels\x18\b \x03(\tR\atunnelsB\x0f\n" +
+	"\r_min_priorityB\x0f\n" +
+	"\r_max_priorityB\r\n" +
+	"\v_class_type\"\xa5\x03\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
@@ -1331,8 +2318,15 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\tbandwidth\x18\x04 \x01(\tR\tbandwidth\x12\x14\n" +
 	"\x05setup\x18\x05 \x01(\tR\x05setup\x12?\n" +
 	"\vconstraints\x18\x06 \x01(\v2\x1d.trunkline.v1.PathConstraintsR\vconstraints\x12 \n" +
-	"\vdescription\x18\a \x01(\tR\vdescription\x122\n" +
-	"\x06status\x18d \x01(\v2\x1a.trunkline.v1.TunnelStatusR\x06status\"\xb0\x03\n" +
+	"\vdescription\x18\a \x01(\tR\vdescription\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\b \x01(\rR\tclassType\x12*\n" +
+	"\x0esetup_priority\x18\t \x01(\rH\x00R\rsetupPriority\x88\x01\x01\x12(\n" +
+	"\rhold_priority\x18\n" +
+	" \x01(\rH\x01R\fholdPriority\x88\x01\x01\x122\n" +
+	"\x06status\x18d \x01(\v2\x1a.trunkline.v1.TunnelStatusR\x06statusB\x11\n" +
+	"\x0f_setup_priorityB\x10\n" +
+	"\x0e_hold_priority\"\xb0\x03\n" +
 	"\x0fPathConstraints\x12\x1c\n" +
 	"\tobjective\x18\x01 \x01(\tR\tobjective\x12\x1b\n" +
 	"\tmax_delay\x18\x02 \x01(\tR\bmaxDelay\x12\x19\n" +
@@ -1349,7 +2343,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rexclude_links\x18\n" +
 	" \x03(\tR\fexcludeLinks\x12#\n" +
 	"\rinclude_srlgs\x18\v \x03(\rR\fincludeSrlgs\x12#\n" +
-	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xa4\x02\n" +
+	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xb6\x02\n" +
 	"\fTunnelStatus\x12/\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x0e\n" +
@@ -1361,7 +2355,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rbandwidth_bps\x18\b \x01(\x03R\fbandwidthBps\x12#\n" +
 	"\rallocated_bps\x18\t \x01(\x03R\fallocatedBps\x12\x14\n" +
 	"\x05flows\x18\n" +
-	" \x01(\rR\x05flows\"\xf4\x01\n" +
+	" \x01(\rR\x05flows\x12\x10\n" +
+	"\x03mtu\x18\v \x01(\rR\x03mtu\"\xd2\x03\n" +
 	"\x03Vpn\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\froute_target\x18\x02 \x01(\tR\vrouteTarget\x12%\n" +
@@ -1369,7 +2364,29 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x0eexport_targets\x18\x04 \x03(\tR\rexportTargets\x12\x1c\n" +
 	"\tadmission\x18\x05 \x01(\tR\tadmission\x12(\n" +
 	"\x05sites\x18\x06 \x03(\v2\x12.trunkline.v1.SiteR\x05sites\x12 \n" +
-	"\vdescription\x18\a \x01(\tR\vdescription\"\xe6\x02\n" +
+	"\vdescription\x18\a \x01(\tR\vdescription\x12\x16\n" +
+	"\x06global\x18\b \x01(\bR\x06global\x12)\n" +
+	"\x05quota\x18\t \x01(\v2\x13.trunkline.v1.QuotaR\x05quota\x12.\n" +
+	"\bpe_quota\x18\n" +
+	" \x01(\v2\x13.trunkline.v1.QuotaR\apeQuota\x128\n" +
+	"\n" +
+	"preemption\x18\v \x01(\v2\x18.trunkline.v1.PreemptionR\n" +
+	"preemption\x12/\n" +
+	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06status\"F\n" +
+	"\tVpnStatus\x12#\n" +
+	"\rallocated_bps\x18\x01 \x01(\x03R\fallocatedBps\x12\x14\n" +
+	"\x05flows\x18\x02 \x01(\rR\x05flows\"J\n" +
+	"\x05Quota\x12\x1c\n" +
+	"\tbandwidth\x18\x01 \x01(\tR\tbandwidth\x12\x19\n" +
+	"\x05flows\x18\x02 \x01(\rH\x00R\x05flows\x88\x01\x01B\b\n" +
+	"\x06_flows\"\x87\x01\n" +
+	"\n" +
+	"Preemption\x12!\n" +
+	"\fmin_priority\x18\x01 \x01(\rR\vminPriority\x12&\n" +
+	"\fmax_priority\x18\x02 \x01(\rH\x00R\vmaxPriority\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"other_vpns\x18\x03 \x01(\bR\totherVpnsB\x0f\n" +
+	"\r_max_priority\"\xea\x04\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
@@ -1382,7 +2399,14 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x0eimport_targets\x18\t \x03(\tR\rimportTargets\x12%\n" +
 	"\x0eexport_targets\x18\n" +
 	" \x03(\tR\rexportTargets\x12 \n" +
-	"\vdescription\x18\v \x01(\tR\vdescription\x120\n" +
+	"\vdescription\x18\v \x01(\tR\vdescription\x12\x1a\n" +
+	"\baddress6\x18\f \x01(\tR\baddress6\x12\x10\n" +
+	"\x03ce6\x18\r \x01(\tR\x03ce6\x12\x10\n" +
+	"\x03mtu\x18\x0e \x01(\rR\x03mtu\x12)\n" +
+	"\x05quota\x18\x0f \x01(\v2\x13.trunkline.v1.QuotaR\x05quota\x125\n" +
+	"\x06limits\x18\x10 \x01(\v2\x1d.trunkline.v1.SignalingLimitsR\x06limits\x12)\n" +
+	"\x05proxy\x18\x11 \x01(\v2\x13.trunkline.v1.ProxyR\x05proxy\x125\n" +
+	"\tintegrity\x18\x12 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06status\"v\n" +
 	"\n" +
 	"SiteStatus\x125\n" +
@@ -1392,9 +2416,34 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"reflectors\x18\x01 \x03(\tR\n" +
 	"reflectors\x12\x1b\n" +
-	"\thold_time\x18\x02 \x01(\tR\bholdTime\"(\n" +
+	"\thold_time\x18\x02 \x01(\tR\bholdTime\"\x8c\x02\n" +
 	"\fRsvpSettings\x12\x18\n" +
-	"\arefresh\x18\x01 \x01(\tR\arefresh*W\n" +
+	"\arefresh\x18\x01 \x01(\tR\arefresh\x120\n" +
+	"\x11refresh_reduction\x18\x02 \x01(\bH\x00R\x10refreshReduction\x88\x01\x01\x12#\n" +
+	"\rcheck_tunnels\x18\x03 \x01(\bR\fcheckTunnels\x12>\n" +
+	"\vsite_limits\x18\x04 \x01(\v2\x1d.trunkline.v1.SignalingLimitsR\n" +
+	"siteLimits\x125\n" +
+	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrityB\x14\n" +
+	"\x12_refresh_reduction\"=\n" +
+	"\x0fSignalingLimits\x12\x12\n" +
+	"\x04rate\x18\x01 \x01(\rR\x04rate\x12\x16\n" +
+	"\x06states\x18\x02 \x01(\rR\x06states\"`\n" +
+	"\x05Proxy\x12\x1a\n" +
+	"\boutgoing\x18\x01 \x01(\bR\boutgoing\x12\x1a\n" +
+	"\bincoming\x18\x02 \x01(\bR\bincoming\x12\x1f\n" +
+	"\vreturn_path\x18\x03 \x01(\bR\n" +
+	"returnPath\"q\n" +
+	"\tIntegrity\x12.\n" +
+	"\x04keys\x18\x01 \x03(\v2\x1a.trunkline.v1.IntegrityKeyR\x04keys\x12\x16\n" +
+	"\x06window\x18\x02 \x01(\rR\x06window\x12\x1c\n" +
+	"\thandshake\x18\x03 \x01(\tR\thandshake\"\x85\x01\n" +
+	"\fIntegrityKey\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1c\n" +
+	"\talgorithm\x18\x02 \x01(\tR\talgorithm\x12\x1f\n" +
+	"\vsecret_file\x18\x03 \x01(\tR\n" +
+	"secretFile\x12\x14\n" +
+	"\x05start\x18\x04 \x01(\tR\x05start\x12\x10\n" +
+	"\x03end\x18\x05 \x01(\tR\x03end*W\n" +
 	"\vTunnelState\x12\x1c\n" +
 	"\x18TUNNEL_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTUNNEL_STATE_UP\x10\x01\x12\x15\n" +
@@ -1413,7 +2462,7 @@ func file_trunkline_v1_network_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_trunkline_v1_network_proto_goTypes = []any{
 	(TunnelState)(0),        // 0: trunkline.v1.TunnelState
 	(*Network)(nil),         // 1: trunkline.v1.Network
@@ -1421,37 +2470,64 @@ var file_trunkline_v1_network_proto_goTypes = []any{
 	(*Link)(nil),            // 3: trunkline.v1.Link
 	(*LinkStatus)(nil),      // 4: trunkline.v1.LinkStatus
 	(*PoolStatus)(nil),      // 5: trunkline.v1.PoolStatus
-	(*Tunnel)(nil),          // 6: trunkline.v1.Tunnel
-	(*PathConstraints)(nil), // 7: trunkline.v1.PathConstraints
-	(*TunnelStatus)(nil),    // 8: trunkline.v1.TunnelStatus
-	(*Vpn)(nil),             // 9: trunkline.v1.Vpn
-	(*Site)(nil),            // 10: trunkline.v1.Site
-	(*SiteStatus)(nil),      // 11: trunkline.v1.SiteStatus
-	(*BgpSettings)(nil),     // 12: trunkline.v1.BgpSettings
-	(*RsvpSettings)(nil),    // 13: trunkline.v1.RsvpSettings
+	(*ClassStatus)(nil),     // 6: trunkline.v1.ClassStatus
+	(*TeSettings)(nil),      // 7: trunkline.v1.TeSettings
+	(*MappingSettings)(nil), // 8: trunkline.v1.MappingSettings
+	(*MappingRule)(nil),     // 9: trunkline.v1.MappingRule
+	(*Tunnel)(nil),          // 10: trunkline.v1.Tunnel
+	(*PathConstraints)(nil), // 11: trunkline.v1.PathConstraints
+	(*TunnelStatus)(nil),    // 12: trunkline.v1.TunnelStatus
+	(*Vpn)(nil),             // 13: trunkline.v1.Vpn
+	(*VpnStatus)(nil),       // 14: trunkline.v1.VpnStatus
+	(*Quota)(nil),           // 15: trunkline.v1.Quota
+	(*Preemption)(nil),      // 16: trunkline.v1.Preemption
+	(*Site)(nil),            // 17: trunkline.v1.Site
+	(*SiteStatus)(nil),      // 18: trunkline.v1.SiteStatus
+	(*BgpSettings)(nil),     // 19: trunkline.v1.BgpSettings
+	(*RsvpSettings)(nil),    // 20: trunkline.v1.RsvpSettings
+	(*SignalingLimits)(nil), // 21: trunkline.v1.SignalingLimits
+	(*Proxy)(nil),           // 22: trunkline.v1.Proxy
+	(*Integrity)(nil),       // 23: trunkline.v1.Integrity
+	(*IntegrityKey)(nil),    // 24: trunkline.v1.IntegrityKey
 }
 var file_trunkline_v1_network_proto_depIdxs = []int32{
 	2,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
 	3,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
-	6,  // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
-	9,  // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
-	12, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
-	13, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
-	4,  // 6: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
-	5,  // 7: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
-	5,  // 8: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
-	7,  // 9: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
-	8,  // 10: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
-	0,  // 11: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
-	10, // 12: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
-	11, // 13: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
-	5,  // 14: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
-	5,  // 15: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	10, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
+	13, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
+	19, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
+	20, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
+	7,  // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
+	8,  // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
+	7,  // 8: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
+	4,  // 9: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
+	5,  // 10: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
+	5,  // 11: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
+	6,  // 12: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
+	9,  // 13: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
+	11, // 14: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
+	12, // 15: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
+	0,  // 16: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
+	17, // 17: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
+	15, // 18: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
+	15, // 19: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
+	16, // 20: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
+	14, // 21: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
+	15, // 22: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
+	21, // 23: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
+	22, // 24: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
+	23, // 25: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
+	18, // 26: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
+	5,  // 27: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
+	5,  // 28: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
+	21, // 29: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
+	23, // 30: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
+	24, // 31: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_proto_init() }
@@ -1460,13 +2536,18 @@ func file_trunkline_v1_network_proto_init() {
 		return
 	}
 	file_trunkline_v1_network_proto_msgTypes[2].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[8].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[9].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[14].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[15].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_proto_rawDesc), len(file_trunkline_v1_network_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

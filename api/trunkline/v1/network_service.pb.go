@@ -36,7 +36,7 @@ const (
 	Kind_KIND_TUNNEL Kind = 3
 	// Vpn, with its sites.
 	Kind_KIND_VPN Kind = 4
-	// A section of settings, named as its field in Network: "bgp" or "rsvp".
+	// A section of settings, named as its field in Network: "bgp", "rsvp", "te" or "mapping".
 	Kind_KIND_SETTINGS Kind = 5
 	// Reservation.
 	Kind_KIND_RESERVATION Kind = 6
@@ -719,7 +719,9 @@ type TunnelMove struct {
 	// The routers on its new path, if it has one.
 	After []string `protobuf:"bytes,3,rep,name=after,proto3" json:"after,omitempty"`
 	// Why it has none.
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The tunnel that took its place, if it was preempted.
+	PreemptedBy   string `protobuf:"bytes,5,opt,name=preempted_by,json=preemptedBy,proto3" json:"preempted_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -778,6 +780,13 @@ func (x *TunnelMove) GetAfter() []string {
 func (x *TunnelMove) GetReason() string {
 	if x != nil {
 		return x.Reason
+	}
+	return ""
+}
+
+func (x *TunnelMove) GetPreemptedBy() string {
+	if x != nil {
+		return x.PreemptedBy
 	}
 	return ""
 }
@@ -2356,13 +2365,14 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\vFieldChange\x12\x14\n" +
 	"\x05field\x18\x01 \x01(\tR\x05field\x12\x16\n" +
 	"\x06before\x18\x02 \x01(\tR\x06before\x12\x14\n" +
-	"\x05after\x18\x03 \x01(\tR\x05after\"j\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\"\x8d\x01\n" +
 	"\n" +
 	"TunnelMove\x12\x16\n" +
 	"\x06tunnel\x18\x01 \x01(\tR\x06tunnel\x12\x16\n" +
 	"\x06before\x18\x02 \x03(\tR\x06before\x12\x14\n" +
 	"\x05after\x18\x03 \x03(\tR\x05after\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reason\"@\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12!\n" +
+	"\fpreempted_by\x18\x05 \x01(\tR\vpreemptedBy\"@\n" +
 	"\x12DroppedReservation\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"\x13\n" +

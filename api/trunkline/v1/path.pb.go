@@ -36,6 +36,10 @@ type ComputePathRequest struct {
 	Network *Network `protobuf:"bytes,5,opt,name=network,proto3" json:"network,omitempty"`
 	// Count the bandwidth that tunnels have booked as free.
 	IgnoreTunnels bool `protobuf:"varint,6,opt,name=ignore_tunnels,json=ignoreTunnels,proto3" json:"ignore_tunnels,omitempty"`
+	// The DS-TE class type whose bandwidth counts, from 0 to 7.
+	ClassType uint32 `protobuf:"varint,7,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// Count as free what a tunnel of this set-up priority could preempt. From 0 to 7; the default is 7.
+	SetupPriority *uint32 `protobuf:"varint,8,opt,name=setup_priority,json=setupPriority,proto3,oneof" json:"setup_priority,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -110,6 +114,20 @@ func (x *ComputePathRequest) GetIgnoreTunnels() bool {
 		return x.IgnoreTunnels
 	}
 	return false
+}
+
+func (x *ComputePathRequest) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *ComputePathRequest) GetSetupPriority() uint32 {
+	if x != nil && x.SetupPriority != nil {
+		return *x.SetupPriority
+	}
+	return 0
 }
 
 // ComputePathResponse is a path.
@@ -253,14 +271,18 @@ var File_trunkline_v1_path_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_path_proto_rawDesc = "" +
 	"\n" +
-	"\x17trunkline/v1/path.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xef\x01\n" +
+	"\x17trunkline/v1/path.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xcd\x02\n" +
 	"\x12ComputePathRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1c\n" +
 	"\tbandwidth\x18\x03 \x01(\tR\tbandwidth\x12?\n" +
 	"\vconstraints\x18\x04 \x01(\v2\x1d.trunkline.v1.PathConstraintsR\vconstraints\x12/\n" +
 	"\anetwork\x18\x05 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\x12%\n" +
-	"\x0eignore_tunnels\x18\x06 \x01(\bR\rignoreTunnels\"\x97\x01\n" +
+	"\x0eignore_tunnels\x18\x06 \x01(\bR\rignoreTunnels\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\a \x01(\rR\tclassType\x12*\n" +
+	"\x0esetup_priority\x18\b \x01(\rH\x00R\rsetupPriority\x88\x01\x01B\x11\n" +
+	"\x0f_setup_priority\"\x97\x01\n" +
 	"\x13ComputePathResponse\x12\x12\n" +
 	"\x04path\x18\x01 \x03(\tR\x04path\x12\x14\n" +
 	"\x05links\x18\x02 \x03(\tR\x05links\x12\x16\n" +
@@ -315,6 +337,7 @@ func file_trunkline_v1_path_proto_init() {
 		return
 	}
 	file_trunkline_v1_network_proto_init()
+	file_trunkline_v1_path_proto_msgTypes[0].OneofWrappers = []any{}
 	file_trunkline_v1_path_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -193,6 +193,59 @@ func (ReservationState) EnumDescriptor() ([]byte, []int) {
 	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{2}
 }
 
+// Service is an IntServ service.
+type Service int32
+
+const (
+	// In a request, Controlled-Load.
+	Service_SERVICE_UNSPECIFIED Service = 0
+	// RFC 2211.
+	Service_SERVICE_CONTROLLED_LOAD Service = 1
+	// RFC 2212.
+	Service_SERVICE_GUARANTEED Service = 2
+)
+
+// Enum value maps for Service.
+var (
+	Service_name = map[int32]string{
+		0: "SERVICE_UNSPECIFIED",
+		1: "SERVICE_CONTROLLED_LOAD",
+		2: "SERVICE_GUARANTEED",
+	}
+	Service_value = map[string]int32{
+		"SERVICE_UNSPECIFIED":     0,
+		"SERVICE_CONTROLLED_LOAD": 1,
+		"SERVICE_GUARANTEED":      2,
+	}
+)
+
+func (x Service) Enum() *Service {
+	p := new(Service)
+	*p = x
+	return p
+}
+
+func (x Service) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Service) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_reservation_proto_enumTypes[3].Descriptor()
+}
+
+func (Service) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_reservation_proto_enumTypes[3]
+}
+
+func (x Service) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Service.Descriptor instead.
+func (Service) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
+}
+
 // RefusalReason is why bandwidth was refused or taken away.
 type RefusalReason int32
 
@@ -205,6 +258,12 @@ const (
 	RefusalReason_REFUSAL_REASON_NO_ROUTE RefusalReason = 2
 	// The reservation had to give way, or an operator removed it. RSVP error 2/5.
 	RefusalReason_REFUSAL_REASON_PREEMPTED RefusalReason = 3
+	// A quota of the site or VPN is used up. RSVP error 2/4.
+	RefusalReason_REFUSAL_REASON_QUOTA RefusalReason = 4
+	// The flow's packets are larger than a link or tunnel carries. RSVP error 1/3.
+	RefusalReason_REFUSAL_REASON_MTU RefusalReason = 5
+	// An aggregate had to give way in part, and keeps available_bps (RFC 4495). RSVP error 2/102.
+	RefusalReason_REFUSAL_REASON_REDUCED RefusalReason = 6
 )
 
 // Enum value maps for RefusalReason.
@@ -214,12 +273,18 @@ var (
 		1: "REFUSAL_REASON_NO_BANDWIDTH",
 		2: "REFUSAL_REASON_NO_ROUTE",
 		3: "REFUSAL_REASON_PREEMPTED",
+		4: "REFUSAL_REASON_QUOTA",
+		5: "REFUSAL_REASON_MTU",
+		6: "REFUSAL_REASON_REDUCED",
 	}
 	RefusalReason_value = map[string]int32{
 		"REFUSAL_REASON_UNSPECIFIED":  0,
 		"REFUSAL_REASON_NO_BANDWIDTH": 1,
 		"REFUSAL_REASON_NO_ROUTE":     2,
 		"REFUSAL_REASON_PREEMPTED":    3,
+		"REFUSAL_REASON_QUOTA":        4,
+		"REFUSAL_REASON_MTU":          5,
+		"REFUSAL_REASON_REDUCED":      6,
 	}
 )
 
@@ -234,11 +299,11 @@ func (x RefusalReason) String() string {
 }
 
 func (RefusalReason) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[3].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[4].Descriptor()
 }
 
 func (RefusalReason) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[3]
+	return &file_trunkline_v1_reservation_proto_enumTypes[4]
 }
 
 func (x RefusalReason) Number() protoreflect.EnumNumber {
@@ -247,7 +312,7 @@ func (x RefusalReason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RefusalReason.Descriptor instead.
 func (RefusalReason) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
 }
 
 // Reservation is one RSVP flow or one booking, however many pools it claims.
@@ -703,7 +768,9 @@ type Claim struct {
 	// The tunnel that it claims.
 	Tunnel string `protobuf:"bytes,4,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
 	// The site whose access link it claims toward the CE.
-	ToSite        string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	ToSite string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// What it was mapped and ranked by, with its priorities clamped.
+	Traits        *Traits `protobuf:"bytes,6,opt,name=traits,proto3" json:"traits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -773,6 +840,104 @@ func (x *Claim) GetToSite() string {
 	return ""
 }
 
+func (x *Claim) GetTraits() *Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
+}
+
+// Traits are what a flow says of itself, for mapping, preemption and admission.
+type Traits struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The service that it asks for.
+	Service Service `protobuf:"varint,1,opt,name=service,proto3,enum=trunkline.v1.Service" json:"service,omitempty"`
+	// Its DSCP, if it states one.
+	Dscp *uint32 `protobuf:"varint,2,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
+	// Its application identity (RFC 3182), of up to 1,024 bytes.
+	Application string `protobuf:"bytes,3,opt,name=application,proto3" json:"application,omitempty"`
+	// It may preempt flows whose defending priority is lower (RFC 3181). Up to 65535.
+	PreemptionPriority uint32 `protobuf:"varint,4,opt,name=preemption_priority,json=preemptionPriority,proto3" json:"preemption_priority,omitempty"`
+	// How firmly it keeps its bandwidth. One below the preemption priority counts as equal to it.
+	DefendingPriority uint32 `protobuf:"varint,5,opt,name=defending_priority,json=defendingPriority,proto3" json:"defending_priority,omitempty"`
+	// Its largest packet in bytes, or 0 if it does not say.
+	MaxPacket     uint32 `protobuf:"varint,6,opt,name=max_packet,json=maxPacket,proto3" json:"max_packet,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Traits) Reset() {
+	*x = Traits{}
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Traits) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Traits) ProtoMessage() {}
+
+func (x *Traits) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Traits.ProtoReflect.Descriptor instead.
+func (*Traits) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Traits) GetService() Service {
+	if x != nil {
+		return x.Service
+	}
+	return Service_SERVICE_UNSPECIFIED
+}
+
+func (x *Traits) GetDscp() uint32 {
+	if x != nil && x.Dscp != nil {
+		return *x.Dscp
+	}
+	return 0
+}
+
+func (x *Traits) GetApplication() string {
+	if x != nil {
+		return x.Application
+	}
+	return ""
+}
+
+func (x *Traits) GetPreemptionPriority() uint32 {
+	if x != nil {
+		return x.PreemptionPriority
+	}
+	return 0
+}
+
+func (x *Traits) GetDefendingPriority() uint32 {
+	if x != nil {
+		return x.DefendingPriority
+	}
+	return 0
+}
+
+func (x *Traits) GetMaxPacket() uint32 {
+	if x != nil {
+		return x.MaxPacket
+	}
+	return 0
+}
+
 // Refusal says why bandwidth was refused or taken away. It is also an error detail.
 type Refusal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -785,14 +950,16 @@ type Refusal struct {
 	// What was asked of it, in bits per second.
 	RequestedBps int64 `protobuf:"varint,4,opt,name=requested_bps,json=requestedBps,proto3" json:"requested_bps,omitempty"`
 	// What it could have given, in bits per second.
-	AvailableBps  int64 `protobuf:"varint,5,opt,name=available_bps,json=availableBps,proto3" json:"available_bps,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	AvailableBps int64 `protobuf:"varint,5,opt,name=available_bps,json=availableBps,proto3" json:"available_bps,omitempty"`
+	// The preemption priority of the flow that it gave way to, if any.
+	PreemptingPriority *uint32 `protobuf:"varint,6,opt,name=preempting_priority,json=preemptingPriority,proto3,oneof" json:"preempting_priority,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -804,7 +971,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -817,7 +984,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Refusal) GetReason() RefusalReason {
@@ -855,6 +1022,13 @@ func (x *Refusal) GetAvailableBps() int64 {
 	return 0
 }
 
+func (x *Refusal) GetPreemptingPriority() uint32 {
+	if x != nil && x.PreemptingPriority != nil {
+		return *x.PreemptingPriority
+	}
+	return 0
+}
+
 // CreateReservationRequest asks for bandwidth between two sites.
 type CreateReservationRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -872,13 +1046,15 @@ type CreateReservationRequest struct {
 	// unchanged, or fails with ALREADY_EXISTS if the sites, direction or bandwidth differ.
 	// At most 128 bytes.
 	IdempotencyKey string `protobuf:"bytes,6,opt,name=idempotency_key,json=idempotencyKey,proto3" json:"idempotency_key,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What the booking is mapped and ranked by, as an RSVP flow would be.
+	Traits        *Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CreateReservationRequest) Reset() {
 	*x = CreateReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -890,7 +1066,7 @@ func (x *CreateReservationRequest) String() string {
 func (*CreateReservationRequest) ProtoMessage() {}
 
 func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1079,7 @@ func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationRequest.ProtoReflect.Descriptor instead.
 func (*CreateReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CreateReservationRequest) GetFromSite() string {
@@ -948,6 +1124,13 @@ func (x *CreateReservationRequest) GetIdempotencyKey() string {
 	return ""
 }
 
+func (x *CreateReservationRequest) GetTraits() *Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
+}
+
 // CreateReservationResponse holds the booking.
 type CreateReservationResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -961,7 +1144,7 @@ type CreateReservationResponse struct {
 
 func (x *CreateReservationResponse) Reset() {
 	*x = CreateReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -973,7 +1156,7 @@ func (x *CreateReservationResponse) String() string {
 func (*CreateReservationResponse) ProtoMessage() {}
 
 func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -986,7 +1169,7 @@ func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationResponse.ProtoReflect.Descriptor instead.
 func (*CreateReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CreateReservationResponse) GetReservation() *Reservation {
@@ -1016,7 +1199,7 @@ type RenewReservationRequest struct {
 
 func (x *RenewReservationRequest) Reset() {
 	*x = RenewReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1028,7 +1211,7 @@ func (x *RenewReservationRequest) String() string {
 func (*RenewReservationRequest) ProtoMessage() {}
 
 func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1041,7 +1224,7 @@ func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationRequest.ProtoReflect.Descriptor instead.
 func (*RenewReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *RenewReservationRequest) GetName() string {
@@ -1069,7 +1252,7 @@ type RenewReservationResponse struct {
 
 func (x *RenewReservationResponse) Reset() {
 	*x = RenewReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1081,7 +1264,7 @@ func (x *RenewReservationResponse) String() string {
 func (*RenewReservationResponse) ProtoMessage() {}
 
 func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1094,7 +1277,7 @@ func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationResponse.ProtoReflect.Descriptor instead.
 func (*RenewReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RenewReservationResponse) GetReservation() *Reservation {
@@ -1115,7 +1298,7 @@ type DeleteReservationRequest struct {
 
 func (x *DeleteReservationRequest) Reset() {
 	*x = DeleteReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1310,7 @@ func (x *DeleteReservationRequest) String() string {
 func (*DeleteReservationRequest) ProtoMessage() {}
 
 func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1323,7 @@ func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationRequest.ProtoReflect.Descriptor instead.
 func (*DeleteReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DeleteReservationRequest) GetName() string {
@@ -1161,7 +1344,7 @@ type DeleteReservationResponse struct {
 
 func (x *DeleteReservationResponse) Reset() {
 	*x = DeleteReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1173,7 +1356,7 @@ func (x *DeleteReservationResponse) String() string {
 func (*DeleteReservationResponse) ProtoMessage() {}
 
 func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1186,7 +1369,7 @@ func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationResponse.ProtoReflect.Descriptor instead.
 func (*DeleteReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeleteReservationResponse) GetReservation() *Reservation {
@@ -1207,7 +1390,7 @@ type GetReservationRequest struct {
 
 func (x *GetReservationRequest) Reset() {
 	*x = GetReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1219,7 +1402,7 @@ func (x *GetReservationRequest) String() string {
 func (*GetReservationRequest) ProtoMessage() {}
 
 func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1232,7 +1415,7 @@ func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationRequest.ProtoReflect.Descriptor instead.
 func (*GetReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetReservationRequest) GetName() string {
@@ -1253,7 +1436,7 @@ type GetReservationResponse struct {
 
 func (x *GetReservationResponse) Reset() {
 	*x = GetReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1265,7 +1448,7 @@ func (x *GetReservationResponse) String() string {
 func (*GetReservationResponse) ProtoMessage() {}
 
 func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1278,7 +1461,7 @@ func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationResponse.ProtoReflect.Descriptor instead.
 func (*GetReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetReservationResponse) GetReservation() *Reservation {
@@ -1311,7 +1494,7 @@ type ListReservationsRequest struct {
 
 func (x *ListReservationsRequest) Reset() {
 	*x = ListReservationsRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1323,7 +1506,7 @@ func (x *ListReservationsRequest) String() string {
 func (*ListReservationsRequest) ProtoMessage() {}
 
 func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1336,7 +1519,7 @@ func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsRequest.ProtoReflect.Descriptor instead.
 func (*ListReservationsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListReservationsRequest) GetPageSize() int32 {
@@ -1401,7 +1584,7 @@ type ListReservationsResponse struct {
 
 func (x *ListReservationsResponse) Reset() {
 	*x = ListReservationsResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1413,7 +1596,7 @@ func (x *ListReservationsResponse) String() string {
 func (*ListReservationsResponse) ProtoMessage() {}
 
 func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1426,7 +1609,7 @@ func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsResponse.ProtoReflect.Descriptor instead.
 func (*ListReservationsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListReservationsResponse) GetReservations() []*Reservation {
@@ -1487,27 +1670,40 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12+\n" +
 	"\x06claims\x18\x03 \x03(\v2\x13.trunkline.v1.ClaimR\x06claims\x12;\n" +
 	"\vcreate_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\x94\x01\n" +
+	"createTime\"\xc2\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
 	"\n" +
 	"from_sites\x18\x03 \x03(\tR\tfromSites\x12\x16\n" +
 	"\x06tunnel\x18\x04 \x01(\tR\x06tunnel\x12\x17\n" +
-	"\ato_site\x18\x05 \x01(\tR\x06toSite\"\xb6\x01\n" +
+	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12,\n" +
+	"\x06traits\x18\x06 \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"\xfc\x01\n" +
+	"\x06Traits\x12/\n" +
+	"\aservice\x18\x01 \x01(\x0e2\x15.trunkline.v1.ServiceR\aservice\x12\x17\n" +
+	"\x04dscp\x18\x02 \x01(\rH\x00R\x04dscp\x88\x01\x01\x12 \n" +
+	"\vapplication\x18\x03 \x01(\tR\vapplication\x12/\n" +
+	"\x13preemption_priority\x18\x04 \x01(\rR\x12preemptionPriority\x12-\n" +
+	"\x12defending_priority\x18\x05 \x01(\rR\x11defendingPriority\x12\x1d\n" +
+	"\n" +
+	"max_packet\x18\x06 \x01(\rR\tmaxPacketB\a\n" +
+	"\x05_dscp\"\x84\x02\n" +
 	"\aRefusal\x123\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x1b.trunkline.v1.RefusalReasonR\x06reason\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x12\n" +
 	"\x04pool\x18\x03 \x01(\tR\x04pool\x12#\n" +
 	"\rrequested_bps\x18\x04 \x01(\x03R\frequestedBps\x12#\n" +
-	"\ravailable_bps\x18\x05 \x01(\x03R\favailableBps\"\xcc\x01\n" +
+	"\ravailable_bps\x18\x05 \x01(\x03R\favailableBps\x124\n" +
+	"\x13preempting_priority\x18\x06 \x01(\rH\x00R\x12preemptingPriority\x88\x01\x01B\x16\n" +
+	"\x14_preempting_priority\"\xfa\x01\n" +
 	"\x18CreateReservationRequest\x12\x1b\n" +
 	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x17\n" +
 	"\ato_site\x18\x02 \x01(\tR\x06toSite\x12\x1c\n" +
 	"\tbandwidth\x18\x03 \x01(\tR\tbandwidth\x12\x17\n" +
 	"\atwo_way\x18\x04 \x01(\bR\x06twoWay\x12\x1a\n" +
 	"\blifetime\x18\x05 \x01(\tR\blifetime\x12'\n" +
-	"\x0fidempotency_key\x18\x06 \x01(\tR\x0eidempotencyKey\"r\n" +
+	"\x0fidempotency_key\x18\x06 \x01(\tR\x0eidempotencyKey\x12,\n" +
+	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"r\n" +
 	"\x19CreateReservationResponse\x12;\n" +
 	"\vreservation\x18\x01 \x01(\v2\x19.trunkline.v1.ReservationR\vreservation\x12\x18\n" +
 	"\aexisted\x18\x02 \x01(\bR\aexisted\"I\n" +
@@ -1550,12 +1746,19 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x10ReservationState\x12!\n" +
 	"\x1dRESERVATION_STATE_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18RESERVATION_STATE_ACTIVE\x10\x01\x12\x1d\n" +
-	"\x19RESERVATION_STATE_PARTIAL\x10\x02*\x8b\x01\n" +
+	"\x19RESERVATION_STATE_PARTIAL\x10\x02*W\n" +
+	"\aService\x12\x17\n" +
+	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x1b\n" +
+	"\x17SERVICE_CONTROLLED_LOAD\x10\x01\x12\x16\n" +
+	"\x12SERVICE_GUARANTEED\x10\x02*\xd9\x01\n" +
 	"\rRefusalReason\x12\x1e\n" +
 	"\x1aREFUSAL_REASON_UNSPECIFIED\x10\x00\x12\x1f\n" +
 	"\x1bREFUSAL_REASON_NO_BANDWIDTH\x10\x01\x12\x1b\n" +
 	"\x17REFUSAL_REASON_NO_ROUTE\x10\x02\x12\x1c\n" +
-	"\x18REFUSAL_REASON_PREEMPTED\x10\x032\x92\x04\n" +
+	"\x18REFUSAL_REASON_PREEMPTED\x10\x03\x12\x18\n" +
+	"\x14REFUSAL_REASON_QUOTA\x10\x04\x12\x16\n" +
+	"\x12REFUSAL_REASON_MTU\x10\x05\x12\x1a\n" +
+	"\x16REFUSAL_REASON_REDUCED\x10\x062\x92\x04\n" +
 	"\x12ReservationService\x12d\n" +
 	"\x11CreateReservation\x12&.trunkline.v1.CreateReservationRequest\x1a'.trunkline.v1.CreateReservationResponse\x12f\n" +
 	"\x10RenewReservation\x12%.trunkline.v1.RenewReservationRequest\x1a&.trunkline.v1.RenewReservationResponse\"\x03\x90\x02\x02\x12d\n" +
@@ -1575,63 +1778,68 @@ func file_trunkline_v1_reservation_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_reservation_proto_rawDescData
 }
 
-var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
+var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_trunkline_v1_reservation_proto_goTypes = []any{
 	(FlowKind)(0),                     // 0: trunkline.v1.FlowKind
 	(Style)(0),                        // 1: trunkline.v1.Style
 	(ReservationState)(0),             // 2: trunkline.v1.ReservationState
-	(RefusalReason)(0),                // 3: trunkline.v1.RefusalReason
-	(*Reservation)(nil),               // 4: trunkline.v1.Reservation
-	(*Flow)(nil),                      // 5: trunkline.v1.Flow
-	(*Booking)(nil),                   // 6: trunkline.v1.Booking
-	(*ReservationStatus)(nil),         // 7: trunkline.v1.ReservationStatus
-	(*Claim)(nil),                     // 8: trunkline.v1.Claim
-	(*Refusal)(nil),                   // 9: trunkline.v1.Refusal
-	(*CreateReservationRequest)(nil),  // 10: trunkline.v1.CreateReservationRequest
-	(*CreateReservationResponse)(nil), // 11: trunkline.v1.CreateReservationResponse
-	(*RenewReservationRequest)(nil),   // 12: trunkline.v1.RenewReservationRequest
-	(*RenewReservationResponse)(nil),  // 13: trunkline.v1.RenewReservationResponse
-	(*DeleteReservationRequest)(nil),  // 14: trunkline.v1.DeleteReservationRequest
-	(*DeleteReservationResponse)(nil), // 15: trunkline.v1.DeleteReservationResponse
-	(*GetReservationRequest)(nil),     // 16: trunkline.v1.GetReservationRequest
-	(*GetReservationResponse)(nil),    // 17: trunkline.v1.GetReservationResponse
-	(*ListReservationsRequest)(nil),   // 18: trunkline.v1.ListReservationsRequest
-	(*ListReservationsResponse)(nil),  // 19: trunkline.v1.ListReservationsResponse
-	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
+	(Service)(0),                      // 3: trunkline.v1.Service
+	(RefusalReason)(0),                // 4: trunkline.v1.RefusalReason
+	(*Reservation)(nil),               // 5: trunkline.v1.Reservation
+	(*Flow)(nil),                      // 6: trunkline.v1.Flow
+	(*Booking)(nil),                   // 7: trunkline.v1.Booking
+	(*ReservationStatus)(nil),         // 8: trunkline.v1.ReservationStatus
+	(*Claim)(nil),                     // 9: trunkline.v1.Claim
+	(*Traits)(nil),                    // 10: trunkline.v1.Traits
+	(*Refusal)(nil),                   // 11: trunkline.v1.Refusal
+	(*CreateReservationRequest)(nil),  // 12: trunkline.v1.CreateReservationRequest
+	(*CreateReservationResponse)(nil), // 13: trunkline.v1.CreateReservationResponse
+	(*RenewReservationRequest)(nil),   // 14: trunkline.v1.RenewReservationRequest
+	(*RenewReservationResponse)(nil),  // 15: trunkline.v1.RenewReservationResponse
+	(*DeleteReservationRequest)(nil),  // 16: trunkline.v1.DeleteReservationRequest
+	(*DeleteReservationResponse)(nil), // 17: trunkline.v1.DeleteReservationResponse
+	(*GetReservationRequest)(nil),     // 18: trunkline.v1.GetReservationRequest
+	(*GetReservationResponse)(nil),    // 19: trunkline.v1.GetReservationResponse
+	(*ListReservationsRequest)(nil),   // 20: trunkline.v1.ListReservationsRequest
+	(*ListReservationsResponse)(nil),  // 21: trunkline.v1.ListReservationsResponse
+	(*timestamppb.Timestamp)(nil),     // 22: google.protobuf.Timestamp
 }
 var file_trunkline_v1_reservation_proto_depIdxs = []int32{
-	5,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
-	6,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
-	7,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
+	6,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
+	7,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
+	8,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
 	0,  // 3: trunkline.v1.Flow.kind:type_name -> trunkline.v1.FlowKind
 	1,  // 4: trunkline.v1.Flow.style:type_name -> trunkline.v1.Style
-	20, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
+	22, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
 	2,  // 6: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
-	8,  // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
-	20, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
-	3,  // 9: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
-	4,  // 10: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	4,  // 11: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	4,  // 12: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	4,  // 13: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 14: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
-	4,  // 15: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
-	10, // 16: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
-	12, // 17: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
-	14, // 18: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
-	16, // 19: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
-	18, // 20: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
-	11, // 21: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
-	13, // 22: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
-	15, // 23: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
-	17, // 24: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
-	19, // 25: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
-	21, // [21:26] is the sub-list for method output_type
-	16, // [16:21] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	9,  // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
+	22, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
+	10, // 9: trunkline.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	3,  // 10: trunkline.v1.Traits.service:type_name -> trunkline.v1.Service
+	4,  // 11: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
+	10, // 12: trunkline.v1.CreateReservationRequest.traits:type_name -> trunkline.v1.Traits
+	5,  // 13: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 14: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 15: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 16: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	2,  // 17: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
+	5,  // 18: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
+	12, // 19: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
+	14, // 20: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
+	16, // 21: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
+	18, // 22: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
+	20, // 23: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
+	13, // 24: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
+	15, // 25: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
+	17, // 26: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
+	19, // 27: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
+	21, // 28: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
+	24, // [24:29] is the sub-list for method output_type
+	19, // [19:24] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_reservation_proto_init() }
@@ -1644,13 +1852,15 @@ func file_trunkline_v1_reservation_proto_init() {
 		(*Reservation_Booking)(nil),
 	}
 	file_trunkline_v1_reservation_proto_msgTypes[1].OneofWrappers = []any{}
+	file_trunkline_v1_reservation_proto_msgTypes[5].OneofWrappers = []any{}
+	file_trunkline_v1_reservation_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_reservation_proto_rawDesc), len(file_trunkline_v1_reservation_proto_rawDesc)),
-			NumEnums:      4,
-			NumMessages:   16,
+			NumEnums:      5,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -34,7 +34,7 @@ const (
 type ReservationServiceClient interface {
 	// CreateReservation books bandwidth on both access links and a tunnel, all or nothing, and
 	// answers once that is durable. A refusal carries a Refusal: RESOURCE_EXHAUSTED where a pool
-	// is full, FAILED_PRECONDITION where there is no route or tunnel.
+	// or quota is full, FAILED_PRECONDITION where there is no route or tunnel that would do.
 	CreateReservation(ctx context.Context, in *CreateReservationRequest, opts ...grpc.CallOption) (*CreateReservationResponse, error)
 	// RenewReservation starts a booking's lifetime again. One that has expired is NOT_FOUND.
 	RenewReservation(ctx context.Context, in *RenewReservationRequest, opts ...grpc.CallOption) (*RenewReservationResponse, error)
@@ -113,7 +113,7 @@ func (c *reservationServiceClient) ListReservations(ctx context.Context, in *Lis
 type ReservationServiceServer interface {
 	// CreateReservation books bandwidth on both access links and a tunnel, all or nothing, and
 	// answers once that is durable. A refusal carries a Refusal: RESOURCE_EXHAUSTED where a pool
-	// is full, FAILED_PRECONDITION where there is no route or tunnel.
+	// or quota is full, FAILED_PRECONDITION where there is no route or tunnel that would do.
 	CreateReservation(context.Context, *CreateReservationRequest) (*CreateReservationResponse, error)
 	// RenewReservation starts a booking's lifetime again. One that has expired is NOT_FOUND.
 	RenewReservation(context.Context, *RenewReservationRequest) (*RenewReservationResponse, error)

@@ -270,7 +270,9 @@ type Claim struct {
 	// The receiving site.
 	ToSite string `protobuf:"bytes,5,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
 	// The PE that the traffic crosses the backbone to.
-	Toward        string `protobuf:"bytes,6,opt,name=toward,proto3" json:"toward,omitempty"`
+	Toward string `protobuf:"bytes,6,opt,name=toward,proto3" json:"toward,omitempty"`
+	// What the flow said of itself, before clamping.
+	Traits        *v1.Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -345,6 +347,13 @@ func (x *Claim) GetToward() string {
 		return x.Toward
 	}
 	return ""
+}
+
+func (x *Claim) GetTraits() *v1.Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
 }
 
 // Tunnel is where a tunnel runs.
@@ -441,7 +450,7 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\vlifetime_ms\x18\x02 \x01(\x03R\n" +
 	"lifetimeMs\x12\x1d\n" +
 	"\n" +
-	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\"\xac\x01\n" +
+	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\"\xda\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
@@ -449,7 +458,8 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"from_sites\x18\x03 \x03(\tR\tfromSites\x12\x16\n" +
 	"\x06tunnel\x18\x04 \x01(\tR\x06tunnel\x12\x17\n" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x16\n" +
-	"\x06toward\x18\x06 \x01(\tR\x06toward\"Z\n" +
+	"\x06toward\x18\x06 \x01(\tR\x06toward\x12,\n" +
+	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"Z\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x14\n" +
@@ -476,6 +486,7 @@ var file_trunkline_journal_v1_journal_proto_goTypes = []any{
 	(*Claim)(nil),       // 3: trunkline.journal.v1.Claim
 	(*Tunnel)(nil),      // 4: trunkline.journal.v1.Tunnel
 	(*v1.Flow)(nil),     // 5: trunkline.v1.Flow
+	(*v1.Traits)(nil),   // 6: trunkline.v1.Traits
 }
 var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
 	1, // 0: trunkline.journal.v1.Record.reservation:type_name -> trunkline.journal.v1.Reservation
@@ -483,11 +494,12 @@ var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
 	3, // 2: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
 	5, // 3: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
 	2, // 4: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	6, // 5: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_journal_v1_journal_proto_init() }
