@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 )
 
 // What an agent may leave unread before it is cut off, and how many decisions travel together.

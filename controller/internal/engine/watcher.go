@@ -2,7 +2,7 @@ package engine
 
 import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 )
 
 // maxDirty is how many names a watcher remembers. Past that it forgets them

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/protoadapt"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
-	"github.com/trunkline-sdn/trunkline/controller/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
