@@ -79,11 +79,15 @@ func (b *Batch) Empty() bool {
 // Write makes a batch durable, whole or not at all. After an error the outcome
 // is unknown until the next term has loaded it.
 func (t *Term) Write(ctx context.Context, b *Batch) error {
-	ops, err := t.ops(b)
-	if err != nil {
-		return err
+	if t.unusable != nil {
+		return t.unusable
 	}
-	if err := t.commit(ctx, ops); err != nil {
+	ops, err := t.ops(b)
+	if err == nil {
+		err = t.commit(ctx, ops)
+	}
+	if err != nil {
+		t.unusable = err
 		return err
 	}
 	if b.ends {
@@ -115,6 +119,9 @@ func (t *Term) ops(b *Batch) ([]op, error) {
 		t.next++
 	}
 	if b.ends {
+		if t.checkpoint == 0 {
+			return nil, errors.New("a checkpoint ends that did not begin in this term")
+		}
 		ops = append(ops,
 			put(checkpointKey, strconv.FormatInt(t.checkpoint, 10)),
 			op{key: journalPrefix, end: sequenceKey(journalPrefix, t.checkpoint)})
@@ -122,14 +129,12 @@ func (t *Term) ops(b *Batch) ([]op, error) {
 	return ops, nil
 }
 
-// compact lets etcd forget its history up to the checkpoint before this one.
+// compact lets etcd forget its history up to the checkpoint before this one,
+// or, after a term's first, up to the start of the term.
 // Staying one behind spares whoever is reading or watching at this moment.
 func (t *Term) compact(ctx context.Context) {
 	revision := t.compactTo
 	t.compactTo = t.written
-	if revision == 0 {
-		return
-	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	if _, err := t.store.client.Compact(ctx, revision); err != nil && !errors.Is(err, rpctypes.ErrCompacted) {

@@ -37,6 +37,9 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	cfg.Dir = filepath.Join(dir, "etcd")
 	cfg.ListenPeerUrls, cfg.ListenClientUrls, cfg.AdvertiseClientUrls = nil, nil, nil
 	cfg.TickMs, cfg.ElectionMs = 20, 200 // a lone member has nobody to wait for
+	// A write can be 1 MiB. By default etcd keeps 5,000 of them in memory for
+	// followers, of which there are none, and 10,000 in its log on disk.
+	cfg.SnapshotCatchUpEntries, cfg.SnapshotCount = 1, 1000
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
 	etcd, err := embed.StartEtcd(cfg)
 	if err != nil {

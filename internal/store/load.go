@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
@@ -9,6 +11,9 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
 )
+
+// journalPage is how many entries one request reads.
+const journalPage = 256
 
 // Contents is what Load found, besides the journal's records.
 type Contents struct {
@@ -20,6 +25,17 @@ type Contents struct {
 // Load reads everything, and hands replay the journal's records, oldest first.
 // It must come before the term's first Write.
 func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
+	c, err := t.read(ctx, replay)
+	// Reading takes many requests. If a later leader wrote between them, what
+	// was read may not fit together, and that must not be taken for damage.
+	if err == nil || errors.Is(err, ErrUnreadable) {
+		err = cmp.Or(t.txn(ctx, nil), err)
+	}
+	t.compactTo, t.unusable = t.written, err
+	return c, err
+}
+
+func (t *Term) read(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
 	var c Contents
 	err := t.settle(ctx)
 	if err != nil {
@@ -35,7 +51,7 @@ func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 		return c, err
 	}
 	t.next = max(t.next, 1)
-	err = t.store.scan(ctx, journalPrefix, 256, func(key string, value []byte) error {
+	err = t.store.scan(ctx, journalPrefix, journalPage, func(key string, value []byte) error {
 		if want := sequenceKey(journalPrefix, t.next); key != want {
 			return fmt.Errorf("the journal should go on with %q", want)
 		}

@@ -29,11 +29,13 @@ type Term struct {
 	store   *Store
 	session *concurrency.Session
 	fence   clientv3.Cmp
+	// unusable is why Write must refuse: the term does not know where the journal ends.
+	unusable error
 
 	next       int64 // the sequence number of the next journal entry
 	checkpoint int64 // the entry where the checkpoint in progress begins
 	written    int64 // etcd's revision at the latest write
-	compactTo  int64 // etcd's revision at the end of the latest checkpoint
+	compactTo  int64 // etcd's revision at the end of the latest checkpoint, or else at Load
 }
 
 // Lead waits until this controller is the leader.
@@ -45,7 +47,7 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Term{store: s, session: session}
+	t := &Term{store: s, session: session, unusable: errors.New("the term has not loaded the store")}
 	if err := t.campaign(ctx); err != nil {
 		t.Resign()
 		return nil, err
