@@ -105,8 +105,8 @@ func newServer(log *zap.Logger) *grpc.Server {
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
-		grpc.ChainUnaryInterceptor(recovery.UnaryServerInterceptor(survive)),
-		grpc.ChainStreamInterceptor(recovery.StreamServerInterceptor(survive)),
+		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive)),
+		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive)),
 	)
 }
 

@@ -6,13 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strconv"
 	"strings"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials/insecure"
+	_ "google.golang.org/grpc/health" // lets followLeader check health
 	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
 )
@@ -24,7 +27,16 @@ const (
 	MaxMessage = 64 << 20
 	// KeepAlive is how long a connection may be silent before it is probed, and then how long the probe may take.
 	KeepAlive = 10 * time.Second
+	// TrailerBytesKey is the request metadata in which a client says how many
+	// bytes of trailers it takes. Without it, errors are cut to fit 8 KiB.
+	TrailerBytesKey = "trunkline-trailer-bytes"
+	// MaxTrailerBytes is the most that an error takes, whatever the client says.
+	MaxTrailerBytes = 1 << 20
 )
+
+// followLeader sends calls only to controllers that report themselves healthy,
+// which a standby does not.
+const followLeader = `{"loadBalancingConfig": [{"round_robin": {}}], "healthCheckConfig": {"serviceName": ""}}`
 
 // Split reads "host:port" or "unix:///path" as the arguments of net.Dial and net.Listen.
 func Split(address string) (network, where string, err error) {
@@ -41,7 +53,7 @@ func Split(address string) (network, where string, err error) {
 	return "tcp", address, nil
 }
 
-// Controller returns a connection to the first of the addresses that answers. It connects when first used.
+// Controller returns a connection to whichever of the addresses leads. It connects when first used.
 func Controller(addresses []string) (*grpc.ClientConn, error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("no controller address is given")
@@ -53,19 +65,31 @@ func Controller(addresses []string) (*grpc.ClientConn, error) {
 		}
 		state.Addresses = append(state.Addresses, resolver.Address{Addr: address})
 	}
+	// A lone controller is called even if it does not lead, so that it can say why not.
+	policy := "{}"
+	if len(addresses) > 1 {
+		policy = followLeader
+	}
 	listed := manual.NewBuilderWithScheme("trunkline")
 	listed.InitialState(state)
 	return grpc.NewClient("trunkline:///controller",
 		grpc.WithResolvers(listed),
+		grpc.WithDefaultServiceConfig(policy),
 		grpc.WithContextDialer(connect),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessage)),
-		grpc.WithMaxHeaderListSize(1<<20), // an error's details list up to 1,000 faults
+		grpc.WithMaxHeaderListSize(MaxTrailerBytes),
+		grpc.WithChainUnaryInterceptor(askForWholeErrors),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: KeepAlive, Timeout: KeepAlive}),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
 			MinConnectTimeout: 5 * time.Second,
 		}))
+}
+
+// askForWholeErrors lets an error's details list all of a network's faults.
+func askForWholeErrors(ctx context.Context, method string, req, resp any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+	return invoke(metadata.AppendToOutgoingContext(ctx, TrailerBytesKey, strconv.Itoa(MaxTrailerBytes)), method, req, resp, conn, opts...)
 }
 
 func connect(ctx context.Context, address string) (net.Conn, error) {
