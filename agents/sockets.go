@@ -92,7 +92,11 @@ func (s *sockets) open(sock *socket, deliver ports.Deliver) (ports.Port, error) 
 	case s.loopback != nil:
 		return ports.OpenSiteUDP(s.loopback.Sites[site.Name], deliver)
 	}
-	return ports.OpenSite(site.Interface, []ports.Link{{Address: site.Address, CE: site.CE}}, deliver)
+	var links []ports.Link
+	for _, l := range site.Links {
+		links = append(links, ports.Link(l))
+	}
+	return ports.OpenSite(site.Interface, links, deliver)
 }
 
 // send loses what it cannot send, as a link would. RSVP's refreshes make up for it.

@@ -131,12 +131,12 @@ func newPlan(n *network.Network) (*plan, error) {
 
 	for _, site := range sites {
 		p.Nodes = append(p.Nodes, node{
-			Name: site.Name, Role: roleSite, Address: site.CE,
-			Gateway: site.Address.Addr(), Owned: site.Prefixes, Elsewhere: elsewhere(site, sites),
+			Name: site.Name, Role: roleSite, Address: site.Links[0].CE,
+			Gateway: site.Links[0].Address.Addr(), Owned: site.Prefixes, Elsewhere: elsewhere(site, sites),
 		})
 		p.Cables = append(p.Cables, cable{Index: len(p.Cables), Name: site.Name, Access: true, Ends: [2]end{
 			{Node: site.Router.Name, Interface: site.Interface},
-			{Node: site.Name, Interface: siteInterface, Addresses: []netip.Prefix{netip.PrefixFrom(site.CE, site.Address.Bits())}},
+			{Node: site.Name, Interface: siteInterface, Addresses: []netip.Prefix{netip.PrefixFrom(site.Links[0].CE, site.Links[0].Address.Bits())}},
 		}})
 	}
 	return p, nil
@@ -168,7 +168,7 @@ func linkSubnets(n *network.Network) ([]netip.Addr, error) {
 		used = append(used, hostPrefix(reflector))
 	}
 	for _, site := range n.Sites {
-		used = append(used, site.Address.Masked())
+		used = append(used, site.Links[0].Address.Masked())
 		for _, prefix := range site.Prefixes {
 			if prefix.Bits() >= 8 { // A default route, or half of one, would leave nothing.
 				used = append(used, prefix)

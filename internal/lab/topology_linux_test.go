@@ -279,8 +279,8 @@ func TestIPv6(t *testing.T) {
 	n.Routers["pe1"].Address, n.Routers["pe2"].Address = netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
 	for i, name := range []string{"hub", "near"} {
 		s := n.Sites[name]
-		s.Address = netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::1/64", i+1))
-		s.CE, s.Prefixes = s.Address.Addr().Next(), []netip.Prefix{netip.MustParsePrefix([]string{"::/0", "2001:db8:a::/48"}[i])}
+		address := netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::1/64", i+1))
+		s.Links, s.Prefixes = []network.AccessLink{{Address: address, CE: address.Addr().Next()}}, []netip.Prefix{netip.MustParsePrefix([]string{"::/0", "2001:db8:a::/48"}[i])}
 	}
 	p, err := newPlan(n)
 	must(t, err)

@@ -10,13 +10,19 @@ import (
 // changes, the site's flows cannot go on. It is comparable.
 type Attachment struct {
 	vpn, router, iface string
-	loopback, ce       netip.Addr
+	loopback           netip.Addr
 	asn                uint32
-	address            netip.Prefix
+	links              [2]AccessLink
 	rd                 rsvp.RD
+	global             bool
 }
 
 // Attachment returns how the site is attached.
 func (s *Site) Attachment() Attachment {
-	return Attachment{s.VPN.Name, s.Router.Name, s.Interface, s.Router.Address, s.CE, s.Router.ASN, s.Address, s.RD}
+	a := Attachment{
+		vpn: s.VPN.Name, router: s.Router.Name, iface: s.Interface,
+		loopback: s.Router.Address, asn: s.Router.ASN, rd: s.RD, global: s.VPN.Global,
+	}
+	copy(a.links[:], s.Links)
+	return a
 }

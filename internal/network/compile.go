@@ -49,6 +49,12 @@ type compiler struct {
 	// missed is set once a router has a bad name. What refers to that router cannot
 	// be told from other wrong references, so each unknown name is then reported once.
 	missed map[string]bool
+
+	te         tePolicy // what links inherit
+	siteLimits Limits   // what sites inherit
+	global     globalTable
+	// firstPE has the first PE with an address in each AS, which sets the family of the rest.
+	firstPE map[uint32]*Router
 }
 
 func check(spec *pb.Network, partial bool) *compiler {
@@ -68,11 +74,13 @@ func check(spec *pb.Network, partial bool) *compiler {
 
 	place{report: c.report}.knownFields(c.Spec.ProtoReflect())
 	c.checkRouters()
+	c.checkTE()
 	c.checkLinks()
 	c.checkTunnels()
+	c.checkRSVP()
 	c.checkVPNs()
 	c.checkBGP()
-	c.checkRSVP()
+	c.checkMapping()
 	dropEmptySections(c.Spec)
 	return c
 }
@@ -185,6 +193,7 @@ func (c *compiler) index() {
 		c.tunnelsAt[t.From] = append(c.tunnelsAt[t.From], t)
 		c.tunnelsAt[t.To] = append(c.tunnelsAt[t.To], t)
 	}
+	c.indexLanes()
 }
 
 func sortByName[T named](list []T) {

@@ -79,7 +79,7 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		{"routers[0].role", `"asbr" is not supported`, func(s *pb.Network) { s.Routers[0].Role = "ASBR" }},
 		{"routers[0].role", `did you mean "pe"`, func(s *pb.Network) { s.Routers[0].Role = "ep" }},
 		{"routers[0].address", "a PE needs", func(s *pb.Network) { s.Routers[0].Address = "" }},
-		{"routers[0].address", "IPv6", func(s *pb.Network) { s.Routers[0].Address = "2001:db8::1" }},
+		{"routers[1].address", "one family", func(s *pb.Network) { s.Routers[0].Address = "2001:db8::1" }},
 		{"routers[0].address", "not a unicast", func(s *pb.Network) { s.Routers[0].Address = "224.0.0.5" }},
 		{"routers[0].address", "write 192.0.2.2", func(s *pb.Network) { s.Routers[0].Address = "192.0.2.2/32" }},
 		{"routers[2].address", `"pe2" also has`, func(s *pb.Network) { s.Routers[2].Address = "192.0.2.2" }},

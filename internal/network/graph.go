@@ -9,6 +9,7 @@ type Direction struct {
 }
 
 // Graph returns the routers and links for path computation, with nothing booked.
+// A link's bandwidth there is what all class types together may reserve.
 func (n *Network) Graph() *pce.Graph { return n.graph }
 
 // Directions returns the directed links of Graph, indexed by pce.LinkID. They are
@@ -31,7 +32,7 @@ func (c *compiler) buildGraph() (err error) {
 	for id, d := range c.directions {
 		links[id] = pce.Link{
 			Name: d.Link.Name, From: d.From, To: d.To,
-			Bandwidth: d.Link.Bandwidth, Metric: d.Link.Metric, Delay: d.Link.Delay,
+			Bandwidth: d.Link.TE.Reservable, Metric: d.Link.Metric, Delay: d.Link.Delay,
 			Affinities: d.Link.Affinities, SRLGs: d.Link.SRLGs,
 		}
 	}

@@ -13,8 +13,20 @@ const (
 	MaxTunnelsPerHeadEnd = 65_535
 	// MaxObjectSize bounds one object as JSON, so that it fits one etcd request.
 	MaxObjectSize = 1 << 20
+	// MaxRules bounds the mapping rules, which each admission walks.
+	MaxRules = 1000
+	// MaxWindow bounds the replay window of RFC 2747 §4.2.
+	MaxWindow = 1024
 	// MaxProblems is how many faults are spelled out. The rest are counted.
 	MaxProblems = 1000
+)
+
+// The ranges of DS-TE (RFC 4124 §4.2.1).
+const (
+	// ClassTypes is how many class types there are, counted from 0.
+	ClassTypes = 8
+	// WeakestPriority is the set-up and hold priority that preempts nothing. The strongest is 0.
+	WeakestPriority = 7
 )
 
 const (
@@ -26,6 +38,21 @@ const (
 	// maxGroups bounds a list of affinities, SRLGs or route targets. With that
 	// many targets a route still fits a BGP message of 4,096 bytes.
 	maxGroups = 256
+
+	defaultMTU = 1500
+	minMTU     = 576  // what every IPv4 host accepts
+	minMTU6    = 1280 // RFC 8200 §5
+	maxMTU     = 65_535
+
+	maxDSCP = 63
+
+	defaultRate       = 10_000
+	defaultStates     = 200_000
+	maxSignalingLimit = 1_000_000_000
+
+	defaultWindow = 32
+	maxKeys       = 64
+	maxFileName   = 255
 
 	minDelayBound = time.Microsecond
 	maxDelayBound = time.Hour

@@ -19,13 +19,17 @@ func (c *compiler) checkLinks() {
 		l := &Link{Spec: spec, Name: spec.Name, A: spec.A, B: spec.B, Metric: defaultMetric, OneWay: spec.OneWay}
 		enter(p, c.Links, l)
 
-		c.router(p, "a", l.A)
+		a := c.router(p, "a", l.A)
+		var b *Router
 		if l.A != "" && l.A == l.B {
 			p.fault("b", "both ends are %s: a link joins two different routers", Quote(l.A))
 		} else {
-			c.router(p, "b", l.B)
+			b = c.router(p, "b", l.B)
 		}
-		l.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
+		var ok bool
+		l.Bandwidth, ok = p.bandwidth(&spec.Bandwidth)
+		l.TE = c.linkTE(p, l, ok)
+		l.MTU = p.mtu(spec.Mtu, a != nil && a.Address.Is6() || b != nil && b.Address.Is6())
 		if spec.Metric != nil {
 			l.Metric = spec.GetMetric()
 		}

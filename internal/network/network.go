@@ -31,6 +31,8 @@ type Network struct {
 	routerAt   map[netip.Addr]*Router
 	pes        map[uint32][]*Router // by AS, in name order
 	tunnelsAt  map[string][]*Tunnel // by head-end and by tail-end, in name order
+	rules      []rule
+	lanes      map[lane][]*Tunnel
 	directions []Direction
 	graph      *pce.Graph
 }
@@ -77,6 +79,8 @@ type Link struct {
 	Affinities []string
 	SRLGs      []uint32
 	OneWay     bool
+	MTU        uint32
+	TE         TE
 }
 
 // Tunnel is a one-way TE tunnel between two PEs.
@@ -84,6 +88,9 @@ type Tunnel struct {
 	Spec           *pb.Tunnel
 	Name, From, To string
 	Bandwidth      units.Bandwidth
+	ClassType      uint8
+	// The priorities of RFC 3209 §4.7.1, in which lower numbers win.
+	SetupPriority, HoldPriority uint8
 	// Request asks the network's Graph for the tunnel's path.
 	Request pce.Request
 }
@@ -94,7 +101,12 @@ type VPN struct {
 	Name string
 	// AccessOnly admits flows on access links alone (RFC 6016 §3.5).
 	AccessOnly bool
-	Sites      []*Site // in name order
+	// Global puts its sites in the global routing table, with the zero RD and no targets.
+	Global bool
+	// Quota bounds what its sites send across the network, and PEQuota what those on any one PE send.
+	Quota, PEQuota Quota
+	Preemption     Preemption
+	Sites          []*Site // in name order
 }
 
 // Site is one access link from a CE to a PE.
@@ -104,18 +116,26 @@ type Site struct {
 	VPN       *VPN
 	Router    *Router
 	Interface string
-	Address   netip.Prefix // the PE's address, with the link's prefix length
-	CE        netip.Addr
+	Links     []AccessLink // one for each family, IPv4 first
 	Prefixes  []netip.Prefix
 	RD        rsvp.RD
 	Bandwidth units.Bandwidth
 	// Import and Export are the targets in force, sorted, whether they come from the site or its VPN.
 	Import, Export []RouteTarget
+
+	MTU       uint32
+	Quota     Quota
+	Limits    Limits // those in force, whether they come from the site or the network
+	Proxy     Proxy
+	Integrity Integrity
 }
 
 // Imports reports whether s learns the routes of other: it imports a target that
-// other exports (RFC 4364 §4.3.1), or the two are in one VRF.
+// other exports (RFC 4364 §4.3.1), or the two are in one VRF or both global.
 func (s *Site) Imports(other *Site) bool {
+	if s.VPN.Global || other.VPN.Global {
+		return s.VPN.Global == other.VPN.Global
+	}
 	if s.vrf() == other.vrf() {
 		return true
 	}
@@ -142,6 +162,12 @@ type BGP struct {
 // RSVP says how PEs speak RSVP.
 type RSVP struct {
 	Refresh time.Duration
+	// RefreshReduction turns on RFC 2961.
+	RefreshReduction bool
+	// CheckTunnels has an egress PE check the tunnel that a Path names (RFC 4804 §4.4).
+	CheckTunnels bool
+	// Integrity authenticates messages between PEs.
+	Integrity Integrity
 }
 
 // Lifetime returns how long state lives without a refresh.

@@ -2,6 +2,7 @@ package network
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -38,6 +39,9 @@ type report struct {
 
 func (r *report) full() bool { return len(r.problems) == MaxProblems }
 
+// count returns how many problems have been found.
+func (r *report) count() int { return len(r.problems) + r.omitted }
+
 func (r *report) err() error {
 	switch {
 	case r.omitted > 0:
@@ -67,7 +71,7 @@ func (p place) subject() string {
 	switch {
 	case p.name != "":
 		return p.noun + " " + Quote(p.name)
-	case p.noun != "" && strings.HasSuffix(p.path, "]"):
+	case slices.Contains([]string{"router", "link", "tunnel", "vpn", "site"}, p.noun):
 		return p.noun + " without a name"
 	}
 	return p.noun

@@ -1,8 +1,29 @@
 package network
 
-import "math"
+import (
+	"crypto/sha256"
+	"math"
+	"net/netip"
+)
+
+// ID returns the router's identifier in BGP and in IF_ID hops, or the zero Addr if it has no address.
+func (r *Router) ID() netip.Addr { return RouterID(r.Address) }
+
+// RouterID returns the identifier of the router at an address: an IPv4 address
+// itself, or else a hash. RFC 6286 §2.1 asks only for four octets that are unique
+// in the AS and not zero.
+func RouterID(address netip.Addr) netip.Addr {
+	if !address.Is6() {
+		return address
+	}
+	sum := sha256.Sum256(address.AsSlice())
+	// Older routers want it to look like a unicast address. 1/8 to 126/8 do.
+	return netip.AddrFrom4([4]byte{1 + sum[0]%126, sum[1], sum[2], sum[3]})
+}
 
 func (c *compiler) checkRouters() {
+	c.firstPE = map[uint32]*Router{}
+	byID := map[netip.Addr]*Router{}
 	for i, spec := range c.Spec.Routers {
 		p := place{c.report, item("routers", i), "router", spec.Name}
 		r := &Router{Spec: spec, Name: spec.Name, ASN: spec.Asn}
@@ -19,8 +40,11 @@ func (c *compiler) checkRouters() {
 		}
 		if other := c.routerAt[r.Address]; other != nil && other.Name != r.Name {
 			p.fault("address", "router %s also has the address %v: give each its own", Quote(other.Name), r.Address)
+		} else if other := byID[r.ID()]; other != nil && other.Name != r.Name {
+			p.fault("address", "%v gives the router ID %v, and so does the address of router %s: change one", r.Address, r.ID(), Quote(other.Name))
 		} else if r.Address.IsValid() {
-			c.routerAt[r.Address] = r
+			c.routerAt[r.Address], byID[r.ID()] = r, r
+			c.checkFamily(p, r)
 		}
 
 		switch {
@@ -30,6 +54,19 @@ func (c *compiler) checkRouters() {
 			p.fault("asn", "AS %d is reserved: use the provider's own number, or a private one such as 65000", r.ASN)
 		}
 		p.object(spec)
+	}
+}
+
+// checkFamily keeps the PEs of an AS in one family, since each must reach the others from its own address.
+func (c *compiler) checkFamily(p place, r *Router) {
+	if r.Role != PE || r.ASN == 0 {
+		return
+	}
+	if first := c.firstPE[r.ASN]; first == nil {
+		c.firstPE[r.ASN] = r
+	} else if familiesDiffer(first.Address, r.Address) {
+		p.fault("address", "%v is %s, but PE %s has an %s address: the PEs of AS %d need one family",
+			r.Address, family(r.Address), Quote(first.Name), family(first.Address), r.ASN)
 	}
 }
 

@@ -1,10 +1,14 @@
 package network
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
 	"time"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
 func (c *compiler) checkBGP() {
@@ -21,6 +25,7 @@ func (c *compiler) checkBGP() {
 				p.fault(field, "the reflector at %v is listed twice: remove one", a)
 			} else if a.IsValid() {
 				c.BGP.Reflectors = append(c.BGP.Reflectors, a)
+				c.checkReflectorFamily(p, field, a)
 			}
 		}
 	}
@@ -47,13 +52,28 @@ func (c *compiler) reflector(p place, field string, text *string) netip.Addr {
 	return r.Address
 }
 
-func (c *compiler) checkRSVP() {
-	c.RSVP.Refresh = defaultRefresh
-	spec := c.Spec.Rsvp
-	if spec == nil {
-		return
+// checkReflectorFamily refuses a reflector that a PE which it serves could not reach.
+func (c *compiler) checkReflectorFamily(p place, field string, address netip.Addr) {
+	r := c.routerAt[address]
+	if r == nil && c.partial {
+		return // Its AS may be stated elsewhere.
 	}
+	for _, asn := range slices.Sorted(maps.Keys(c.firstPE)) {
+		if pe := c.firstPE[asn]; (r == nil || r.ASN == 0 || r.ASN == asn) && familiesDiffer(pe.Address, address) {
+			p.fault(field, "the reflector at %v is %s, but PE %s has an %s address: they need one family",
+				address, family(address), Quote(pe.Name), family(pe.Address))
+			return
+		}
+	}
+}
+
+func (c *compiler) checkRSVP() {
+	spec := cmp.Or(c.Spec.Rsvp, &pb.RsvpSettings{})
 	p := place{report: c.report, path: "rsvp", noun: "rsvp"}
+	c.RSVP.RefreshReduction = spec.RefreshReduction == nil || spec.GetRefreshReduction()
+	c.RSVP.CheckTunnels = spec.CheckTunnels
+	c.RSVP.Integrity = p.integrity(spec.Integrity)
+	c.siteLimits = p.limits("site_limits", spec.SiteLimits, Limits{Rate: defaultRate, States: defaultStates})
 	c.RSVP.Refresh = p.duration("refresh", &spec.Refresh, defaultRefresh, minRefresh, maxRefresh)
 	if c.RSVP.Refresh%time.Millisecond != 0 {
 		p.fault("refresh", "refresh %s has a fraction: RSVP counts it in whole milliseconds", spec.Refresh)

@@ -108,11 +108,11 @@ func (p place) address(field string, text *string) netip.Addr {
 		if prefix, err := netip.ParsePrefix(trimmed); err == nil {
 			p.fault(field, "%s takes no prefix length here: write %v", Quote(*text), prefix.Addr())
 		} else {
-			p.fault(field, "%s is not an IP address: write four numbers from 0 to 255 without leading zeros, as in 192.0.2.1", Quote(*text))
+			p.fault(field, "%s is not an IP address: write four numbers from 0 to 255 without leading zeros, as in 192.0.2.1, or IPv6, as in 2001:db8::1", Quote(*text))
 		}
 		return netip.Addr{}
 	}
-	if !p.ipv4(field, *text, a) || !p.unicast(field, a) {
+	if !p.native(field, *text, a) || !p.unicast(field, a) {
 		return netip.Addr{}
 	}
 	*text = a.String()
@@ -126,31 +126,79 @@ func (p place) prefix(field string, text *string, example string) netip.Prefix {
 	if err != nil {
 		if a, err := netip.ParseAddr(trimmed); err != nil {
 			p.fault(field, "%s is not an address with a prefix length: write it as in %s", Quote(*text), example)
-		} else if p.ipv4(field, *text, a) {
+		} else if p.native(field, *text, a) {
 			p.fault(field, "%v has no prefix length: add one, as in %s", a, example)
 		}
 		return netip.Prefix{}
 	}
-	if !p.ipv4(field, *text, prefix.Addr()) {
+	if !p.native(field, *text, prefix.Addr()) {
 		return netip.Prefix{}
 	}
 	*text = prefix.String()
 	return prefix
 }
 
-func (p place) ipv4(field, text string, a netip.Addr) bool {
-	if !a.Is4() {
-		p.fault(field, "%s is IPv6, which is not supported: use IPv4", Quote(text))
+// native refuses the spellings of an address that would compare unequal to the one on the wire.
+func (p place) native(field, text string, a netip.Addr) bool {
+	switch {
+	case a.Zone() != "":
+		p.fault(field, "%s has a zone: remove it", Quote(text))
+	case a.Is4In6():
+		p.fault(field, "%s is an IPv4-mapped address: write it as IPv4, %v", Quote(text), a.Unmap())
+	default:
+		return true
 	}
-	return a.Is4()
+	return false
 }
 
 func (p place) unicast(field string, a netip.Addr) bool {
-	ok := a.IsGlobalUnicast() || a.IsLoopback() || a.IsLinkLocalUnicast()
-	if !ok {
+	switch {
+	case a.Is6() && a.IsLinkLocalUnicast():
+		p.fault(field, "%v is link-local, and means nothing beyond one link: use a global or unique local address", a)
+	case !a.IsGlobalUnicast() && !a.IsLoopback() && !a.IsLinkLocalUnicast():
 		p.fault(field, "%v is not a unicast address: use the address of one host", a)
+	default:
+		return true
 	}
-	return ok
+	return false
+}
+
+func family(a netip.Addr) string {
+	if a.Is6() {
+		return "IPv6"
+	}
+	return "IPv4"
+}
+
+// familiesDiffer compares two addresses. A zero one has a fault of its own.
+func familiesDiffer(a, b netip.Addr) bool { return a.IsValid() && b.IsValid() && a.Is4() != b.Is4() }
+
+// number checks an optional number, and returns fallback if there is no good one.
+func (p place) number(field string, n *uint32, fallback, low, high uint32) uint32 {
+	if n == nil {
+		return fallback
+	}
+	if *n < low || *n > high {
+		p.fault(field, "%s %d is out of range: use %d to %d", field, *n, low, high)
+		return fallback
+	}
+	return *n
+}
+
+// ifSet makes optional a number whose zero stands for its default.
+func ifSet(n uint32) *uint32 {
+	if n == 0 {
+		return nil
+	}
+	return &n
+}
+
+func (p place) mtu(mtu uint32, ipv6 bool) uint32 {
+	if ipv6 && mtu != 0 && mtu < minMTU6 {
+		p.fault("mtu", "mtu %d is too small for IPv6: use at least %d", mtu, minMTU6)
+		return defaultMTU
+	}
+	return p.number("mtu", ifSet(mtu), defaultMTU, minMTU, maxMTU)
 }
 
 // atMost checks the length of a list.

@@ -48,8 +48,9 @@ func (n *Network) Peers(router string) []Peer {
 
 // View returns what the agent of one router is told, as a canonical spec that
 // shares no memory with n. It has the router, the PEs of its AS and at the far
-// ends of its tunnels, the reflectors, the tunnels that start there without their
-// constraints, its own sites in their VPNs, and the settings. It has no links.
+// ends of its tunnels, the reflectors, the tunnels that start or end there without
+// their constraints, its own sites in their VPNs, and the settings, with the
+// mapping rules cut down to those tunnels and VPNs. It has no links.
 // The view of an unknown router is empty.
 func (n *Network) View(router string) *pb.Network {
 	view := &pb.Network{}
@@ -68,9 +69,7 @@ func (n *Network) View(router string) *pb.Network {
 	}
 	for _, t := range n.tunnelsAt[router] {
 		routers[t.From], routers[t.To] = true, true
-		if t.From == router {
-			view.Tunnels = append(view.Tunnels, cloneWithout(t.Spec, "constraints"))
-		}
+		view.Tunnels = append(view.Tunnels, cloneWithout(t.Spec, "constraints"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(routers)) {
 		view.Routers = append(view.Routers, proto.CloneOf(n.Routers[name].Spec))
@@ -84,7 +83,6 @@ func (n *Network) View(router string) *pb.Network {
 		}
 		vpns[s.VPN].Sites = append(vpns[s.VPN].Sites, proto.CloneOf(s.Spec))
 	}
-	sortByName(view.Vpns)
 
 	for _, part := range parts() {
 		if part.kind == pb.Kind_KIND_SETTINGS {
@@ -93,7 +91,43 @@ func (n *Network) View(router string) *pb.Network {
 			}
 		}
 	}
+	n.reduceMapping(view, router)
+	sortByName(view.Vpns)
+	dropEmptySections(view)
 	return view
+}
+
+// reduceMapping takes out of a view's rules what the view does not hold, and
+// leaves the choice of tunnel the same for every flow that starts at the router.
+func (n *Network) reduceMapping(view *pb.Network, router string) {
+	if view.Mapping == nil {
+		return
+	}
+	held := map[string]bool{}
+	for _, vpn := range view.Vpns {
+		held[vpn.Name] = true
+	}
+	var kept []*pb.MappingRule
+	for _, r := range view.Mapping.Rules {
+		r.Tunnels = slices.DeleteFunc(r.Tunnels, func(name string) bool { return n.Tunnels[name].From != router })
+		if r.ClassType == nil && len(r.Tunnels) == 0 {
+			continue
+		}
+		if len(r.Vpns) > 0 {
+			first := r.Vpns[0]
+			if r.Vpns = slices.DeleteFunc(r.Vpns, func(name string) bool { return !held[name] }); len(r.Vpns) == 0 {
+				if r.ClassType != nil {
+					continue
+				}
+				// No flow here matches, but the rule still keeps its tunnels from
+				// them all. A VPN without sites lets it stay.
+				r.Vpns, held[first] = []string{first}, true
+				view.Vpns = append(view.Vpns, &pb.Vpn{Name: first})
+			}
+		}
+		kept = append(kept, r)
+	}
+	view.Mapping.Rules = kept
 }
 
 // cloneWithout copies m but for one field, which may be large and is not visited.

@@ -1,8 +1,6 @@
 package network
 
 import (
-	"encoding/binary"
-	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -30,29 +28,44 @@ func (c *compiler) checkVPNs() {
 	claims := siteClaims{map[routerInterface]*Site{}, map[rsvp.RD]*Site{}, map[vrf]*Site{}, map[route]*Site{}}
 	for i, spec := range c.Spec.Vpns {
 		p := place{c.report, item("vpns", i), "vpn", spec.Name}
-		vpn := &VPN{Spec: spec, Name: spec.Name}
+		vpn := &VPN{Spec: spec, Name: spec.Name, Global: spec.Global}
 		p.ownName()
 		enter(p, c.VPNs, vpn)
 		vpn.AccessOnly = p.choice("admission", &spec.Admission, "backbone", "access") == "access"
+		vpn.Quota, vpn.PEQuota = p.quota("quota", spec.Quota), p.quota("pe_quota", spec.PeQuota)
+		vpn.Preemption = p.preemption(spec.Preemption)
 
-		var both []RouteTarget
-		if spec.RouteTarget != "" {
-			both = p.target("route_target", &spec.RouteTarget)
+		var imports, exports []RouteTarget
+		if vpn.Global {
+			c.checkGlobalVPN(p, vpn)
+		} else {
+			imports, exports = p.vpnTargets(spec)
 		}
-		imports := p.targetsOr("import_targets", &spec.ImportTargets, both)
-		exports := p.targetsOr("export_targets", &spec.ExportTargets, both)
-		p.everySiteHasTargets(spec)
-
 		for j, siteSpec := range spec.Sites {
 			at := place{c.report, join(p.path, item("sites", j)), "site", siteSpec.Name}
 			s := &Site{Spec: siteSpec, Name: siteSpec.Name, VPN: vpn}
-			s.Import = at.targetsOr("import_targets", &siteSpec.ImportTargets, imports)
-			s.Export = at.targetsOr("export_targets", &siteSpec.ExportTargets, exports)
+			if !vpn.Global {
+				s.Import = at.targetsOr("import_targets", &siteSpec.ImportTargets, imports)
+				s.Export = at.targetsOr("export_targets", &siteSpec.ExportTargets, exports)
+			}
 			c.checkSite(at, s, claims)
 			vpn.Sites = append(vpn.Sites, s)
 		}
 		p.object(spec)
 	}
+	c.global.checkLinks()
+}
+
+// vpnTargets returns the targets that a VPN's sites inherit.
+func (p place) vpnTargets(spec *pb.Vpn) (imports, exports []RouteTarget) {
+	var both []RouteTarget
+	if spec.RouteTarget != "" {
+		both = p.target("route_target", &spec.RouteTarget)
+	}
+	imports = p.targetsOr("import_targets", &spec.ImportTargets, both)
+	exports = p.targetsOr("export_targets", &spec.ExportTargets, both)
+	p.everySiteHasTargets(spec)
+	return imports, exports
 }
 
 func (p place) targetsOr(field string, texts *[]string, inherited []RouteTarget) []RouteTarget {
@@ -91,16 +104,21 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 	if spec.Interface != "" || goodName {
 		s.Interface = p.linuxInterface(spec.Interface)
 	}
-	p.accessLink(s)
-	s.Prefixes = p.customerPrefixes(spec.Prefixes)
-	goodRD := p.rd(s)
+	p.accessLinks(s)
+	goodRD := !s.VPN.Global && p.rd(s)
 	s.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
+	s.Quota = p.quota("quota", spec.Quota)
+	s.Limits = p.limits("limits", spec.Limits, c.siteLimits)
+	s.Proxy = p.proxy(spec.Proxy)
+	s.Integrity = p.integrity(spec.Integrity)
 	p.shared(spec.ProtoReflect())
 
 	if !repeated {
 		claims.claimInterface(p, s)
 		if goodRD {
 			claims.claimRD(p, s)
+		} else if s.VPN.Global {
+			c.checkGlobalSite(p, s)
 		}
 	}
 }
@@ -112,6 +130,10 @@ func (p place) rd(s *Site) bool {
 	rd, err := parseRD(strings.TrimSpace(s.Spec.Rd), "route distinguisher")
 	if err != nil {
 		p.fault("rd", "%v", err)
+		return false
+	}
+	if rd == (rsvp.RD{}) {
+		p.fault("rd", "rd %v stands for the global table: use another, as in 65000:101", rd)
 		return false
 	}
 	s.RD, s.Spec.Rd = rd, rd.String()
@@ -134,62 +156,6 @@ func (p place) linuxInterface(name string) string {
 		return name
 	}
 	return ""
-}
-
-// accessLink checks the addresses at the two ends of a site's link.
-func (p place) accessLink(s *Site) {
-	const example = "192.0.2.129/30"
-	if p.required("address", s.Spec.Address, example) {
-		s.Address = p.prefix("address", &s.Spec.Address, example)
-	}
-	usable := s.Address.IsValid() && p.unicast("address", s.Address.Addr())
-	if usable && s.Address.IsSingleIP() {
-		p.fault("address", "%v leaves no address for the CE: use a length of 31 or less", s.Address)
-		usable = false
-	}
-	usable = usable && p.host("address", s.Address.Addr(), s.Address)
-
-	if p.required("ce", s.Spec.Ce, "192.0.2.130") {
-		s.CE = p.address("ce", &s.Spec.Ce)
-	}
-	switch {
-	case !usable || !s.CE.IsValid():
-	case s.CE == s.Address.Addr():
-		p.fault("ce", "ce %v is the PE's own address: use another in %v", s.CE, s.Address.Masked())
-	case !s.Address.Contains(s.CE):
-		p.fault("ce", "ce %v is outside the link's subnet: use an address in %v", s.CE, s.Address.Masked())
-	default:
-		p.host("ce", s.CE, s.Address)
-	}
-}
-
-// host refuses the first and last address of a subnet, unless it has no others.
-func (p place) host(field string, a netip.Addr, subnet netip.Prefix) bool {
-	mask := uint32(math.MaxUint32) >> subnet.Bits()
-	if host := binary.BigEndian.Uint32(a.AsSlice()) & mask; mask > 1 && (host == 0 || host == mask) {
-		p.fault(field, "%v is the network or broadcast address of %v: use one between them", a, subnet.Masked())
-		return false
-	}
-	return true
-}
-
-// customerPrefixes returns one prefix for each text, the zero Prefix for a bad one.
-func (p place) customerPrefixes(texts []string) []netip.Prefix {
-	var prefixes []netip.Prefix
-	for i := range texts {
-		field := item("prefixes", i)
-		prefix := p.prefix(field, &texts[i], "198.51.100.0/24")
-		switch {
-		case prefix != prefix.Masked():
-			p.fault(field, "prefix %v has host bits set (did you mean \"%v\"?)", prefix, prefix.Masked())
-			prefix = netip.Prefix{}
-		case prefix.Addr().IsMulticast():
-			p.fault(field, "prefix %v is multicast: list only unicast prefixes", prefix)
-			prefix = netip.Prefix{}
-		}
-		prefixes = append(prefixes, prefix)
-	}
-	return prefixes
 }
 
 // claim gives key to s and returns nil, or returns the site that has it already.

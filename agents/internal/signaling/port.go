@@ -27,8 +27,8 @@ func (p *port) name() string {
 
 // owns reports whether an address belongs to the site: to its link or its prefixes, and not to the PE.
 func (p *port) owns(addr netip.Addr) bool {
-	if link := p.site.Address; link.Contains(addr) {
-		return addr != link.Addr()
+	if link, ok := p.site.Link(addr); ok && link.Address.Contains(addr) {
+		return addr != link.Address.Addr()
 	}
 	return slices.ContainsFunc(p.site.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(addr) })
 }
@@ -57,7 +57,7 @@ func (n *Node) addressOn(p *port) netip.Addr {
 	if p.isCore() {
 		return n.address
 	}
-	return p.site.Address.Addr()
+	return p.site.Links[0].Address.Addr()
 }
 
 // replyHop returns the RSVP_HOP for a message to a neighbour. It hands back the
