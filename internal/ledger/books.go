@@ -17,12 +17,12 @@ type books struct {
 func newBooks(layout *Layout) *books {
 	b := &books{layout: layout, pools: make(map[PoolID]*Pool)}
 	for name, site := range layout.Network.Sites {
-		b.pools[PoolID{FromSite, name}] = &Pool{Size: site.Bandwidth}
-		b.pools[PoolID{ToSite, name}] = &Pool{Size: site.Bandwidth}
+		b.pools[PoolID{Kind: FromSite, Name: name}] = &Pool{Size: site.Bandwidth}
+		b.pools[PoolID{Kind: ToSite, Name: name}] = &Pool{Size: site.Bandwidth}
 	}
 	for name, placement := range layout.Tunnels {
 		if placement.Up() {
-			b.pools[PoolID{OnTunnel, name}] = &Pool{Size: placement.Tunnel.Bandwidth}
+			b.pools[PoolID{Kind: OnTunnel, Name: name}] = &Pool{Size: placement.Tunnel.Bandwidth}
 		}
 	}
 	return b
@@ -31,13 +31,13 @@ func newBooks(layout *Layout) *books {
 // poolsOf appends the pools that a claim takes from.
 func (b *books) poolsOf(ids []PoolID, c Claim) []PoolID {
 	for _, site := range c.From {
-		ids = append(ids, PoolID{FromSite, site})
+		ids = append(ids, PoolID{Kind: FromSite, Name: site})
 	}
 	if c.Tunnel != "" {
-		ids = append(ids, PoolID{OnTunnel, c.Tunnel})
+		ids = append(ids, PoolID{Kind: OnTunnel, Name: c.Tunnel})
 	}
 	if c.To != "" {
-		ids = append(ids, PoolID{ToSite, c.To})
+		ids = append(ids, PoolID{Kind: ToSite, Name: c.To})
 	}
 	return ids
 }

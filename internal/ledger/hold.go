@@ -41,6 +41,11 @@ func (l *Ledger) Hold(now time.Time, id flow.ID, want Claim) (tunnel string, ref
 	return got.Tunnel, nil
 }
 
+// Restate is Hold for a flow that was admitted before and only says so again. It preempts nothing.
+func (l *Ledger) Restate(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
+	return l.Hold(now, id, want)
+}
+
 // Release gives back what one PE holds of a flow.
 func (l *Ledger) Release(name, router string) {
 	r := l.Reservation(name)

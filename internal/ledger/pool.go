@@ -1,10 +1,6 @@
 package ledger
 
-import (
-	"fmt"
-
-	"github.com/trunkline-sdn/trunkline/units"
-)
+import "github.com/trunkline-sdn/trunkline/units"
 
 // PoolKind says what a pool stands for.
 type PoolKind int
@@ -14,20 +10,31 @@ const (
 	FromSite PoolKind = iota
 	ToSite
 	OnTunnel
+	SiteQuota
+	PEQuota
+	VPNQuota
 )
 
 // PoolID names a pool.
 type PoolID struct {
-	Kind PoolKind
-	Name string
+	Kind   PoolKind
+	Name   string // of the site, tunnel or VPN
+	Router string // in a PEQuota only
 }
 
 func (id PoolID) String() string {
-	return [...]string{
-		FromSite: "access link from ",
-		ToSite:   "access link to ",
-		OnTunnel: "tunnel ",
+	text := [...]string{
+		FromSite:  "access link from ",
+		ToSite:    "access link to ",
+		OnTunnel:  "tunnel ",
+		SiteQuota: "quota of site ",
+		PEQuota:   "quota of VPN ",
+		VPNQuota:  "quota of VPN ",
 	}[id.Kind] + id.Name
+	if id.Router != "" {
+		text += " on " + id.Router
+	}
+	return text
 }
 
 // Pool is bandwidth that can be claimed.
@@ -38,38 +45,3 @@ type Pool struct {
 
 // Free is what is left.
 func (p Pool) Free() units.Bandwidth { return p.Size - p.Used }
-
-// Reason is the kind of a refusal.
-type Reason int
-
-// The reasons.
-const (
-	NoBandwidth Reason = iota + 1
-	NoRoute
-	Preempted
-)
-
-// Refusal says why bandwidth was refused or taken away.
-type Refusal struct {
-	Reason  Reason
-	Message string
-	// For NoBandwidth: the pool that was full, and what it was asked for and had.
-	Pool                 PoolID
-	Requested, Available units.Bandwidth
-}
-
-func (r *Refusal) Error() string { return r.Message }
-
-func noRoute(format string, args ...any) *Refusal {
-	return &Refusal{Reason: NoRoute, Message: fmt.Sprintf(format, args...)}
-}
-
-func noBandwidth(id PoolID, pool *Pool, requested units.Bandwidth) *Refusal {
-	return &Refusal{
-		Reason:    NoBandwidth,
-		Message:   fmt.Sprintf("%v has %v free of %v, and %v is needed", id, pool.Free(), pool.Size, requested),
-		Pool:      id,
-		Requested: requested,
-		Available: pool.Free(),
-	}
-}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
@@ -30,10 +31,18 @@ func (r *Reservation) Record() *journalv1.Record {
 	for _, c := range r.Claims {
 		stored.Claims = append(stored.Claims, &journalv1.Claim{
 			Router: c.Router, BandwidthBps: int64(c.Bandwidth),
-			FromSites: c.From, Toward: c.Toward, Tunnel: c.Tunnel, ToSite: c.To,
+			FromSites: c.From, Toward: c.Toward, Tunnel: c.Tunnel, ToSite: c.To, Traits: storedTraits(c.Traits),
 		})
 	}
 	return &journalv1.Record{State: &journalv1.Record_Reservation{Reservation: stored}}
+}
+
+// storedTraits leaves out the traits of an ordinary flow.
+func storedTraits(t flow.Traits) *pb.Traits {
+	if t == (flow.Traits{}) {
+		return nil
+	}
+	return t.Proto()
 }
 
 // Record returns what the journal must hold for the move.
@@ -85,9 +94,13 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 		if c.GetBandwidthBps() <= 0 || len(c.GetFromSites()) == 0 && c.GetToSite() == "" {
 			return nil, errors.New("a claim lacks its bandwidth or its sites")
 		}
+		traits, err := flow.TraitsFromProto(c.GetTraits())
+		if err != nil {
+			return nil, err
+		}
 		r.Claims = append(r.Claims, Claim{
 			Router: c.GetRouter(), Bandwidth: units.Bandwidth(c.GetBandwidthBps()),
-			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(),
+			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(), Traits: traits,
 		})
 	}
 	if b := stored.GetBooking(); b != nil {

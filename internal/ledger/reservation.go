@@ -25,12 +25,13 @@ type Claim struct {
 	From      []string // the sending sites, in name order
 	Toward    string   // the PE across the backbone, if the claim leads there
 	Tunnel    string
-	To        string // the receiving site
+	To        string      // the receiving site
+	Traits    flow.Traits // as the flow stated them, before clamping
 }
 
 func (c Claim) equal(other Claim) bool {
 	return c.Router == other.Router && c.Bandwidth == other.Bandwidth && slices.Equal(c.From, other.From) &&
-		c.Toward == other.Toward && c.Tunnel == other.Tunnel && c.To == other.To
+		c.Toward == other.Toward && c.Tunnel == other.Tunnel && c.To == other.To && c.Traits == other.Traits
 }
 
 // Sites yields the sites whose access links the claim takes from.
