@@ -24,6 +24,8 @@ type Config struct {
 	Router string
 	// Controllers lists addresses to try, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Controllers []string
+	// SecretsDir holds the files that the network's INTEGRITY keys name. They are read again every second.
+	SecretsDir string
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Loopback, if set, replaces the machine's interfaces. Without it the agent

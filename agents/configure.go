@@ -28,9 +28,9 @@ func (a *agent) configure(config *pb.AgentConfig) {
 		a.log.Error("keeping the configuration in use", zap.Error(a.configErr))
 		return
 	}
-	a.revision, a.net = config.GetRevision(), net
+	a.revision, a.net, a.tunnels = config.GetRevision(), net, signaling.TunnelsOf(net, config.GetNetwork().GetTunnels())
 	self := net.Routers[a.name]
-	a.serve(signaling.Config{Router: self, RSVP: net.RSVP, Tunnels: tunnelsOf(config.GetNetwork(), net)})
+	a.serve(self)
 	a.sockets.want(self)
 	a.configureBGP()
 	a.log.Info("configured", zap.Int64("revision", a.revision), zap.Int("sites", len(self.Sites)))
@@ -38,7 +38,9 @@ func (a *agent) configure(config *pb.AgentConfig) {
 
 // retire ends all service, for a router that has left the network.
 func (a *agent) retire() {
-	a.serve(signaling.Config{Router: &network.Router{Address: a.net.Routers[a.name].Address}, RSVP: a.net.RSVP})
+	bare := *a.net.Routers[a.name]
+	bare.Sites = nil
+	a.serve(&bare)
 	a.sockets.want(nil)
 	if err := a.bgp.Advertise(nil); err != nil {
 		a.log.Warn("routes were not withdrawn", zap.Error(err))
@@ -46,24 +48,12 @@ func (a *agent) retire() {
 	a.net, a.bgpErr = nil, nil
 }
 
-func (a *agent) serve(c signaling.Config) {
-	sites := make([]vrf.Site, len(c.Router.Sites))
-	for i, s := range c.Router.Sites {
-		sites[i] = vrf.Site{Name: s.Name, RD: s.RD, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export}
-	}
-	a.routes.SetSites(c.Router.Address, sites)
-	a.node.Configure(c)
+// serve gives the routing table and the RSVP node a router's sites.
+func (a *agent) serve(self *network.Router) {
+	a.routes.SetSites(self.Address, vrf.SitesOf(self))
+	a.secrets.forget()
+	a.node.Configure(signaling.Config{Network: a.net, Router: self, Tunnels: a.tunnels, Secure: a.secrets.secure})
 	a.flush() // the teardowns leave before their ports close
-}
-
-func tunnelsOf(spec *pb.Network, net *network.Network) []signaling.Tunnel {
-	var tunnels []signaling.Tunnel
-	for _, t := range spec.GetTunnels() {
-		if status := t.GetStatus(); status.GetState() == pb.TunnelState_TUNNEL_STATE_UP {
-			tunnels = append(tunnels, signaling.Tunnel{Name: t.GetName(), ID: status.GetId(), Tail: net.Routers[t.GetTo()].Address})
-		}
-	}
-	return tunnels
 }
 
 func (a *agent) configureBGP() {

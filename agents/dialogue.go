@@ -55,19 +55,8 @@ func (a *agent) lose(cause error) {
 	}
 }
 
-var verdicts = map[pb.RefusalReason]signaling.Verdict{
-	pb.RefusalReason_REFUSAL_REASON_NO_ROUTE:  signaling.NoRoute,
-	pb.RefusalReason_REFUSAL_REASON_PREEMPTED: signaling.Preempted,
-}
-
 func readDecision(d *pb.Decision) (out signaling.Decision, err error) {
-	out = signaling.Decision{ID: d.GetId(), Tunnel: d.GetTunnel()}
-	if refusal := d.GetRefusal(); refusal != nil {
-		var known bool
-		if out.Verdict, known = verdicts[refusal.GetReason()]; !known {
-			out.Verdict = signaling.NoBandwidth // also for a reason from a newer controller
-		}
-	}
+	out = signaling.Decision{ID: d.GetId(), Tunnel: d.GetTunnel(), Refusal: d.GetRefusal()}
 	if d.GetId() == 0 {
 		out.Flow, err = flow.FromProto(d.GetFlow())
 	}
@@ -81,6 +70,9 @@ func (a *agent) tell(holds []signaling.Hold, synced bool) {
 	req := &pb.ConnectRequest{Synced: synced, Holds: make([]*pb.Hold, len(holds))}
 	for i, h := range holds {
 		req.Holds[i] = &pb.Hold{Id: h.ID, Flow: h.Flow.Proto(), BandwidthBps: int64(h.Bandwidth), FromSites: h.From, ToSite: h.To}
+		if h.Bandwidth > 0 {
+			req.Holds[i].Traits, req.Holds[i].Admitted = h.Traits.Proto(), h.Admitted
+		}
 		if h.NextHop.IsValid() {
 			req.Holds[i].NextHop = h.NextHop.String()
 		}
@@ -93,7 +85,7 @@ func (a *agent) report() {
 	if a.stream == nil {
 		return
 	}
-	report := &pb.AgentReport{Revision: a.revision, Problems: a.sockets.problems()}
+	report := &pb.AgentReport{Revision: a.revision, Problems: append(a.sockets.problems(), a.secrets.problems(a.rsvp.Now())...)}
 	if a.configErr != nil {
 		report.Problems = append(report.Problems, a.configErr.Error())
 	}
@@ -119,7 +111,7 @@ func (a *agent) report() {
 }
 
 func (a *agent) drops(port string) map[string]uint64 {
-	counts := a.node.Drops(port)
+	counts := a.rsvp.Drops(port)
 	if full := a.inbox.Dropped(port); full > 0 {
 		counts["queue_full"] = full
 	}

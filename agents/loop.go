@@ -2,7 +2,7 @@ package agents
 
 import (
 	"context"
-	"math/rand/v2"
+	"crypto/rand"
 	"time"
 
 	"go.uber.org/zap"
@@ -10,6 +10,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -30,13 +31,16 @@ type agent struct {
 	loopback *Loopback
 
 	routes  *vrf.Table
+	rsvp    *softstate.Layer
 	node    *signaling.Node
+	secrets secrets
 	bgp     *routing.Speaker
 	inbox   *inbox.Inbox
 	sockets *sockets
 
 	revision int64
 	net      *network.Network // nil until the controller has sent it
+	tunnels  []signaling.Tunnel
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
 
@@ -48,7 +52,10 @@ type agent struct {
 func newAgent(cfg Config) *agent {
 	log := cfg.Logger.With(zap.String("router", cfg.Router))
 	a := &agent{name: cfg.Router, log: log, loopback: cfg.Loopback, routes: vrf.NewTable(), bgp: routing.New(log.Named("bgp")), inbox: inbox.New()}
-	a.node = signaling.New(time.Now(), a.routes, rand.Uint64())
+	var seed [32]byte
+	rand.Read(seed[:])
+	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
+	a.node = signaling.New(a.rsvp, a.routes)
 	a.sockets = newSockets(log, cfg.Loopback, a.inbox)
 	return a
 }
@@ -73,7 +80,7 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 		case <-a.inbox.Ready():
 			handle = func() {
 				for _, item := range a.inbox.Take(batch[:]) {
-					a.node.Receive(item.Port, item.Packet)
+					a.rsvp.Receive(item.Port, item.Packet)
 				}
 			}
 		case e := <-events:
@@ -87,12 +94,12 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 		case <-upkeep.C:
 			handle = a.upkeep
 		}
-		a.node.Advance(time.Now())
+		a.rsvp.Advance(time.Now())
 		if handle != nil {
 			handle()
 		}
 		a.flush()
-		if next, ok := a.node.NextDeadline(); ok {
+		if next, ok := a.rsvp.NextDeadline(); ok {
 			due.Reset(time.Until(next))
 		}
 	}
@@ -100,10 +107,10 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 
 // flush carries out what the node wants done.
 func (a *agent) flush() {
-	out := a.node.Drain()
-	for _, p := range out.Packets {
-		a.sockets.send(p.Port, p.Packet)
+	for _, p := range a.rsvp.Drain() {
+		a.sockets.send(p.Link, p.Packet)
 	}
+	out := a.node.Drain()
 	a.tell(out.Holds, out.Synced)
 }
 
@@ -119,6 +126,9 @@ func (a *agent) learnRoutes() {
 
 func (a *agent) upkeep() {
 	a.sockets.mend()
+	if a.net != nil && a.secrets.changed() {
+		a.serve(a.net.Routers[a.name])
+	}
 	if a.bgpErr != nil {
 		a.configureBGP()
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
-	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -22,11 +22,12 @@ type Demand struct {
 	To        string     // the receiving site, if it is here
 	NextHop   netip.Addr // the egress PE, if that is another
 	Tunnel    bool       // it needs a tunnel to NextHop
+	Traits    flow.Traits
 }
 
 // covers reports whether what holds d can have e without asking.
 func (d Demand) covers(e Demand) bool {
-	return e.Bandwidth == 0 || e.Bandwidth <= d.Bandwidth && e.To == d.To &&
+	return e.Bandwidth == 0 || e.Bandwidth <= d.Bandwidth && e.To == d.To && e.Traits == d.Traits &&
 		(len(e.From) == 0 || e.NextHop == d.NextHop && e.Tunnel == d.Tunnel) &&
 		!slices.ContainsFunc(e.From, func(site string) bool { return !slices.Contains(d.From, site) })
 }
@@ -39,30 +40,8 @@ type Hold struct {
 	ID   uint64
 	Flow flow.ID
 	Demand
-}
-
-// Verdict is what the controller has decided.
-type Verdict int
-
-// The verdicts.
-const (
-	Admitted Verdict = iota
-	NoBandwidth
-	NoRoute
-	Preempted
-)
-
-func (v Verdict) fault() fault {
-	return [...]fault{NoBandwidth: errNoBandwidth, NoRoute: errNoRoute, Preempted: errPreempted}[v]
-}
-
-// Decision answers the Hold with the same ID. Without an ID it is a notice that
-// the controller has moved a flow, or has taken its claim away.
-type Decision struct {
-	ID      uint64
-	Flow    flow.ID // in a notice
-	Verdict Verdict
-	Tunnel  string
+	// Admitted means that the flow has this already, so that it preempts nothing.
+	Admitted bool
 }
 
 // A claim is what a reservation holds in the controller's ledger.
@@ -74,12 +53,12 @@ type claim struct {
 	// While the timer runs, asked waits for its answer.
 	asked    Demand
 	question uint64
-	timer    timer
+	timer    softstate.Timer
 	// known means that the controller may have a record of it.
 	known bool
 }
 
-func (c *claim) waiting() bool { return c.timer.running() }
+func (c *claim) waiting() bool { return c.timer.Running() }
 
 // A statement is a Hold that has no answer yet. Its claim is nil in a release.
 type statement struct {
@@ -95,7 +74,7 @@ type admission struct {
 	claims     map[flow.ID]*claim
 	statements map[uint64]statement
 	released   map[flow.ID]uint64 // releases that the controller has yet to confirm
-	sync       timer
+	sync       softstate.Timer
 	synced     bool
 }
 
@@ -127,7 +106,7 @@ func (n *Node) Disconnected() {
 	a := &n.admission
 	a.online, a.synced = false, false
 	clear(a.statements)
-	n.clock.stop(&a.sync)
+	n.layer.Stop(&a.sync)
 	n.out.Holds, n.out.Synced = nil, false
 }
 
@@ -136,9 +115,9 @@ func (n *Node) Disconnected() {
 // lifetime first, as the flows from before its restart come back with their refreshes.
 func (n *Node) scheduleSync() {
 	a := &n.admission
-	if a.online && !a.synced {
-		a.sync.fire = func() { a.synced, n.out.Synced = true, true }
-		n.clock.set(&a.sync, max(rsvp.Lifetime(n.refresh)-n.clock.now, 0))
+	if a.online && !a.synced && n.net != nil {
+		a.sync.Fire = func() { a.synced, n.out.Synced = true, true }
+		n.layer.Set(&a.sync, max(n.net.RSVP.Lifetime()-n.layer.Uptime(), 0))
 	}
 }
 
@@ -149,19 +128,19 @@ func (n *Node) openClaim(r *reservation) bool {
 		return false
 	}
 	a.claims[c.id], c.owner = c, r
-	c.timer.fire = func() {
+	c.timer.Fire = func() {
 		// The question may yet be answered with a yes, so take it back.
 		if c.known {
 			n.state(c, c.held, false)
 		}
-		n.refused(r, c.asked, errNoController)
+		n.refused(r, c.asked, setback{fault: errNoController})
 	}
 	return true
 }
 
 func (n *Node) growClaim(c *claim, want Demand) {
 	c.asked, c.question = want, n.state(c, want, true)
-	n.clock.set(&c.timer, patience)
+	n.layer.Set(&c.timer, patience)
 }
 
 // shrinkClaim needs no answer: less is always to be had.
@@ -173,7 +152,7 @@ func (n *Node) shrinkClaim(c *claim, want Demand) {
 }
 
 func (n *Node) closeClaim(c *claim) {
-	n.clock.stop(&c.timer)
+	n.layer.Stop(&c.timer)
 	delete(n.admission.claims, c.id)
 	if c.owner = nil; c.known {
 		n.release(c.id)
@@ -198,38 +177,7 @@ func (n *Node) emit(s statement, d Demand) uint64 {
 	a := &n.admission
 	if a.last++; a.online {
 		a.statements[a.last] = s
-		n.out.Holds = append(n.out.Holds, Hold{ID: a.last, Flow: s.flow, Demand: d})
+		n.out.Holds = append(n.out.Holds, Hold{ID: a.last, Flow: s.flow, Demand: d, Admitted: s.claim != nil && !s.asks})
 	}
 	return a.last
-}
-
-// Decide takes a decision of the controller.
-func (n *Node) Decide(d Decision) {
-	a := &n.admission
-	s := statement{claim: a.claims[d.Flow]}
-	if d.ID != 0 {
-		s = a.statements[d.ID]
-		delete(a.statements, d.ID)
-		if a.released[s.flow] == d.ID {
-			delete(a.released, s.flow)
-		}
-	}
-	c := s.claim
-	switch {
-	case c == nil || c.owner == nil:
-	case s.asks && (!c.waiting() || c.question != d.ID):
-		// It came too late, and the question has been taken back.
-	case s.asks && d.Verdict == Admitted:
-		n.clock.stop(&c.timer)
-		c.held, c.tunnel = c.asked, d.Tunnel
-		n.admitted(c.owner)
-	case s.asks:
-		n.clock.stop(&c.timer)
-		n.refused(c.owner, c.asked, d.Verdict.fault())
-	case d.Verdict == Admitted:
-		c.tunnel = d.Tunnel
-		n.remapped(c.owner)
-	default:
-		n.revoked(c.owner, d.Verdict.fault())
-	}
 }

@@ -1,6 +1,9 @@
 package signaling
 
-import "github.com/trunkline-sdn/trunkline/rsvp"
+import (
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
 
 // blockadePeriods is Kb of RFC 2205 §3.5: how many refresh periods a blockade lasts.
 const blockadePeriods = 10
@@ -9,7 +12,7 @@ const blockadePeriods = 10
 // a sender, so that a large request cannot keep a small one out (RFC 2205 §3.5).
 type blockade struct {
 	flowspec rsvp.FlowSpec
-	timer    timer
+	timer    softstate.Timer
 }
 
 // blocks reports whether the refused flowspec is not strictly greater than f.
@@ -20,7 +23,7 @@ func (b *blockade) blocks(f rsvp.FlowSpec) bool {
 func (n *Node) block(p *path, refused rsvp.FlowSpec) {
 	if p.blockade == nil {
 		p.blockade = &blockade{}
-		p.blockade.timer.fire = func() {
+		p.blockade.timer.Fire = func() {
 			p.blockade = nil
 			if r := p.reservation(); r != nil {
 				n.settle(r)
@@ -28,12 +31,12 @@ func (n *Node) block(p *path, refused rsvp.FlowSpec) {
 		}
 	}
 	p.blockade.flowspec = refused
-	n.clock.set(&p.blockade.timer, blockadePeriods*n.refresh)
+	n.layer.Set(&p.blockade.timer, blockadePeriods*n.net.RSVP.Refresh)
 }
 
 func (n *Node) unblock(p *path) {
 	if p.blockade != nil {
-		n.clock.stop(&p.blockade.timer)
+		n.layer.Stop(&p.blockade.timer)
 		p.blockade = nil
 	}
 }

@@ -6,21 +6,17 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // Config is a PE's part of the network.
 type Config struct {
+	Network *network.Network
 	Router  *network.Router
-	RSVP    network.RSVP
-	Tunnels []Tunnel // those that start here and are up, in order of preference
-}
-
-// Tunnel is a TE tunnel that this PE heads.
-type Tunnel struct {
-	Name string
-	ID   uint32
-	Tail netip.Addr
+	Tunnels []Tunnel // those that are up and start or end here, in name order
+	// Secure returns the keys of the Core or of a site, with their secrets.
+	Secure func(port string, keys network.Integrity) softstate.Security
 }
 
 // Configure brings the node in line with a configuration, which the routing
@@ -31,34 +27,84 @@ func (n *Node) Configure(c Config) {
 	for _, site := range c.Router.Sites {
 		wanted[site.Name] = site
 	}
+	n.closeSites(func(site *network.Site) bool {
+		return wanted[site.Name] == nil || wanted[site.Name].Attachment() != site.Attachment()
+	})
+	n.net, n.self = c.Network, c.Router
+	if n.core == nil {
+		n.core = n.open(Core)
+	}
+	n.core.Configure(coreSettings(c))
+	for name, site := range wanted {
+		if n.sites[name] == nil {
+			n.sites[name] = n.open(name)
+		}
+		p := n.sites[name]
+		p.site = site
+		p.Configure(siteSettings(c, p))
+	}
+	n.tunnels = n.tunnels.replacedBy(c.Router, c.Tunnels)
+	n.scheduleSync()
+	n.Reroute()
+}
+
+func (n *Node) open(name string) *port {
+	p := &port{}
+	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p}) })
+	return p
+}
+
+func (n *Node) closeSites(goes func(*network.Site) bool) {
 	gone := make(map[*port]bool)
 	for name, p := range n.sites {
-		if site := wanted[name]; site == nil || site.Attachment() != p.site.Attachment() {
+		if goes(p.site) {
 			gone[p] = true
 			delete(n.sites, name)
 		}
 	}
+	if len(gone) == 0 {
+		return
+	}
 	for _, p := range n.pathsWhere(func(p *path) bool { return gone[p.in] || p.session != nil && gone[p.session.out] }) {
-		if gone[p.in] {
+		switch {
+		case !n.alive(p):
+		case gone[p.in]:
 			n.deletePath(p)
-		} else {
+		default:
 			n.strand(p, errNoRoute)
 		}
 	}
+	for p := range gone {
+		p.Close()
+	}
+}
 
-	n.address, n.refresh = c.Router.Address, c.RSVP.Refresh
-	for name, site := range wanted {
-		if n.sites[name] == nil {
-			n.sites[name] = &port{}
+func coreSettings(c Config) softstate.Settings {
+	rsvp := c.Network.RSVP
+	s := softstate.Settings{Addresses: []netip.Addr{c.Router.Address}, Refresh: rsvp.Refresh, Security: c.Secure(Core, rsvp.Integrity)}
+	if rsvp.RefreshReduction {
+		s.Reduction = softstate.IfAccepted
+	}
+	for _, r := range c.Network.Routers {
+		if r.Role == network.PE && r.Name != c.Router.Name {
+			s.Security.Peers = append(s.Security.Peers, r.Address)
 		}
-		n.sites[name].site = site
 	}
-	n.tunnels = make(map[netip.Addr][]Tunnel)
-	for _, t := range c.Tunnels {
-		n.tunnels[t.Tail] = append(n.tunnels[t.Tail], t)
+	slices.SortFunc(s.Security.Peers, netip.Addr.Compare)
+	return s
+}
+
+func siteSettings(c Config, p *port) softstate.Settings {
+	s := softstate.Settings{
+		Admits: p.owns, Refresh: c.Network.RSVP.Refresh, Rate: p.site.Limits.Rate, Security: c.Secure(p.site.Name, p.site.Integrity),
 	}
-	n.scheduleSync()
-	n.Reroute()
+	if c.Network.RSVP.RefreshReduction {
+		s.Reduction = softstate.IfOffered
+	}
+	for _, link := range p.site.Links {
+		s.Addresses = append(s.Addresses, link.Address.Addr())
+	}
+	return s
 }
 
 // pathsWhere returns some Path states, oldest first, so that what is done to them has a fixed order.
@@ -72,3 +118,6 @@ func (n *Node) pathsWhere(keep func(*path) bool) []*path {
 	slices.SortFunc(found, func(a, b *path) int { return cmp.Compare(a.serial, b.serial) })
 	return found
 }
+
+// alive reports whether Path state that was collected earlier has not gone with another meanwhile.
+func (n *Node) alive(p *path) bool { return n.paths[p.key()] == p }

@@ -1,8 +1,10 @@
 package signaling
 
 import (
+	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -28,24 +30,28 @@ func (n *Node) confirmOrForward(r *reservation, q *request, senders []*path, sen
 		sent.TSpec.MaxPacket = f.TSpec.MaxPacket // merging takes the smaller
 		return sent.Covers(f)
 	}
-	m := n.message(rsvp.ResvConf)
-	m.Error, m.Confirm, m.Style = rsvp.ErrorSpec{Node: n.addressOn(r.session.out)}, q.confirm, r.style()
-	n.sendResvConf(m, f, senders)
+	n.confirm(r, q.confirm, f, senders)
 	return false
+}
+
+func (n *Node) confirm(r *reservation, receiver netip.Addr, f rsvp.FlowSpec, senders []*path) {
+	m := n.message(rsvp.ResvConf)
+	m.Error, m.Confirm, m.Style = fault{}.at(r.session.out, receiver, 0), receiver, r.style()
+	n.sendResvConf(m, f, senders)
 }
 
 // onResvConf passes a confirmation on toward the receiver, hop by hop (RFC 2205 §3.1.9).
 func (n *Node) onResvConf(a arrival) {
 	named := n.namedBy(a)
 	if len(named) == 0 {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 	}
 	for _, d := range named {
 		if !d.reservation.granted(d.senders) {
 			continue // a customer's word is not enough: this PE must have admitted it too
 		}
 		m := n.message(rsvp.ResvConf)
-		m.Error, m.Confirm, m.Style, m.Other = n.relayed(a.Error, d.reservation.session.out), a.Confirm, a.Style, a.Other
+		m.Error, m.Confirm, m.Style, m.Other = d.reservation.session.out.relayed(a.Error, a.Confirm), a.Confirm, a.Style, a.Other
 		n.sendResvConf(m, d.flowspec, d.senders)
 	}
 }
@@ -61,11 +67,11 @@ func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*
 	s := senders[0].session
 	m.Session, m.Flows = s.out.session(s.id), descriptors(m.Style, flowspec, senders, s.out)
 	// RFC 4804 §4.2: to the egress PE like a Path. §4.6: from there to the receiver, with Router Alert.
-	e := n.toNeighbour(s.out, senders[0].nextHop)
-	if !s.out.isCore() {
-		e.dst, e.alert = m.Confirm, true
-	}
-	if s.out.isCore() || s.out.owns(m.Confirm) {
-		n.send(e, m)
+	switch {
+	case s.proxied:
+	case s.out.isCore():
+		n.send(s.out.To(senders[0].nextHop), m)
+	case s.out.owns(m.Confirm):
+		n.send(s.out.toward(s.out.Address(m.Confirm), m.Confirm, softstate.HopTTL), m)
 	}
 }

@@ -1,8 +1,10 @@
 package signaling
 
 import (
+	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -15,11 +17,12 @@ type fault struct {
 func (f fault) isError() bool { return f.code != rsvp.CodeConfirmation }
 
 var (
-	errNoBandwidth  = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
-	errPreempted    = fault{rsvp.CodePolicy, rsvp.PolicyPreempted}
-	errNoResources  = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}
-	errNoRoute      = fault{rsvp.CodeRouting, rsvp.RoutingNoRoute}
-	errNoController = fault{rsvp.CodeTrafficControlSystem, 1}
+	errNoBandwidth   = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
+	errRejected      = fault{rsvp.CodePolicy, rsvp.PolicyRejected}
+	errUnknownTunnel = fault{rsvp.CodeRouting, 16} // RFC 3477 §4.1: unknown interface index
+	errNoResources   = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}
+	errNoRoute       = fault{rsvp.CodeRouting, rsvp.RoutingNoRoute}
+	errNoController  = fault{rsvp.CodeTrafficControlSystem, 1}
 )
 
 // unknownCType names the first object of a class in an encoded message.
@@ -33,49 +36,40 @@ func unknownCType(encoded []byte, class rsvp.Class) fault {
 	return f
 }
 
-func (n *Node) errorSpec(on *port, f fault, flags rsvp.ErrorFlags) rsvp.ErrorSpec {
-	return rsvp.ErrorSpec{Node: n.addressOn(on), Flags: flags, Code: f.code, Value: f.value}
+// at returns the fault as this PE reports it to a neighbour on a port.
+func (f fault) at(on *port, neighbour netip.Addr, flags rsvp.ErrorFlags) rsvp.ErrorSpec {
+	return rsvp.ErrorSpec{Node: on.Address(neighbour), Flags: flags, Code: f.code, Value: f.value}
 }
 
-// relayed returns another node's ERROR_SPEC as a port may see it. A customer
-// gets no IF_ID form, and no address of a family that its link lacks.
-func (n *Node) relayed(spec rsvp.ErrorSpec, on *port) rsvp.ErrorSpec {
-	if !on.isCore() {
+// relayed returns another node's ERROR_SPEC as a neighbour on the port may see
+// it. A customer gets no IF_ID form, and no address of another family than its own.
+func (p *port) relayed(spec rsvp.ErrorSpec, neighbour netip.Addr) rsvp.ErrorSpec {
+	if !p.isCore() {
 		spec.Interface = rsvp.InterfaceID{}
-		if own := n.addressOn(on); own.Is4() != spec.Node.Is4() {
+		if own := p.Address(neighbour); own.Is4() != spec.Node.Is4() {
 			spec.Node = own
 		}
 	}
 	return spec
 }
 
-// reject answers a whole Path or Resv with an error, even if parts of it could not be read.
-func (n *Node) reject(a arrival, f fault) {
-	if a.Type != rsvp.Path && a.Type != rsvp.Resv || !a.Hop.IsValid() {
-		return
-	}
-	answer, err := rsvp.AppendRejection(n.encoded[:0], a.packet.Payload, n.errorSpec(a.port, f, 0), n.replyHop(a.port, a.Hop), hopTTL)
-	if err == nil {
-		n.transmit(n.toNeighbour(a.port, a.Hop.Addr), answer)
-	}
-}
-
 // refuseResv answers some flow descriptors of a Resv with an error: one message for each reservation (RFC 2205 §3.1.8).
 func (n *Node) refuseResv(a arrival, flows []rsvp.FlowDescriptor, f fault) {
+	a.Refuse()
 	each := max(len(flows), 1)
 	if a.Style == rsvp.FixedFilter {
 		each = 1
 	}
 	for chunk := range slices.Chunk(flows, each) {
 		m := n.message(rsvp.ResvErr)
-		m.Session, m.Hop, m.Error = a.Session, n.replyHop(a.port, a.Hop), n.errorSpec(a.port, f, 0)
+		m.Session, m.Hop, m.Error = a.Session, a.port.replyHop(a.Hop), f.at(a.port, a.Hop.Addr, 0)
 		m.Style, m.Flows, m.Scope = a.Style, chunk, a.Scope
-		n.send(n.toNeighbour(a.port, a.Hop.Addr), m)
+		n.layer.Send(a.port.To(a.Hop.Addr), m)
 	}
 }
 
 // sendResvErr tells a next hop that its terms fail at this PE.
-func (n *Node) sendResvErr(r *reservation, q *request, t *terms, f fault, flags rsvp.ErrorFlags) {
+func (n *Node) sendResvErr(r *reservation, q *request, t *terms, why setback, flags rsvp.ErrorFlags) {
 	if t == nil {
 		return
 	}
@@ -84,14 +78,25 @@ func (n *Node) sendResvErr(r *reservation, q *request, t *terms, f fault, flags 
 		return
 	}
 	m := n.resvErr(r, senders, t.flowspec)
-	m.Error, m.Scope = n.errorSpec(r.session.out, f, flags), t.scope
-	n.send(n.toNeighbour(r.session.out, q.nhop.Addr), m)
+	m.Error, m.Scope, m.Policy = why.at(r.session.out, q.nhop.Addr, flags), t.scope, why.policy
+	n.reportTo(r, q, m)
+}
+
+// reportTo sends a ResvErr to a next hop. Where that is this PE's own proxy, the sender is told.
+func (n *Node) reportTo(r *reservation, q *request, m *rsvp.Message) {
+	if q.isProxy() {
+		n.tellSender(r.sender, fault{m.Error.Code, m.Error.Value}, m.Error.Flags)
+		return
+	}
+	q.lease.Reopen()
+	m.Hop.Addr = r.session.out.Address(q.nhop.Addr)
+	n.send(r.session.out.To(q.nhop.Addr), m)
 }
 
 func (n *Node) resvErr(r *reservation, senders []*path, flowspec rsvp.FlowSpec) *rsvp.Message {
 	s := r.session
 	m := n.message(rsvp.ResvErr)
-	m.Session, m.Hop, m.Style = s.out.session(s.id), n.downstreamHop(senders[0]), r.style()
+	m.Session, m.Hop, m.Style = s.out.session(s.id), senders[0].downstreamHop(), r.style()
 	m.Flows = descriptors(r.style(), flowspec, senders, s.out)
 	return m
 }
@@ -128,13 +133,16 @@ func (n *Node) namedBy(a arrival) []mention {
 			}
 		}
 	} else if r, ok := n.lookup(a.port, a.Session); ok {
-		if s := n.sessions[sessionKey{r.out, r.out.session(r.session)}]; s != nil {
+		if s := n.sessions[sessionKey{out: r.out, session: r.out.session(r.session)}]; s != nil {
 			for _, p := range s.paths {
 				if len(a.Scope) == 0 || slices.Contains(a.Scope, p.sender.Addr) {
 					add(p, a.Flows[0].FlowSpec)
 				}
 			}
 		}
+	}
+	for _, d := range named {
+		a.chargeFor(d.reservation.session)
 	}
 	return named
 }
@@ -144,7 +152,7 @@ func (n *Node) namedBy(a arrival) []mention {
 func (n *Node) onResvErr(a arrival) {
 	named := n.namedBy(a)
 	if len(named) == 0 {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 	}
 	for _, d := range named {
 		r := d.reservation
@@ -163,11 +171,13 @@ func (n *Node) onResvErr(a arrival) {
 				continue
 			}
 			m := n.resvErr(r, guilty, d.flowspec)
-			m.Error, m.Scope, m.Policy, m.Other = n.relayed(a.Error, r.session.out), a.Scope, a.Policy, a.Other
-			n.send(n.toNeighbour(r.session.out, q.nhop.Addr), m)
+			m.Error, m.Scope, m.Policy, m.Other = r.session.out.relayed(a.Error, q.nhop.Addr), a.Scope, a.Policy, a.Other
+			n.reportTo(r, q, m)
 		}
 		for _, u := range r.upstreams {
-			u.advert.refused = u.advert.refused || samePreviousHop(u.senders[0], d.senders[0])
+			if samePreviousHop(u.senders[0], d.senders[0]) {
+				u.advert.Refuse()
+			}
 		}
 		n.advertiseUpstream(r, nil)
 	}
@@ -176,23 +186,24 @@ func (n *Node) onResvErr(a arrival) {
 // onPathErr passes an error on to the sender, and changes no state (RFC 2205 §3.1.7).
 func (n *Node) onPathErr(a arrival) {
 	var p *path
-	if s := n.sessions[sessionKey{a.port, a.Session}]; s != nil {
+	if s := n.session(a); s != nil {
 		p = s.filtered(a.Sender)
 	}
-	if p == nil {
-		a.drop(DropNoState)
+	if p == nil || a.tooLarge() {
+		a.Drop(softstate.DropNoState)
 		return
 	}
-	p.advert.refused = true
-	n.sendPathErr(p, n.relayed(a.Error, p.in), a.Policy, a.Other)
+	p.advert.Refuse()
+	n.sendPathErr(p, p.in.relayed(a.Error, p.phop.Addr), a.Policy, a.Other)
 }
 
 func (n *Node) sendPathErr(p *path, spec rsvp.ErrorSpec, policy, other []rsvp.Object) {
+	p.lease.Reopen()
 	m := n.message(rsvp.PathErr)
 	m.Session, m.Error, m.Policy, m.Other = p.received, spec, policy, other
 	m.Sender, m.TSpec = p.in.sender(p.sender), p.tspec
-	if hop := n.replyHop(p.in, p.phop); hop.Kind == rsvp.HopIfID {
+	if hop := p.in.replyHop(p.phop); hop.Kind == rsvp.HopIfID {
 		m.Hop = hop // RFC 4804 §4.4
 	}
-	n.send(n.toNeighbour(p.in, p.phop.Addr), m)
+	n.send(p.in.To(p.phop.Addr), m)
 }

@@ -1,9 +1,9 @@
-// Package signaling is a PE's RSVP: the soft state of RFC 2205, carried across
-// an L3VPN by RFC 6016 and aggregated onto tunnels by RFC 4804.
+// Package signaling is a PE's RSVP toward its customers: the Path and Resv state
+// of RFC 2205, carried across an L3VPN by RFC 6016 and aggregated onto tunnels
+// by RFC 4804. Refreshes, retransmission and keys are package softstate's.
 //
 // It does no I/O, starts no goroutine and reads no clock. One goroutine gives a
-// Node events and the time, and collects with Drain what to send and what to
-// ask of the controller.
+// Node events, and collects with Drain what to ask of the controller.
 //
 // State is kept in the forms that it has between PEs, with route
 // distinguishers, so that two VPNs with equal addresses cannot meet. The
@@ -11,13 +11,12 @@
 package signaling
 
 import (
-	"hash/maphash"
-	"math/rand/v2"
 	"net/netip"
-	"time"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -26,14 +25,14 @@ const Core = ""
 
 // Node is the RSVP state of one PE.
 type Node struct {
-	routes  *vrf.Table
-	random  *rand.Rand
-	seed    maphash.Seed
-	address netip.Addr
-	refresh time.Duration
+	layer  *softstate.Layer
+	routes *vrf.Table
+
+	net     *network.Network // nil until Configure
+	self    *network.Router
 	core    *port
 	sites   map[string]*port
-	tunnels map[netip.Addr][]Tunnel // by tail-end
+	tunnels tunnels
 
 	paths    map[pathKey]*path
 	sessions map[sessionKey]*session
@@ -41,34 +40,22 @@ type Node struct {
 	serial   uint64 // of the latest Path state
 
 	admission admission
-	clock     clock
 	out       Output
-	in, tx    rsvp.Message // reused for every message
-	encoded   []byte
+	tx        rsvp.Message // reused for every message
 }
 
-// Output is what a Node wants done.
+// Output is what a Node has to tell the controller: Holds in order, and then Synced.
 type Output struct {
-	Packets []Packet
-	// Holds are for the controller, in order. Synced follows them.
 	Holds  []Hold
 	Synced bool
 }
 
-// Packet is a packet and the site that it leaves for, or Core.
-type Packet struct {
-	Port string
-	rsvp.Packet
-}
-
-// New returns a node without sites, which looks routes up in a table that the
-// caller keeps current. The seed decides the jitter of its refreshes.
-func New(now time.Time, routes *vrf.Table, seed uint64) *Node {
+// New returns a node without sites. It opens a link of the layer for the Core
+// and for each site, and looks routes up in a table that the caller keeps current.
+func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 	return &Node{
+		layer:    layer,
 		routes:   routes,
-		random:   rand.New(rand.NewPCG(seed, 0)),
-		seed:     maphash.MakeSeed(),
-		core:     &port{},
 		sites:    make(map[string]*port),
 		paths:    make(map[pathKey]*path),
 		sessions: make(map[sessionKey]*session),
@@ -78,20 +65,26 @@ func New(now time.Time, routes *vrf.Table, seed uint64) *Node {
 			statements: make(map[uint64]statement),
 			released:   make(map[flow.ID]uint64),
 		},
-		clock: clock{start: now},
 	}
 }
 
-// Advance moves the clock, and does whatever has come due. Every other event
-// happens at the time last given here.
-func (n *Node) Advance(now time.Time) { n.clock.advance(now) }
-
-// NextDeadline is when Advance next has work to do.
-func (n *Node) NextDeadline() (time.Time, bool) { return n.clock.next() }
-
-// Drain returns and forgets what the node wants done.
+// Drain returns and forgets what the node has to tell the controller.
 func (n *Node) Drain() Output {
 	out := n.out
 	n.out = Output{}
 	return out
+}
+
+// message returns the node's one outgoing message, emptied. Its slices are
+// borrowed from state, so they are let go of and not reused.
+func (n *Node) message(kind rsvp.MessageType) *rsvp.Message {
+	n.tx = rsvp.Message{Type: kind}
+	return &n.tx
+}
+
+// send sends a message that is not refreshed. One for a hop that this PE stands in for goes nowhere.
+func (n *Node) send(e softstate.Envelope, m *rsvp.Message) {
+	if e.Dst != (netip.Addr{}) {
+		n.layer.SendReliably(e, m)
+	}
 }

@@ -3,6 +3,7 @@ package signaling
 import (
 	"net/netip"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -20,9 +21,10 @@ type path struct {
 	received rsvp.Session
 	sender   rsvp.Sender // with the RD of its site
 	phop     rsvp.Hop
-	lease    timer
+	lease    softstate.Lease
 
 	ttl    uint8 // for the next hop
+	broken bool  // routers without RSVP lie between the previous hop and here
 	flags  rsvp.SessionFlags
 	tspec  rsvp.TSpec
 	adspec rsvp.AdSpec
@@ -30,17 +32,13 @@ type path struct {
 
 	session  *session // nil while the sender has no route
 	nextHop  netip.Addr
-	tunnel   Tunnel // the one that the latest Path named
-	advert   advert
+	tunnel   *Tunnel // the one that the latest Path named
+	advert   softstate.Advert
 	fixed    *reservation // its own, in the fixed-filter style
 	blockade *blockade
-}
 
-// opaque is what a Path or Resv carries for other nodes. It is stored and passed on as it is (RFC 2205 §3.10).
-type opaque struct{ policy, other []rsvp.Object }
-
-func opaqueOf(m *rsvp.Message) opaque {
-	return opaque{rsvp.CloneObjects(m.Policy), rsvp.CloneObjects(m.Other)}
+	// A proxy's Path for the return direction is the mirror of its origin.
+	mirror, origin *path
 }
 
 func (p *path) key() pathKey { return pathKey{p.in, p.received, p.in.sender(p.sender)} }
@@ -57,26 +55,36 @@ func (n *Node) onPath(a arrival) {
 	if !n.acceptPath(a) {
 		return
 	}
-	p := n.paths[pathKey{a.port, a.Session, a.Sender}]
-	if p == nil {
-		if !a.hasRoom() {
-			a.drop(DropStateLimit)
-			n.reject(a, errNoResources)
-			return
-		}
-		p = n.newPath(a)
+	key := pathKey{a.port, a.Session, a.Sender}
+	p := n.paths[key]
+	switch {
+	case p == nil && !a.hasRoom():
+		a.refuse(softstate.DropStateLimit, errNoResources)
+		return
+	case p == nil:
+		p = n.newPath(key)
+	case a.Outdated(&p.lease):
+		return
 	}
-	// RFC 4804 §4.4: the backbone's hops are no hops to RSVP, so there it is Send_TTL that counts.
-	if p.ttl = a.packet.TTL - 1; a.port.isCore() {
-		p.ttl = a.SendTTL - 1
-	}
+	p.disown()
+	// RFC 4804 §4.4: across a tunnel the TTL check is not made.
+	p.ttl, p.broken = a.arrivalTTL()-1, a.Indirect && (a.Hop.Kind != rsvp.HopIfID || !a.port.isCore())
 	p.phop, p.flags, p.tspec, p.adspec, p.opaque = a.Hop, a.SessionFlags, a.TSpec, a.AdSpec.Clone(), opaqueOf(a.Message)
-	n.renew(&p.lease, a)
-	if p.advert.refused {
-		n.clock.stop(&p.advert.timer)
+	if restarted := a.Renew(&p.lease); restarted {
+		p.reservation().repeatTo(p)
 	}
+	p.advert.Retry()
 	r, ok := n.routeOf(p)
 	n.follow(p, r, ok)
+	a.chargeFor(p.session)
+}
+
+// arrivalTTL returns the TTL that a Path has left. The backbone's hops are no hops to RSVP.
+func (a arrival) arrivalTTL() uint8 {
+	if a.port.isCore() {
+		return a.SendTTL
+	}
+	return a.TTL
 }
 
 // acceptPath refuses a Path that can make no state, whatever the routes are.
@@ -84,77 +92,84 @@ func (n *Node) acceptPath(a arrival) bool {
 	s, sender := a.Session, a.Sender
 	switch {
 	case !sender.IsValid():
-		a.drop(DropUnsupported) // RFC 2205 allows a Path without a sender, but it says nothing
-	case !sender.Fits(s) || sender.VPN != s.VPN || !sender.Addr.IsGlobalUnicast():
-		a.drop(DropMalformed)
+		a.Drop(softstate.DropUnsupported) // RFC 2205 allows a Path without a sender, but it says nothing
+	case !sender.Fits(s) || sender.VPN != s.VPN || !sender.Addr.IsGlobalUnicast() || !a.port.carries(s.Addr) || s.DSCP > 63:
+		a.Drop(softstate.DropMalformed)
+	case s.Addr.Is4In6() || sender.Addr.Is4In6():
+		a.Drop(softstate.DropMalformed)
 	case s.Kind == rsvp.SessionPorts && s.Port == 0 && sender.Port != 0:
-		a.drop(DropMalformed) // RFC 2205 §3.2: bad source port
-	case a.packet.TTL <= 1 && !a.port.isCore() || a.SendTTL <= 1 && a.port.isCore():
-		a.drop(DropTTL)
-	case s.Addr.IsMulticast():
-		a.drop(DropUnsupported)
-		n.reject(a, errNoRoute)
-	case s.Kind == rsvp.SessionIPsec:
-		a.drop(DropUnsupported) // RFC 6016 gives it no VPN form
-		n.reject(a, unknownCType(a.packet.Payload, rsvp.ClassSession))
-	case sender.Kind == rsvp.SenderFlowLabel:
-		a.drop(DropUnsupported)
-		n.reject(a, unknownCType(a.packet.Payload, rsvp.ClassSenderTemplate))
+		a.Drop(softstate.DropMalformed) // RFC 2205 §3.2: bad source port
+	case s.Addr.IsMulticast(): // before the TTL, which is often 1 in multicast
+		a.refuse(softstate.DropMulticast, errNoRoute)
+	case a.arrivalTTL() <= 1:
+		a.Drop(softstate.DropTTL)
+	case a.port.inVPN() && s.Kind == rsvp.SessionIPsec: // RFC 6016 gives it no VPN form
+		a.refuse(softstate.DropUnsupported, unknownCType(a.Encoded, rsvp.ClassSession))
+	case a.port.inVPN() && sender.Kind == rsvp.SenderFlowLabel:
+		a.refuse(softstate.DropUnsupported, unknownCType(a.Encoded, rsvp.ClassSenderTemplate))
+	case !a.port.isCore() && !a.port.inVPN() && !a.port.owns(sender.Addr):
+		// No RD keeps the sites of the global table apart, so none may speak for another's hosts.
+		a.refuse(softstate.DropForeignSender, errRejected)
+	case !n.ridesKnownTunnel(a):
+		a.refuse(softstate.DropUnknownTunnel, errUnknownTunnel)
 	case a.tooLarge():
-		a.drop(DropStateLimit)
-		n.reject(a, errNoResources)
+		a.refuse(softstate.DropStateLimit, errNoResources)
 	default:
 		return true
 	}
 	return false
 }
 
-func (n *Node) newPath(a arrival) *path {
+func (n *Node) newPath(key pathKey) *path {
 	n.serial++
-	p := &path{serial: n.serial, in: a.port, received: a.Session, sender: a.Sender}
-	if !a.port.isCore() {
-		p.sender = a.Sender.WithRD(a.port.site.RD) // RFC 6016 §3.2
+	p := &path{serial: n.serial, in: key.in, received: key.session, sender: key.sender}
+	if p.in.inVPN() {
+		p.sender = p.sender.WithRD(p.in.site.RD) // RFC 6016 §3.2
 	}
-	p.lease.fire = func() { n.deletePath(p) }
-	p.advert.fire = func() { n.forwardPath(p, true) }
-	n.paths[p.key()] = p
+	p.lease.Fire = func() { n.deletePath(p) }
+	p.advert.Fire = func() { n.forwardPath(p) }
+	n.paths[key] = p
 	p.in.state++
 	return p
 }
 
 // forwardPath sends a sender's Path to the next hop, if that needs to hear it.
-func (n *Node) forwardPath(p *path, force bool) {
-	p.tunnel = n.tunnelOf(p)
+func (n *Node) forwardPath(p *path) {
+	if p.tunnel = n.tunnelOf(p); p.session.proxied {
+		return
+	}
 	m := n.downstreamMessage(rsvp.Path, p)
-	m.AdSpec, m.Policy, m.Other = p.adspec, p.opaque.policy, p.opaque.other
-	n.advertise(&p.advert, n.downstream(p), m, force)
+	m.AdSpec, m.Policy, m.Other = p.advertised(), p.opaque.policy, p.opaque.other
+	n.layer.Advertise(&p.advert, p.downstream(), m)
 }
 
 // downstreamMessage begins a Path or PathTear.
 func (n *Node) downstreamMessage(kind rsvp.MessageType, p *path) *rsvp.Message {
 	out := p.session.out
 	m := n.message(kind)
-	m.Session, m.SessionFlags, m.Hop = out.session(p.session.id), p.flags, n.downstreamHop(p)
+	m.Session, m.SessionFlags, m.Hop = out.session(p.session.id), p.flags, p.downstreamHop()
 	m.Sender, m.TSpec = out.sender(p.sender), p.tspec
 	return m
 }
 
-func (n *Node) downstreamHop(p *path) rsvp.Hop {
+func (p *path) downstreamHop() rsvp.Hop {
 	out := p.session.out
-	hop := rsvp.Hop{Addr: n.addressOn(out), LIH: out.handle()}
-	if p.tunnel.ID != 0 {
-		// RFC 4804 §4.2: the IF_ID form names the tunnel.
-		hop.Kind, hop.Interface = rsvp.HopIfID, rsvp.InterfaceID{Type: rsvp.InterfaceIndex, Addr: n.address, ID: p.tunnel.ID}
+	hop := rsvp.Hop{Addr: out.Address(p.session.id.Addr), LIH: out.handle()}
+	if p.tunnel != nil {
+		hop.Kind, hop.Interface = rsvp.HopIfID, p.tunnel.interfaceID() // RFC 4804 §4.2
 	}
 	return hop
 }
 
 // downstream addresses a message that goes the way of a sender's data.
-func (n *Node) downstream(p *path) envelope {
-	if p.session.out.isCore() {
-		// RFC 6016 §3.2: straight to the egress PE, without Router Alert, so that the core ignores it.
-		return envelope{port: n.core, src: n.address, dst: p.nextHop, ttl: p.ttl}
+func (p *path) downstream() softstate.Envelope {
+	out := p.session.out
+	if !out.isCore() {
+		// RFC 6016 §3.3, RFC 2205 §3.1.3: from the sender to the destination, with Router Alert.
+		return out.toward(p.sender.Addr, p.session.id.Addr, p.ttl)
 	}
-	// RFC 6016 §3.3, RFC 2205 §3.1.3: from the sender to the destination, with Router Alert.
-	return envelope{port: p.session.out, src: p.sender.Addr, dst: p.session.id.Addr, ttl: p.ttl, alert: true}
+	// RFC 6016 §3.2: straight to the egress PE, without Router Alert, so that the core ignores it.
+	e := out.To(p.nextHop)
+	e.TTL = p.ttl
+	return e
 }

@@ -5,32 +5,35 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // A port is one side of the PE: a site's access link, or the whole backbone.
 type port struct {
+	*softstate.Link
 	site  *network.Site // nil for the backbone
 	state int           // the Path states and requests that came in here
-	drops [numDrops]uint64
 }
 
 func (p *port) isCore() bool { return p.site == nil }
 
-func (p *port) name() string {
-	if p.isCore() {
-		return Core
-	}
-	return p.site.Name
-}
+// inVPN reports whether the port is a site whose flows need route distinguishers.
+func (p *port) inVPN() bool { return !p.isCore() && !p.site.VPN.Global }
 
 // owns reports whether an address belongs to the site: to its link or its prefixes, and not to the PE.
 func (p *port) owns(addr netip.Addr) bool {
-	if link, ok := p.site.Link(addr); ok && link.Address.Contains(addr) {
-		return addr != link.Address.Addr()
+	link, ok := p.site.Link(addr)
+	if !ok || link.Address.Contains(addr) || addr.Is6() && addr.IsLinkLocalUnicast() {
+		return ok && addr != link.Address.Addr()
 	}
 	return slices.ContainsFunc(p.site.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(addr) })
+}
+
+// carries reports whether the port has an address's family.
+func (p *port) carries(addr netip.Addr) bool {
+	return p.isCore() || p.Address(addr).Is4() == addr.Is4()
 }
 
 // session returns the form that a session has on this port. RFC 6016 §8: VPN objects never reach a CE.
@@ -50,22 +53,23 @@ func (p *port) sender(s rsvp.Sender) rsvp.Sender {
 }
 
 // handle is the port's logical interface handle. It follows from the name, so a restart keeps it.
-func (p *port) handle() uint32 { return crc32.ChecksumIEEE([]byte(p.name())) }
-
-// addressOn returns the PE's own address on a port.
-func (n *Node) addressOn(p *port) netip.Addr {
-	if p.isCore() {
-		return n.address
-	}
-	return p.site.Links[0].Address.Addr()
-}
+func (p *port) handle() uint32 { return crc32.ChecksumIEEE([]byte(p.Name())) }
 
 // replyHop returns the RSVP_HOP for a message to a neighbour. It hands back the
 // neighbour's handle (RFC 2205 §3.3) and data interface (RFC 3473 §8.1.2).
-func (n *Node) replyHop(p *port, theirs rsvp.Hop) rsvp.Hop {
-	hop := rsvp.Hop{Addr: n.addressOn(p), LIH: theirs.LIH}
+func (p *port) replyHop(theirs rsvp.Hop) rsvp.Hop {
+	hop := rsvp.Hop{Addr: p.Address(theirs.Addr), LIH: theirs.LIH}
 	if p.isCore() && theirs.Kind == rsvp.HopIfID {
 		hop.Kind, hop.Interface = rsvp.HopIfID, theirs.Interface
 	}
 	return hop
+}
+
+// toward addresses a message that the site's router intercepts on its way to dst.
+func (p *port) toward(src, dst netip.Addr, ttl uint8) softstate.Envelope {
+	e := softstate.Envelope{Link: p.Link, Neighbour: dst, Src: src, Dst: dst, TTL: ttl, Alert: true}
+	if link, _ := p.site.Link(dst); p.Reduces(link.CE) {
+		e.Neighbour = link.CE
+	}
+	return e
 }

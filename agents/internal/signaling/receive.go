@@ -1,47 +1,30 @@
 package signaling
 
 import (
-	"errors"
-
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// What one port may make the node remember.
+// What one message or session may make the node remember.
 const (
-	maxSiteState   = 200_000 // Path states and requests from one site
-	maxSenders     = 1024    // Path states in one session
-	maxRequests    = 16      // next hops that ask for one reservation
-	maxOpaqueBytes = 2048    // ADSPEC, policy data and unknown objects in one message
+	maxSenders     = 1024 // Path states in one session
+	maxRequests    = 16   // next hops that ask for one reservation
+	maxOpaqueBytes = 2048 // ADSPEC, policy data and unknown objects in one message
 )
 
-// An arrival is a message and how it came.
+// An arrival is a message and the port that it came in on.
 type arrival struct {
-	*rsvp.Message
-	port   *port
-	packet rsvp.Packet
+	*softstate.Arrival
+	port *port
 }
 
-func (a arrival) drop(reason Drop) { a.port.drops[reason]++ }
-
-// Receive takes a packet from a site, or from Core.
-func (n *Node) Receive(from string, packet rsvp.Packet) {
-	a := arrival{Message: &n.in, port: n.port(from), packet: packet}
-	if a.port == nil || !n.address.IsValid() {
+func (n *Node) receive(a arrival) {
+	if !a.port.isCore() && a.HasVPN() {
+		a.Drop(softstate.DropVPNObject) // without an answer, which would carry the objects to a CE
 		return
 	}
-	err := a.Decode(packet.Payload)
-	rejected, answerable := errors.AsType[*rsvp.RejectError](err)
-	if err != nil && !answerable {
-		a.drop(DropMalformed) // RFC 2205 appendix B: not reported to the sender
-		return
-	}
-	if reason, ok := screen(a); !ok {
-		a.drop(reason)
-		return
-	}
-	if answerable {
-		a.drop(DropUnsupported)
-		n.reject(a, fault{rejected.Code, rejected.Value})
+	if a.Fault != nil {
+		a.refuse(softstate.DropUnsupported, fault{a.Fault.Code, a.Fault.Value})
 		return
 	}
 	switch a.Type {
@@ -60,27 +43,18 @@ func (n *Node) Receive(from string, packet rsvp.Packet) {
 	case rsvp.ResvConf:
 		n.onResvConf(a)
 	default:
-		a.drop(DropUnsupported)
+		a.Drop(softstate.DropUnsupported)
 	}
 }
 
-// screen keeps a customer from speaking for anyone else. What it stops gets no
-// answer, which would go to a false hop or carry VPN objects to a CE.
-func screen(a arrival) (Drop, bool) {
-	hop := a.Hop.Addr
-	switch {
-	case !a.port.isCore() && a.HasVPN():
-		return DropVPNObject, false
-	case hop.IsValid() && !hop.IsGlobalUnicast() && !hop.IsLinkLocalUnicast():
-		return DropForeignHop, false
-	case hop.IsValid() && !a.port.isCore() && !a.port.owns(hop):
-		return DropForeignHop, false
-	}
-	return 0, true
+// refuse counts a message and, if it is a Path or Resv, answers all of it with an error.
+func (a arrival) refuse(reason softstate.Drop, f fault) {
+	a.Drop(reason)
+	a.Reject(f.at(a.port, a.Hop.Addr, 0), a.port.replyHop(a.Hop))
 }
 
 // hasRoom reports whether a message may make one more piece of state.
-func (a arrival) hasRoom() bool { return a.port.isCore() || a.port.state < maxSiteState }
+func (a arrival) hasRoom() bool { return a.port.isCore() || a.port.state < a.port.site.Limits.States }
 
 // tooLarge reports whether a message has more than the node will store for it.
 func (a arrival) tooLarge() bool {
@@ -91,4 +65,19 @@ func (a arrival) tooLarge() bool {
 		}
 	}
 	return size > maxOpaqueBytes || len(a.Scope) > maxSenders || len(a.Flows) > maxSenders
+}
+
+// chargeFor counts against a site's rate the work that any message about a
+// shared reservation causes, which grows with the square of its senders.
+func (a arrival) chargeFor(s *session) {
+	if s != nil && s.shared != nil {
+		a.Link.Charge(len(s.paths) * len(s.paths) / 1024)
+	}
+}
+
+// session returns the session that a message from a next hop is about, or nil.
+func (n *Node) session(a arrival) *session {
+	s := n.sessions[sessionKey{out: a.port, session: a.Session}]
+	a.chargeFor(s)
+	return s
 }

@@ -1,6 +1,7 @@
 package signaling
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -93,27 +94,27 @@ func (r *reservation) demand(trial *request) Demand {
 		}
 	}
 	var traffic rsvp.TSpec
-	selected := false
+	var first *path
 	for _, p := range r.paths() {
 		if !slices.ContainsFunc(all, func(t *terms) bool { return t.selects(r.style(), p) }) {
 			continue
 		}
-		selected, traffic = true, traffic.Add(p.tspec)
+		first, traffic = cmp.Or(first, p), traffic.Add(p.tspec)
 		if !p.in.isCore() {
 			d.From, d.NextHop, d.Tunnel = append(d.From, p.in.site.Name), p.nextHop, p.needsTunnel(r.session.out)
 		}
 	}
-	if !selected {
+	if first == nil {
 		return Demand{}
 	}
 	slices.Sort(d.From)
-	d.From, d.To = slices.Compact(d.From), r.session.out.name()
+	d.From, d.To = slices.Compact(d.From), r.session.out.Name()
 	// RFC 4804 §4.6: the size follows from the flowspec and the senders' Tspecs.
 	bandwidth, err := flowspec.Bandwidth(traffic)
 	if err != nil { // the senders' sum is out of range, so it caps nothing
 		bandwidth, _ = flowspec.Bandwidth(rsvp.TSpec{})
 	}
-	d.Bandwidth = max(bandwidth, 1)
+	d.Bandwidth, d.Traits = max(bandwidth, 1), traitsOf(all, flowspec, first)
 	return d
 }
 
@@ -121,7 +122,7 @@ func (r *reservation) demand(trial *request) Demand {
 func (n *Node) retry(r *reservation) {
 	r.denied = Demand{}
 	for _, u := range r.upstreams {
-		u.due = u.due || u.advert.refused
+		u.advert.Retry()
 	}
 	n.settle(r)
 }
@@ -151,61 +152,4 @@ func (n *Node) settle(r *reservation) {
 		n.growClaim(&r.claim, want)
 	}
 	n.advertiseUpstream(r, nil)
-}
-
-// admitted takes the controller's yes.
-func (n *Node) admitted(r *reservation) {
-	if q := r.trial; q != nil {
-		if q.granted = r.trialTerms; q.asked == q.granted {
-			q.asked = nil
-		}
-	}
-	r.trial, r.trialTerms = nil, nil
-	n.remapped(r)
-	n.settle(r)
-}
-
-// remapped sends the Path again if the final tunnel is not the one that it named (RFC 4804 §4.6).
-func (n *Node) remapped(r *reservation) {
-	for _, p := range r.paths() {
-		if p.tunnel != n.tunnelOf(p) {
-			n.forwardPath(p, false)
-		}
-	}
-}
-
-// refused takes the controller's no. What was in place stays (RFC 2205 §2.5).
-func (n *Node) refused(r *reservation, wanted Demand, f fault) {
-	q, t := r.trial, r.trialTerms
-	r.trial, r.trialTerms = nil, nil
-	if t == nil {
-		r.denied = wanted
-		for _, q := range r.requests {
-			n.sendResvErr(r, q, q.granted, f, rsvp.InPlace)
-		}
-	}
-	if q != nil {
-		var flags rsvp.ErrorFlags
-		if r.claim.held.Bandwidth > 0 {
-			flags = rsvp.InPlace
-		}
-		n.sendResvErr(r, q, t, f, flags)
-		if q.asked == t {
-			q.asked, q.confirm = nil, netip.Addr{}
-		}
-		if q.latest() == nil {
-			n.withdraw(r, q, nil)
-			return
-		}
-	}
-	n.settle(r)
-}
-
-// revoked ends a reservation that the controller has taken away, and tells both sides.
-func (n *Node) revoked(r *reservation, f fault) {
-	for _, q := range slices.Clone(r.requests) {
-		n.sendResvErr(r, q, q.latest(), f, 0)
-		n.removeRequest(r, q)
-	}
-	n.afterRemoval(r, nil)
 }

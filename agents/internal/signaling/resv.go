@@ -5,13 +5,14 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // A request is what one next hop asks of a reservation.
 type request struct {
-	nhop  rsvp.Hop
-	lease timer
+	nhop  rsvp.Hop // zero in a proxy's own
+	lease softstate.Lease
 	// granted is in place. asked, unless nil, is newer and waits for admission.
 	granted, asked *terms
 	confirm        netip.Addr // the receiver that waits for a ResvConf
@@ -52,15 +53,14 @@ func (q *request) latest() *terms {
 // onResv finds a Resv's session by the port that it came in on (RFC 6016 §3.4)
 // or, from the core, by the RDs in its objects (§3.5).
 func (n *Node) onResv(a arrival) {
-	s := n.sessions[sessionKey{a.port, a.Session}]
+	s := n.session(a)
 	switch {
 	case a.tooLarge():
-		a.drop(DropStateLimit)
-		n.reject(a, errNoResources)
+		a.refuse(softstate.DropStateLimit, errNoResources)
 	case s == nil && n.conflictingPorts(a.port, a.Session):
 		n.refuseResv(a, a.Flows, fault{code: rsvp.CodeConflictingDestPorts})
 	case s == nil:
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 		n.refuseResv(a, a.Flows, fault{code: rsvp.CodeNoPath})
 	case s.reservations > 0 && s.style != a.Style:
 		n.refuseResv(a, a.Flows, fault{rsvp.CodeConflictingStyle, uint16(s.style)})
@@ -84,8 +84,11 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 		r = t.senders[0].fixed
 	}
 	q := r.request(a.Hop.Addr)
+	if q != nil && a.Outdated(&q.lease) {
+		return
+	}
 	if q == nil && (!a.hasRoom() || r != nil && len(r.requests) >= maxRequests) {
-		a.drop(DropStateLimit)
+		a.Drop(softstate.DropStateLimit)
 		n.refuseResv(a, flows, errNoResources)
 		return
 	}
@@ -100,20 +103,29 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 		}
 	}
 	if q == nil {
-		q = &request{}
-		q.lease.fire = func() { n.withdraw(r, q, nil) }
-		r.requests = append(r.requests, q)
-		s.out.state++
+		q = n.addRequest(r)
 	}
 	q.nhop = a.Hop
-	if !t.equal(q.latest()) {
-		q.asked, q.confirm = t, netip.Addr{}
-	}
+	q.ask(t)
 	if a.Confirm.IsValid() {
 		q.confirm = a.Confirm
 	}
-	n.renew(&q.lease, a)
+	a.Renew(&q.lease)
 	n.retry(r)
+}
+
+func (n *Node) addRequest(r *reservation) *request {
+	q := &request{}
+	q.lease.Fire = func() { n.withdraw(r, q, nil) }
+	r.requests = append(r.requests, q)
+	r.session.out.state++
+	return q
+}
+
+func (q *request) ask(t *terms) {
+	if !t.equal(q.latest()) {
+		q.asked, q.confirm = t, netip.Addr{}
+	}
 }
 
 // readTerms matches flow descriptors with Path state. It refuses those that
@@ -141,7 +153,7 @@ func (n *Node) readTerms(a arrival, s *session, flows []rsvp.FlowDescriptor) *te
 		}
 	}
 	if len(unknown) > 0 {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 		n.refuseResv(a, unknown, fault{code: rsvp.CodeNoSender})
 	}
 	if len(t.senders) == 0 {

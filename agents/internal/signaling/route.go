@@ -11,6 +11,7 @@ type route struct {
 	out     *port
 	session rsvp.Session // with the route's RD
 	nextHop netip.Addr   // the egress PE, if out is the core
+	proxied bool         // the Path goes no further, and this PE answers it
 }
 
 // lookup finds the route of a session as it arrived on a port.
@@ -22,7 +23,10 @@ func (n *Node) lookup(in *port, s rsvp.Session) (route, bool) {
 	}
 	// RFC 6016 §3.2: the interface picks the VRF, and the BGP route gives the egress PE and the RD.
 	found, ok := n.routes.Lookup(in.site.Name, s.Addr)
-	r := route{out: n.core, session: s.WithRD(found.RD), nextHop: found.NextHop}
+	r := route{out: n.core, session: s, nextHop: found.NextHop}
+	if in.inVPN() {
+		r.session = s.WithRD(found.RD)
+	}
 	if found.Site != "" {
 		r.out, r.nextHop = n.sites[found.Site], netip.Addr{}
 	}
@@ -32,14 +36,16 @@ func (n *Node) lookup(in *port, s rsvp.Session) (route, bool) {
 // routeOf returns the route that a sender's Path must take now.
 func (n *Node) routeOf(p *path) (route, bool) {
 	r, ok := n.lookup(p.in, p.received)
+	if !ok {
+		return r, false
+	}
+	_, r.proxied = p.proxyFor(r.out)
 	// RFC 4804 §4.2: a flow that needs admission in the backbone must map onto a tunnel.
-	return r, ok && (!p.needsTunnel(r.out) || len(n.tunnels[r.nextHop]) > 0)
+	return r, !p.needsTunnel(r.out) || n.tunnels.firstTo[r.nextHop] != nil
 }
 
-func (p *path) needsTunnel(out *port) bool { return out.isCore() && !p.in.site.VPN.AccessOnly }
-
 func (p *path) follows(r route) bool {
-	return p.session != nil && p.session.out == r.out && p.session.id == r.session && p.nextHop == r.nextHop
+	return p.session != nil && p.session.out == r.out && p.session.id == r.session && p.session.proxied == r.proxied && p.nextHop == r.nextHop
 }
 
 // Reroute repairs what a change of the routing table affects (RFC 2205 §3.6).
@@ -52,14 +58,14 @@ func (n *Node) Reroute() {
 	changes := make(map[*path]change)
 	moved := n.pathsWhere(func(p *path) bool {
 		r, ok := n.routeOf(p)
-		if ok && p.follows(r) && p.tunnel == n.tunnelOf(p) || !ok && p.session == nil {
+		if ok && p.follows(r) && p.tunnel == n.tunnelOf(p) && p.wantsMirror() == (p.mirror != nil) || !ok && p.session == nil {
 			return false
 		}
 		changes[p] = change{r, ok}
 		return true
 	})
 	for _, p := range moved {
-		if n.paths[p.key()] == p { // it may have been replaced meanwhile
+		if n.alive(p) {
 			n.follow(p, changes[p].route, changes[p].ok)
 		}
 	}
@@ -79,17 +85,20 @@ func (n *Node) follow(p *path, r route, ok bool) {
 			return
 		}
 	}
-	n.forwardPath(p, false)
-	if res := p.reservation(); res != nil {
+	n.forwardPath(p)
+	if r.proxied {
+		n.answer(p)
+	} else if res := p.reservation(); res != nil {
 		n.settle(res)
 	}
+	n.reflect(p)
 }
 
 // strand keeps a sender that has no way to go, so that it can start the moment
 // that a route or tunnel appears, and tells it why (RFC 4804 §4.9).
 func (n *Node) strand(p *path, f fault) {
 	n.detach(p)
-	n.sendPathErr(p, rsvp.ErrorSpec{Node: n.addressOn(p.in), Code: f.code, Value: f.value}, nil, nil)
+	n.sendPathErr(p, f.at(p.in, p.phop.Addr, 0), nil, nil)
 }
 
 // detach tears down both sides of a sender that stays, but leaves its session.
@@ -100,21 +109,4 @@ func (n *Node) detach(p *path) {
 	n.tearReservationOf(p)
 	n.sendPathTear(p, nil)
 	n.leave(p)
-}
-
-// tunnelOf returns the tunnel that a sender's flow rides: the one that it was
-// admitted onto, or until then a tentative one (RFC 4804 §4.2).
-func (n *Node) tunnelOf(p *path) Tunnel {
-	tunnels := n.tunnels[p.nextHop]
-	if !p.needsTunnel(p.session.out) || len(tunnels) == 0 {
-		return Tunnel{}
-	}
-	if res := p.reservation(); res != nil {
-		for _, t := range tunnels {
-			if t.Name == res.claim.tunnel {
-				return t
-			}
-		}
-	}
-	return tunnels[0]
 }

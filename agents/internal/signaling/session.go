@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -11,6 +12,7 @@ import (
 type sessionKey struct {
 	out     *port
 	session rsvp.Session
+	proxied bool // the next hop knows nothing of it
 }
 
 // A session is the senders that route to one destination through one port, and the reservations for them.
@@ -18,13 +20,15 @@ type session struct {
 	id    rsvp.Session // with the RD of the route to the destination
 	out   *port
 	paths []*path
+	// proxied means that this PE is the receiver of all its senders.
+	proxied bool
 	// style is that of its reservations, of which there are this many. A shared style has just one.
 	style        rsvp.Style
 	reservations int
 	shared       *reservation
 }
 
-func (s *session) key() sessionKey { return sessionKey{s.out, s.out.session(s.id)} }
+func (s *session) key() sessionKey { return sessionKey{s.out, s.out.session(s.id), s.proxied} }
 
 // path returns the Path state of a sender, whatever its RD: the receiver cannot tell those apart.
 func (s *session) path(sender rsvp.Sender) *path {
@@ -72,10 +76,13 @@ func (n *Node) conflictingPorts(out *port, id rsvp.Session) bool {
 
 // join adds a sender to the session that its route leads to.
 func (n *Node) join(p *path, r route) fault {
-	key := sessionKey{r.out, r.out.session(r.session)}
+	key := sessionKey{r.out, r.out.session(r.session), r.proxied}
 	if s := n.sessions[key]; s != nil {
 		// RFC 2205 §3.1.3: a sender that turns up by another way replaces itself.
 		if twin := s.path(p.sender); twin != nil {
+			if p.origin != nil {
+				return errRejected // a proxy gives way to the sender itself
+			}
 			n.deletePath(twin)
 		}
 	}
@@ -84,13 +91,13 @@ func (n *Node) join(p *path, r route) fault {
 	case s == nil && n.conflictingPorts(r.out, r.session):
 		return fault{code: rsvp.CodeConflictingDestPorts}
 	case s == nil:
-		s = &session{id: r.session, out: r.out}
+		s = &session{id: r.session, out: r.out, proxied: r.proxied}
 		n.sessions[key] = s
 		if key, counted := usageOf(s.out, s.id); counted {
 			n.portUses[key] = portUse{portless: s.id.Port == 0, sessions: n.portUses[key].sessions + 1}
 		}
 	case len(s.paths) >= maxSenders:
-		p.in.drops[DropStateLimit]++
+		p.in.Drop(softstate.DropStateLimit)
 		return errNoResources
 	case slices.ContainsFunc(s.paths, func(other *path) bool { return conflictingSenders(other.sender, p.sender) }):
 		return fault{code: rsvp.CodeConflictingSenderPorts}
@@ -107,9 +114,10 @@ func conflictingSenders(a, b rsvp.Sender) bool {
 
 // leave takes a sender out of its session, with what was reserved for it (RFC 2205 §3.1.5).
 func (n *Node) leave(p *path) {
+	n.dropMirror(p)
 	s, r := p.session, p.reservation()
 	s.paths = slices.DeleteFunc(s.paths, func(other *path) bool { return other == p })
-	n.clock.stop(&p.advert.timer)
+	n.layer.Withdraw(&p.advert)
 	n.unblock(p)
 	if r != nil {
 		n.forgetSender(r, p)

@@ -3,6 +3,7 @@ package signaling
 import (
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -10,10 +11,13 @@ import (
 func (n *Node) onPathTear(a arrival) {
 	p := n.paths[pathKey{a.port, a.Session, a.Sender}]
 	if p == nil || p.phop.Addr != a.Hop.Addr {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 		return
 	}
-	n.tearPath(p, a.Other)
+	if !a.Outdated(&p.lease) {
+		a.chargeFor(p.session)
+		n.tearPath(p, a.Other)
+	}
 }
 
 func (n *Node) deletePath(p *path) { n.tearPath(p, nil) }
@@ -23,15 +27,19 @@ func (n *Node) tearPath(p *path, objects []rsvp.Object) {
 		n.sendPathTear(p, objects)
 		n.leave(p)
 	}
-	n.clock.stop(&p.lease)
+	p.disown()
+	n.layer.Release(&p.lease)
 	delete(n.paths, p.key())
 	p.in.state--
 }
 
 func (n *Node) sendPathTear(p *path, objects []rsvp.Object) {
+	if p.session.proxied {
+		return
+	}
 	m := n.downstreamMessage(rsvp.PathTear, p)
 	m.Other = objects
-	n.send(n.downstream(p), m)
+	n.send(p.downstream(), m)
 }
 
 // forgetSender takes a sender that has left its session out of a reservation.
@@ -47,6 +55,7 @@ func (n *Node) forgetSender(r *reservation, gone *path) {
 				t.senders = slices.DeleteFunc(t.senders, isGone)
 			}
 		}
+		q.lease.Reopen() // if the sender comes back, the request must name it again
 		if !slices.ContainsFunc(r.session.paths, func(p *path) bool { return q.latest().selects(r.style(), p) }) {
 			n.removeRequest(r, q)
 		}
@@ -70,9 +79,9 @@ func (n *Node) tearReservationOf(p *path) {
 
 // onResvTear deletes what a next hop has asked for, or some senders of it (RFC 2205 §3.1.6).
 func (n *Node) onResvTear(a arrival) {
-	s := n.sessions[sessionKey{a.port, a.Session}]
+	s := n.session(a)
 	if s == nil || s.reservations == 0 || s.style != a.Style || a.tooLarge() {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
 		return
 	}
 	var senders []*path
@@ -93,7 +102,10 @@ func (n *Node) onResvTear(a arrival) {
 func (n *Node) tearRequest(a arrival, r *reservation, senders []*path) {
 	q := r.request(a.Hop.Addr)
 	if q == nil {
-		a.drop(DropNoState)
+		a.Drop(softstate.DropNoState)
+		return
+	}
+	if a.Outdated(&q.lease) {
 		return
 	}
 	if r.style() == rsvp.SharedExplicit {
@@ -121,7 +133,7 @@ func (n *Node) withdraw(r *reservation, q *request, objects []rsvp.Object) {
 }
 
 func (n *Node) removeRequest(r *reservation, q *request) {
-	n.clock.stop(&q.lease)
+	n.layer.Release(&q.lease)
 	r.requests = slices.DeleteFunc(r.requests, func(other *request) bool { return other == q })
 	r.session.out.state--
 	if r.trial == q {
@@ -151,5 +163,5 @@ func (n *Node) sendResvTear(r *reservation, senders []*path, objects []rsvp.Obje
 	}
 	m := n.upstreamMessage(rsvp.ResvTear, r, senders, rsvp.FlowSpec{})
 	m.Other = objects
-	n.send(n.toNeighbour(senders[0].in, senders[0].phop.Addr), m)
+	n.send(senders[0].in.To(senders[0].phop.Addr), m)
 }

@@ -5,14 +5,14 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // An upstream is the Resv that a reservation keeps alive at one previous hop.
 type upstream struct {
 	senders []*path // all have that previous hop
-	advert  advert
-	due     bool // send it even if nothing has changed
+	advert  softstate.Advert
 }
 
 func samePreviousHop(a, b *path) bool {
@@ -49,13 +49,13 @@ func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
 			old = slices.Delete(old, i, i+1)
 		} else {
 			u = &upstream{}
-			u.advert.fire = func() { n.sendResv(r, u) }
+			u.advert.Fire = func() { n.sendResv(r, u) }
 		}
 		u.senders = senders
 		r.upstreams = append(r.upstreams, u)
 	}
 	for _, u := range old {
-		n.clock.stop(&u.advert.timer)
+		n.layer.Withdraw(&u.advert)
 		n.sendResvTear(r, u.senders, tearObjects)
 	}
 	for _, u := range r.upstreams {
@@ -95,8 +95,25 @@ func (n *Node) sendResv(r *reservation, u *upstream) {
 		}
 	}
 	first := u.senders[0]
-	n.advertise(&u.advert, n.toNeighbour(first.in, first.phop.Addr), m, u.due)
-	u.due = false
+	if first.origin != nil { // a mirror's reservation ends here
+		if confirm.IsValid() {
+			n.confirm(r, confirm, flowspec, u.senders)
+		}
+		return
+	}
+	n.layer.Advertise(&u.advert, first.in.To(first.phop.Addr), m)
+}
+
+// repeatTo has the reservation, which may be nil, sent to a sender's previous hop again.
+func (r *reservation) repeatTo(p *path) {
+	if r == nil {
+		return
+	}
+	for _, u := range r.upstreams {
+		if slices.Contains(u.senders, p) {
+			u.advert.Repeat()
+		}
+	}
 }
 
 // needsScope reports whether a wildcard Resv must list its senders: when it
@@ -107,7 +124,7 @@ func (r *reservation) needsScope(u *upstream) bool { return len(u.senders) < len
 func (n *Node) upstreamMessage(kind rsvp.MessageType, r *reservation, senders []*path, flowspec rsvp.FlowSpec) *rsvp.Message {
 	first := senders[0]
 	m := n.message(kind)
-	m.Session, m.Hop, m.Style = first.received, n.replyHop(first.in, first.phop), r.style()
+	m.Session, m.Hop, m.Style = first.received, first.in.replyHop(first.phop), r.style()
 	m.Flows = descriptors(r.style(), flowspec, senders, first.in)
 	return m
 }

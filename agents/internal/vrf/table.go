@@ -81,6 +81,15 @@ type Update struct {
 	Routes []Route
 }
 
+// SitesOf returns the sites of a router.
+func SitesOf(router *network.Router) []Site {
+	sites := make([]Site, len(router.Sites))
+	for i, s := range router.Sites {
+		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export}
+	}
+	return sites
+}
+
 // Table holds the routes of all sites. A route is filed once under each of its
 // targets, so its cost does not grow with the number of sites that import it.
 type Table struct {

@@ -1,0 +1,149 @@
+package softstate
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+const (
+	// HopTTL is the TTL of messages that are addressed to a neighbour.
+	HopTTL = 255
+	// maxPayload keeps a Bundle within the least MTU of IPv6, with room for labels.
+	maxPayload = 1200
+)
+
+// An Envelope is how a message travels.
+type Envelope struct {
+	Link *Link
+	// Neighbour is who is expected to act on it, which with Router Alert need not be Dst.
+	Neighbour netip.Addr
+	Src, Dst  netip.Addr
+	TTL       uint8
+	Alert     bool
+}
+
+// To addresses a message to a neighbour, without Router Alert.
+func (k *Link) To(neighbour netip.Addr) Envelope {
+	return Envelope{Link: k, Neighbour: neighbour, Src: k.Address(neighbour), Dst: neighbour, TTL: HopTTL}
+}
+
+// direct returns the neighbour that the message is addressed to, if it is known.
+func (e Envelope) direct() *neighbour {
+	if e.Alert {
+		return nil
+	}
+	return e.Link.neighbours[e.Dst]
+}
+
+// An outgoing message is signed only as it leaves, so that sequence numbers keep the order of the wire.
+type outgoing struct {
+	Envelope
+	encoded []byte
+	key     *Key // if not the link's current one
+}
+
+// Packet is a packet and the link that it leaves on.
+type Packet struct {
+	Link string
+	rsvp.Packet
+}
+
+// encode returns bytes that last until the next call, or nil if the message has no form on the wire.
+func (l *Layer) encode(e Envelope, m *rsvp.Message) []byte {
+	m.SendTTL, m.Flags = e.TTL, e.Link.flags()
+	encoded, err := m.Append(l.encoded[:0])
+	if err != nil {
+		return nil
+	}
+	l.encoded = encoded
+	return encoded
+}
+
+func (k *Link) flags() rsvp.Flags {
+	if k.Reduction == Never {
+		return 0
+	}
+	return rsvp.RefreshReductionCapable
+}
+
+// Send sends a message once. It reports false, and counts a drop, if the message has no form on the wire.
+func (l *Layer) Send(e Envelope, m *rsvp.Message) bool {
+	if n := e.direct(); n != nil && m.Type != rsvp.Ack && m.Session.IsValid() {
+		m.Acks = n.dueAcks(acksPerRide) // RFC 2961 §4.6
+	}
+	encoded := l.encode(e, m)
+	if encoded == nil {
+		e.Link.Drop(DropUnsupported)
+		return false
+	}
+	l.queue = append(l.queue, outgoing{Envelope: e, encoded: slices.Clone(encoded)})
+	return true
+}
+
+// Reject answers a whole Path or Resv with an error, even if parts of it could not be read.
+func (a *Arrival) Reject(spec rsvp.ErrorSpec, hop rsvp.Hop) {
+	if a.refused = true; !a.Hop.IsValid() {
+		return
+	}
+	var answer rsvp.Raw
+	encoded, err := rsvp.AppendRejection(nil, a.Encoded, spec, hop, HopTTL)
+	if err != nil || answer.Decode(encoded) != nil {
+		return // it is no Path or Resv
+	}
+	answer.Flags = a.Link.flags()
+	if encoded, err = answer.Append(nil); err == nil {
+		a.Link.layer.queue = append(a.Link.layer.queue, outgoing{Envelope: a.Link.To(a.Hop.Addr), encoded: encoded})
+	}
+}
+
+// Refuse notes that the message, or a part of it, is answered with an error.
+func (a *Arrival) Refuse() { a.refused = true }
+
+// A bundle is the messages that will share one packet.
+type bundle struct {
+	Envelope
+	messages [][]byte
+	size     int
+}
+
+// Drain returns and forgets the packets to send. Messages that are ready
+// together for one neighbour share a Bundle; none waits for that (RFC 2961 §3.3).
+func (l *Layer) Drain() []Packet {
+	if len(l.queue) == 0 {
+		return nil
+	}
+	bundles := make([]bundle, 0, len(l.queue))
+	open := make(map[*neighbour]int)
+	for _, o := range l.queue {
+		message, ok := l.sign(o)
+		if !ok {
+			continue
+		}
+		k, n := o.Link, o.direct()
+		if at, ok := open[n]; ok && bundles[at].size+len(message) <= maxPayload {
+			bundles[at].messages, bundles[at].size = append(bundles[at].messages, message), bundles[at].size+len(message)
+			continue
+		}
+		if n != nil && k.Reduces(n.address) {
+			open[n] = len(bundles)
+		} else {
+			delete(open, k.neighbours[o.Neighbour]) // nothing may overtake this one
+		}
+		bundles = append(bundles, bundle{o.Envelope, [][]byte{message}, len(message)})
+	}
+	clear(l.queue)
+	l.queue = l.queue[:0]
+
+	packets := make([]Packet, len(bundles))
+	for i, b := range bundles {
+		payload := b.messages[0]
+		if len(b.messages) > 1 {
+			b.TTL = HopTTL
+			payload = slices.Clone(l.encode(b.Envelope, &rsvp.Message{Type: rsvp.Bundle, Bundle: b.messages}))
+		}
+		packets[i] = Packet{b.Link.name, rsvp.Packet{Src: b.Src, Dst: b.Dst, TTL: b.TTL, RouterAlert: b.Alert, Payload: payload}}
+	}
+	return packets
+}

@@ -1,0 +1,107 @@
+package agents
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+const maxSecretLen = 1024
+
+// secrets reads the files that hold the secrets of INTEGRITY keys.
+type secrets struct {
+	dir   string
+	files map[string]secret
+	ports map[string]softstate.Security
+}
+
+type secret struct {
+	value []byte
+	err   error
+}
+
+// forget starts over, for a new configuration.
+func (s *secrets) forget() {
+	s.files, s.ports = make(map[string]secret), make(map[string]softstate.Security)
+}
+
+// secure gives a port's keys their secrets. A key whose file cannot be read has none, and so signs nothing.
+func (s *secrets) secure(port string, spec network.Integrity) softstate.Security {
+	security := softstate.Security{Window: spec.Window, Handshake: spec.Handshake}
+	for _, k := range spec.Keys {
+		if _, known := s.files[k.SecretFile]; !known {
+			s.files[k.SecretFile] = s.read(k.SecretFile)
+		}
+		key := rsvp.Key{ID: k.ID, Algorithm: k.Algorithm, Secret: s.files[k.SecretFile].value}
+		security.Keys = append(security.Keys, softstate.Key{Key: key, Start: k.Start, End: k.End})
+	}
+	if len(spec.Keys) > 0 {
+		s.ports[port] = security
+	}
+	return security
+}
+
+// read returns a file's bytes, less the line ending and byte order mark that an editor may have added.
+func (s *secrets) read(name string) secret {
+	if s.dir == "" {
+		return secret{err: errors.New("the agent has no directory of secrets (--secrets-dir)")}
+	}
+	path := filepath.Join(s.dir, name)
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return secret{err: errors.New("it is not a regular file")} // to open a pipe would block
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return secret{err: err}
+	}
+	defer f.Close()
+	value, err := io.ReadAll(io.LimitReader(f, 2*maxSecretLen))
+	if err != nil {
+		return secret{err: err}
+	}
+	if bytes.HasPrefix(value, []byte("\xff\xfe")) || bytes.HasPrefix(value, []byte("\xfe\xff")) {
+		return secret{err: errors.New("it is in UTF-16: save it as UTF-8")}
+	}
+	value = bytes.TrimPrefix(value, []byte("\xef\xbb\xbf"))
+	value = bytes.TrimSuffix(bytes.TrimSuffix(value, []byte("\n")), []byte("\r"))
+	if len(value) == 0 || len(value) > maxSecretLen {
+		return secret{err: fmt.Errorf("a secret has 1 to %d bytes", maxSecretLen)}
+	}
+	return secret{value: value}
+}
+
+// changed reports whether a file has appeared, gone or been rewritten since it was read.
+func (s *secrets) changed() bool {
+	for name, old := range s.files {
+		if !bytes.Equal(s.read(name).value, old.value) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *secrets) problems(now time.Time) []string {
+	var problems []string
+	for _, name := range slices.Sorted(maps.Keys(s.files)) {
+		if err := s.files[name].err; err != nil {
+			problems = append(problems, fmt.Sprintf("secret %s: %v", network.Quote(name), err))
+		}
+	}
+	for _, port := range slices.Sorted(maps.Keys(s.ports)) {
+		security := s.ports[port]
+		if err := security.Check(now); err != nil {
+			problems = append(problems, fmt.Sprintf("%s: %v", describePort(port), err))
+		}
+	}
+	return problems
+}
