@@ -56,13 +56,16 @@ func TestCapturesSurvive(t *testing.T) {
 				}
 				same(t, must(raw.Append(nil)), wire)
 				for _, o := range raw.Objects {
-					const lspTunnel = 7 // The C-Type of RSVP-TE's sessions and senders.
-					if got, err := reencode(o); o.CType == lspTunnel && err != nil {
-						wantRejection(t, err, rsvp.CodeUnknownCType, uint16(o.Class)<<8|lspTunnel)
-					} else if must(got, err) != nil {
+					if got := must(reencode(o)); got != nil {
 						same(t, got, must(o.Append(nil)))
 					}
 				}
+				// Through typed fields too, which shows that a Message can say all that the routers say.
+				raw.WrongChecksum = 0
+				wire = must(raw.Append(nil))
+				var m rsvp.Message
+				same(t, encode(must(&m, m.Decode(wire))), wire)
+				same(t, rsvp.IsTE(wire), name != "rsvp-PATH-RESV.pcap")
 			}
 		})
 	}
@@ -107,6 +110,10 @@ func TestTsharkAgrees(t *testing.T) {
 		{"srefresh", "SREFRESH Message|Epoch: 5|Message-ID: 7"},
 		{"bundle", "BUNDLE Message|PATH Message|RESV Message"},
 		{"vpn", "PATH Message"},
+		{"lsp-path", "Tunnel ID: 7|(198.51.100.10)|LSP ID: 2|192.0.2.1, Strict|Loose Hop|IPv6 hop: 2001:db8::1|Interface-ID: 42|L3PID: IPv4|" +
+			"Setup priority: 5|Hold priority: 4|Exclude-Any: 0x00000001|Include-All: 0x00000004|Name: east1|CT: 3|RECORD ROUTE"},
+		{"lsp-resv", "Shared-Explicit|LSP ID: 2|LABEL: 0|LSP ID: 3|LABEL: 1048575|Label Subobject - 17|Global label: True"},
+		{"hello", "HELLO Request/Ack: ACK|Source Instance: 0x00000001|Destination Instance: 0x00000002"},
 	}
 	var capture bytes.Buffer
 	writer := pcapgo.NewWriter(&capture)

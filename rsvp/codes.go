@@ -26,6 +26,7 @@ const (
 	CodeRouting                ErrorCode = 24 // RFC 3209
 	CodeNotify                 ErrorCode = 25 // RFC 3209
 	CodeNewAggregateNeeded     ErrorCode = 26 // RFC 3175
+	CodeDiffServTE             ErrorCode = 28 // RFC 4124
 	CodeReceiverProxy          ErrorCode = 36 // RFC 5946
 	CodeOverMPLS               ErrorCode = 37 // RFC 6016
 )
@@ -83,6 +84,26 @@ const (
 	RoutingNonRSVPRouter       = 8
 	RoutingLabelAllocation     = 9
 	RoutingUnsupportedL3PID    = 10
+	RoutingUnknownInterface    = 16 // RFC 3477 §4.1
+)
+
+// The values of CodeNotify.
+const (
+	NotifyRecordRouteTooLarge = 1
+	NotifyRecordRoute         = 2
+	NotifyLocallyRepaired     = 3
+)
+
+// The values of CodeDiffServTE (RFC 4124 §6.5).
+const (
+	DiffServUnexpectedClassType  = 1
+	DiffServUnsupportedClassType = 2
+	DiffServInvalidClassType     = 3
+	DiffServBadSetupPriority     = 4
+	DiffServBadHoldPriority      = 5
+	DiffServBadPriorities        = 6
+	DiffServInconsistentPSC      = 7
+	DiffServInconsistentPHB      = 8
 )
 
 // OverMPLSHopUnreachable is the value of CodeOverMPLS that asks for a VPN hop.
@@ -108,6 +129,7 @@ var codeNames = map[ErrorCode]string{
 	CodeRouting:                "routing problem",
 	CodeNotify:                 "notification",
 	CodeNewAggregateNeeded:     "new aggregate needed",
+	CodeDiffServTE:             "Diffserv-aware TE error",
 	CodeReceiverProxy:          "unrecoverable receiver proxy error",
 	CodeOverMPLS:               "RSVP over MPLS problem",
 }
@@ -159,6 +181,22 @@ var valueNames = map[ErrorCode]map[uint16]string{
 		RoutingNonRSVPRouter:       "a router on the path lacks RSVP",
 		RoutingLabelAllocation:     "label allocation failure",
 		RoutingUnsupportedL3PID:    "unsupported L3PID",
+		RoutingUnknownInterface:    "unknown interface index",
+	},
+	CodeNotify: {
+		NotifyRecordRouteTooLarge: "recorded route too large for the MTU",
+		NotifyRecordRoute:         "recorded route was dropped on the way",
+		NotifyLocallyRepaired:     "tunnel locally repaired",
+	},
+	CodeDiffServTE: {
+		DiffServUnexpectedClassType:  "unexpected CLASSTYPE object",
+		DiffServUnsupportedClassType: "unsupported class type",
+		DiffServInvalidClassType:     "invalid class type",
+		DiffServBadSetupPriority:     "class type and set-up priority are no TE class",
+		DiffServBadHoldPriority:      "class type and holding priority are no TE class",
+		DiffServBadPriorities:        "class type is no TE class with either priority",
+		DiffServInconsistentPSC:      "scheduling class does not fit the class type",
+		DiffServInconsistentPHB:      "per-hop behaviours do not fit the class type",
 	},
 	CodeOverMPLS: {OverMPLSHopUnreachable: "RSVP_HOP not reachable across VPN"},
 }

@@ -5,16 +5,20 @@ import (
 	"slices"
 )
 
-// Decode replaces m with the message in b, reusing m's slices. AdSpec, Bundle
-// and the bodies in Policy and Other point into b: clone what must outlive it.
+// Decode replaces m with the message in b, reusing m's slices. AdSpec, Bundle,
+// routes, the session's name and the bodies in Policy and Other point into b:
+// clone what must outlive it. A node without RSVP-TE calls DecodeWithoutTE.
 //
 // An error that matches ErrMalformed leaves m meaningless, and is only logged.
 // Any other error is a *RejectError for the first fault: m then holds all that
 // could be read, and a Path or Resv is answered, with AppendRejection if need be.
 //
 // The rules of IntServ apply to Path and Resv only. Errors echo the objects at
-// fault, so in other messages an unreadable Tspec or flowspec is left zero.
-func (m *Message) Decode(b []byte) error {
+// fault, so in other messages an unreadable Tspec or flowspec is left zero. An
+// LSP may have a rate of zero.
+func (m *Message) Decode(b []byte) error { return m.decode(b, true) }
+
+func (m *Message) decode(b []byte, te bool) error {
 	m.Reset()
 	if err := checkHeader(b); err != nil {
 		return err
@@ -24,7 +28,7 @@ func (m *Message) Decode(b []byte) error {
 	}
 	m.Type, m.Flags, m.SendTTL = MessageType(b[1]), Flags(b[0]&0x0f), b[4]
 	g, ok := grammars[m.Type]
-	if !ok {
+	if !ok || !te && (m.Type == Hello || m.Type == ResvTearConf) {
 		return malformed("message: %v is not supported", m.Type)
 	}
 	if m.Type == Bundle {
@@ -32,7 +36,10 @@ func (m *Message) Decode(b []byte) error {
 		m.Bundle, err = splitBundle(m.Bundle, b[headerLen:])
 		return err
 	}
-	d := decoder{m: m, grammar: g}
+	d := decoder{m: m, grammar: g, te: te, lsp: te && IsTE(b)}
+	if d.lsp && m.Type == ResvTear {
+		d.grammar.optional |= ClassResvConfirm.bit()
+	}
 	for rest := b[headerLen:]; len(rest) > 0; {
 		o, after, err := ParseObject(rest)
 		if err == nil {
@@ -55,7 +62,10 @@ func (m *Message) Decode(b []byte) error {
 	if err := d.checkSenders(); err != nil {
 		return err
 	}
-	return d.rejection
+	if d.rejection != nil {
+		return d.rejection
+	}
+	return d.checkClassType()
 }
 
 // decoder is the state of one call of Decode.
@@ -64,6 +74,8 @@ type decoder struct {
 	grammar   grammar
 	seen      classSet
 	rejection error
+	te        bool // The node speaks RSVP-TE.
+	lsp       bool // So does the message.
 
 	flowSpec  FlowSpec // The latest.
 	flowSpecs int
@@ -72,18 +84,27 @@ type decoder struct {
 }
 
 func (d *decoder) object(o Object) error {
+	isTE := d.te && teClasses.has(o.Class)
 	switch {
 	case o.Class == ClassNull:
-	case o.Class == ClassSessionOfInterest, o.Class >= 0b1100_0000:
+	case isTE && d.grammar.allows(o.Class):
+		return d.teField(o)
+	case o.Class == ClassSessionOfInterest, o.Class >= 0b1100_0000, o.Class >= 0b1000_0000 && d.m.Type == Hello:
 		d.m.Other = append(d.m.Other, o)
 	case o.Class >= 0b1000_0000: // RFC 2205 §3.10: dropped in silence.
-	case !knownClasses.has(o.Class):
+	case !isTE && !plainClasses.has(o.Class):
 		return &RejectError{Code: CodeUnknownClass, Value: uint16(o.Class)<<8 | uint16(o.CType)}
 	case !d.grammar.allows(o.Class): // Routers add such objects, as RESV_CONFIRM to a ResvTear.
 	case d.seen.has(o.Class) && !repeatable.has(o.Class):
 		return malformed("%v: it has more than one %v", d.m.Type, o.Class)
 	default:
 		d.seen |= o.Class.bit()
+		if !d.te && o.isLSPForm() {
+			if o.Class == ClassFilterSpec {
+				d.addFilter(Sender{})
+			}
+			return o.unknownCType()
+		}
 		return d.field(o)
 	}
 	return nil
@@ -114,8 +135,7 @@ func (d *decoder) field(o Object) (err error) {
 	case ClassFilterSpec:
 		var filter Sender
 		filter, err = ParseSender(o)
-		m.Flows = append(m.Flows, FlowDescriptor{FlowSpec: d.flowSpec, Filter: filter})
-		d.unpaired, d.early = false, d.early || d.flowSpecs == 0
+		d.addFilter(filter)
 	case ClassSenderTSpec, ClassFlowSpec, ClassAdSpec:
 		if fault := d.intServ(o); d.isRequest() {
 			err = fault
@@ -140,19 +160,28 @@ func (d *decoder) field(o Object) (err error) {
 	return err
 }
 
+func (d *decoder) addFilter(filter Sender) {
+	d.m.Flows = append(d.m.Flows, FlowDescriptor{FlowSpec: d.flowSpec, Filter: filter})
+	d.unpaired, d.early = false, d.early || d.flowSpecs == 0
+}
+
 func (d *decoder) isRequest() bool { return d.m.Type == Path || d.m.Type == Resv }
 
 func (d *decoder) intServ(o Object) (err error) {
 	switch o.Class {
 	case ClassSenderTSpec:
 		if d.m.TSpec, err = ParseTSpec(o); err == nil {
-			err = d.m.TSpec.Validate()
+			err = d.judged(d.m.TSpec).Validate()
 		}
 	case ClassFlowSpec:
 		d.flowSpecs++
 		d.unpaired = true
 		if d.flowSpec, err = ParseFlowSpec(o); err == nil {
-			err = d.flowSpec.Validate()
+			spec := d.flowSpec
+			if spec.Service == ControlledLoad {
+				spec.TSpec = d.judged(spec.TSpec)
+			}
+			err = spec.Validate()
 		}
 	default:
 		d.m.AdSpec, err = ParseAdSpec(o)

@@ -1,7 +1,7 @@
 // Package rsvp reads and writes RSVP (RFC 2205) with its IntServ, IPsec,
-// aggregation, VPN, policy, refresh reduction and integrity extensions. It is
-// plain functions over bytes: it opens no socket, reads no clock and keeps no
-// protocol state.
+// aggregation, VPN, policy, refresh reduction and integrity extensions, and
+// RSVP-TE (RFC 3209). It is plain functions over bytes: it opens no socket,
+// reads no clock and keeps no protocol state.
 //
 // There are three layers:
 //

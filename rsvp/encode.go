@@ -18,21 +18,28 @@ func (m *Message) Append(b []byte) ([]byte, error) {
 		e.bundle(m.Bundle)
 		return e.finish()
 	}
+	lsp := m.Session.Kind == SessionLSP
 	e.neighborObjects(m)
 	e.sessionObjects(m)
 	e.objects(m.Other)
 	if e.wants(ClassSenderTemplate, m.Sender.IsValid()) {
 		e.take(m.Sender.AppendTemplate(e.b))
 	}
-	if e.wants(ClassSenderTSpec, m.TSpec != TSpec{}) {
+	if e.wants(ClassSenderTSpec, m.TSpec != TSpec{} || lsp && m.Type == Path) {
 		e.b = m.TSpec.Append(e.b)
 	}
 	if e.wants(ClassAdSpec, len(m.AdSpec) > 0) {
 		e.take(m.AdSpec.Append(e.b))
 	}
+	if e.grammar.allows(ClassSenderTemplate) {
+		e.recordRoute(m.RecordRoute)
+	}
 	if e.wants(ClassStyle, m.Style != 0) {
 		e.b = m.Style.Append(e.b)
 		e.flows(m)
+	}
+	if lsp && m.Type == ResvTear && m.Confirm.IsValid() {
+		e.take(AppendConfirm(e.b, m.Confirm)) // Last, where routers put it.
 	}
 	return e.finish()
 }
@@ -67,6 +74,9 @@ func (e *encoder) neighborObjects(m *Message) {
 	if e.grammar.allows(ClassChallenge) {
 		e.b = m.Challenge.Append(e.b)
 	}
+	if e.grammar.allows(ClassHello) {
+		e.b = m.Instances.Append(e.b)
+	}
 }
 
 func (e *encoder) sessionObjects(m *Message) {
@@ -88,6 +98,7 @@ func (e *encoder) sessionObjects(m *Message) {
 	if e.wants(ClassScope, len(m.Scope) > 0) {
 		e.take(AppendScope(e.b, m.Scope))
 	}
+	e.lspObjects(m)
 	if e.wants(ClassPolicyData, len(m.Policy) > 0) {
 		e.objects(m.Policy)
 	}
@@ -108,6 +119,10 @@ func (e *encoder) flows(m *Message) {
 		}
 		if flow.Filter.IsValid() || m.Style == FixedFilter || m.Style == SharedExplicit {
 			e.take(flow.Filter.AppendFilter(e.b))
+			if e.wants(ClassLabel, flow.HasLabel) {
+				e.b = flow.Label.Append(e.b)
+			}
+			e.recordRoute(flow.RecordRoute)
 		}
 	}
 }

@@ -63,8 +63,13 @@ func samples() map[string]*rsvp.Message {
 	vpn := pathMessage()
 	vpn.Session, vpn.Sender = session.WithRD(rd), sender.WithRD(rd)
 	vpn.Other = []rsvp.Object{must(rsvp.SessionOfInterest(rsvp.Session{Kind: rsvp.SessionGenericAggregate, Addr: pe6, Port: 1}))}
+	lsp6 := lspPath()
+	lsp6.Session, lsp6.Sender.Addr, lsp6.Hop.Addr = rsvp.LSPSession(dst6, 7, src6), src6, pe6
+	lsp6.Attribute = rsvp.SessionAttribute{}
 	return map[string]*rsvp.Message{
-		"path": pathMessage(), "reliable": reliable, "ipv6": ipv6, "vpn": vpn, "wf": wildcard,
+		"lsp-path": lspPath(), "lsp-ipv6": lsp6, "lsp-resv": lspResv(),
+		"hello": {Type: rsvp.Hello, Instances: rsvp.Instances{Src: 1, Dst: 2, Ack: true}},
+		"path":  pathMessage(), "reliable": reliable, "ipv6": ipv6, "vpn": vpn, "wf": wildcard,
 		"ff":        resvMessage(rsvp.FixedFilter, flow(controlled, sender), flow(guaranteed, sender2)),
 		"se":        resvMessage(rsvp.SharedExplicit, flow(guaranteed, sender), flow(guaranteed, sender2)),
 		"patherr":   {Type: rsvp.PathErr, Session: session, Hop: reliable.Hop, Error: refusal, Sender: sender, TSpec: voice},
@@ -160,6 +165,20 @@ func reencode(o rsvp.Object) ([]byte, error) {
 		return through(o, rsvp.ParseMessageID, infallible(rsvp.MessageID.Append))
 	case rsvp.ClassMessageIDAck:
 		return through(o, rsvp.ParseMessageAck, infallible(rsvp.MessageAck.Append))
+	case rsvp.ClassExplicitRoute:
+		return through(o, rsvp.ParseExplicitRoute, rsvp.ExplicitRoute.Append)
+	case rsvp.ClassRecordRoute:
+		return through(o, rsvp.ParseRecordRoute, rsvp.RecordRoute.Append)
+	case rsvp.ClassSessionAttribute:
+		return through(o, rsvp.ParseSessionAttribute, rsvp.SessionAttribute.Append)
+	case rsvp.ClassClassType:
+		return through(o, rsvp.ParseClassType, rsvp.ClassType.Append)
+	case rsvp.ClassLabel:
+		return through(o, rsvp.ParseLabel, infallible(rsvp.Label.Append))
+	case rsvp.ClassLabelRequest:
+		return through(o, rsvp.ParseLabelRequest, infallible(rsvp.LabelRequest.Append))
+	case rsvp.ClassHello:
+		return through(o, rsvp.ParseInstances, infallible(rsvp.Instances.Append))
 	case rsvp.ClassChallenge:
 		return through(o, rsvp.ParseChallenge, infallible(rsvp.Challenge.Append))
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -26,6 +27,9 @@ func FuzzMessage(f *testing.F) {
 			t.Error("Raw changed the message")
 		}
 		var m, again rsvp.Message
+		if m.DecodeWithoutTE(wire) == nil && rsvp.IsTE(wire) && m.Session.IsValid() {
+			t.Error("a node without RSVP-TE accepts an LSP")
+		}
 		err := m.Decode(wire)
 		_, rejected := errors.AsType[*rsvp.RejectError](err)
 		switch {
@@ -64,6 +68,17 @@ func FuzzObject(f *testing.F) {
 		if _, err := rsvp.ParseAdSpec(o); err == nil && len(body) < 10000 {
 			must(rsvp.ParseAdSpec(rsvp.Object{Class: o.Class, CType: ctype, Body: composed}))
 		}
+	})
+}
+
+func FuzzRoute(f *testing.F) {
+	f.Add([]byte(lspPath().ExplicitRoute))
+	f.Add([]byte(lspResv().Flows[1].RecordRoute))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		nodes := slices.Collect(rsvp.ExplicitRoute(body).All())
+		same(t, slices.Collect(must(rsvp.NewExplicitRoute(nodes...)).All()), nodes)
+		nodes = slices.Collect(rsvp.RecordRoute(body).All())
+		same(t, slices.Collect(must(rsvp.RecordRoute{}.Prepend(nodes...)).All()), nodes)
 	})
 }
 

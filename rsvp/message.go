@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// Message is an RSVP message by the grammar of RFC 2205 §3.1. A zero field is
-// an absent object. Fields that the Type has no place for are left zero by
-// Decode and left out by Append, so a reply can start as a copy of its request.
+// Message is an RSVP message by the grammar of RFC 2205 §3.1 and RFC 3209 §3. A
+// zero field is an absent object. Fields that the Type has no place for are left
+// zero by Decode and left out by Append, so a reply can start as a copy of its request.
 //
 // INTEGRITY has no field: Key.Sign and Key.Verify work on the encoded bytes.
 type Message struct {
@@ -28,16 +28,26 @@ type Message struct {
 	// Refresh is the period in TIME_VALUES.
 	Refresh time.Duration
 	Error   ErrorSpec
-	// Confirm is the receiver that wants a ResvConf.
+	// Confirm is the receiver that wants a ResvConf or, in the ResvTear of an
+	// LSP, a ResvTearConf.
 	Confirm netip.Addr
 	Scope   []netip.Addr
 	// Policy holds the POLICY_DATA objects. See ParsePolicy.
 	Policy []Object
 
-	// Sender, TSpec and AdSpec are the sender descriptor of Path, PathErr and PathTear.
-	Sender Sender
-	TSpec  TSpec
-	AdSpec AdSpec
+	// ExplicitRoute, LabelRequest, Attribute and ClassType belong to the Path of
+	// an LSP. A PathErr with CodeRouting may have the ExplicitRoute too.
+	ExplicitRoute ExplicitRoute
+	LabelRequest  LabelRequest
+	Attribute     SessionAttribute
+	HasAttribute  bool
+	ClassType     ClassType
+
+	// These four are the sender descriptor of Path, PathErr and PathTear.
+	Sender      Sender
+	TSpec       TSpec
+	AdSpec      AdSpec
+	RecordRoute RecordRoute
 
 	// Style and Flows belong to Resv, ResvErr, ResvTear and ResvConf.
 	Style Style
@@ -49,9 +59,12 @@ type Message struct {
 	Bundle [][]byte
 	// Challenge belongs to IntegrityChallenge and IntegrityResponse.
 	Challenge Challenge
+	// Instances belongs to Hello.
+	Instances Instances
 
 	// Other holds the objects that a node forwards unexamined: unknown classes
-	// from 192 up (RFC 2205 §3.10), and SESSION-OF-INTEREST.
+	// from 192 up (RFC 2205 §3.10), and SESSION-OF-INTEREST. A Hello, which is
+	// never forwarded, keeps those from 128 up, such as RESTART_CAP.
 	Other []Object
 }
 
@@ -64,6 +77,10 @@ type Message struct {
 type FlowDescriptor struct {
 	FlowSpec FlowSpec
 	Filter   Sender
+	// Label and RecordRoute belong to the filter of an LSP, in a Resv or ResvErr.
+	Label       Label
+	HasLabel    bool
+	RecordRoute RecordRoute
 }
 
 // HasVPN reports whether m has any object of RFC 6016 §8. Such a message must
@@ -84,7 +101,13 @@ func (m *Message) Reset() {
 // Clone returns a copy that shares no memory with m or the bytes that it was decoded from.
 func (m *Message) Clone() *Message {
 	c := *m
-	c.Acks, c.Scope, c.Flows = cloneEach(m.Acks, nil), cloneEach(m.Scope, nil), cloneEach(m.Flows, nil)
+	c.Acks, c.Scope = cloneEach(m.Acks, nil), cloneEach(m.Scope, nil)
+	c.Flows = cloneEach(m.Flows, func(f FlowDescriptor) FlowDescriptor {
+		f.RecordRoute = bytes.Clone(f.RecordRoute)
+		return f
+	})
+	c.ExplicitRoute, c.RecordRoute = bytes.Clone(m.ExplicitRoute), bytes.Clone(m.RecordRoute)
+	c.Attribute.Name = bytes.Clone(m.Attribute.Name)
 	c.Policy, c.Other, c.AdSpec = CloneObjects(m.Policy), CloneObjects(m.Other), m.AdSpec.Clone()
 	c.Bundle = cloneEach(m.Bundle, bytes.Clone)
 	c.IDLists = cloneEach(m.IDLists, func(l MessageIDList) MessageIDList {

@@ -14,6 +14,7 @@ const (
 	PathTear           MessageType = 5
 	ResvTear           MessageType = 6
 	ResvConf           MessageType = 7
+	ResvTearConf       MessageType = 10 // In no RFC: routers answer with it when the ResvTear of an LSP has a Confirm.
 	Bundle             MessageType = 12
 	Ack                MessageType = 13
 	Srefresh           MessageType = 15
@@ -24,7 +25,7 @@ const (
 
 var messageNames = map[MessageType]string{
 	Path: "Path", Resv: "Resv", PathErr: "PathErr", ResvErr: "ResvErr",
-	PathTear: "PathTear", ResvTear: "ResvTear", ResvConf: "ResvConf",
+	PathTear: "PathTear", ResvTear: "ResvTear", ResvConf: "ResvConf", ResvTearConf: "ResvTearConf",
 	Bundle: "Bundle", Ack: "Ack", Srefresh: "Srefresh", Hello: "Hello",
 	IntegrityChallenge: "IntegrityChallenge", IntegrityResponse: "IntegrityResponse",
 }
@@ -34,8 +35,7 @@ func (t MessageType) String() string { return nameOf(messageNames, t, "message t
 // Class is the class number of an object.
 type Class uint8
 
-// The object classes. Those of RSVP-TE and DCLASS have a name here, but
-// Message treats them as unknown.
+// The object classes. DCLASS has a name here, but Message treats it as unknown.
 const (
 	ClassNull              Class = 0
 	ClassSession           Class = 1
@@ -61,6 +61,7 @@ const (
 	ClassMessageIDAck      Class = 24
 	ClassMessageIDList     Class = 25
 	ClassChallenge         Class = 64
+	ClassClassType         Class = 66
 	ClassSessionOfInterest Class = 132
 	ClassSessionAttribute  Class = 207
 	ClassDClass            Class = 225
@@ -74,7 +75,7 @@ var classNames = map[Class]string{
 	ClassResvConfirm: "RESV_CONFIRM", ClassLabel: "LABEL", ClassLabelRequest: "LABEL_REQUEST",
 	ClassExplicitRoute: "EXPLICIT_ROUTE", ClassRecordRoute: "RECORD_ROUTE", ClassHello: "HELLO",
 	ClassMessageID: "MESSAGE_ID", ClassMessageIDAck: "MESSAGE_ID_ACK", ClassMessageIDList: "MESSAGE_ID_LIST",
-	ClassChallenge: "CHALLENGE", ClassSessionOfInterest: "SESSION_OF_INTEREST",
+	ClassChallenge: "CHALLENGE", ClassClassType: "CLASSTYPE", ClassSessionOfInterest: "SESSION_OF_INTEREST",
 	ClassSessionAttribute: "SESSION_ATTRIBUTE", ClassDClass: "DCLASS",
 }
 

@@ -55,7 +55,7 @@ func AppendRejection(b, request []byte, spec ErrorSpec, hop Hop, sendTTL uint8) 
 	w.take(hop.Append(w.b))
 	w.take(spec.Append(w.b))
 	w.objects(r.first(ClassScope, ClassStyle))
-	w.objects(r.errorFlow())
+	w.objects(r.errorFlow(spec))
 	return w.finish()
 }
 
@@ -73,7 +73,7 @@ func (r *Raw) first(classes ...Class) (found []Object) {
 }
 
 // errorFlow returns the one flow descriptor of a ResvErr (RFC 2205 §3.1.8).
-func (r *Raw) errorFlow() []Object {
+func (r *Raw) errorFlow(fault ErrorSpec) []Object {
 	var style Style
 	for _, o := range r.first(ClassStyle) {
 		style, _ = ParseStyle(o) // An unknown style is echoed with all its filters.
@@ -94,7 +94,8 @@ func (r *Raw) errorFlow() []Object {
 		case ClassFilterSpec:
 			_, filterErr := ParseSender(o)
 			spec, specErr := ParseFlowSpec(flow[0])
-			if filterErr != nil || specErr != nil || spec.Validate() != nil {
+			named := fault.Code == CodeUnknownCType && fault.Value == uint16(o.Class)<<8|uint16(o.CType)
+			if named || filterErr != nil || specErr != nil || spec.Validate() != nil {
 				return append(flow, o)
 			}
 		}

@@ -14,10 +14,11 @@ const (
 	SenderGPI                         // GPI (RFC 2207).
 	SenderAggregate                   // The aggregator's address alone (RFC 3175).
 	SenderFlowLabel                   // FlowLabel, IPv6 only (RFC 2205).
+	SenderLSP                         // Port is the LSP ID (RFC 3209).
 )
 
 var senderKindNames = map[SenderKind]string{
-	SenderPort: "port", SenderGPI: "gpi", SenderAggregate: "aggregate", SenderFlowLabel: "flow-label",
+	SenderPort: "port", SenderGPI: "gpi", SenderAggregate: "aggregate", SenderFlowLabel: "flow-label", SenderLSP: "lsp",
 }
 
 func (k SenderKind) String() string { return nameOf(senderKindNames, k, "sender kind") }
@@ -49,13 +50,15 @@ var senderForms = []form[SenderKind]{
 	{10, SenderAggregate, 16, false, 0},
 	{16, SenderAggregate, 4, true, 0},
 	{17, SenderAggregate, 16, true, 0},
+	{7, SenderLSP, 4, false, 4},
+	{8, SenderLSP, 16, false, 4},
 }
 
 // IsValid reports whether s is present, that is, has an address.
 func (s Sender) IsValid() bool { return s.Addr.IsValid() }
 
-// WithRD returns the VPN form of s. Senders with a GPI or a flow label have
-// none, and fail to encode.
+// WithRD returns the VPN form of s. Senders with a GPI, a flow label or an LSP
+// ID have none, and fail to encode.
 func (s Sender) WithRD(rd RD) Sender {
 	s.VPN, s.RD = true, rd
 	return s
@@ -82,6 +85,8 @@ func (s Sender) String() string {
 	switch s.Kind {
 	case SenderPort:
 		text = netip.AddrPortFrom(s.Addr, s.Port).String()
+	case SenderLSP:
+		text += fmt.Sprintf(" lsp %d", s.Port)
 	case SenderGPI:
 		text += fmt.Sprintf(" spi %#x", s.GPI)
 	case SenderFlowLabel:
@@ -102,7 +107,7 @@ func ParseSender(o Object) (Sender, error) {
 	}
 	s := Sender{Addr: addr, Kind: f.kind, VPN: f.vpn, RD: rd}
 	switch f.kind {
-	case SenderPort:
+	case SenderPort, SenderLSP:
 		s.Port = be.Uint16(tail[2:])
 	case SenderGPI:
 		s.GPI = be.Uint32(tail)
@@ -127,7 +132,7 @@ func (s Sender) appendAs(b []byte, class Class) ([]byte, error) {
 	}
 	b = f.begin(b, class, s.RD, s.Addr)
 	switch s.Kind {
-	case SenderPort:
+	case SenderPort, SenderLSP:
 		b = be.AppendUint32(b, uint32(s.Port))
 	case SenderGPI:
 		b = be.AppendUint32(b, s.GPI)

@@ -14,10 +14,12 @@ const (
 	SessionIPsec                               // Protocol and a virtual Port (RFC 2207).
 	SessionAggregate                           // DSCP (RFC 3175).
 	SessionGenericAggregate                    // PHB, a virtual Port and ExtendedPort (RFC 4860).
+	SessionLSP                                 // An LSP tunnel: Port is its ID, and ExtendedPort its extended ID (RFC 3209).
 )
 
 var sessionKindNames = map[SessionKind]string{
 	SessionPorts: "ports", SessionIPsec: "ipsec", SessionAggregate: "aggregate", SessionGenericAggregate: "generic-aggregate",
+	SessionLSP: "lsp",
 }
 
 func (k SessionKind) String() string { return nameOf(sessionKindNames, k, "session kind") }
@@ -30,6 +32,8 @@ func (k SessionKind) SenderKind() SenderKind {
 		return SenderGPI
 	case SessionAggregate, SessionGenericAggregate:
 		return SenderAggregate
+	case SessionLSP:
+		return SenderLSP
 	}
 	return SenderPort
 }
@@ -73,12 +77,25 @@ var sessionForms = []form[SessionKind]{
 	{18, SessionGenericAggregate, 16, false, 24},
 	{23, SessionGenericAggregate, 4, true, 12},
 	{24, SessionGenericAggregate, 16, true, 24},
+	{7, SessionLSP, 4, false, 8},
+	{8, SessionLSP, 16, false, 20},
 }
+
+// LSPSession returns the session of a tunnel to tailEnd. The extended ID is an
+// address of the same family, as a rule the head-end's, or else the zero Addr.
+func LSPSession(tailEnd netip.Addr, tunnelID uint16, extendedID netip.Addr) Session {
+	s := Session{Kind: SessionLSP, Addr: tailEnd, Port: tunnelID}
+	copy(s.ExtendedPort[:tailEnd.BitLen()/8], extendedID.AsSlice())
+	return s
+}
+
+// Extended returns ExtendedPort as an address of the session's family.
+func (s Session) Extended() netip.Addr { return addrFrom(s.ExtendedPort[:s.Addr.BitLen()/8]) }
 
 // IsValid reports whether s is present, that is, has an address.
 func (s Session) IsValid() bool { return s.Addr.IsValid() }
 
-// WithRD returns the VPN form of s. IPsec sessions have none, and fail to encode.
+// WithRD returns the VPN form of s. IPsec and LSP sessions have none, and fail to encode.
 func (s Session) WithRD(rd RD) Session {
 	s.VPN, s.RD = true, rd
 	return s
@@ -104,8 +121,10 @@ func (s Session) String() string {
 	case SessionGenericAggregate:
 		text = fmt.Sprintf("aggregate %v phb %#04x vport %d", s.Addr, s.PHB, s.Port)
 		if s.ExtendedPort != [16]byte{} {
-			text += " extended " + addrFrom(s.ExtendedPort[:s.Addr.BitLen()/8]).String()
+			text += " extended " + s.Extended().String()
 		}
+	case SessionLSP:
+		text = fmt.Sprintf("tunnel %d to %v extended %v", s.Port, s.Addr, s.Extended())
 	case SessionIPsec:
 		text = fmt.Sprintf("%s %v vport %d", nameOf(protocolNames, s.Protocol, "protocol"), s.Addr, s.Port)
 	default:
@@ -136,6 +155,10 @@ func ParseSession(o Object) (Session, SessionFlags, error) {
 	case SessionGenericAggregate:
 		s.PHB, s.Port = be.Uint16(tail[2:]), be.Uint16(tail[6:])
 		copy(s.ExtendedPort[:], tail[8:])
+	case SessionLSP:
+		s.Port = be.Uint16(tail[2:])
+		copy(s.ExtendedPort[:], tail[4:])
+		return s, 0, nil // This form has no flags.
 	default:
 		if s.Protocol, s.Port = tail[0], be.Uint16(tail[2:]); s.Protocol == 0 {
 			return Session{}, 0, malformed("SESSION: the protocol is zero")
@@ -156,6 +179,8 @@ func (s Session) Append(b []byte, flags SessionFlags) ([]byte, error) {
 		return append(b, 0, byte(flags), 0, s.DSCP), nil
 	case SessionGenericAggregate:
 		b = be.AppendUint16(append(b, 0, byte(flags)), s.PHB)
+		fallthrough
+	case SessionLSP:
 		return append(be.AppendUint32(b, uint32(s.Port)), s.ExtendedPort[:f.addrLen]...), nil
 	}
 	return be.AppendUint16(append(b, s.Protocol, byte(flags)), s.Port), nil

@@ -75,7 +75,7 @@ func (f Flow) Validate() error {
 	if err != nil {
 		return err
 	}
-	if err := path.Decode(b); err != nil {
+	if err := path.DecodeWithoutTE(b); err != nil {
 		return err
 	}
 	if path.Session != f.Session || path.Sender != f.Sender {

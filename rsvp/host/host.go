@@ -146,7 +146,7 @@ func (h *Host) read() {
 
 // receive handles one packet, with m as scratch space.
 func (h *Host) receive(p rsvp.Packet, m *rsvp.Message) {
-	err := m.Decode(p.Payload)
+	err := m.DecodeWithoutTE(p.Payload)
 	if errors.Is(err, rsvp.ErrMalformed) || m.HasVPN() || m.Hop.IsValid() && !usable(m.Hop.Addr, p.Dst) {
 		return
 	}
