@@ -1,6 +1,7 @@
-// Package pce computes constrained shortest paths (CSPF) on a traffic
-// engineering graph. It does no I/O, reads no clock and books nothing: a caller
-// that tracks reservations says what is left through [Request.Available].
+// Package pce computes constrained shortest paths (CSPF) and diverse pairs of
+// paths on a traffic engineering graph. It does no I/O, reads no clock and books
+// nothing: a caller that tracks reservations says what is left through
+// [Request.Available] and [Protection.Available].
 //
 // # Which path wins
 //
@@ -27,4 +28,15 @@
 // itself, which takes two inclusions, and those that add a tight bound to a
 // forced detour. Their [BudgetError] usually carries a path that is legal but
 // not proved to be the best.
+//
+// # Diverse paths
+//
+// [Graph.Pair] applies rules 1 to 3 to the sums over both paths, and of the pairs
+// that still tie returns the same one every time. The better of the two by rules
+// 1 to 4 is the working path, unless the request allows only the other way round.
+// [Graph.Standby] applies all four rules to the standby alone.
+//
+// A link- or node-diverse pair has no budget unless it has bounds, inclusions
+// or [Protection.Available]. Those, and SRLG diversity, make the search an
+// exact one within the budget, as above.
 package pce

@@ -8,7 +8,8 @@ import (
 )
 
 // ErrInvalidRequest is wrapped by the error for a request that has a value out
-// of range, too many inclusions, or the same node or link included twice.
+// of range, too many inclusions, or the same node or link included twice, and
+// for one that asks to protect a path from a node to itself.
 var ErrInvalidRequest = errors.New("invalid path request")
 
 // Constraint is one kind of demand that a request makes.
@@ -83,7 +84,8 @@ func (e *NoPathError) Error() string {
 	return text
 }
 
-// RouteError says that a route given to [Graph.Check] does not meet the request.
+// RouteError says that a route given to [Graph.Check] does not meet the
+// request, or that one given to [Graph.Standby] is no path.
 type RouteError struct {
 	// Constraint is one that the route breaks. It is [ConstraintConnectivity]
 	// if the links are not a loop-free path between the request's ends.
@@ -118,10 +120,19 @@ type BudgetError struct {
 	Budget int
 	// Candidate, if not nil, meets the request, but a better path may exist.
 	Candidate *Path
+	// Standby is the standby of a Candidate from [Graph.Pair].
+	Standby *Path
+
+	pair bool
 }
 
 // Error says how to make the request easier.
 func (e *BudgetError) Error() string {
+	if e.pair {
+		return fmt.Sprintf("the search for the best pair from %q to %q gave up after %d steps: "+
+			"include fewer nodes, links or SRLGs, drop a bound on delay or hops, or ask for less diversity",
+			e.From, e.To, e.Budget)
+	}
 	return fmt.Sprintf("the search for the best path from %q to %q gave up after %d steps: "+
 		"include fewer nodes, links or SRLGs, put them in the order of travel, or drop a bound on delay or hops",
 		e.From, e.To, e.Budget)

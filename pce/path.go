@@ -53,12 +53,9 @@ func (g *Graph) Check(r Request, links []LinkID) (path Path, err error) {
 	if err := g.validateRequest(&r); err != nil {
 		return Path{}, err
 	}
-	route := make([]int32, len(links))
-	for i, id := range links {
-		if id < 0 || int(id) >= len(g.links) {
-			return Path{}, breaks(ConstraintConnectivity, "the network has no link with ID %d", id)
-		}
-		route[i] = g.arcOf[id]
+	route, err := g.arcsOf(links)
+	if err != nil {
+		return Path{}, err
 	}
 	s := g.begin(&r)
 	if err = s.check(route); err == nil {
@@ -66,6 +63,17 @@ func (g *Graph) Check(r Request, links []LinkID) (path Path, err error) {
 	}
 	s.end()
 	return path, err
+}
+
+func (g *Graph) arcsOf(links []LinkID) ([]int32, error) {
+	route := make([]int32, len(links))
+	for i, id := range links {
+		if id < 0 || int(id) >= len(g.links) {
+			return nil, breaks(ConstraintConnectivity, "the network has no link with ID %d", id)
+		}
+		route[i] = g.arcOf[id]
+	}
+	return route, nil
 }
 
 func (s *search) describe(route []int32) Path {

@@ -26,6 +26,9 @@ type search struct {
 	round  uint64
 	route  []int32
 	flow   *flow
+
+	shunned  []int32 // arcs that are barred for one search only
+	residual *residual
 }
 
 func newSearch(g *Graph) *search {
@@ -143,7 +146,8 @@ func (s *search) withinBounds(route []int32) bool {
 type goal int
 
 const (
-	bestRoute goal = iota
+	bestRoute     goal = iota
+	cheapestRoute      // as bestRoute, but inclusions may leave a tie unordered
 	anyRoute
 )
 

@@ -101,7 +101,7 @@ func (t *tour) solve() verdict {
 }
 
 func (t *tour) promising(bound cost) bool {
-	return bound.less(t.ceiling) && (t.best == nil || t.want == bestRoute)
+	return bound.less(t.ceiling) && (t.best == nil || t.want != anyRoute)
 }
 
 // enqueue breaks a tie between bounds in favour of an untried itinerary, which
