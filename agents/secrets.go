@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -13,10 +12,9 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	secretfile "github.com/trunkline-sdn/trunkline/internal/secret"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
-
-const maxSecretLen = 1024
 
 // secrets reads the files that hold the secrets of INTEGRITY keys.
 type secrets struct {
@@ -51,7 +49,6 @@ func (s *secrets) secure(port string, spec network.Integrity) softstate.Security
 	return security
 }
 
-// read returns a file's bytes, less the line ending and byte order mark that an editor may have added.
 func (s *secrets) read(name string) secret {
 	if s.dir == "" {
 		return secret{err: errors.New("the agent has no directory of secrets (--secrets-dir)")}
@@ -60,24 +57,8 @@ func (s *secrets) read(name string) secret {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return secret{err: errors.New("it is not a regular file")} // to open a pipe would block
 	}
-	f, err := os.Open(path)
-	if err != nil {
-		return secret{err: err}
-	}
-	defer f.Close()
-	value, err := io.ReadAll(io.LimitReader(f, 2*maxSecretLen))
-	if err != nil {
-		return secret{err: err}
-	}
-	if bytes.HasPrefix(value, []byte("\xff\xfe")) || bytes.HasPrefix(value, []byte("\xfe\xff")) {
-		return secret{err: errors.New("it is in UTF-16: save it as UTF-8")}
-	}
-	value = bytes.TrimPrefix(value, []byte("\xef\xbb\xbf"))
-	value = bytes.TrimSuffix(bytes.TrimSuffix(value, []byte("\n")), []byte("\r"))
-	if len(value) == 0 || len(value) > maxSecretLen {
-		return secret{err: fmt.Errorf("a secret has 1 to %d bytes", maxSecretLen)}
-	}
-	return secret{value: value}
+	value, err := secretfile.ReadFile(path)
+	return secret{value, err}
 }
 
 // changed reports whether a file has appeared, gone or been rewritten since it was read.
