@@ -79,7 +79,7 @@ func (n node) prepare() error {
 	if err != nil {
 		return err
 	}
-	if err := netlink.LinkSetUp(lo); err != nil || n.Role == roleSite || !n.Address.IsValid() {
+	if err := netlink.LinkSetUp(lo); err != nil || !n.Address.IsValid() {
 		return err
 	}
 	return addAddress(lo, hostPrefix(n.Address))
@@ -88,7 +88,7 @@ func (n node) prepare() error {
 // lay makes a cable, from inside the wiring namespace.
 func (l *Lab) lay(c cable) error {
 	snooping := false // With it, a bridge sends IGMP of its own.
-	bridge := &netlink.Bridge{LinkAttrs: linkAttrs(c.bridge()), MulticastSnooping: &snooping}
+	bridge := &netlink.Bridge{LinkAttrs: c.linkAttrs(c.bridge()), MulticastSnooping: &snooping}
 	if err := netlink.LinkAdd(bridge); err != nil {
 		return fmt.Errorf("adding the bridge of %s: %w", c.Name, err)
 	}
@@ -97,7 +97,7 @@ func (l *Lab) lay(c cable) error {
 		if err != nil {
 			return err
 		}
-		veth := netlink.NewVeth(linkAttrs(c.port(side)))
+		veth := netlink.NewVeth(c.linkAttrs(c.port(side)))
 		veth.MasterIndex = bridge.Index
 		veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = e.Interface, c.mac(side), netlink.NsFd(peer)
 		err = netlink.LinkAdd(veth)
@@ -109,9 +109,9 @@ func (l *Lab) lay(c cable) error {
 	return nil
 }
 
-func linkAttrs(name string) netlink.LinkAttrs {
+func (c cable) linkAttrs(name string) netlink.LinkAttrs {
 	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.Flags = name, net.FlagUp
+	attrs.Name, attrs.Flags, attrs.MTU = name, net.FlagUp, c.MTU
 	return attrs
 }
 

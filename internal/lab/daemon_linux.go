@@ -21,6 +21,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
 const (
@@ -74,7 +75,7 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 			if err != nil || agent.GetConnectTime().AsTime().Before(launched) {
 				agent = nil // What the controller remembers of the process before does not count.
 			}
-			return configured(name, agent, 1)
+			return settle.Configured(name, agent, 1)
 		})
 	})
 }
@@ -123,7 +124,11 @@ func (l *Lab) command(p *plan, name string) ([]string, error) {
 	if name == Controller {
 		return []string{program, "controller", "--data-dir", filepath.Join(l.dir, "data"), "--listen", p.Listen, "--listen", l.socket()}, err
 	}
-	return []string{program, "agent", "--router", name, "--controller", l.socket()}, err
+	argv := []string{program, "agent", "--router", name, "--controller", l.socket()}
+	if p.SecretsDir != "" {
+		argv = append(argv, "--secrets-dir", p.SecretsDir)
+	}
+	return argv, err
 }
 
 // exited says that a daemon ended while it was awaited.
@@ -193,7 +198,7 @@ func withTimeout(ctx context.Context, limit time.Duration) (context.Context, con
 // await asks the lab's controller until a check passes. When ctx ends first, the
 // error says what was missing and how the log of the process at fault ends.
 func (l *Lab) await(ctx context.Context, check func(context.Context, grpc.ClientConnInterface) error) error {
-	missing := &notReady{Controller, "the controller does not answer"}
+	missing := &settle.Pending{PE: Controller, Reason: "the controller does not answer"}
 	for {
 		err := l.call(ctx, check)
 		if err == nil {
@@ -204,7 +209,7 @@ func (l *Lab) await(ctx context.Context, check func(context.Context, grpc.Client
 			if ended := (*exited)(nil); errors.As(cause, &ended) {
 				return fmt.Errorf("%w%s", ended, l.logTail(ended.daemon))
 			}
-			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(missing.daemon))
+			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(missing.PE))
 		}
 	}
 }

@@ -51,6 +51,8 @@ type Config struct {
 	Network *network.Network
 	// Listen is the controller's host:port on the host. Port 0 picks a free one.
 	Listen string
+	// SecretsDir holds the files that the network's keys name. All agents share it.
+	SecretsDir string
 	// Timeout bounds the wait for the controller, the agents and BGP.
 	Timeout time.Duration
 	// Warn is told of what the lab comes up without.
@@ -83,7 +85,9 @@ type NamespaceStatus struct {
 	// Role is "pe", "p" or "site".
 	Role string `json:"role"`
 	// Address is a router's loopback address, or a site's CE address.
-	Address   string `json:"address"`
+	Address string `json:"address"`
+	// Address6 is the IPv6 CE address of a dual-stack site.
+	Address6  string `json:"address6,omitempty"`
 	Namespace string `json:"namespace"`
 }
 

@@ -29,19 +29,20 @@ const (
 
 // plan is a lab on paper: all that is needed to build, change and show it.
 type plan struct {
-	Listen string
-	Nodes  []node
-	Cables []cable
+	Listen     string
+	SecretsDir string
+	Nodes      []node
+	Cables     []cable
 }
 
 // node is a router or a site, and has a namespace.
 type node struct {
 	Name    string
 	Role    string
-	Address netip.Addr
+	Address netip.Addr // A router's loopback.
 
-	// A site has a gateway, owns prefixes, and leaves to others the parts of them that lie elsewhere.
-	Gateway   netip.Addr
+	// A site has a link in each of its families, owns prefixes, and leaves to others the parts of them that lie elsewhere.
+	Links     []network.AccessLink
 	Owned     []netip.Prefix
 	Elsewhere []netip.Prefix
 }
@@ -52,13 +53,14 @@ type cable struct {
 	Name   string
 	Access bool // From a PE, the first end, to a site.
 	Metric uint32
+	MTU    int
 	Ends   [2]end
 }
 
 type end struct {
 	Node      string
 	Interface string
-	Addresses []netip.Prefix // At most one of each family.
+	Addresses []netip.Prefix // The first of each family is the one to route to.
 }
 
 func (c cable) bridge() string       { return fmt.Sprintf("br%d", c.Index) }
@@ -117,7 +119,10 @@ func newPlan(n *network.Network) (*plan, error) {
 		return nil, err
 	}
 	for i, link := range inNameOrder(n.Links) {
-		c := cable{Index: i, Name: link.Name, Metric: link.Metric}
+		if hasIPv6 && link.MTU < network.MinMTU6 {
+			return nil, fmt.Errorf("link %q: its mtu is %d, and in a lab with IPv6 routers every link needs at least %d", link.Name, link.MTU, network.MinMTU6)
+		}
+		c := cable{Index: i, Name: link.Name, Metric: link.Metric, MTU: int(link.MTU)}
 		v4, v6 := subnets[i], netip.MustParseAddr("fe80::1")
 		for side, pair := range [2][2]string{{link.A, link.B}, {link.B, link.A}} {
 			e := end{Node: pair[0], Interface: names.toward(pair[0], pair[1]), Addresses: []netip.Prefix{netip.PrefixFrom(v4, 31)}}
@@ -130,16 +135,25 @@ func newPlan(n *network.Network) (*plan, error) {
 	}
 
 	for _, site := range sites {
-		p.Nodes = append(p.Nodes, node{
-			Name: site.Name, Role: roleSite, Address: site.Links[0].CE,
-			Gateway: site.Links[0].Address.Addr(), Owned: site.Prefixes, Elsewhere: elsewhere(site, sites),
-		})
-		p.Cables = append(p.Cables, cable{Index: len(p.Cables), Name: site.Name, Access: true, Ends: [2]end{
+		p.Nodes = append(p.Nodes, node{Name: site.Name, Role: roleSite, Links: site.Links, Owned: site.Prefixes, Elsewhere: elsewhere(site, sites)})
+		p.Cables = append(p.Cables, cable{Index: len(p.Cables), Name: site.Name, Access: true, MTU: int(site.MTU), Ends: [2]end{
 			{Node: site.Router.Name, Interface: site.Interface},
-			{Node: site.Name, Interface: siteInterface, Addresses: []netip.Prefix{netip.PrefixFrom(site.Links[0].CE, site.Links[0].Address.Bits())}},
+			{Node: site.Name, Interface: siteInterface, Addresses: ceAddresses(site)},
 		}})
 	}
 	return p, nil
+}
+
+func ceAddresses(site *network.Site) []netip.Prefix {
+	var addresses []netip.Prefix
+	for _, l := range site.Links {
+		addresses = append(addresses, netip.PrefixFrom(l.CE, l.Address.Bits()))
+		if l.CE.Is6() {
+			// Without it Linux cannot solicit the PE for a packet from one of the site's prefixes.
+			addresses = append(addresses, netip.MustParsePrefix("fe80::ce/64"))
+		}
+	}
+	return addresses
 }
 
 // interfaceNames holds the pairs of router and interface that are taken.
@@ -168,7 +182,9 @@ func linkSubnets(n *network.Network) ([]netip.Addr, error) {
 		used = append(used, hostPrefix(reflector))
 	}
 	for _, site := range n.Sites {
-		used = append(used, site.Links[0].Address.Masked())
+		for _, l := range site.Links {
+			used = append(used, l.Address.Masked())
+		}
 		for _, prefix := range site.Prefixes {
 			if prefix.Bits() >= 8 { // A default route, or half of one, would leave nothing.
 				used = append(used, prefix)

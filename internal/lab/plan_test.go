@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 	"net/netip"
+	"os"
 	"strings"
 	"testing"
 
@@ -123,11 +124,13 @@ func TestExpectedRoutes(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			spec := diamond()
 			test.edit(spec)
-			e := expect(planOf(t, spec))
-			if diff := cmp.Diff(test.routes, e.routes); diff != "" {
-				t.Error(diff)
+			e, warnings := expect(planOf(t, spec))
+			for site, want := range test.routes {
+				if got := e.Routes(site); got != want {
+					t.Errorf("site %s expects %d routes, want %d", site, got, want)
+				}
 			}
-			if got := strings.Join(e.warnings, "\n"); !strings.Contains(got, test.warning) || len(e.warnings) != min(len(test.warning), 1) {
+			if got := strings.Join(warnings, "\n"); !strings.Contains(got, test.warning) || len(warnings) != min(len(test.warning), 1) {
 				t.Errorf("warnings %q, want one with %q", got, test.warning)
 			}
 		})
@@ -135,15 +138,16 @@ func TestExpectedRoutes(t *testing.T) {
 }
 
 func TestCheckNamesWhatIsMissing(t *testing.T) {
-	e := expect(planOf(t, diamond()))
+	e, _ := expect(planOf(t, diamond()))
 	for want, spoil := range map[string]func(*pb.AgentStatus){
 		"<nil>":                              func(*pb.AgentStatus) {},
 		"the agent of pe2 has not connected": func(s *pb.AgentStatus) { s.Connected = false },
-		"the agent of pe2 does not run revision 2": func(s *pb.AgentStatus) { s.Report.Revision = 1 },
-		"the agent of pe2 reports: no address":     func(s *pb.AgentStatus) { s.Report.Problems = []string{"no address"} },
-		"pe2 has no BGP session with pe1":          func(s *pb.AgentStatus) { s.Report.BgpPeers[0].Established = false },
-		"site far is not up at pe2":                func(s *pb.AgentStatus) { s.Report.Sites = nil },
-		"site far has 2 of its 3 routes":           func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 2 },
+		"the agent of pe2 does not run revision 2":         func(s *pb.AgentStatus) { s.Report.Revision = 1 },
+		"the agent of pe2 reports: no address":             func(s *pb.AgentStatus) { s.Report.Problems = []string{"no address"} },
+		"pe2 has no BGP session with pe1":                  func(s *pb.AgentStatus) { s.Report.BgpPeers[0].Established = false },
+		"site far is not up at pe2":                        func(s *pb.AgentStatus) { s.Report.Sites = nil },
+		"site far has 4 routes, and should be left with 3": func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 4 },
+		"site far has 2 of its 3 routes":                   func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 2 },
 	} {
 		settled := func(peer string, sites ...*pb.SiteReport) *pb.AgentStatus {
 			return &pb.AgentStatus{Connected: true, Report: &pb.AgentReport{
@@ -155,9 +159,27 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 			"pe2": settled("192.0.2.1", &pb.SiteReport{Name: "far", Up: true, Routes: 3}),
 		}
 		spoil(agents["pe2"])
-		if got := fmt.Sprint(e.check(agents, 2)); got != want {
+		if got := fmt.Sprint(e.Compare(agents, 2)); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestSecretsAreFoundBeforeAnythingIsBuilt(t *testing.T) {
+	spec, dir := diamond(), t.TempDir()
+	spec.Vpns[0].Sites[0].Integrity = &pb.Integrity{Keys: []*pb.IntegrityKey{{Id: 7, Algorithm: "hmac-md5", SecretFile: "hub.key"}}}
+	n, _ := planOf(t, spec)
+	for given, want := range map[string]string{"": "--secrets-dir", dir: "key 7", dir + "/none": "directory of secrets"} {
+		if _, err := findSecrets(n, given); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("in %q: %v, want %q", given, err, want)
+		}
+	}
+	t.Chdir(dir)
+	if err := os.WriteFile("hub.key", []byte("secret"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := findSecrets(n, "."); got != dir || err != nil {
+		t.Errorf("got %q, %v, want %q", got, err, dir)
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // Cut fails links: both ends lose their carrier, and the routers route around them.
@@ -101,7 +103,7 @@ func (n node) routeRouter(p *plan, firstHops map[string]hop) error {
 		indexes[link.Attrs().Name] = link.Attrs().Index
 	}
 	for _, to := range p.Nodes {
-		if to.Role == roleSite || to.Name == n.Name || !to.Address.IsValid() {
+		if to.Name == n.Name || !to.Address.IsValid() {
 			continue
 		}
 		route := &netlink.Route{Dst: ipNet(hostPrefix(to.Address)), Protocol: unix.RTPROT_STATIC}
@@ -121,7 +123,7 @@ func (n node) routeRouter(p *plan, firstHops map[string]hop) error {
 	return nil
 }
 
-// routeSite gives a site its default route and the addresses of its prefixes.
+// routeSite gives a site its default routes and the addresses of its prefixes.
 func (n node) routeSite() error {
 	lo, err := netlink.LinkByName("lo")
 	if err != nil {
@@ -131,28 +133,38 @@ func (n node) routeSite() error {
 	if err != nil {
 		return err
 	}
-	out, gateway := eth.Attrs().Index, n.Gateway.AsSlice()
-	routes := []netlink.Route{{Dst: ipNet(netip.PrefixFrom(n.Gateway, 0).Masked()), LinkIndex: out, Gw: gateway}}
-	// The local table is read first, so the exceptions to what a site owns have to be in it too.
-	if covers(n.Owned, hostPrefix(n.Gateway)) {
-		routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(hostPrefix(n.Gateway)), LinkIndex: out, Scope: netlink.SCOPE_LINK})
-	}
-	for _, prefix := range n.Elsewhere {
-		if prefix != hostPrefix(n.Gateway) && prefix != hostPrefix(n.Address) && prefix.Addr().Is4() == n.Gateway.Is4() {
-			routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(prefix), LinkIndex: out, Gw: gateway})
-		}
-	}
-	for _, prefix := range n.Owned {
-		if prefix != hostPrefix(n.Gateway) && prefix != hostPrefix(n.Address) {
-			routes = append(routes, netlink.Route{
-				Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, Dst: ipNet(prefix), LinkIndex: lo.Attrs().Index, Scope: netlink.SCOPE_HOST,
-			})
-		}
-	}
-	for _, route := range routes {
-		if err := netlink.RouteReplace(&route); err != nil {
-			return fmt.Errorf("the route to %v: %w", route.Dst, err)
+	for _, l := range n.Links {
+		for _, route := range n.siteRoutes(l, lo.Attrs().Index, eth.Attrs().Index) {
+			if err := netlink.RouteReplace(&route); err != nil {
+				return fmt.Errorf("the route to %v: %w", route.Dst, err)
+			}
 		}
 	}
 	return nil
+}
+
+// siteRoutes returns a site's routes in the family of one link, given the indexes of its interfaces.
+func (n node) siteRoutes(l network.AccessLink, lo, out int) []netlink.Route {
+	pe := l.Address.Addr()
+	needsRoute := func(p netip.Prefix) bool {
+		return p.Addr().Is4() == pe.Is4() && p != hostPrefix(pe) && p != hostPrefix(l.CE)
+	}
+	routes := []netlink.Route{{Dst: ipNet(netip.PrefixFrom(pe, 0).Masked()), LinkIndex: out, Gw: pe.AsSlice()}}
+	// The local table is read first, so the exceptions to what a site owns have to be in it too.
+	if covers(n.Owned, hostPrefix(pe)) {
+		routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(hostPrefix(pe)), LinkIndex: out, Scope: netlink.SCOPE_LINK})
+	}
+	for _, prefix := range n.Elsewhere {
+		if needsRoute(prefix) {
+			routes = append(routes, netlink.Route{Table: unix.RT_TABLE_LOCAL, Dst: ipNet(prefix), LinkIndex: out, Gw: pe.AsSlice()})
+		}
+	}
+	for _, prefix := range n.Owned {
+		if needsRoute(prefix) {
+			routes = append(routes, netlink.Route{
+				Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, Dst: ipNet(prefix), LinkIndex: lo, Scope: netlink.SCOPE_HOST,
+			})
+		}
+	}
+	return routes
 }

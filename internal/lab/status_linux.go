@@ -12,6 +12,12 @@ func (l *Lab) Status() (*Status, error) {
 		if n.Address.IsValid() {
 			ns.Address = n.Address.String()
 		}
+		if len(n.Links) > 0 {
+			ns.Address = n.Links[0].CE.String()
+		}
+		if len(n.Links) > 1 {
+			ns.Address6 = n.Links[1].CE.String()
+		}
 		s.Namespaces = append(s.Namespaces, ns)
 	}
 

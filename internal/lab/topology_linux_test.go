@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"os"
 	"os/exec"
 	"strings"
@@ -100,7 +99,7 @@ func send(t *testing.T, from, to *net.UDPConn, text string) {
 	_, err := from.WriteTo([]byte(text), to.LocalAddr())
 	must(t, err)
 	must(t, to.SetReadDeadline(time.Now().Add(time.Minute)))
-	buffer := make([]byte, 100)
+	buffer := make([]byte, len(text)+1)
 	n, err := to.Read(buffer)
 	if err != nil || string(buffer[:n]) != text {
 		t.Fatalf("sent %q, received %q, %v", text, buffer[:n], err)
@@ -275,24 +274,43 @@ func TestCaptureSeesEachFrameOnce(t *testing.T) {
 }
 
 func TestIPv6(t *testing.T) {
-	n, _ := planOf(t, diamond())
-	n.Routers["pe1"].Address, n.Routers["pe2"].Address = netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
-	for i, name := range []string{"hub", "near"} {
-		s := n.Sites[name]
-		address := netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::1/64", i+1))
-		s.Links, s.Prefixes = []network.AccessLink{{Address: address, CE: address.Addr().Next()}}, []netip.Prefix{netip.MustParsePrefix([]string{"::/0", "2001:db8:a::/48"}[i])}
-	}
-	p, err := newPlan(n)
-	must(t, err)
+	spec := diamond()
+	spec.Routers[0].Address, spec.Routers[1].Address = "2001:db8::1", "2001:db8::2"
+	hub, near := spec.Vpns[0].Sites[0], spec.Vpns[0].Sites[1]
+	hub.Address, hub.Ce, hub.Prefixes = "2001:db8:1::1/64", "2001:db8:1::2", []string{"::/0"}
+	near.Address6, near.Ce6, near.Prefixes = "2001:db8:2::1/64", "2001:db8:2::2", append(near.Prefixes, "2001:db8:a::/48")
+	_, p := planOf(t, spec)
 	l := wire(t, newLab(t, ""), p)
 	one, two := socket(t, l, "pe1", "2001:db8::1"), socket(t, l, "pe2", "2001:db8::2")
 	send(t, one, two, "short")
 	must(t, l.Cut(t.Context(), Wire{A: "pe1", B: "p1"}))
 	send(t, one, two, "long")
 	send(t, socket(t, l, "near", "2001:db8:2::2"), socket(t, l, "near", "2001:db8:a::7"), "owned")
-	if got := routeTo(t, l, "hub", "2001:db8:a::7"); got != siteInterface {
-		t.Errorf("the hub reaches its spoke by %s", got)
+	for _, test := range [][3]string{
+		{"hub", "2001:db8:a::7", "eth0"}, {"hub", "198.51.100.1", "none"},
+		{"near", "2001:db8:b::7", "eth0"}, {"near", "203.0.113.1", "eth0"}, {"near", "198.51.100.1", "lo"},
+	} {
+		if got := routeTo(t, l, test[0], test[1]); got != test[2] {
+			t.Errorf("%s reaches %s by %s, want %s", test[0], test[1], got, test[2])
+		}
 	}
+}
+
+func TestMTU(t *testing.T) {
+	spec := diamond()
+	spec.Links[0].Mtu, spec.Links[1].Mtu, spec.Vpns[0].Sites[1].Mtu = 9000, 9000, 1400
+	_, p := planOf(t, spec)
+	l := wire(t, newLab(t, ""), p)
+	for at, want := range map[[2]string]int{{"pe1", "to-p1"}: 9000, {"p1", "to-pe1"}: 9000, {"pe1", "to-p2"}: 1500, {"pe1", "near"}: 1400, {"near", "eth0"}: 1400} {
+		must(t, l.namespace(at[0]).inside(func() error {
+			link, err := net.InterfaceByName(at[1])
+			if err == nil && link.MTU != want {
+				err = fmt.Errorf("%v has the MTU %d, want %d", at, link.MTU, want)
+			}
+			return err
+		}))
+	}
+	send(t, socket(t, l, "pe1", "192.0.2.1"), socket(t, l, "pe2", "192.0.2.2"), strings.Repeat("x", 8900))
 }
 
 // sleeper starts a process that runs until it is signalled, and returns a channel that closes when it has ended.

@@ -27,6 +27,9 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 	if err != nil {
 		return err
 	}
+	if p.SecretsDir, err = findSecrets(config.Network, config.SecretsDir); err != nil {
+		return err
+	}
 	unlock, err := l.claim(ctx)
 	if err != nil {
 		return err
@@ -73,7 +76,7 @@ func (l *Lab) claim(ctx context.Context) (unlock func(), err error) {
 
 // run starts the daemons in a lab that is built, and waits for them to settle.
 func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
-	expected := expect(config.Network, p)
+	expected, warnings := expect(config.Network, p)
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	ctx, cancel := withTimeout(ctx, config.Timeout)
@@ -94,17 +97,13 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 	if err != nil {
 		return fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
 	}
-	for _, pe := range expected.pes {
+	for _, pe := range expected.PEs {
 		if err := l.launch(p, pe.Name, fail); err != nil {
 			return err
 		}
 	}
 	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		agents, err := listAgents(ctx, conn)
-		if err != nil {
-			return err
-		}
-		return expected.check(agents, result.GetRevision())
+		return expected.Check(ctx, conn, result.GetRevision())
 	})
 	if err != nil {
 		return err
@@ -114,26 +113,10 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 			config.Warn(fmt.Sprintf("tunnel %s is down: %s", move.GetTunnel(), move.GetReason()))
 		}
 	}
-	for _, warning := range expected.warnings {
+	for _, warning := range warnings {
 		config.Warn(warning)
 	}
 	return nil
-}
-
-func listAgents(ctx context.Context, conn grpc.ClientConnInterface) (map[string]*pb.AgentStatus, error) {
-	agents := map[string]*pb.AgentStatus{}
-	for request := (&pb.ListAgentsRequest{}); ; {
-		page, err := pb.NewAgentServiceClient(conn).ListAgents(ctx, request)
-		if err != nil {
-			return nil, err
-		}
-		for _, agent := range page.GetAgents() {
-			agents[agent.GetName()] = agent.GetStatus()
-		}
-		if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" {
-			return agents, nil
-		}
-	}
 }
 
 // Down removes whatever exists of the lab: processes, namespaces and files.

@@ -19,6 +19,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/settle"
 	"github.com/trunkline-sdn/trunkline/rsvp/host"
 )
 
@@ -33,6 +34,7 @@ type System struct {
 
 	dataDir string
 	log     *zap.Logger
+	ports   portClaims
 	wiring  agents.Loopback
 	running map[string]func() error // stops each part
 }
@@ -47,6 +49,14 @@ func Start(ctx context.Context, spec *network.Network, dataDir, listen string, l
 }
 
 func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
+	// The controller must get the same port again after a restart.
+	if s.Address == "127.0.0.1:0" {
+		port, err := s.ports.pick()
+		if err != nil {
+			return err
+		}
+		s.Address = port.String()
+	}
 	if err = s.StartController(ctx); err != nil {
 		return err
 	}
@@ -56,7 +66,7 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 	if _, err = pb.NewNetworkServiceClient(s.Conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec.Spec}); err != nil {
 		return err
 	}
-	if s.wiring, err = wire(spec); err != nil {
+	if s.wiring, err = s.ports.wire(spec); err != nil {
 		return err
 	}
 	for name, router := range spec.Routers {
@@ -119,6 +129,7 @@ func (s *System) Stop(name string) error {
 
 // Close ends everything.
 func (s *System) Close() error {
+	defer s.ports.release()
 	var err error
 	for name := range s.running {
 		if name != Controller {
@@ -160,4 +171,17 @@ func (s *System) Converge(ctx context.Context) error {
 			return fmt.Errorf("%w: %w", ctx.Err(), err)
 		}
 	}
+}
+
+func (s *System) converged(ctx context.Context) error {
+	current, err := pb.NewNetworkServiceClient(s.Conn).GetNetwork(ctx, &pb.GetNetworkRequest{})
+	if err != nil {
+		return err
+	}
+	spec, err := network.Compile(current.GetNetwork())
+	if err != nil {
+		return err
+	}
+	// On loopback every PE reaches every other, whatever the links.
+	return settle.Expect(spec, func(_, _ string) bool { return true }).Check(ctx, s.Conn, current.GetRevision())
 }

@@ -26,7 +26,7 @@ func schemaKeys(t *testing.T, m protoreflect.MessageDescriptor, keys map[string]
 		switch kind := f.Kind(); {
 		case kind == protoreflect.MessageKind && !f.IsMap():
 			schemaKeys(t, f.Message(), keys)
-		case kind != protoreflect.StringKind && kind != protoreflect.BoolKind && kind != protoreflect.Uint32Kind:
+		case kind != protoreflect.StringKind && kind != protoreflect.BoolKind && kind != protoreflect.Uint32Kind && kind != protoreflect.Uint64Kind:
 			t.Errorf("%s has a type that decoder.scalar cannot read", f.FullName())
 		}
 	}

@@ -50,8 +50,11 @@ func (d *decoder) scalar(n *yaml.Node, f protoreflect.FieldDescriptor) (protoref
 		if f.Name() == "asn" && strings.Contains(text, ".") {
 			return none, fmt.Errorf("%s has a dot: write one whole number, 65546 for the dotted 1.10", network.Quote(text))
 		}
-		number, err := parseUint32(text)
-		return protoreflect.ValueOfUint32(number), err
+		number, err := parseWhole(text, math.MaxUint32)
+		return protoreflect.ValueOfUint32(uint32(number)), err
+	case protoreflect.Uint64Kind:
+		number, err := parseWhole(text, math.MaxUint64)
+		return protoreflect.ValueOfUint64(number), err
 	default:
 		return none, fmt.Errorf("is of type %v, which a network file cannot hold", f.Kind())
 	}
@@ -73,20 +76,21 @@ var (
 	thousands = regexp.MustCompile(`\.\d{3}$`)
 )
 
-// parseUint32 reads 10, 010, 0xa, 1_000, and the 10.0 and 1e3 that other programs write.
-func parseUint32(text string) (uint32, error) {
+// parseWhole reads 10, 010, 0xa, 1_000, and the 10.0 and 1e3 that other programs write.
+func parseWhole(text string, most uint64) (uint64, error) {
 	digits, base := text, 10
 	if hex, ok := strings.CutPrefix(text, "0x"); ok {
 		digits, base = hex, 16
 	}
-	if number, err := strconv.ParseUint(digits, base, 32); err == nil {
-		return uint32(number), nil
+	if number, err := strconv.ParseUint(digits, base, 64); err == nil && number <= most {
+		return number, nil
 	}
 	if len(text) <= 20 && decimal.MatchString(text) && !thousands.MatchString(text) {
 		number, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
-		if err == nil && number <= math.MaxUint32 && number == math.Trunc(number) {
-			return uint32(number), nil
+		const exact = 1<<53 - 1 // A float64 may have rounded anything larger.
+		if err == nil && number <= float64(min(most, exact)) && number == math.Trunc(number) {
+			return uint64(number), nil
 		}
 	}
-	return 0, fmt.Errorf("cannot be %s: write a whole number from 0 to 4294967295, in digits alone", network.Quote(text))
+	return 0, fmt.Errorf("cannot be %s: write a whole number from 0 to %d, in digits alone", network.Quote(text), most)
 }

@@ -2,6 +2,7 @@ package network
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/netip"
@@ -55,6 +56,9 @@ type compiler struct {
 	global     globalTable
 	// firstPE has the first PE with an address in each AS, which sets the family of the rest.
 	firstPE map[uint32]*Router
+	// Which link came first to each interface and adjacency label that links state.
+	linkInterfaces map[routerInterface]*Link
+	linkLabels     map[routerLabel]*Link
 }
 
 func check(spec *pb.Network, partial bool) *compiler {
@@ -71,6 +75,7 @@ func check(spec *pb.Network, partial bool) *compiler {
 	c.VPNs = make(map[string]*VPN, len(c.Spec.Vpns))
 	c.Sites = map[string]*Site{}
 	c.routerAt = map[netip.Addr]*Router{}
+	c.linkInterfaces, c.linkLabels = map[routerInterface]*Link{}, map[routerLabel]*Link{}
 
 	place{report: c.report}.knownFields(c.Spec.ProtoReflect())
 	c.checkRouters()
@@ -79,6 +84,8 @@ func check(spec *pb.Network, partial bool) *compiler {
 	c.checkTunnels()
 	c.checkRSVP()
 	c.checkVPNs()
+	c.checkSignalingAddresses()
+	c.checkMPLS()
 	c.checkBGP()
 	c.checkMapping()
 	dropEmptySections(c.Spec)
@@ -184,9 +191,10 @@ func (c *compiler) index() {
 	for _, spec := range c.Spec.Routers {
 		if r := c.Routers[spec.Name]; r.Role == PE {
 			slices.SortFunc(r.Sites, bySiteName)
-			c.pes[r.ASN] = append(c.pes[r.ASN], r)
+			c.pes[r.ASN], c.anyPE = append(c.pes[r.ASN], r), cmp.Or(c.anyPE, r)
 		}
 	}
+	c.indexLinks()
 	c.tunnelsAt = map[string][]*Tunnel{}
 	for _, spec := range c.Spec.Tunnels {
 		t := c.Tunnels[spec.Name]

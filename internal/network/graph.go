@@ -8,6 +8,9 @@ type Direction struct {
 	From, To string
 }
 
+// Ends returns the end that the direction leaves by, and the end that it arrives at.
+func (d Direction) Ends() (near, far End) { return d.Link.EndsFrom(d.From) }
+
 // Graph returns the routers and links for path computation, with nothing booked.
 // A link's bandwidth there is what all class types together may reserve.
 func (n *Network) Graph() *pce.Graph { return n.graph }

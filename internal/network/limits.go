@@ -21,6 +21,9 @@ const (
 	MaxProblems = 1000
 )
 
+// MinMTU6 is the smallest MTU of a link that carries IPv6 (RFC 8200 §5).
+const MinMTU6 = 1280
+
 // The ranges of DS-TE (RFC 4124 §4.2.1).
 const (
 	// ClassTypes is how many class types there are, counted from 0.
@@ -40,8 +43,7 @@ const (
 	maxGroups = 256
 
 	defaultMTU = 1500
-	minMTU     = 576  // what every IPv4 host accepts
-	minMTU6    = 1280 // RFC 8200 §5
+	minMTU     = 576 // what every IPv4 host accepts
 	maxMTU     = 65_535
 
 	maxDSCP = 63

@@ -16,7 +16,7 @@ func (c *compiler) checkLinks() {
 			p.identifier("name", "the name", spec.Name, "-_.:", maxLinkName)
 		}
 		spec.Name = names[i]
-		l := &Link{Spec: spec, Name: spec.Name, A: spec.A, B: spec.B, Metric: defaultMetric, OneWay: spec.OneWay}
+		l := &Link{Spec: spec, Name: spec.Name, A: spec.A, B: spec.B, Metric: defaultMetric, OneWay: spec.OneWay, Drain: spec.Drain}
 		enter(p, c.Links, l)
 
 		a := c.router(p, "a", l.A)
@@ -39,6 +39,7 @@ func (c *compiler) checkLinks() {
 		l.Delay = p.duration("delay", &spec.Delay, 0, 0, pce.MaxLinkDelay)
 		l.Affinities = p.affinities("affinities", &spec.Affinities)
 		l.SRLGs = p.srlgs("srlgs", &spec.Srlgs)
+		c.checkEnds(p, l)
 		p.object(spec)
 	}
 }

@@ -27,9 +27,11 @@ type Network struct {
 	Sites   map[string]*Site
 	BGP     BGP
 	RSVP    RSVP
+	MPLS    MPLS
 
 	routerAt   map[netip.Addr]*Router
 	pes        map[uint32][]*Router // by AS, in name order
+	anyPE      *Router              // the first by name, or nil
 	tunnelsAt  map[string][]*Tunnel // by head-end and by tail-end, in name order
 	rules      []rule
 	lanes      map[lane][]*Tunnel
@@ -67,6 +69,11 @@ type Router struct {
 	Address netip.Addr // a P router may have none
 	ASN     uint32     // a P router may have none
 	Sites   []*Site    // in name order
+	Links   []*Link    // in name order
+	Drain   bool
+	// SignalingAddress, if it has one, is its address in the control VPN, under SignalingRD.
+	SignalingAddress netip.Addr
+	SignalingRD      rsvp.RD
 }
 
 // Link joins two routers. Each direction has the whole bandwidth.
@@ -81,6 +88,8 @@ type Link struct {
 	OneWay     bool
 	MTU        uint32
 	TE         TE
+	Ends       [2]End // at A and at B
+	Drain      bool
 }
 
 // Tunnel is a one-way TE tunnel between two PEs.
@@ -91,6 +100,10 @@ type Tunnel struct {
 	ClassType      uint8
 	// The priorities of RFC 3209 §4.7.1, in which lower numbers win.
 	SetupPriority, HoldPriority uint8
+	Setup                       Setup
+	// Labels are what the head-end of an external tunnel pushes.
+	Labels     []rsvp.Label
+	Protection Protection
 	// Request asks the network's Graph for the tunnel's path.
 	Request pce.Request
 }
@@ -106,7 +119,9 @@ type VPN struct {
 	// Quota bounds what its sites send across the network, and PEQuota what those on any one PE send.
 	Quota, PEQuota Quota
 	Preemption     Preemption
-	Sites          []*Site // in name order
+	// DropExcess drops the packets beyond a reservation, which otherwise travel best effort.
+	DropExcess bool
+	Sites      []*Site // in name order
 }
 
 // Site is one access link from a CE to a PE.
@@ -128,6 +143,10 @@ type Site struct {
 	Limits    Limits // those in force, whether they come from the site or the network
 	Proxy     Proxy
 	Integrity Integrity
+	// Transparent means that the PE speaks no RSVP with the site (RFC 6016 §6).
+	Transparent bool
+	// SignalingAddress, if it has one, is the PE's address in the customer's VPN.
+	SignalingAddress netip.Addr
 }
 
 // Imports reports whether s learns the routes of other: it imports a target that
@@ -168,6 +187,8 @@ type RSVP struct {
 	CheckTunnels bool
 	// Integrity authenticates messages between PEs.
 	Integrity Integrity
+	// ControlTargets has the route target of the control VPN, if there is one.
+	ControlTargets []RouteTarget
 }
 
 // Lifetime returns how long state lives without a refresh.

@@ -4,10 +4,22 @@ import (
 	"crypto/sha256"
 	"math"
 	"net/netip"
+	"slices"
 )
 
-// ID returns the router's identifier in BGP and in IF_ID hops, or the zero Addr if it has no address.
-func (r *Router) ID() netip.Addr { return RouterID(r.Address) }
+// ID returns the router's identifier in BGP, IF_ID hops and explicit routes. Without an address it follows from the name.
+func (r *Router) ID() netip.Addr {
+	if !r.Address.IsValid() {
+		return hashedID([]byte(r.Name))
+	}
+	return RouterID(r.Address)
+}
+
+// Accepts reports whether a neighbour may signal tunnels to the router or through it.
+func (r *Router) Accepts(neighbour string) bool {
+	_, listed := slices.BinarySearch(r.Spec.TunnelNeighbours, neighbour)
+	return listed || len(r.Spec.TunnelNeighbours) == 0
+}
 
 // RouterID returns the identifier of the router at an address: an IPv4 address
 // itself, or else a hash. RFC 6286 §2.1 asks only for four octets that are unique
@@ -16,7 +28,11 @@ func RouterID(address netip.Addr) netip.Addr {
 	if !address.Is6() {
 		return address
 	}
-	sum := sha256.Sum256(address.AsSlice())
+	return hashedID(address.AsSlice())
+}
+
+func hashedID(of []byte) netip.Addr {
+	sum := sha256.Sum256(of)
 	// Older routers want it to look like a unicast address. 1/8 to 126/8 do.
 	return netip.AddrFrom4([4]byte{1 + sum[0]%126, sum[1], sum[2], sum[3]})
 }
@@ -26,7 +42,7 @@ func (c *compiler) checkRouters() {
 	byID := map[netip.Addr]*Router{}
 	for i, spec := range c.Spec.Routers {
 		p := place{c.report, item("routers", i), "router", spec.Name}
-		r := &Router{Spec: spec, Name: spec.Name, ASN: spec.Asn}
+		r := &Router{Spec: spec, Name: spec.Name, ASN: spec.Asn, Drain: spec.Drain}
 		if !p.ownName() && c.missed == nil {
 			c.missed = map[string]bool{}
 		}
@@ -40,7 +56,7 @@ func (c *compiler) checkRouters() {
 		}
 		if other := c.routerAt[r.Address]; other != nil && other.Name != r.Name {
 			p.fault("address", "router %s also has the address %v: give each its own", Quote(other.Name), r.Address)
-		} else if other := byID[r.ID()]; other != nil && other.Name != r.Name {
+		} else if other := byID[r.ID()]; other != nil && other.Name != r.Name && r.Address.IsValid() {
 			p.fault("address", "%v gives the router ID %v, and so does the address of router %s: change one", r.Address, r.ID(), Quote(other.Name))
 		} else if r.Address.IsValid() {
 			c.routerAt[r.Address], byID[r.ID()] = r, r
@@ -53,6 +69,13 @@ func (c *compiler) checkRouters() {
 		case r.ASN == asTrans || r.ASN == math.MaxUint32:
 			p.fault("asn", "AS %d is reserved: use the provider's own number, or a private one such as 65000", r.ASN)
 		}
+	}
+	for i, spec := range c.Spec.Routers {
+		p := place{c.report, item("routers", i), "router", spec.Name}
+		for j, name := range spec.TunnelNeighbours {
+			lookUp(c, p, item("tunnel_neighbours", j), "router", name, c.Routers)
+		}
+		spec.TunnelNeighbours = sortedSet(spec.TunnelNeighbours)
 		p.object(spec)
 	}
 }

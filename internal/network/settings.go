@@ -73,6 +73,9 @@ func (c *compiler) checkRSVP() {
 	c.RSVP.RefreshReduction = spec.RefreshReduction == nil || spec.GetRefreshReduction()
 	c.RSVP.CheckTunnels = spec.CheckTunnels
 	c.RSVP.Integrity = p.integrity(spec.Integrity)
+	if spec.ControlTarget != "" {
+		c.RSVP.ControlTargets = p.target("control_target", &spec.ControlTarget)
+	}
 	c.siteLimits = p.limits("site_limits", spec.SiteLimits, Limits{Rate: defaultRate, States: defaultStates})
 	c.RSVP.Refresh = p.duration("refresh", &spec.Refresh, defaultRefresh, minRefresh, maxRefresh)
 	if c.RSVP.Refresh%time.Millisecond != 0 {

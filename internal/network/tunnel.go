@@ -1,5 +1,31 @@
 package network
 
+import "github.com/trunkline-sdn/trunkline/rsvp"
+
+// Setup is how a tunnel comes to exist.
+type Setup uint8
+
+// The ways to set a tunnel up.
+const (
+	// Signaled has the head-end signal the controller's route by RSVP-TE.
+	Signaled Setup = iota
+	// SegmentRouted has the head-end push the adjacency labels of the route's links.
+	SegmentRouted
+	// External leaves it to other means.
+	External
+)
+
+// Protection is what a tunnel's standby must not share with its path.
+type Protection uint8
+
+// The kinds of protection.
+const (
+	Unprotected Protection = iota
+	LinkDiverse
+	NodeDiverse
+	SRLGDiverse
+)
+
 func (c *compiler) checkTunnels() {
 	perHeadEnd := map[string]int{}
 	for i, spec := range c.Spec.Tunnels {
@@ -25,11 +51,7 @@ func (c *compiler) checkTunnels() {
 		if t.Bandwidth, ok = p.bandwidth(&spec.Bandwidth); ok && t.Bandwidth == 0 {
 			p.fault("bandwidth", "its bandwidth is zero: give it some, or remove the tunnel")
 		}
-		if keyword(spec.Setup) == "rsvp-te" {
-			p.fault("setup", "setup \"rsvp-te\" is not supported, since agents do not signal tunnels: set it up on the routers and use \"external\"")
-		} else {
-			p.choice("setup", &spec.Setup, "external")
-		}
+		p.setup(t)
 		t.ClassType = uint8(p.number("class_type", &spec.ClassType, 0, 0, ClassTypes-1))
 		t.SetupPriority = uint8(p.number("setup_priority", spec.SetupPriority, WeakestPriority, 0, WeakestPriority))
 		t.HoldPriority = uint8(p.number("hold_priority", spec.HoldPriority, uint32(t.SetupPriority), 0, WeakestPriority))
@@ -39,5 +61,28 @@ func (c *compiler) checkTunnels() {
 		}
 		t.Request = c.request(p, t.From, t.To, t.Bandwidth, spec.Constraints)
 		p.object(spec)
+	}
+}
+
+// setup checks how a tunnel comes to exist, and the fields that go with one way only.
+func (p place) setup(t *Tunnel) {
+	spec, before := t.Spec, p.count()
+	t.Setup = map[string]Setup{"": External, "segment-routing": SegmentRouted, "external": External}[p.choice("setup", &spec.Setup, "rsvp-te", "segment-routing", "external")]
+	known := p.count() == before
+	t.Protection = map[string]Protection{"link": LinkDiverse, "node": NodeDiverse, "srlg": SRLGDiverse}[p.choice("protection", &spec.Protection, "link", "node", "srlg")]
+	if known && t.Protection != Unprotected && t.Setup != Signaled {
+		p.fault("protection", "only a signaled tunnel's head-end learns of a failure: use \"setup: rsvp-te\", or remove the protection")
+	}
+	if known && len(spec.Labels) > 0 && t.Setup != External {
+		p.fault("labels", "only an external tunnel is given its labels: use \"setup: external\", or remove them")
+	}
+	if p.atMost("labels", len(spec.Labels), MaxLabels) {
+		for i, label := range spec.Labels {
+			l := rsvp.Label(label)
+			if l > rsvp.MaxLabel || l < MinAdjacencyLabel && l != rsvp.LabelExplicitNullIPv4 && l != rsvp.LabelExplicitNullIPv6 {
+				p.fault(item("labels", i), "label %d is reserved or too large: use %d to %d, or 0 or 2 for explicit null", l, MinAdjacencyLabel, rsvp.MaxLabel)
+			}
+			t.Labels = append(t.Labels, l)
+		}
 	}
 }

@@ -194,8 +194,8 @@ func ifSet(n uint32) *uint32 {
 }
 
 func (p place) mtu(mtu uint32, ipv6 bool) uint32 {
-	if ipv6 && mtu != 0 && mtu < minMTU6 {
-		p.fault("mtu", "mtu %d is too small for IPv6: use at least %d", mtu, minMTU6)
+	if ipv6 && mtu != 0 && mtu < MinMTU6 {
+		p.fault("mtu", "mtu %d is too small for IPv6: use at least %d", mtu, MinMTU6)
 		return defaultMTU
 	}
 	return p.number("mtu", ifSet(mtu), defaultMTU, minMTU, maxMTU)

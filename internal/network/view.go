@@ -47,10 +47,10 @@ func (n *Network) Peers(router string) []Peer {
 }
 
 // View returns what the agent of one router is told, as a canonical spec that
-// shares no memory with n. It has the router, the PEs of its AS and at the far
-// ends of its tunnels, the reflectors, the tunnels that start or end there without
+// shares no memory with n. It has the router, its links and neighbours, the PEs of
+// its AS and at the far ends of its tunnels, the reflectors, the tunnels that start or end there without
 // their constraints, its own sites in their VPNs, and the settings, with the
-// mapping rules cut down to those tunnels and VPNs. It has no links.
+// mapping rules cut down to those tunnels and VPNs.
 // The view of an unknown router is empty.
 func (n *Network) View(router string) *pb.Network {
 	view := &pb.Network{}
@@ -71,8 +71,25 @@ func (n *Network) View(router string) *pb.Network {
 		routers[t.From], routers[t.To] = true, true
 		view.Tunnels = append(view.Tunnels, cloneWithout(t.Spec, "constraints"))
 	}
+	for _, l := range self.Links {
+		spec := proto.CloneOf(l.Spec)
+		// A default name depends on the neighbour's other interfaces, which the view lacks.
+		spec.AInterface, spec.BInterface = l.Ends[0].Interface, l.Ends[1].Interface
+		routers[l.A], routers[l.B] = true, true
+		view.Links = append(view.Links, spec)
+	}
+	if self.Role == P && n.anyPE != nil {
+		routers[n.anyPE.Name] = true // for the family of its links
+	}
+	for _, name := range self.Spec.TunnelNeighbours {
+		routers[name] = true
+	}
 	for _, name := range slices.Sorted(maps.Keys(routers)) {
-		view.Routers = append(view.Routers, proto.CloneOf(n.Routers[name].Spec))
+		spec := proto.CloneOf(n.Routers[name].Spec)
+		if name != router {
+			spec.TunnelNeighbours = nil
+		}
+		view.Routers = append(view.Routers, spec)
 	}
 
 	vpns := map[*VPN]*pb.Vpn{}

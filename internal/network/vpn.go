@@ -33,6 +33,7 @@ func (c *compiler) checkVPNs() {
 		enter(p, c.VPNs, vpn)
 		vpn.AccessOnly = p.choice("admission", &spec.Admission, "backbone", "access") == "access"
 		vpn.Quota, vpn.PEQuota = p.quota("quota", spec.Quota), p.quota("pe_quota", spec.PeQuota)
+		vpn.DropExcess = p.choice("excess", &spec.Excess, "demote", "drop") == "drop"
 		vpn.Preemption = p.preemption(spec.Preemption)
 
 		var imports, exports []RouteTarget
@@ -102,20 +103,30 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 		s.Router.Sites = append(s.Router.Sites, s)
 	}
 	if spec.Interface != "" || goodName {
-		s.Interface = p.linuxInterface(spec.Interface)
+		s.Interface = p.siteInterface(spec.Interface)
+	}
+	if l := c.linkInterfaces[routerInterface{spec.Router, s.Interface}]; l != nil {
+		p.fault("interface", "link %s also uses interface %q of router %s: give each its own", Quote(l.Name), s.Interface, Quote(spec.Router))
 	}
 	p.accessLinks(s)
-	goodRD := !s.VPN.Global && p.rd(s)
+	if !s.VPN.Global {
+		s.RD = p.rd("rd", &spec.Rd)
+	}
 	s.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
 	s.Quota = p.quota("quota", spec.Quota)
 	s.Limits = p.limits("limits", spec.Limits, c.siteLimits)
 	s.Proxy = p.proxy(spec.Proxy)
 	s.Integrity = p.integrity(spec.Integrity)
+	s.Transparent = spec.Rsvp != nil && !spec.GetRsvp()
+	p.siteSignaling(s)
 	p.shared(spec.ProtoReflect())
+	if s.Transparent && (spec.Proxy != nil || spec.Integrity != nil || spec.Limits != nil || spec.SignalingAddress != "") {
+		p.fault("rsvp", "with \"rsvp: false\" its proxy, integrity, limits and signaling_address would have no effect: remove them, or turn RSVP on")
+	}
 
 	if !repeated {
 		claims.claimInterface(p, s)
-		if goodRD {
+		if s.RD != (rsvp.RD{}) {
 			claims.claimRD(p, s)
 		} else if s.VPN.Global {
 			c.checkGlobalSite(p, s)
@@ -123,43 +134,37 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 	}
 }
 
-func (p place) rd(s *Site) bool {
-	if !p.required("rd", s.Spec.Rd, "65000:101") {
-		return false
+// rd checks a route distinguisher that must be there, and returns the zero RD for a bad one.
+func (p place) rd(field string, text *string) rsvp.RD {
+	if !p.required(field, *text, "65000:101") {
+		return rsvp.RD{}
 	}
-	rd, err := parseRD(strings.TrimSpace(s.Spec.Rd), "route distinguisher")
-	if err != nil {
-		p.fault("rd", "%v", err)
-		return false
-	}
-	if rd == (rsvp.RD{}) {
-		p.fault("rd", "rd %v stands for the global table: use another, as in 65000:101", rd)
-		return false
-	}
-	s.RD, s.Spec.Rd = rd, rd.String()
-	return true
-}
-
-// linuxInterface returns the name of a site's interface, or "" if it is bad.
-func (p place) linuxInterface(name string) string {
-	// Linux takes "%" for a pattern, and refuses the others.
-	unfit := func(c rune) bool { return c <= ' ' || c > '~' || c == '/' || c == ':' || c == '%' }
-	switch {
-	case name == "" && len(p.name) > maxInterface:
-		p.fault("interface", "its name is too long to be its interface's too: set interface, to at most %d characters", maxInterface)
-	case name == "":
-		return p.name
-	case len(name) > maxInterface || name == "." || name == ".." || name[0] == '-' || strings.ContainsFunc(name, unfit):
-		p.fault("interface", "%s is not a Linux interface name: use at most %d ASCII characters, "+
-			"without spaces, \"/\", \":\", \"%%\" or a leading \"-\"", Quote(name), maxInterface)
+	switch rd, err := parseRD(strings.TrimSpace(*text), "route distinguisher"); {
+	case err != nil:
+		p.fault(field, "%v", err)
+	case rd == rsvp.RD{}:
+		p.fault(field, "%s %v stands for the global table: use another, as in 65000:101", field, rd)
 	default:
-		return name
+		*text = rd.String()
+		return rd
 	}
-	return ""
+	return rsvp.RD{}
 }
 
-// claim gives key to s and returns nil, or returns the site that has it already.
-func claim[K comparable](holders map[K]*Site, key K, s *Site) *Site {
+// siteInterface returns the name of a site's interface, or "" if it is bad.
+func (p place) siteInterface(name string) string {
+	switch {
+	case name != "":
+		return p.linuxInterface("interface", name)
+	case len(p.name) > maxInterface:
+		p.fault("interface", "its name is too long to be its interface's too: set interface, to at most %d characters", maxInterface)
+		return ""
+	}
+	return p.name
+}
+
+// claim gives key to s and returns nil, or returns what has it already.
+func claim[K comparable, T any](holders map[K]*T, key K, s *T) *T {
 	holder := holders[key]
 	if holder == nil {
 		holders[key] = s
