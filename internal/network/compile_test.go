@@ -101,7 +101,31 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		{"tunnels[0].to", "not a PE", func(s *pb.Network) { s.Tunnels[0].To = "p1" }},
 		{"tunnels[0].to", "two different", func(s *pb.Network) { s.Tunnels[0].To = "pe1" }},
 		{"tunnels[0].bandwidth", "zero", func(s *pb.Network) { s.Tunnels[0].Bandwidth = "0" }},
-		{"tunnels[0].setup", "not supported", func(s *pb.Network) { s.Tunnels[0].Setup = "rsvp-te" }},
+		{"tunnels[0].setup", `did you mean "rsvp-te"`, func(s *pb.Network) { s.Tunnels[0].Setup = "rsvp_te" }},
+		{"tunnels[0].labels", "only an external", func(s *pb.Network) { s.Tunnels[0].Setup, s.Tunnels[0].Labels = "rsvp-te", []uint32{16} }},
+		{"tunnels[0].labels[1]", "reserved", func(s *pb.Network) { s.Tunnels[0].Setup, s.Tunnels[0].Labels = "external", []uint32{0, 3} }},
+		{"tunnels[0].protection", "only a signaled", func(s *pb.Network) { s.Tunnels[0].Setup, s.Tunnels[0].Protection = "external", "link" }},
+		{"links[0].a_label", "16 to 99999", func(s *pb.Network) { s.Links[0].ALabel = 100_000 }},
+		{"links[1].a_label", "also has label", func(s *pb.Network) { s.Links[0].BLabel, s.Links[1].ALabel = 16, 16 }},
+		{"links[0].b_label", "nothing from b", func(s *pb.Network) { s.Links[0].BLabel, s.Links[0].OneWay = 16, true }},
+		{"links[1].a_interface", "also uses", func(s *pb.Network) { s.Links[0].BInterface, s.Links[1].AInterface = "eth0", "eth0" }},
+		{"links[0].b_address", "one family", func(s *pb.Network) { s.Links[0].AAddress, s.Links[0].BAddress = "192.0.2.64", "2001:db8::1" }},
+		{at + "interface", `link "p1:pe1" also uses`, func(s *pb.Network) { s.Links[0].AInterface = "red-a" }},
+		{at + "rsvp", "no effect", func(s *pb.Network) { site(s).Rsvp, site(s).Proxy = new(false), &pb.Proxy{Incoming: true} }},
+		{at + "signaling_address", "the CE's", func(s *pb.Network) { site(s).SignalingAddress = "192.0.2.130" }},
+		{at + "signaling_address", "one family", func(s *pb.Network) { site(s).SignalingAddress = "2001:db8::1" }},
+		{"vpns[0].sites[1]", "control VPN", func(s *pb.Network) {
+			s.Rsvp, site(s).ImportTargets = &pb.RsvpSettings{ControlTarget: "65000:1"}, []string{"65000:1"}
+		}},
+		{"routers[0].signaling_address", "no control VPN", func(s *pb.Network) {
+			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.102", "65000:2"
+		}},
+		{"routers[0].signaling_rd", "needs its own", func(s *pb.Network) {
+			s.Rsvp = &pb.RsvpSettings{ControlTarget: "65000:1"}
+			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.102", "65000:102"
+		}},
+		{"routers[2].tunnel_neighbours[0]", "no router", func(s *pb.Network) { s.Routers[2].TunnelNeighbours = []string{"pe9"} }},
+		{"mpls.traffic_classes[1]", "1 to 5", func(s *pb.Network) { s.Mpls = &pb.MplsSettings{TrafficClasses: []uint32{1, 6}} }},
 		{within + ".max_delay", "out of range", func(s *pb.Network) { limits(s).MaxDelay = "0" }},
 		{within + ".exclude_links[0]", `did you mean "p1:pe2"`, func(s *pb.Network) { limits(s).ExcludeLinks = []string{"p1-pe2"} }},
 		{within + ".exclude_links[0]", `did you mean "p1:pe1"`, func(s *pb.Network) { limits(s).ExcludeLinks = []string{"pe1:p1"} }},

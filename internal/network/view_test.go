@@ -44,7 +44,7 @@ bgp {reflectors: "rr"}`))
 	for o := range Objects(view) {
 		names = append(names, o.Name)
 	}
-	if got := strings.Join(names, " "); got != "pe1 pe2 pe3 rr east west red bgp" {
+	if got := strings.Join(names, " "); got != "p1 pe1 pe2 pe3 rr p1:pe1 east west red bgp" {
 		t.Errorf("the view has %s", got)
 	}
 	if sites := view.Vpns[0].Sites; len(sites) != 1 || sites[0].Name != "red-a" || view.Tunnels[0].Constraints != nil {

@@ -33,7 +33,11 @@ type ConnectRequest struct {
 	// a restart it waits one RSVP lifetime before it says so, while refreshes reclaim them.
 	Synced bool `protobuf:"varint,3,opt,name=synced,proto3" json:"synced,omitempty"`
 	// How the agent is doing, whenever that changes.
-	Report        *AgentReport `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
+	Report *AgentReport `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
+	// How its tunnels are doing: all at first, and then each that changes. At most 4,096 in a message.
+	Tunnels []*TunnelReport `protobuf:"bytes,5,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
+	// Answers to counter queries.
+	Counters      []*CounterAnswer `protobuf:"bytes,6,rep,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -96,10 +100,24 @@ func (x *ConnectRequest) GetReport() *AgentReport {
 	return nil
 }
 
+func (x *ConnectRequest) GetTunnels() []*TunnelReport {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
+func (x *ConnectRequest) GetCounters() []*CounterAnswer {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
 // Hello opens an agent's stream.
 type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The PE that the agent runs on.
+	// The router that the agent runs on.
 	Router string `protobuf:"bytes,1,opt,name=router,proto3" json:"router,omitempty"`
 	// The agent's release.
 	Version       string `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
@@ -265,8 +283,12 @@ type ConnectResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The agent's part of the network, at first and whenever it changes.
 	Config *AgentConfig `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
+	// The tunnels that start or end at its router and have changed. With a config, all of them.
+	Tunnels []*TunnelOrder `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
 	// Answers and notices, in the order that they were decided. All are durable.
-	Decisions     []*Decision `protobuf:"bytes,2,rep,name=decisions,proto3" json:"decisions,omitempty"`
+	Decisions []*Decision `protobuf:"bytes,3,rep,name=decisions,proto3" json:"decisions,omitempty"`
+	// Questions about what the agent has forwarded.
+	Counters      []*CounterQuery `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -308,9 +330,151 @@ func (x *ConnectResponse) GetConfig() *AgentConfig {
 	return nil
 }
 
+func (x *ConnectResponse) GetTunnels() []*TunnelOrder {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
 func (x *ConnectResponse) GetDecisions() []*Decision {
 	if x != nil {
 		return x.Decisions
+	}
+	return nil
+}
+
+func (x *ConnectResponse) GetCounters() []*CounterQuery {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
+// CounterQuery asks an agent for the counters of some tunnels and flows.
+type CounterQuery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Returned in the answer.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Tunnels that start at its router.
+	Tunnels []string `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
+	// Flows that have a sender at its router.
+	Flows         []*Flow `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CounterQuery) Reset() {
+	*x = CounterQuery{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CounterQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CounterQuery) ProtoMessage() {}
+
+func (x *CounterQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CounterQuery.ProtoReflect.Descriptor instead.
+func (*CounterQuery) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *CounterQuery) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *CounterQuery) GetTunnels() []string {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
+func (x *CounterQuery) GetFlows() []*Flow {
+	if x != nil {
+		return x.Flows
+	}
+	return nil
+}
+
+// CounterAnswer answers a CounterQuery. It leaves out what the agent does not forward.
+type CounterAnswer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The query that it answers.
+	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The counters of tunnels, by their place in the query.
+	Tunnels map[uint32]*TunnelCounters `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The counters of flows, by their place in the query.
+	Flows         map[uint32]*FlowCounters `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CounterAnswer) Reset() {
+	*x = CounterAnswer{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CounterAnswer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CounterAnswer) ProtoMessage() {}
+
+func (x *CounterAnswer) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CounterAnswer.ProtoReflect.Descriptor instead.
+func (*CounterAnswer) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *CounterAnswer) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *CounterAnswer) GetTunnels() map[uint32]*TunnelCounters {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
+func (x *CounterAnswer) GetFlows() map[uint32]*FlowCounters {
+	if x != nil {
+		return x.Flows
 	}
 	return nil
 }
@@ -320,7 +484,7 @@ type AgentConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The network's revision.
 	Revision int64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
-	// Its router, its peers, the tunnels that start or end there, and its own sites.
+	// Its router, its links and peers, the tunnels that start or end there, and its own sites.
 	// Other PEs' sites are left out: those it learns by BGP.
 	Network       *Network `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -329,7 +493,7 @@ type AgentConfig struct {
 
 func (x *AgentConfig) Reset() {
 	*x = AgentConfig{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -341,7 +505,7 @@ func (x *AgentConfig) String() string {
 func (*AgentConfig) ProtoMessage() {}
 
 func (x *AgentConfig) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -354,7 +518,7 @@ func (x *AgentConfig) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentConfig.ProtoReflect.Descriptor instead.
 func (*AgentConfig) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *AgentConfig) GetRevision() int64 {
@@ -389,7 +553,7 @@ type Decision struct {
 
 func (x *Decision) Reset() {
 	*x = Decision{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -401,7 +565,7 @@ func (x *Decision) String() string {
 func (*Decision) ProtoMessage() {}
 
 func (x *Decision) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -414,7 +578,7 @@ func (x *Decision) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decision.ProtoReflect.Descriptor instead.
 func (*Decision) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Decision) GetId() uint64 {
@@ -457,14 +621,22 @@ type AgentReport struct {
 	// What keeps it from running its configuration, such as an address that the machine lacks.
 	Problems []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
 	// How many RSVP messages from the backbone it has dropped, by reason.
-	Drops         map[string]uint64 `protobuf:"bytes,5,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Drops map[string]uint64 `protobuf:"bytes,5,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Its backbone links.
+	Links []*LinkReport `protobuf:"bytes,6,rep,name=links,proto3" json:"links,omitempty"`
+	// It forwards packets. If not, it only signals.
+	Forwarding bool `protobuf:"varint,7,opt,name=forwarding,proto3" json:"forwarding,omitempty"`
+	// Why it only signals.
+	ForwardingNote string `protobuf:"bytes,8,opt,name=forwarding_note,json=forwardingNote,proto3" json:"forwarding_note,omitempty"`
+	// How many packets its data plane has dropped, by reason.
+	PacketDrops   map[string]uint64 `protobuf:"bytes,9,rep,name=packet_drops,json=packetDrops,proto3" json:"packet_drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AgentReport) Reset() {
 	*x = AgentReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -476,7 +648,7 @@ func (x *AgentReport) String() string {
 func (*AgentReport) ProtoMessage() {}
 
 func (x *AgentReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -489,7 +661,7 @@ func (x *AgentReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentReport.ProtoReflect.Descriptor instead.
 func (*AgentReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AgentReport) GetRevision() int64 {
@@ -527,6 +699,34 @@ func (x *AgentReport) GetDrops() map[string]uint64 {
 	return nil
 }
 
+func (x *AgentReport) GetLinks() []*LinkReport {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
+func (x *AgentReport) GetForwarding() bool {
+	if x != nil {
+		return x.Forwarding
+	}
+	return false
+}
+
+func (x *AgentReport) GetForwardingNote() string {
+	if x != nil {
+		return x.ForwardingNote
+	}
+	return ""
+}
+
+func (x *AgentReport) GetPacketDrops() map[string]uint64 {
+	if x != nil {
+		return x.PacketDrops
+	}
+	return nil
+}
+
 // BgpPeerReport is the state of one BGP session.
 type BgpPeerReport struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -540,7 +740,7 @@ type BgpPeerReport struct {
 
 func (x *BgpPeerReport) Reset() {
 	*x = BgpPeerReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +752,7 @@ func (x *BgpPeerReport) String() string {
 func (*BgpPeerReport) ProtoMessage() {}
 
 func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +765,7 @@ func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpPeerReport.ProtoReflect.Descriptor instead.
 func (*BgpPeerReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *BgpPeerReport) GetAddress() string {
@@ -599,7 +799,7 @@ type SiteReport struct {
 
 func (x *SiteReport) Reset() {
 	*x = SiteReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -611,7 +811,7 @@ func (x *SiteReport) String() string {
 func (*SiteReport) ProtoMessage() {}
 
 func (x *SiteReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -624,7 +824,7 @@ func (x *SiteReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteReport.ProtoReflect.Descriptor instead.
 func (*SiteReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SiteReport) GetName() string {
@@ -655,10 +855,10 @@ func (x *SiteReport) GetDrops() map[string]uint64 {
 	return nil
 }
 
-// Agent is the agent of one PE.
+// Agent is the agent of one router.
 type Agent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The PE's name.
+	// The router's name.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// How it is doing.
 	Status        *AgentStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
@@ -668,7 +868,7 @@ type Agent struct {
 
 func (x *Agent) Reset() {
 	*x = Agent{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -680,7 +880,7 @@ func (x *Agent) String() string {
 func (*Agent) ProtoMessage() {}
 
 func (x *Agent) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -693,7 +893,7 @@ func (x *Agent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agent.ProtoReflect.Descriptor instead.
 func (*Agent) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Agent) GetName() string {
@@ -727,7 +927,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -739,7 +939,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -752,7 +952,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AgentStatus) GetConnected() bool {
@@ -794,7 +994,7 @@ type GetAgentRequest struct {
 
 func (x *GetAgentRequest) Reset() {
 	*x = GetAgentRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -806,7 +1006,7 @@ func (x *GetAgentRequest) String() string {
 func (*GetAgentRequest) ProtoMessage() {}
 
 func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -819,7 +1019,7 @@ func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentRequest.ProtoReflect.Descriptor instead.
 func (*GetAgentRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetAgentRequest) GetName() string {
@@ -840,7 +1040,7 @@ type GetAgentResponse struct {
 
 func (x *GetAgentResponse) Reset() {
 	*x = GetAgentResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +1052,7 @@ func (x *GetAgentResponse) String() string {
 func (*GetAgentResponse) ProtoMessage() {}
 
 func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +1065,7 @@ func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentResponse.ProtoReflect.Descriptor instead.
 func (*GetAgentResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetAgentResponse) GetAgent() *Agent {
@@ -890,7 +1090,7 @@ type ListAgentsRequest struct {
 
 func (x *ListAgentsRequest) Reset() {
 	*x = ListAgentsRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -902,7 +1102,7 @@ func (x *ListAgentsRequest) String() string {
 func (*ListAgentsRequest) ProtoMessage() {}
 
 func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -915,7 +1115,7 @@ func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsRequest.ProtoReflect.Descriptor instead.
 func (*ListAgentsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListAgentsRequest) GetPageSize() int32 {
@@ -952,7 +1152,7 @@ type ListAgentsResponse struct {
 
 func (x *ListAgentsResponse) Reset() {
 	*x = ListAgentsResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -964,7 +1164,7 @@ func (x *ListAgentsResponse) String() string {
 func (*ListAgentsResponse) ProtoMessage() {}
 
 func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -977,7 +1177,7 @@ func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsResponse.ProtoReflect.Descriptor instead.
 func (*ListAgentsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListAgentsResponse) GetAgents() []*Agent {
@@ -998,12 +1198,14 @@ var File_trunkline_v1_agent_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
-	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\xb0\x01\n" +
+	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\x9f\x02\n" +
 	"\x0eConnectRequest\x12)\n" +
 	"\x05hello\x18\x01 \x01(\v2\x13.trunkline.v1.HelloR\x05hello\x12(\n" +
 	"\x05holds\x18\x02 \x03(\v2\x12.trunkline.v1.HoldR\x05holds\x12\x16\n" +
 	"\x06synced\x18\x03 \x01(\bR\x06synced\x121\n" +
-	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\"9\n" +
+	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\x124\n" +
+	"\atunnels\x18\x05 \x03(\v2\x1a.trunkline.v1.TunnelReportR\atunnels\x127\n" +
+	"\bcounters\x18\x06 \x03(\v2\x1b.trunkline.v1.CounterAnswerR\bcounters\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\"\x80\x02\n" +
@@ -1016,10 +1218,27 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x19\n" +
 	"\bnext_hop\x18\x06 \x01(\tR\anextHop\x12,\n" +
 	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\x12\x1a\n" +
-	"\badmitted\x18\b \x01(\bR\badmitted\"z\n" +
+	"\badmitted\x18\b \x01(\bR\badmitted\"\xe7\x01\n" +
 	"\x0fConnectResponse\x121\n" +
-	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x124\n" +
-	"\tdecisions\x18\x02 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\"Z\n" +
+	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x123\n" +
+	"\atunnels\x18\x02 \x03(\v2\x19.trunkline.v1.TunnelOrderR\atunnels\x124\n" +
+	"\tdecisions\x18\x03 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\x126\n" +
+	"\bcounters\x18\x04 \x03(\v2\x1a.trunkline.v1.CounterQueryR\bcounters\"b\n" +
+	"\fCounterQuery\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
+	"\atunnels\x18\x02 \x03(\tR\atunnels\x12(\n" +
+	"\x05flows\x18\x03 \x03(\v2\x12.trunkline.v1.FlowR\x05flows\"\xd1\x02\n" +
+	"\rCounterAnswer\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12B\n" +
+	"\atunnels\x18\x02 \x03(\v2(.trunkline.v1.CounterAnswer.TunnelsEntryR\atunnels\x12<\n" +
+	"\x05flows\x18\x03 \x03(\v2&.trunkline.v1.CounterAnswer.FlowsEntryR\x05flows\x1aX\n" +
+	"\fTunnelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x122\n" +
+	"\x05value\x18\x02 \x01(\v2\x1c.trunkline.v1.TunnelCountersR\x05value:\x028\x01\x1aT\n" +
+	"\n" +
+	"FlowsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x120\n" +
+	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\"Z\n" +
 	"\vAgentConfig\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12/\n" +
 	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\x8b\x01\n" +
@@ -1027,15 +1246,24 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
-	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xa5\x02\n" +
+	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xad\x04\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
 	"\x05sites\x18\x03 \x03(\v2\x18.trunkline.v1.SiteReportR\x05sites\x12\x1a\n" +
 	"\bproblems\x18\x04 \x03(\tR\bproblems\x12:\n" +
-	"\x05drops\x18\x05 \x03(\v2$.trunkline.v1.AgentReport.DropsEntryR\x05drops\x1a8\n" +
+	"\x05drops\x18\x05 \x03(\v2$.trunkline.v1.AgentReport.DropsEntryR\x05drops\x12.\n" +
+	"\x05links\x18\x06 \x03(\v2\x18.trunkline.v1.LinkReportR\x05links\x12\x1e\n" +
+	"\n" +
+	"forwarding\x18\a \x01(\bR\n" +
+	"forwarding\x12'\n" +
+	"\x0fforwarding_note\x18\b \x01(\tR\x0eforwardingNote\x12M\n" +
+	"\fpacket_drops\x18\t \x03(\v2*.trunkline.v1.AgentReport.PacketDropsEntryR\vpacketDrops\x1a8\n" +
 	"\n" +
 	"DropsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a>\n" +
+	"\x10PacketDropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"K\n" +
 	"\rBgpPeerReport\x12\x18\n" +
@@ -1091,62 +1319,83 @@ func file_trunkline_v1_agent_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_agent_proto_rawDescData
 }
 
-var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_trunkline_v1_agent_proto_goTypes = []any{
 	(*ConnectRequest)(nil),        // 0: trunkline.v1.ConnectRequest
 	(*Hello)(nil),                 // 1: trunkline.v1.Hello
 	(*Hold)(nil),                  // 2: trunkline.v1.Hold
 	(*ConnectResponse)(nil),       // 3: trunkline.v1.ConnectResponse
-	(*AgentConfig)(nil),           // 4: trunkline.v1.AgentConfig
-	(*Decision)(nil),              // 5: trunkline.v1.Decision
-	(*AgentReport)(nil),           // 6: trunkline.v1.AgentReport
-	(*BgpPeerReport)(nil),         // 7: trunkline.v1.BgpPeerReport
-	(*SiteReport)(nil),            // 8: trunkline.v1.SiteReport
-	(*Agent)(nil),                 // 9: trunkline.v1.Agent
-	(*AgentStatus)(nil),           // 10: trunkline.v1.AgentStatus
-	(*GetAgentRequest)(nil),       // 11: trunkline.v1.GetAgentRequest
-	(*GetAgentResponse)(nil),      // 12: trunkline.v1.GetAgentResponse
-	(*ListAgentsRequest)(nil),     // 13: trunkline.v1.ListAgentsRequest
-	(*ListAgentsResponse)(nil),    // 14: trunkline.v1.ListAgentsResponse
-	nil,                           // 15: trunkline.v1.AgentReport.DropsEntry
-	nil,                           // 16: trunkline.v1.SiteReport.DropsEntry
-	(*Flow)(nil),                  // 17: trunkline.v1.Flow
-	(*Traits)(nil),                // 18: trunkline.v1.Traits
-	(*Network)(nil),               // 19: trunkline.v1.Network
-	(*Refusal)(nil),               // 20: trunkline.v1.Refusal
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*CounterQuery)(nil),          // 4: trunkline.v1.CounterQuery
+	(*CounterAnswer)(nil),         // 5: trunkline.v1.CounterAnswer
+	(*AgentConfig)(nil),           // 6: trunkline.v1.AgentConfig
+	(*Decision)(nil),              // 7: trunkline.v1.Decision
+	(*AgentReport)(nil),           // 8: trunkline.v1.AgentReport
+	(*BgpPeerReport)(nil),         // 9: trunkline.v1.BgpPeerReport
+	(*SiteReport)(nil),            // 10: trunkline.v1.SiteReport
+	(*Agent)(nil),                 // 11: trunkline.v1.Agent
+	(*AgentStatus)(nil),           // 12: trunkline.v1.AgentStatus
+	(*GetAgentRequest)(nil),       // 13: trunkline.v1.GetAgentRequest
+	(*GetAgentResponse)(nil),      // 14: trunkline.v1.GetAgentResponse
+	(*ListAgentsRequest)(nil),     // 15: trunkline.v1.ListAgentsRequest
+	(*ListAgentsResponse)(nil),    // 16: trunkline.v1.ListAgentsResponse
+	nil,                           // 17: trunkline.v1.CounterAnswer.TunnelsEntry
+	nil,                           // 18: trunkline.v1.CounterAnswer.FlowsEntry
+	nil,                           // 19: trunkline.v1.AgentReport.DropsEntry
+	nil,                           // 20: trunkline.v1.AgentReport.PacketDropsEntry
+	nil,                           // 21: trunkline.v1.SiteReport.DropsEntry
+	(*TunnelReport)(nil),          // 22: trunkline.v1.TunnelReport
+	(*Flow)(nil),                  // 23: trunkline.v1.Flow
+	(*Traits)(nil),                // 24: trunkline.v1.Traits
+	(*TunnelOrder)(nil),           // 25: trunkline.v1.TunnelOrder
+	(*Network)(nil),               // 26: trunkline.v1.Network
+	(*Refusal)(nil),               // 27: trunkline.v1.Refusal
+	(*LinkReport)(nil),            // 28: trunkline.v1.LinkReport
+	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
+	(*TunnelCounters)(nil),        // 30: trunkline.v1.TunnelCounters
+	(*FlowCounters)(nil),          // 31: trunkline.v1.FlowCounters
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
 	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
-	6,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
-	17, // 3: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
-	18, // 4: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
-	4,  // 5: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
-	5,  // 6: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	19, // 7: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	20, // 8: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	17, // 9: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	7,  // 10: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	8,  // 11: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	15, // 12: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	16, // 13: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	10, // 14: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	21, // 15: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	6,  // 16: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	9,  // 17: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	9,  // 18: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	0,  // 19: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	11, // 20: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	13, // 21: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	3,  // 22: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	12, // 23: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	14, // 24: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	22, // [22:25] is the sub-list for method output_type
-	19, // [19:22] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	8,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
+	22, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
+	5,  // 4: trunkline.v1.ConnectRequest.counters:type_name -> trunkline.v1.CounterAnswer
+	23, // 5: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
+	24, // 6: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
+	6,  // 7: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
+	25, // 8: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
+	7,  // 9: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
+	4,  // 10: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
+	23, // 11: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
+	17, // 12: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
+	18, // 13: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
+	26, // 14: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	27, // 15: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	23, // 16: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	9,  // 17: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	10, // 18: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	19, // 19: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	28, // 20: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
+	20, // 21: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
+	21, // 22: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	12, // 23: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	29, // 24: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	8,  // 25: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	11, // 26: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	11, // 27: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	30, // 28: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
+	31, // 29: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
+	0,  // 30: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	13, // 31: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	15, // 32: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	3,  // 33: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	14, // 34: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	16, // 35: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	33, // [33:36] is the sub-list for method output_type
+	30, // [30:33] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }
@@ -1154,16 +1403,17 @@ func file_trunkline_v1_agent_proto_init() {
 	if File_trunkline_v1_agent_proto != nil {
 		return
 	}
+	file_trunkline_v1_lsp_proto_init()
 	file_trunkline_v1_network_proto_init()
 	file_trunkline_v1_reservation_proto_init()
-	file_trunkline_v1_agent_proto_msgTypes[13].OneofWrappers = []any{}
+	file_trunkline_v1_agent_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_agent_proto_rawDesc), len(file_trunkline_v1_agent_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -34,9 +34,9 @@ type AgentServiceClient interface {
 	// that it holds. A router has one stream: a newer one ends the older with ABORTED. An agent
 	// that leaves 1,000,000 answers unread is cut off with RESOURCE_EXHAUSTED.
 	Connect(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ConnectRequest, ConnectResponse], error)
-	// GetAgent returns the agent of one PE.
+	// GetAgent returns the agent of one router.
 	GetAgent(ctx context.Context, in *GetAgentRequest, opts ...grpc.CallOption) (*GetAgentResponse, error)
-	// ListAgents returns a page of agents: one for each PE, connected or not.
+	// ListAgents returns a page of agents: one for each PE, connected or not, and one for each other router whose agent is connected.
 	ListAgents(ctx context.Context, in *ListAgentsRequest, opts ...grpc.CallOption) (*ListAgentsResponse, error)
 }
 
@@ -91,9 +91,9 @@ type AgentServiceServer interface {
 	// that it holds. A router has one stream: a newer one ends the older with ABORTED. An agent
 	// that leaves 1,000,000 answers unread is cut off with RESOURCE_EXHAUSTED.
 	Connect(grpc.BidiStreamingServer[ConnectRequest, ConnectResponse]) error
-	// GetAgent returns the agent of one PE.
+	// GetAgent returns the agent of one router.
 	GetAgent(context.Context, *GetAgentRequest) (*GetAgentResponse, error)
-	// ListAgents returns a page of agents: one for each PE, connected or not.
+	// ListAgents returns a page of agents: one for each PE, connected or not, and one for each other router whose agent is connected.
 	ListAgents(context.Context, *ListAgentsRequest) (*ListAgentsResponse, error)
 	mustEmbedUnimplementedAgentServiceServer()
 }

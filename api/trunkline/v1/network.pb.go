@@ -21,6 +21,64 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// LinkState says whether tunnels may use a link.
+type LinkState int32
+
+const (
+	// Not a state.
+	LinkState_LINK_STATE_UNSPECIFIED LinkState = 0
+	// Nothing is known against it.
+	LinkState_LINK_STATE_UP LinkState = 1
+	// It keeps the tunnels that have no other way, and takes no new ones: it is drained, a neighbour
+	// has stopped answering Hellos, or a router has lately refused a tunnel there.
+	LinkState_LINK_STATE_AVOIDED LinkState = 2
+	// It has failed.
+	LinkState_LINK_STATE_DOWN LinkState = 3
+)
+
+// Enum value maps for LinkState.
+var (
+	LinkState_name = map[int32]string{
+		0: "LINK_STATE_UNSPECIFIED",
+		1: "LINK_STATE_UP",
+		2: "LINK_STATE_AVOIDED",
+		3: "LINK_STATE_DOWN",
+	}
+	LinkState_value = map[string]int32{
+		"LINK_STATE_UNSPECIFIED": 0,
+		"LINK_STATE_UP":          1,
+		"LINK_STATE_AVOIDED":     2,
+		"LINK_STATE_DOWN":        3,
+	}
+)
+
+func (x LinkState) Enum() *LinkState {
+	p := new(LinkState)
+	*p = x
+	return p
+}
+
+func (x LinkState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (LinkState) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_network_proto_enumTypes[0].Descriptor()
+}
+
+func (LinkState) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_network_proto_enumTypes[0]
+}
+
+func (x LinkState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use LinkState.Descriptor instead.
+func (LinkState) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{0}
+}
+
 // TunnelState says whether a tunnel takes flows.
 type TunnelState int32
 
@@ -31,6 +89,8 @@ const (
 	TunnelState_TUNNEL_STATE_UP TunnelState = 1
 	// It has no path.
 	TunnelState_TUNNEL_STATE_DOWN TunnelState = 2
+	// It has a path, and takes flows once its head-end has set that up.
+	TunnelState_TUNNEL_STATE_SIGNALING TunnelState = 3
 )
 
 // Enum value maps for TunnelState.
@@ -39,11 +99,13 @@ var (
 		0: "TUNNEL_STATE_UNSPECIFIED",
 		1: "TUNNEL_STATE_UP",
 		2: "TUNNEL_STATE_DOWN",
+		3: "TUNNEL_STATE_SIGNALING",
 	}
 	TunnelState_value = map[string]int32{
 		"TUNNEL_STATE_UNSPECIFIED": 0,
 		"TUNNEL_STATE_UP":          1,
 		"TUNNEL_STATE_DOWN":        2,
+		"TUNNEL_STATE_SIGNALING":   3,
 	}
 )
 
@@ -58,11 +120,11 @@ func (x TunnelState) String() string {
 }
 
 func (TunnelState) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_network_proto_enumTypes[0].Descriptor()
+	return file_trunkline_v1_network_proto_enumTypes[1].Descriptor()
 }
 
 func (TunnelState) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_network_proto_enumTypes[0]
+	return &file_trunkline_v1_network_proto_enumTypes[1]
 }
 
 func (x TunnelState) Number() protoreflect.EnumNumber {
@@ -71,7 +133,68 @@ func (x TunnelState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use TunnelState.Descriptor instead.
 func (TunnelState) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{0}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{1}
+}
+
+// LspState is how far a head-end has come with one LSP.
+type LspState int32
+
+const (
+	// Not a state.
+	LspState_LSP_STATE_UNSPECIFIED LspState = 0
+	// It has sent the Path, and waits for the Resv.
+	LspState_LSP_STATE_SIGNALING LspState = 1
+	// It has its labels.
+	LspState_LSP_STATE_UP LspState = 2
+	// It has its labels, but a router on the way has asked that it be moved.
+	LspState_LSP_STATE_THREATENED LspState = 3
+	// It was refused, was cut, or got no answer.
+	LspState_LSP_STATE_FAILED LspState = 4
+)
+
+// Enum value maps for LspState.
+var (
+	LspState_name = map[int32]string{
+		0: "LSP_STATE_UNSPECIFIED",
+		1: "LSP_STATE_SIGNALING",
+		2: "LSP_STATE_UP",
+		3: "LSP_STATE_THREATENED",
+		4: "LSP_STATE_FAILED",
+	}
+	LspState_value = map[string]int32{
+		"LSP_STATE_UNSPECIFIED": 0,
+		"LSP_STATE_SIGNALING":   1,
+		"LSP_STATE_UP":          2,
+		"LSP_STATE_THREATENED":  3,
+		"LSP_STATE_FAILED":      4,
+	}
+)
+
+func (x LspState) Enum() *LspState {
+	p := new(LspState)
+	*p = x
+	return p
+}
+
+func (x LspState) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (LspState) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_network_proto_enumTypes[2].Descriptor()
+}
+
+func (LspState) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_network_proto_enumTypes[2]
+}
+
+func (x LspState) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use LspState.Descriptor instead.
+func (LspState) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{2}
 }
 
 // Network is what the operator wants. A network file is its YAML form.
@@ -96,7 +219,9 @@ type Network struct {
 	// How classes of traffic share links.
 	Te *TeSettings `protobuf:"bytes,7,opt,name=te,proto3" json:"te,omitempty"`
 	// Which flows ride which tunnels.
-	Mapping       *MappingSettings `protobuf:"bytes,8,opt,name=mapping,proto3" json:"mapping,omitempty"`
+	Mapping *MappingSettings `protobuf:"bytes,8,opt,name=mapping,proto3" json:"mapping,omitempty"`
+	// How routers signal tunnels and mark their packets.
+	Mpls          *MplsSettings `protobuf:"bytes,9,opt,name=mpls,proto3" json:"mpls,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -187,6 +312,13 @@ func (x *Network) GetMapping() *MappingSettings {
 	return nil
 }
 
+func (x *Network) GetMpls() *MplsSettings {
+	if x != nil {
+		return x.Mpls
+	}
+	return nil
+}
+
 // Router is one of the provider's routers.
 type Router struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -200,7 +332,15 @@ type Router struct {
 	// The autonomous system. A PE must have one.
 	Asn uint32 `protobuf:"varint,4,opt,name=asn,proto3" json:"asn,omitempty"`
 	// Free text for operators.
-	Description   string `protobuf:"bytes,5,opt,name=description,proto3" json:"description,omitempty"`
+	Description string `protobuf:"bytes,5,opt,name=description,proto3" json:"description,omitempty"`
+	// Tunnels that pass through it move to other paths, where there are any, and no new ones come.
+	Drain bool `protobuf:"varint,6,opt,name=drain,proto3" json:"drain,omitempty"`
+	// The neighbours that may signal tunnels to it or through it. The default is all of them.
+	TunnelNeighbours []string `protobuf:"bytes,7,rep,name=tunnel_neighbours,json=tunnelNeighbours,proto3" json:"tunnel_neighbours,omitempty"`
+	// A PE's address in the control VPN, at which other PEs reach it under a label (RFC 6016 §3.1).
+	SignalingAddress string `protobuf:"bytes,8,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
+	// The route distinguisher of the signaling address.
+	SignalingRd   string `protobuf:"bytes,9,opt,name=signaling_rd,json=signalingRd,proto3" json:"signaling_rd,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -270,6 +410,34 @@ func (x *Router) GetDescription() string {
 	return ""
 }
 
+func (x *Router) GetDrain() bool {
+	if x != nil {
+		return x.Drain
+	}
+	return false
+}
+
+func (x *Router) GetTunnelNeighbours() []string {
+	if x != nil {
+		return x.TunnelNeighbours
+	}
+	return nil
+}
+
+func (x *Router) GetSignalingAddress() string {
+	if x != nil {
+		return x.SignalingAddress
+	}
+	return ""
+}
+
+func (x *Router) GetSignalingRd() string {
+	if x != nil {
+		return x.SignalingRd
+	}
+	return ""
+}
+
 // Link joins two routers. Each direction has the whole bandwidth.
 type Link struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -298,6 +466,22 @@ type Link struct {
 	Mtu uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	// How classes share this link. Each field that is set replaces the network's.
 	Te *TeSettings `protobuf:"bytes,12,opt,name=te,proto3" json:"te,omitempty"`
+	// Router a's interface. The default is "to-" and the other router's name or, where that is
+	// too long or taken, the first free one of "core1", "core2" and so on.
+	AInterface string `protobuf:"bytes,13,opt,name=a_interface,json=aInterface,proto3" json:"a_interface,omitempty"`
+	// Router b's interface, with the same default.
+	BInterface string `protobuf:"bytes,14,opt,name=b_interface,json=bInterface,proto3" json:"b_interface,omitempty"`
+	// Router a's address on the link, which explicit routes then name. The default is what its
+	// interface has, and the neighbour must then be the only other host of that subnet.
+	AAddress string `protobuf:"bytes,15,opt,name=a_address,json=aAddress,proto3" json:"a_address,omitempty"`
+	// Router b's address on the link.
+	BAddress string `protobuf:"bytes,16,opt,name=b_address,json=bAddress,proto3" json:"b_address,omitempty"`
+	// The adjacency label under which router a sends packets over this link, from 16 to 99,999.
+	ALabel uint32 `protobuf:"varint,17,opt,name=a_label,json=aLabel,proto3" json:"a_label,omitempty"`
+	// The adjacency label under which router b does.
+	BLabel uint32 `protobuf:"varint,18,opt,name=b_label,json=bLabel,proto3" json:"b_label,omitempty"`
+	// Tunnels that use it move to other paths, where there are any, and no new ones come.
+	Drain bool `protobuf:"varint,19,opt,name=drain,proto3" json:"drain,omitempty"`
 	// What is booked.
 	Status        *LinkStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -418,6 +602,55 @@ func (x *Link) GetTe() *TeSettings {
 	return nil
 }
 
+func (x *Link) GetAInterface() string {
+	if x != nil {
+		return x.AInterface
+	}
+	return ""
+}
+
+func (x *Link) GetBInterface() string {
+	if x != nil {
+		return x.BInterface
+	}
+	return ""
+}
+
+func (x *Link) GetAAddress() string {
+	if x != nil {
+		return x.AAddress
+	}
+	return ""
+}
+
+func (x *Link) GetBAddress() string {
+	if x != nil {
+		return x.BAddress
+	}
+	return ""
+}
+
+func (x *Link) GetALabel() uint32 {
+	if x != nil {
+		return x.ALabel
+	}
+	return 0
+}
+
+func (x *Link) GetBLabel() uint32 {
+	if x != nil {
+		return x.BLabel
+	}
+	return 0
+}
+
+func (x *Link) GetDrain() bool {
+	if x != nil {
+		return x.Drain
+	}
+	return false
+}
+
 func (x *Link) GetStatus() *LinkStatus {
 	if x != nil {
 		return x.Status
@@ -431,7 +664,11 @@ type LinkStatus struct {
 	// The direction from a to b.
 	AToB *PoolStatus `protobuf:"bytes,1,opt,name=a_to_b,json=aToB,proto3" json:"a_to_b,omitempty"`
 	// The direction from b to a. Absent on a one-way link.
-	BToA          *PoolStatus `protobuf:"bytes,2,opt,name=b_to_a,json=bToA,proto3" json:"b_to_a,omitempty"`
+	BToA *PoolStatus `protobuf:"bytes,2,opt,name=b_to_a,json=bToA,proto3" json:"b_to_a,omitempty"`
+	// Whether tunnels may use it.
+	State LinkState `protobuf:"varint,3,opt,name=state,proto3,enum=trunkline.v1.LinkState" json:"state,omitempty"`
+	// Why it is not up.
+	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -480,6 +717,20 @@ func (x *LinkStatus) GetBToA() *PoolStatus {
 	return nil
 }
 
+func (x *LinkStatus) GetState() LinkState {
+	if x != nil {
+		return x.State
+	}
+	return LinkState_LINK_STATE_UNSPECIFIED
+}
+
+func (x *LinkStatus) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // PoolStatus is the size and use of something that bandwidth is claimed from.
 type PoolStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -488,7 +739,9 @@ type PoolStatus struct {
 	// The sum of the claims, in bits per second.
 	AllocatedBps int64 `protobuf:"varint,2,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// On a link with more than one class type: each one's constraint, and what counts against it.
-	Classes       []*ClassStatus `protobuf:"bytes,3,rep,name=classes,proto3" json:"classes,omitempty"`
+	Classes []*ClassStatus `protobuf:"bytes,3,rep,name=classes,proto3" json:"classes,omitempty"`
+	// On a link: the part of allocated_bps that is kept for standbys, which is the most that any single failure would bring.
+	StandbyBps    int64 `protobuf:"varint,4,opt,name=standby_bps,json=standbyBps,proto3" json:"standby_bps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -542,6 +795,13 @@ func (x *PoolStatus) GetClasses() []*ClassStatus {
 		return x.Classes
 	}
 	return nil
+}
+
+func (x *PoolStatus) GetStandbyBps() int64 {
+	if x != nil {
+		return x.StandbyBps
+	}
+	return 0
 }
 
 // ClassStatus is one bandwidth constraint of a link direction.
@@ -843,7 +1103,9 @@ type Tunnel struct {
 	To string `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
 	// The size.
 	Bandwidth string `protobuf:"bytes,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
-	// How the tunnel comes to exist. "external": by other means, and the controller only books it.
+	// How the tunnel comes to exist. "rsvp-te" (the default): its head-end signals the controller's
+	// route. "segment-routing": its head-end pushes the adjacency labels of the route's links.
+	// "external": by other means, and the controller only books it.
 	Setup string `protobuf:"bytes,5,opt,name=setup,proto3" json:"setup,omitempty"`
 	// What its path must satisfy.
 	Constraints *PathConstraints `protobuf:"bytes,6,opt,name=constraints,proto3" json:"constraints,omitempty"`
@@ -855,6 +1117,11 @@ type Tunnel struct {
 	SetupPriority *uint32 `protobuf:"varint,9,opt,name=setup_priority,json=setupPriority,proto3,oneof" json:"setup_priority,omitempty"`
 	// How firmly it keeps its path. From 0 to its set-up priority, which is the default.
 	HoldPriority *uint32 `protobuf:"varint,10,opt,name=hold_priority,json=holdPriority,proto3,oneof" json:"hold_priority,omitempty"`
+	// The labels that the head-end of an external tunnel pushes, outermost first, before it sends
+	// a packet over the path's first link. At most 8.
+	Labels []uint32 `protobuf:"varint,11,rep,packed,name=labels,proto3" json:"labels,omitempty"`
+	// Keep a standby that shares no "link", "node" or "srlg" with the path. Only for rsvp-te.
+	Protection string `protobuf:"bytes,12,opt,name=protection,proto3" json:"protection,omitempty"`
 	// Where it runs and what it carries.
 	Status        *TunnelStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -959,6 +1226,20 @@ func (x *Tunnel) GetHoldPriority() uint32 {
 		return *x.HoldPriority
 	}
 	return 0
+}
+
+func (x *Tunnel) GetLabels() []uint32 {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Tunnel) GetProtection() string {
+	if x != nil {
+		return x.Protection
+	}
+	return ""
 }
 
 func (x *Tunnel) GetStatus() *TunnelStatus {
@@ -1118,7 +1399,7 @@ type TunnelStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Whether it takes flows.
 	State TunnelState `protobuf:"varint,1,opt,name=state,proto3,enum=trunkline.v1.TunnelState" json:"state,omitempty"`
-	// Why it is down.
+	// Why it is down, or is not yet as its spec asks.
 	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Its number at the head-end, which names it in the IF_ID RSVP_HOP.
 	Id uint32 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
@@ -1130,14 +1411,22 @@ type TunnelStatus struct {
 	Metric uint32 `protobuf:"varint,6,opt,name=metric,proto3" json:"metric,omitempty"`
 	// The sum of the links' delays, in microseconds.
 	DelayUs int64 `protobuf:"varint,7,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
-	// What it has booked on its links, in bits per second.
+	// Its size, in bits per second.
 	BandwidthBps int64 `protobuf:"varint,8,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
 	// What flows have claimed of that, in bits per second.
 	AllocatedBps int64 `protobuf:"varint,9,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// How many flows it carries.
 	Flows uint32 `protobuf:"varint,10,opt,name=flows,proto3" json:"flows,omitempty"`
 	// The smallest MTU of its links, in bytes.
-	Mtu           uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	Mtu uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// The LSP that carries it, as far as its head-end has told.
+	Lsp *LspStatus `protobuf:"bytes,12,opt,name=lsp,proto3" json:"lsp,omitempty"`
+	// The path and size that are being set up to replace the present ones.
+	Next *RouteStatus `protobuf:"bytes,13,opt,name=next,proto3" json:"next,omitempty"`
+	// The path that the head-end switches to by itself when this one fails.
+	Standby *RouteStatus `protobuf:"bytes,14,opt,name=standby,proto3" json:"standby,omitempty"`
+	// What the head-end has sent into it. Only Get and List fill it, and only if the head-end forwards and answers.
+	Counters      *TunnelCounters `protobuf:"bytes,15,opt,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1249,6 +1538,336 @@ func (x *TunnelStatus) GetMtu() uint32 {
 	return 0
 }
 
+func (x *TunnelStatus) GetLsp() *LspStatus {
+	if x != nil {
+		return x.Lsp
+	}
+	return nil
+}
+
+func (x *TunnelStatus) GetNext() *RouteStatus {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
+func (x *TunnelStatus) GetStandby() *RouteStatus {
+	if x != nil {
+		return x.Standby
+	}
+	return nil
+}
+
+func (x *TunnelStatus) GetCounters() *TunnelCounters {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
+// RouteStatus is a path that a tunnel has booked besides the one that it runs on.
+type RouteStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The routers from head-end to tail-end.
+	Path []string `protobuf:"bytes,1,rep,name=path,proto3" json:"path,omitempty"`
+	// The links from head-end to tail-end.
+	Links []string `protobuf:"bytes,2,rep,name=links,proto3" json:"links,omitempty"`
+	// The tunnel's size on it, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,3,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// Its LSP, as far as the head-end has told.
+	Lsp           *LspStatus `protobuf:"bytes,4,opt,name=lsp,proto3" json:"lsp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RouteStatus) Reset() {
+	*x = RouteStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RouteStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RouteStatus) ProtoMessage() {}
+
+func (x *RouteStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RouteStatus.ProtoReflect.Descriptor instead.
+func (*RouteStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *RouteStatus) GetPath() []string {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *RouteStatus) GetLinks() []string {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
+func (x *RouteStatus) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *RouteStatus) GetLsp() *LspStatus {
+	if x != nil {
+		return x.Lsp
+	}
+	return nil
+}
+
+// LspStatus is one label-switched path of a tunnel, as its head-end sees it.
+type LspStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The LSP ID, which is new for each path and size.
+	Id uint32 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// How far it has come.
+	State LspState `protobuf:"varint,2,opt,name=state,proto3,enum=trunkline.v1.LspState" json:"state,omitempty"`
+	// The labels that the head-end pushes, outermost first.
+	Labels []uint32 `protobuf:"varint,3,rep,packed,name=labels,proto3" json:"labels,omitempty"`
+	// The addresses that the routers on the way have recorded, from head-end to tail-end.
+	RecordedRoute []string `protobuf:"bytes,4,rep,name=recorded_route,json=recordedRoute,proto3" json:"recorded_route,omitempty"`
+	// Why it has failed or is threatened.
+	Error string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
+	// The address of the router that said so, if one did.
+	ErrorNode     string `protobuf:"bytes,6,opt,name=error_node,json=errorNode,proto3" json:"error_node,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LspStatus) Reset() {
+	*x = LspStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LspStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LspStatus) ProtoMessage() {}
+
+func (x *LspStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LspStatus.ProtoReflect.Descriptor instead.
+func (*LspStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *LspStatus) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *LspStatus) GetState() LspState {
+	if x != nil {
+		return x.State
+	}
+	return LspState_LSP_STATE_UNSPECIFIED
+}
+
+func (x *LspStatus) GetLabels() []uint32 {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *LspStatus) GetRecordedRoute() []string {
+	if x != nil {
+		return x.RecordedRoute
+	}
+	return nil
+}
+
+func (x *LspStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *LspStatus) GetErrorNode() string {
+	if x != nil {
+		return x.ErrorNode
+	}
+	return ""
+}
+
+// TunnelCounters count what a head-end has sent into a tunnel.
+type TunnelCounters struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Packets.
+	Packets uint64 `protobuf:"varint,1,opt,name=packets,proto3" json:"packets,omitempty"`
+	// Their bytes, without labels.
+	Bytes         uint64 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TunnelCounters) Reset() {
+	*x = TunnelCounters{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TunnelCounters) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TunnelCounters) ProtoMessage() {}
+
+func (x *TunnelCounters) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TunnelCounters.ProtoReflect.Descriptor instead.
+func (*TunnelCounters) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *TunnelCounters) GetPackets() uint64 {
+	if x != nil {
+		return x.Packets
+	}
+	return 0
+}
+
+func (x *TunnelCounters) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+// MplsSettings say how routers signal tunnels and mark their packets.
+type MplsSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Tail-ends ask for the explicit null label, so that the router before them does not pop.
+	ExplicitNull bool `protobuf:"varint,1,opt,name=explicit_null,json=explicitNull,proto3" json:"explicit_null,omitempty"`
+	// How often neighbours exchange Hellos. Tunnels leave a link after four go unanswered. The default is 1s.
+	HelloInterval string `protobuf:"bytes,2,opt,name=hello_interval,json=helloInterval,proto3" json:"hello_interval,omitempty"`
+	// How long a silent neighbour, which may only be restarting, keeps the tunnels that have no other way. The default is 1m.
+	RestartTime string `protobuf:"bytes,3,opt,name=restart_time,json=restartTime,proto3" json:"restart_time,omitempty"`
+	// The MPLS traffic class of reserved packets, from 1 to 5, for class types 0 up to 7. A higher
+	// one is served first. The last entry holds for the class types after it. The default is [1, 2, 3, 4, 5].
+	TrafficClasses []uint32 `protobuf:"varint,4,rep,packed,name=traffic_classes,json=trafficClasses,proto3" json:"traffic_classes,omitempty"`
+	// The keys that neighbours on backbone links share. With none, tunnels' messages are not authenticated.
+	Integrity     *Integrity `protobuf:"bytes,5,opt,name=integrity,proto3" json:"integrity,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MplsSettings) Reset() {
+	*x = MplsSettings{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MplsSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MplsSettings) ProtoMessage() {}
+
+func (x *MplsSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MplsSettings.ProtoReflect.Descriptor instead.
+func (*MplsSettings) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *MplsSettings) GetExplicitNull() bool {
+	if x != nil {
+		return x.ExplicitNull
+	}
+	return false
+}
+
+func (x *MplsSettings) GetHelloInterval() string {
+	if x != nil {
+		return x.HelloInterval
+	}
+	return ""
+}
+
+func (x *MplsSettings) GetRestartTime() string {
+	if x != nil {
+		return x.RestartTime
+	}
+	return ""
+}
+
+func (x *MplsSettings) GetTrafficClasses() []uint32 {
+	if x != nil {
+		return x.TrafficClasses
+	}
+	return nil
+}
+
+func (x *MplsSettings) GetIntegrity() *Integrity {
+	if x != nil {
+		return x.Integrity
+	}
+	return nil
+}
+
 // Vpn is one customer's L3VPN.
 type Vpn struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1276,6 +1895,8 @@ type Vpn struct {
 	PeQuota *Quota `protobuf:"bytes,10,opt,name=pe_quota,json=peQuota,proto3" json:"pe_quota,omitempty"`
 	// The priorities that it is granted. Without any, all its flows have priority 0.
 	Preemption *Preemption `protobuf:"bytes,11,opt,name=preemption,proto3" json:"preemption,omitempty"`
+	// What becomes of a flow's packets beyond its reservation. "demote" (the default): they travel best effort. "drop".
+	Excess string `protobuf:"bytes,12,opt,name=excess,proto3" json:"excess,omitempty"`
 	// How much of its quota is used.
 	Status        *VpnStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1284,7 +1905,7 @@ type Vpn struct {
 
 func (x *Vpn) Reset() {
 	*x = Vpn{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1296,7 +1917,7 @@ func (x *Vpn) String() string {
 func (*Vpn) ProtoMessage() {}
 
 func (x *Vpn) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1309,7 +1930,7 @@ func (x *Vpn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vpn.ProtoReflect.Descriptor instead.
 func (*Vpn) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Vpn) GetName() string {
@@ -1389,6 +2010,13 @@ func (x *Vpn) GetPreemption() *Preemption {
 	return nil
 }
 
+func (x *Vpn) GetExcess() string {
+	if x != nil {
+		return x.Excess
+	}
+	return ""
+}
+
 func (x *Vpn) GetStatus() *VpnStatus {
 	if x != nil {
 		return x.Status
@@ -1409,7 +2037,7 @@ type VpnStatus struct {
 
 func (x *VpnStatus) Reset() {
 	*x = VpnStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1421,7 +2049,7 @@ func (x *VpnStatus) String() string {
 func (*VpnStatus) ProtoMessage() {}
 
 func (x *VpnStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1434,7 +2062,7 @@ func (x *VpnStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VpnStatus.ProtoReflect.Descriptor instead.
 func (*VpnStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *VpnStatus) GetAllocatedBps() int64 {
@@ -1464,7 +2092,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1476,7 +2104,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1489,7 +2117,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Quota) GetBandwidth() string {
@@ -1522,7 +2150,7 @@ type Preemption struct {
 
 func (x *Preemption) Reset() {
 	*x = Preemption{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1534,7 +2162,7 @@ func (x *Preemption) String() string {
 func (*Preemption) ProtoMessage() {}
 
 func (x *Preemption) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1547,7 +2175,7 @@ func (x *Preemption) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preemption.ProtoReflect.Descriptor instead.
 func (*Preemption) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Preemption) GetMinPriority() uint32 {
@@ -1610,6 +2238,11 @@ type Site struct {
 	Proxy *Proxy `protobuf:"bytes,17,opt,name=proxy,proto3" json:"proxy,omitempty"`
 	// The keys that the PE and the site's routers share. With none, messages are not authenticated.
 	Integrity *Integrity `protobuf:"bytes,18,opt,name=integrity,proto3" json:"integrity,omitempty"`
+	// The PE speaks RSVP with the site. If not, RSVP crosses the VPN as any data does (RFC 6016 §6). The default is true.
+	Rsvp *bool `protobuf:"varint,19,opt,name=rsvp,proto3,oneof" json:"rsvp,omitempty"`
+	// An address in the customer's VPN at which other PEs reach this one under a label, for
+	// this site's flows, in place of the router's signaling address (RFC 6016 §3.1).
+	SignalingAddress string `protobuf:"bytes,20,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
 	// What is reserved.
 	Status        *SiteStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1618,7 +2251,7 @@ type Site struct {
 
 func (x *Site) Reset() {
 	*x = Site{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1630,7 +2263,7 @@ func (x *Site) String() string {
 func (*Site) ProtoMessage() {}
 
 func (x *Site) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1643,7 +2276,7 @@ func (x *Site) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Site.ProtoReflect.Descriptor instead.
 func (*Site) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Site) GetName() string {
@@ -1772,6 +2405,20 @@ func (x *Site) GetIntegrity() *Integrity {
 	return nil
 }
 
+func (x *Site) GetRsvp() bool {
+	if x != nil && x.Rsvp != nil {
+		return *x.Rsvp
+	}
+	return false
+}
+
+func (x *Site) GetSignalingAddress() string {
+	if x != nil {
+		return x.SignalingAddress
+	}
+	return ""
+}
+
 func (x *Site) GetStatus() *SiteStatus {
 	if x != nil {
 		return x.Status
@@ -1792,7 +2439,7 @@ type SiteStatus struct {
 
 func (x *SiteStatus) Reset() {
 	*x = SiteStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1804,7 +2451,7 @@ func (x *SiteStatus) String() string {
 func (*SiteStatus) ProtoMessage() {}
 
 func (x *SiteStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1817,7 +2464,7 @@ func (x *SiteStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteStatus.ProtoReflect.Descriptor instead.
 func (*SiteStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SiteStatus) GetFromSite() *PoolStatus {
@@ -1848,7 +2495,7 @@ type BgpSettings struct {
 
 func (x *BgpSettings) Reset() {
 	*x = BgpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1860,7 +2507,7 @@ func (x *BgpSettings) String() string {
 func (*BgpSettings) ProtoMessage() {}
 
 func (x *BgpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1873,7 +2520,7 @@ func (x *BgpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpSettings.ProtoReflect.Descriptor instead.
 func (*BgpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{18}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *BgpSettings) GetReflectors() []string {
@@ -1902,14 +2549,16 @@ type RsvpSettings struct {
 	// How much signaling each site may cause.
 	SiteLimits *SignalingLimits `protobuf:"bytes,4,opt,name=site_limits,json=siteLimits,proto3" json:"site_limits,omitempty"`
 	// The keys that PEs share. With none, messages between PEs are not authenticated.
-	Integrity     *Integrity `protobuf:"bytes,5,opt,name=integrity,proto3" json:"integrity,omitempty"`
+	Integrity *Integrity `protobuf:"bytes,5,opt,name=integrity,proto3" json:"integrity,omitempty"`
+	// The route target of the control VPN, which holds the routers' signaling addresses. No site may import or export it.
+	ControlTarget string `protobuf:"bytes,6,opt,name=control_target,json=controlTarget,proto3" json:"control_target,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RsvpSettings) Reset() {
 	*x = RsvpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1921,7 +2570,7 @@ func (x *RsvpSettings) String() string {
 func (*RsvpSettings) ProtoMessage() {}
 
 func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1934,7 +2583,7 @@ func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RsvpSettings.ProtoReflect.Descriptor instead.
 func (*RsvpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{19}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *RsvpSettings) GetRefresh() string {
@@ -1972,6 +2621,13 @@ func (x *RsvpSettings) GetIntegrity() *Integrity {
 	return nil
 }
 
+func (x *RsvpSettings) GetControlTarget() string {
+	if x != nil {
+		return x.ControlTarget
+	}
+	return ""
+}
+
 // SignalingLimits keep one site from using up a PE.
 type SignalingLimits struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1985,7 +2641,7 @@ type SignalingLimits struct {
 
 func (x *SignalingLimits) Reset() {
 	*x = SignalingLimits{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1997,7 +2653,7 @@ func (x *SignalingLimits) String() string {
 func (*SignalingLimits) ProtoMessage() {}
 
 func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2010,7 +2666,7 @@ func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalingLimits.ProtoReflect.Descriptor instead.
 func (*SignalingLimits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{20}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *SignalingLimits) GetRate() uint32 {
@@ -2043,7 +2699,7 @@ type Proxy struct {
 
 func (x *Proxy) Reset() {
 	*x = Proxy{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2055,7 +2711,7 @@ func (x *Proxy) String() string {
 func (*Proxy) ProtoMessage() {}
 
 func (x *Proxy) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2068,7 +2724,7 @@ func (x *Proxy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proxy.ProtoReflect.Descriptor instead.
 func (*Proxy) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{21}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Proxy) GetOutgoing() bool {
@@ -2108,7 +2764,7 @@ type Integrity struct {
 
 func (x *Integrity) Reset() {
 	*x = Integrity{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2120,7 +2776,7 @@ func (x *Integrity) String() string {
 func (*Integrity) ProtoMessage() {}
 
 func (x *Integrity) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2133,7 +2789,7 @@ func (x *Integrity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Integrity.ProtoReflect.Descriptor instead.
 func (*Integrity) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{22}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Integrity) GetKeys() []*IntegrityKey {
@@ -2176,7 +2832,7 @@ type IntegrityKey struct {
 
 func (x *IntegrityKey) Reset() {
 	*x = IntegrityKey{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +2844,7 @@ func (x *IntegrityKey) String() string {
 func (*IntegrityKey) ProtoMessage() {}
 
 func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2201,7 +2857,7 @@ func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrityKey.ProtoReflect.Descriptor instead.
 func (*IntegrityKey) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{23}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *IntegrityKey) GetId() uint64 {
@@ -2243,7 +2899,7 @@ var File_trunkline_v1_network_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
-	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xfa\x02\n" +
+	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xaa\x03\n" +
 	"\aNetwork\x12.\n" +
 	"\arouters\x18\x01 \x03(\v2\x14.trunkline.v1.RouterR\arouters\x12(\n" +
 	"\x05links\x18\x02 \x03(\v2\x12.trunkline.v1.LinkR\x05links\x12.\n" +
@@ -2252,13 +2908,18 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x03bgp\x18\x05 \x01(\v2\x19.trunkline.v1.BgpSettingsR\x03bgp\x12.\n" +
 	"\x04rsvp\x18\x06 \x01(\v2\x1a.trunkline.v1.RsvpSettingsR\x04rsvp\x12(\n" +
 	"\x02te\x18\a \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x127\n" +
-	"\amapping\x18\b \x01(\v2\x1d.trunkline.v1.MappingSettingsR\amapping\"~\n" +
+	"\amapping\x18\b \x01(\v2\x1d.trunkline.v1.MappingSettingsR\amapping\x12.\n" +
+	"\x04mpls\x18\t \x01(\v2\x1a.trunkline.v1.MplsSettingsR\x04mpls\"\x91\x02\n" +
 	"\x06Router\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x10\n" +
 	"\x03asn\x18\x04 \x01(\rR\x03asn\x12 \n" +
-	"\vdescription\x18\x05 \x01(\tR\vdescription\"\xf1\x02\n" +
+	"\vdescription\x18\x05 \x01(\tR\vdescription\x12\x14\n" +
+	"\x05drain\x18\x06 \x01(\bR\x05drain\x12+\n" +
+	"\x11tunnel_neighbours\x18\a \x03(\tR\x10tunnelNeighbours\x12+\n" +
+	"\x11signaling_address\x18\b \x01(\tR\x10signalingAddress\x12!\n" +
+	"\fsignaling_rd\x18\t \x01(\tR\vsignalingRd\"\xb5\x04\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\f\n" +
 	"\x01a\x18\x02 \x01(\tR\x01a\x12\f\n" +
@@ -2274,18 +2935,31 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\vdescription\x18\n" +
 	" \x01(\tR\vdescription\x12\x10\n" +
 	"\x03mtu\x18\v \x01(\rR\x03mtu\x12(\n" +
-	"\x02te\x18\f \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x120\n" +
+	"\x02te\x18\f \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x12\x1f\n" +
+	"\va_interface\x18\r \x01(\tR\n" +
+	"aInterface\x12\x1f\n" +
+	"\vb_interface\x18\x0e \x01(\tR\n" +
+	"bInterface\x12\x1b\n" +
+	"\ta_address\x18\x0f \x01(\tR\baAddress\x12\x1b\n" +
+	"\tb_address\x18\x10 \x01(\tR\bbAddress\x12\x17\n" +
+	"\aa_label\x18\x11 \x01(\rR\x06aLabel\x12\x17\n" +
+	"\ab_label\x18\x12 \x01(\rR\x06bLabel\x12\x14\n" +
+	"\x05drain\x18\x13 \x01(\bR\x05drain\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.LinkStatusR\x06statusB\t\n" +
-	"\a_metric\"l\n" +
+	"\a_metric\"\xb3\x01\n" +
 	"\n" +
 	"LinkStatus\x12.\n" +
 	"\x06a_to_b\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04aToB\x12.\n" +
-	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\"\x8b\x01\n" +
+	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\x12-\n" +
+	"\x05state\x18\x03 \x01(\x0e2\x17.trunkline.v1.LinkStateR\x05state\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\"\xac\x01\n" +
 	"\n" +
 	"PoolStatus\x12#\n" +
 	"\rbandwidth_bps\x18\x01 \x01(\x03R\fbandwidthBps\x12#\n" +
 	"\rallocated_bps\x18\x02 \x01(\x03R\fallocatedBps\x123\n" +
-	"\aclasses\x18\x03 \x03(\v2\x19.trunkline.v1.ClassStatusR\aclasses\"v\n" +
+	"\aclasses\x18\x03 \x03(\v2\x19.trunkline.v1.ClassStatusR\aclasses\x12\x1f\n" +
+	"\vstandby_bps\x18\x04 \x01(\x03R\n" +
+	"standbyBps\"v\n" +
 	"\vClassStatus\x12\x1d\n" +
 	"\n" +
 	"class_type\x18\x01 \x01(\rR\tclassType\x12#\n" +
@@ -2310,7 +2984,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\atunnels\x18\b \x03(\tR\atunnelsB\x0f\n" +
 	"\r_min_priorityB\x0f\n" +
 	"\r_max_priorityB\r\n" +
-	"\v_class_type\"\xa5\x03\n" +
+	"\v_class_type\"\xdd\x03\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
@@ -2323,7 +2997,11 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"class_type\x18\b \x01(\rR\tclassType\x12*\n" +
 	"\x0esetup_priority\x18\t \x01(\rH\x00R\rsetupPriority\x88\x01\x01\x12(\n" +
 	"\rhold_priority\x18\n" +
-	" \x01(\rH\x01R\fholdPriority\x88\x01\x01\x122\n" +
+	" \x01(\rH\x01R\fholdPriority\x88\x01\x01\x12\x16\n" +
+	"\x06labels\x18\v \x03(\rR\x06labels\x12\x1e\n" +
+	"\n" +
+	"protection\x18\f \x01(\tR\n" +
+	"protection\x122\n" +
 	"\x06status\x18d \x01(\v2\x1a.trunkline.v1.TunnelStatusR\x06statusB\x11\n" +
 	"\x0f_setup_priorityB\x10\n" +
 	"\x0e_hold_priority\"\xb0\x03\n" +
@@ -2343,7 +3021,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rexclude_links\x18\n" +
 	" \x03(\tR\fexcludeLinks\x12#\n" +
 	"\rinclude_srlgs\x18\v \x03(\rR\fincludeSrlgs\x12#\n" +
-	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xb6\x02\n" +
+	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xff\x03\n" +
 	"\fTunnelStatus\x12/\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x0e\n" +
@@ -2356,7 +3034,33 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rallocated_bps\x18\t \x01(\x03R\fallocatedBps\x12\x14\n" +
 	"\x05flows\x18\n" +
 	" \x01(\rR\x05flows\x12\x10\n" +
-	"\x03mtu\x18\v \x01(\rR\x03mtu\"\xd2\x03\n" +
+	"\x03mtu\x18\v \x01(\rR\x03mtu\x12)\n" +
+	"\x03lsp\x18\f \x01(\v2\x17.trunkline.v1.LspStatusR\x03lsp\x12-\n" +
+	"\x04next\x18\r \x01(\v2\x19.trunkline.v1.RouteStatusR\x04next\x123\n" +
+	"\astandby\x18\x0e \x01(\v2\x19.trunkline.v1.RouteStatusR\astandby\x128\n" +
+	"\bcounters\x18\x0f \x01(\v2\x1c.trunkline.v1.TunnelCountersR\bcounters\"\x87\x01\n" +
+	"\vRouteStatus\x12\x12\n" +
+	"\x04path\x18\x01 \x03(\tR\x04path\x12\x14\n" +
+	"\x05links\x18\x02 \x03(\tR\x05links\x12#\n" +
+	"\rbandwidth_bps\x18\x03 \x01(\x03R\fbandwidthBps\x12)\n" +
+	"\x03lsp\x18\x04 \x01(\v2\x17.trunkline.v1.LspStatusR\x03lsp\"\xbd\x01\n" +
+	"\tLspStatus\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\x12,\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x16.trunkline.v1.LspStateR\x05state\x12\x16\n" +
+	"\x06labels\x18\x03 \x03(\rR\x06labels\x12%\n" +
+	"\x0erecorded_route\x18\x04 \x03(\tR\rrecordedRoute\x12\x14\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\x12\x1d\n" +
+	"\n" +
+	"error_node\x18\x06 \x01(\tR\terrorNode\"@\n" +
+	"\x0eTunnelCounters\x12\x18\n" +
+	"\apackets\x18\x01 \x01(\x04R\apackets\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\"\xdd\x01\n" +
+	"\fMplsSettings\x12#\n" +
+	"\rexplicit_null\x18\x01 \x01(\bR\fexplicitNull\x12%\n" +
+	"\x0ehello_interval\x18\x02 \x01(\tR\rhelloInterval\x12!\n" +
+	"\frestart_time\x18\x03 \x01(\tR\vrestartTime\x12'\n" +
+	"\x0ftraffic_classes\x18\x04 \x03(\rR\x0etrafficClasses\x125\n" +
+	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\"\xea\x03\n" +
 	"\x03Vpn\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\froute_target\x18\x02 \x01(\tR\vrouteTarget\x12%\n" +
@@ -2371,7 +3075,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	" \x01(\v2\x13.trunkline.v1.QuotaR\apeQuota\x128\n" +
 	"\n" +
 	"preemption\x18\v \x01(\v2\x18.trunkline.v1.PreemptionR\n" +
-	"preemption\x12/\n" +
+	"preemption\x12\x16\n" +
+	"\x06excess\x18\f \x01(\tR\x06excess\x12/\n" +
 	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06status\"F\n" +
 	"\tVpnStatus\x12#\n" +
 	"\rallocated_bps\x18\x01 \x01(\x03R\fallocatedBps\x12\x14\n" +
@@ -2386,7 +3091,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fmax_priority\x18\x02 \x01(\rH\x00R\vmaxPriority\x88\x01\x01\x12\x1d\n" +
 	"\n" +
 	"other_vpns\x18\x03 \x01(\bR\totherVpnsB\x0f\n" +
-	"\r_max_priority\"\xea\x04\n" +
+	"\r_max_priority\"\xb9\x05\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
@@ -2406,8 +3111,11 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05quota\x18\x0f \x01(\v2\x13.trunkline.v1.QuotaR\x05quota\x125\n" +
 	"\x06limits\x18\x10 \x01(\v2\x1d.trunkline.v1.SignalingLimitsR\x06limits\x12)\n" +
 	"\x05proxy\x18\x11 \x01(\v2\x13.trunkline.v1.ProxyR\x05proxy\x125\n" +
-	"\tintegrity\x18\x12 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x120\n" +
-	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06status\"v\n" +
+	"\tintegrity\x18\x12 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x12\x17\n" +
+	"\x04rsvp\x18\x13 \x01(\bH\x00R\x04rsvp\x88\x01\x01\x12+\n" +
+	"\x11signaling_address\x18\x14 \x01(\tR\x10signalingAddress\x120\n" +
+	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06statusB\a\n" +
+	"\x05_rsvp\"v\n" +
 	"\n" +
 	"SiteStatus\x125\n" +
 	"\tfrom_site\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\bfromSite\x121\n" +
@@ -2416,14 +3124,15 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"reflectors\x18\x01 \x03(\tR\n" +
 	"reflectors\x12\x1b\n" +
-	"\thold_time\x18\x02 \x01(\tR\bholdTime\"\x8c\x02\n" +
+	"\thold_time\x18\x02 \x01(\tR\bholdTime\"\xb3\x02\n" +
 	"\fRsvpSettings\x12\x18\n" +
 	"\arefresh\x18\x01 \x01(\tR\arefresh\x120\n" +
 	"\x11refresh_reduction\x18\x02 \x01(\bH\x00R\x10refreshReduction\x88\x01\x01\x12#\n" +
 	"\rcheck_tunnels\x18\x03 \x01(\bR\fcheckTunnels\x12>\n" +
 	"\vsite_limits\x18\x04 \x01(\v2\x1d.trunkline.v1.SignalingLimitsR\n" +
 	"siteLimits\x125\n" +
-	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrityB\x14\n" +
+	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x12%\n" +
+	"\x0econtrol_target\x18\x06 \x01(\tR\rcontrolTargetB\x14\n" +
 	"\x12_refresh_reduction\"=\n" +
 	"\x0fSignalingLimits\x12\x12\n" +
 	"\x04rate\x18\x01 \x01(\rR\x04rate\x12\x16\n" +
@@ -2443,11 +3152,23 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\vsecret_file\x18\x03 \x01(\tR\n" +
 	"secretFile\x12\x14\n" +
 	"\x05start\x18\x04 \x01(\tR\x05start\x12\x10\n" +
-	"\x03end\x18\x05 \x01(\tR\x03end*W\n" +
+	"\x03end\x18\x05 \x01(\tR\x03end*g\n" +
+	"\tLinkState\x12\x1a\n" +
+	"\x16LINK_STATE_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rLINK_STATE_UP\x10\x01\x12\x16\n" +
+	"\x12LINK_STATE_AVOIDED\x10\x02\x12\x13\n" +
+	"\x0fLINK_STATE_DOWN\x10\x03*s\n" +
 	"\vTunnelState\x12\x1c\n" +
 	"\x18TUNNEL_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTUNNEL_STATE_UP\x10\x01\x12\x15\n" +
-	"\x11TUNNEL_STATE_DOWN\x10\x02BAZ?github.com/trunkline-sdn/trunkline/api/trunkline/v1;trunklinev1b\x06proto3"
+	"\x11TUNNEL_STATE_DOWN\x10\x02\x12\x1a\n" +
+	"\x16TUNNEL_STATE_SIGNALING\x10\x03*\x80\x01\n" +
+	"\bLspState\x12\x19\n" +
+	"\x15LSP_STATE_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13LSP_STATE_SIGNALING\x10\x01\x12\x10\n" +
+	"\fLSP_STATE_UP\x10\x02\x12\x18\n" +
+	"\x14LSP_STATE_THREATENED\x10\x03\x12\x14\n" +
+	"\x10LSP_STATE_FAILED\x10\x04BAZ?github.com/trunkline-sdn/trunkline/api/trunkline/v1;trunklinev1b\x06proto3"
 
 var (
 	file_trunkline_v1_network_proto_rawDescOnce sync.Once
@@ -2461,73 +3182,88 @@ func file_trunkline_v1_network_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_network_proto_rawDescData
 }
 
-var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_trunkline_v1_network_proto_goTypes = []any{
-	(TunnelState)(0),        // 0: trunkline.v1.TunnelState
-	(*Network)(nil),         // 1: trunkline.v1.Network
-	(*Router)(nil),          // 2: trunkline.v1.Router
-	(*Link)(nil),            // 3: trunkline.v1.Link
-	(*LinkStatus)(nil),      // 4: trunkline.v1.LinkStatus
-	(*PoolStatus)(nil),      // 5: trunkline.v1.PoolStatus
-	(*ClassStatus)(nil),     // 6: trunkline.v1.ClassStatus
-	(*TeSettings)(nil),      // 7: trunkline.v1.TeSettings
-	(*MappingSettings)(nil), // 8: trunkline.v1.MappingSettings
-	(*MappingRule)(nil),     // 9: trunkline.v1.MappingRule
-	(*Tunnel)(nil),          // 10: trunkline.v1.Tunnel
-	(*PathConstraints)(nil), // 11: trunkline.v1.PathConstraints
-	(*TunnelStatus)(nil),    // 12: trunkline.v1.TunnelStatus
-	(*Vpn)(nil),             // 13: trunkline.v1.Vpn
-	(*VpnStatus)(nil),       // 14: trunkline.v1.VpnStatus
-	(*Quota)(nil),           // 15: trunkline.v1.Quota
-	(*Preemption)(nil),      // 16: trunkline.v1.Preemption
-	(*Site)(nil),            // 17: trunkline.v1.Site
-	(*SiteStatus)(nil),      // 18: trunkline.v1.SiteStatus
-	(*BgpSettings)(nil),     // 19: trunkline.v1.BgpSettings
-	(*RsvpSettings)(nil),    // 20: trunkline.v1.RsvpSettings
-	(*SignalingLimits)(nil), // 21: trunkline.v1.SignalingLimits
-	(*Proxy)(nil),           // 22: trunkline.v1.Proxy
-	(*Integrity)(nil),       // 23: trunkline.v1.Integrity
-	(*IntegrityKey)(nil),    // 24: trunkline.v1.IntegrityKey
+	(LinkState)(0),          // 0: trunkline.v1.LinkState
+	(TunnelState)(0),        // 1: trunkline.v1.TunnelState
+	(LspState)(0),           // 2: trunkline.v1.LspState
+	(*Network)(nil),         // 3: trunkline.v1.Network
+	(*Router)(nil),          // 4: trunkline.v1.Router
+	(*Link)(nil),            // 5: trunkline.v1.Link
+	(*LinkStatus)(nil),      // 6: trunkline.v1.LinkStatus
+	(*PoolStatus)(nil),      // 7: trunkline.v1.PoolStatus
+	(*ClassStatus)(nil),     // 8: trunkline.v1.ClassStatus
+	(*TeSettings)(nil),      // 9: trunkline.v1.TeSettings
+	(*MappingSettings)(nil), // 10: trunkline.v1.MappingSettings
+	(*MappingRule)(nil),     // 11: trunkline.v1.MappingRule
+	(*Tunnel)(nil),          // 12: trunkline.v1.Tunnel
+	(*PathConstraints)(nil), // 13: trunkline.v1.PathConstraints
+	(*TunnelStatus)(nil),    // 14: trunkline.v1.TunnelStatus
+	(*RouteStatus)(nil),     // 15: trunkline.v1.RouteStatus
+	(*LspStatus)(nil),       // 16: trunkline.v1.LspStatus
+	(*TunnelCounters)(nil),  // 17: trunkline.v1.TunnelCounters
+	(*MplsSettings)(nil),    // 18: trunkline.v1.MplsSettings
+	(*Vpn)(nil),             // 19: trunkline.v1.Vpn
+	(*VpnStatus)(nil),       // 20: trunkline.v1.VpnStatus
+	(*Quota)(nil),           // 21: trunkline.v1.Quota
+	(*Preemption)(nil),      // 22: trunkline.v1.Preemption
+	(*Site)(nil),            // 23: trunkline.v1.Site
+	(*SiteStatus)(nil),      // 24: trunkline.v1.SiteStatus
+	(*BgpSettings)(nil),     // 25: trunkline.v1.BgpSettings
+	(*RsvpSettings)(nil),    // 26: trunkline.v1.RsvpSettings
+	(*SignalingLimits)(nil), // 27: trunkline.v1.SignalingLimits
+	(*Proxy)(nil),           // 28: trunkline.v1.Proxy
+	(*Integrity)(nil),       // 29: trunkline.v1.Integrity
+	(*IntegrityKey)(nil),    // 30: trunkline.v1.IntegrityKey
 }
 var file_trunkline_v1_network_proto_depIdxs = []int32{
-	2,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
-	3,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
-	10, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
-	13, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
-	19, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
-	20, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
-	7,  // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
-	8,  // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
-	7,  // 8: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
-	4,  // 9: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
-	5,  // 10: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
-	5,  // 11: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
-	6,  // 12: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
-	9,  // 13: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
-	11, // 14: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
-	12, // 15: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
-	0,  // 16: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
-	17, // 17: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
-	15, // 18: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
-	15, // 19: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
-	16, // 20: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
-	14, // 21: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
-	15, // 22: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
-	21, // 23: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
-	22, // 24: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
-	23, // 25: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
-	18, // 26: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
-	5,  // 27: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
-	5,  // 28: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
-	21, // 29: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
-	23, // 30: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
-	24, // 31: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	4,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
+	5,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
+	12, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
+	19, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
+	25, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
+	26, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
+	9,  // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
+	10, // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
+	18, // 8: trunkline.v1.Network.mpls:type_name -> trunkline.v1.MplsSettings
+	9,  // 9: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
+	6,  // 10: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
+	7,  // 11: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
+	7,  // 12: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
+	0,  // 13: trunkline.v1.LinkStatus.state:type_name -> trunkline.v1.LinkState
+	8,  // 14: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
+	11, // 15: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
+	13, // 16: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
+	14, // 17: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
+	1,  // 18: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
+	16, // 19: trunkline.v1.TunnelStatus.lsp:type_name -> trunkline.v1.LspStatus
+	15, // 20: trunkline.v1.TunnelStatus.next:type_name -> trunkline.v1.RouteStatus
+	15, // 21: trunkline.v1.TunnelStatus.standby:type_name -> trunkline.v1.RouteStatus
+	17, // 22: trunkline.v1.TunnelStatus.counters:type_name -> trunkline.v1.TunnelCounters
+	16, // 23: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
+	2,  // 24: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
+	29, // 25: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
+	23, // 26: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
+	21, // 27: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
+	21, // 28: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
+	22, // 29: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
+	20, // 30: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
+	21, // 31: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
+	27, // 32: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
+	28, // 33: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
+	29, // 34: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
+	24, // 35: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
+	7,  // 36: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
+	7,  // 37: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
+	27, // 38: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
+	29, // 39: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
+	30, // 40: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
+	41, // [41:41] is the sub-list for method output_type
+	41, // [41:41] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_proto_init() }
@@ -2538,16 +3274,17 @@ func file_trunkline_v1_network_proto_init() {
 	file_trunkline_v1_network_proto_msgTypes[2].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[8].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[9].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[14].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[15].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[18].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[19].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[20].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[23].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_proto_rawDesc), len(file_trunkline_v1_network_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   24,
+			NumEnums:      3,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -36,7 +36,7 @@ const (
 	Kind_KIND_TUNNEL Kind = 3
 	// Vpn, with its sites.
 	Kind_KIND_VPN Kind = 4
-	// A section of settings, named as its field in Network: "bgp", "rsvp", "te" or "mapping".
+	// A section of settings, named as its field in Network: "bgp", "rsvp", "te", "mapping" or "mpls".
 	Kind_KIND_SETTINGS Kind = 5
 	// Reservation.
 	Kind_KIND_RESERVATION Kind = 6
@@ -178,20 +178,32 @@ const (
 	EventType_EVENT_TYPE_AGENT_CONNECTED EventType = 7
 	// An agent's connection ended.
 	EventType_EVENT_TYPE_AGENT_DISCONNECTED EventType = 8
+	// A tunnel's new size is in place.
+	EventType_EVENT_TYPE_TUNNEL_RESIZED EventType = 9
+	// An LSP was refused, was cut, or got no answer.
+	EventType_EVENT_TYPE_LSP_FAILED EventType = 10
+	// A head-end switched a tunnel to its standby.
+	EventType_EVENT_TYPE_TUNNEL_SWITCHED EventType = 11
+	// A link failed, is avoided, or is up again.
+	EventType_EVENT_TYPE_LINK_CHANGED EventType = 12
 )
 
 // Enum value maps for EventType.
 var (
 	EventType_name = map[int32]string{
-		0: "EVENT_TYPE_UNSPECIFIED",
-		1: "EVENT_TYPE_NETWORK_EDITED",
-		2: "EVENT_TYPE_TUNNEL_ROUTED",
-		3: "EVENT_TYPE_TUNNEL_DOWN",
-		4: "EVENT_TYPE_RESERVATION_REFUSED",
-		5: "EVENT_TYPE_RESERVATION_DROPPED",
-		6: "EVENT_TYPE_RESERVATION_EXPIRED",
-		7: "EVENT_TYPE_AGENT_CONNECTED",
-		8: "EVENT_TYPE_AGENT_DISCONNECTED",
+		0:  "EVENT_TYPE_UNSPECIFIED",
+		1:  "EVENT_TYPE_NETWORK_EDITED",
+		2:  "EVENT_TYPE_TUNNEL_ROUTED",
+		3:  "EVENT_TYPE_TUNNEL_DOWN",
+		4:  "EVENT_TYPE_RESERVATION_REFUSED",
+		5:  "EVENT_TYPE_RESERVATION_DROPPED",
+		6:  "EVENT_TYPE_RESERVATION_EXPIRED",
+		7:  "EVENT_TYPE_AGENT_CONNECTED",
+		8:  "EVENT_TYPE_AGENT_DISCONNECTED",
+		9:  "EVENT_TYPE_TUNNEL_RESIZED",
+		10: "EVENT_TYPE_LSP_FAILED",
+		11: "EVENT_TYPE_TUNNEL_SWITCHED",
+		12: "EVENT_TYPE_LINK_CHANGED",
 	}
 	EventType_value = map[string]int32{
 		"EVENT_TYPE_UNSPECIFIED":         0,
@@ -203,6 +215,10 @@ var (
 		"EVENT_TYPE_RESERVATION_EXPIRED": 6,
 		"EVENT_TYPE_AGENT_CONNECTED":     7,
 		"EVENT_TYPE_AGENT_DISCONNECTED":  8,
+		"EVENT_TYPE_TUNNEL_RESIZED":      9,
+		"EVENT_TYPE_LSP_FAILED":          10,
+		"EVENT_TYPE_TUNNEL_SWITCHED":     11,
+		"EVENT_TYPE_LINK_CHANGED":        12,
 	}
 )
 
@@ -489,6 +505,107 @@ func (x *DeleteResponse) GetResult() *EditResult {
 	return nil
 }
 
+// ReoptimizeTunnelsRequest names tunnels to find better paths for.
+type ReoptimizeTunnelsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Their names. With none, all tunnels.
+	Tunnels []string `protobuf:"bytes,1,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
+	// Only say what would happen.
+	DryRun        bool `protobuf:"varint,2,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReoptimizeTunnelsRequest) Reset() {
+	*x = ReoptimizeTunnelsRequest{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReoptimizeTunnelsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReoptimizeTunnelsRequest) ProtoMessage() {}
+
+func (x *ReoptimizeTunnelsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReoptimizeTunnelsRequest.ProtoReflect.Descriptor instead.
+func (*ReoptimizeTunnelsRequest) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ReoptimizeTunnelsRequest) GetTunnels() []string {
+	if x != nil {
+		return x.Tunnels
+	}
+	return nil
+}
+
+func (x *ReoptimizeTunnelsRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+// ReoptimizeTunnelsResponse says which tunnels move.
+type ReoptimizeTunnelsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The tunnels that move, or in a dry run would.
+	TunnelMoves   []*TunnelMove `protobuf:"bytes,1,rep,name=tunnel_moves,json=tunnelMoves,proto3" json:"tunnel_moves,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReoptimizeTunnelsResponse) Reset() {
+	*x = ReoptimizeTunnelsResponse{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReoptimizeTunnelsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReoptimizeTunnelsResponse) ProtoMessage() {}
+
+func (x *ReoptimizeTunnelsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReoptimizeTunnelsResponse.ProtoReflect.Descriptor instead.
+func (*ReoptimizeTunnelsResponse) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ReoptimizeTunnelsResponse) GetTunnelMoves() []*TunnelMove {
+	if x != nil {
+		return x.TunnelMoves
+	}
+	return nil
+}
+
 // EditResult is the difference that an edit makes.
 type EditResult struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -509,7 +626,7 @@ type EditResult struct {
 
 func (x *EditResult) Reset() {
 	*x = EditResult{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[4]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -521,7 +638,7 @@ func (x *EditResult) String() string {
 func (*EditResult) ProtoMessage() {}
 
 func (x *EditResult) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[4]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -534,7 +651,7 @@ func (x *EditResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EditResult.ProtoReflect.Descriptor instead.
 func (*EditResult) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *EditResult) GetRevision() int64 {
@@ -589,7 +706,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[5]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -601,7 +718,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[5]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -614,7 +731,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Change) GetAction() Action {
@@ -660,7 +777,7 @@ type FieldChange struct {
 
 func (x *FieldChange) Reset() {
 	*x = FieldChange{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[6]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -672,7 +789,7 @@ func (x *FieldChange) String() string {
 func (*FieldChange) ProtoMessage() {}
 
 func (x *FieldChange) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[6]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -685,7 +802,7 @@ func (x *FieldChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldChange.ProtoReflect.Descriptor instead.
 func (*FieldChange) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *FieldChange) GetField() string {
@@ -728,7 +845,7 @@ type TunnelMove struct {
 
 func (x *TunnelMove) Reset() {
 	*x = TunnelMove{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -740,7 +857,7 @@ func (x *TunnelMove) String() string {
 func (*TunnelMove) ProtoMessage() {}
 
 func (x *TunnelMove) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -753,7 +870,7 @@ func (x *TunnelMove) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelMove.ProtoReflect.Descriptor instead.
 func (*TunnelMove) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TunnelMove) GetTunnel() string {
@@ -804,7 +921,7 @@ type DroppedReservation struct {
 
 func (x *DroppedReservation) Reset() {
 	*x = DroppedReservation{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +933,7 @@ func (x *DroppedReservation) String() string {
 func (*DroppedReservation) ProtoMessage() {}
 
 func (x *DroppedReservation) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +946,7 @@ func (x *DroppedReservation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DroppedReservation.ProtoReflect.Descriptor instead.
 func (*DroppedReservation) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DroppedReservation) GetName() string {
@@ -855,7 +972,7 @@ type GetNetworkRequest struct {
 
 func (x *GetNetworkRequest) Reset() {
 	*x = GetNetworkRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -867,7 +984,7 @@ func (x *GetNetworkRequest) String() string {
 func (*GetNetworkRequest) ProtoMessage() {}
 
 func (x *GetNetworkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -880,7 +997,7 @@ func (x *GetNetworkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetNetworkRequest.ProtoReflect.Descriptor instead.
 func (*GetNetworkRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{11}
 }
 
 // GetNetworkResponse is the whole network.
@@ -896,7 +1013,7 @@ type GetNetworkResponse struct {
 
 func (x *GetNetworkResponse) Reset() {
 	*x = GetNetworkResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -908,7 +1025,7 @@ func (x *GetNetworkResponse) String() string {
 func (*GetNetworkResponse) ProtoMessage() {}
 
 func (x *GetNetworkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -921,7 +1038,7 @@ func (x *GetNetworkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetNetworkResponse.ProtoReflect.Descriptor instead.
 func (*GetNetworkResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *GetNetworkResponse) GetNetwork() *Network {
@@ -949,7 +1066,7 @@ type GetRouterRequest struct {
 
 func (x *GetRouterRequest) Reset() {
 	*x = GetRouterRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -961,7 +1078,7 @@ func (x *GetRouterRequest) String() string {
 func (*GetRouterRequest) ProtoMessage() {}
 
 func (x *GetRouterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -974,7 +1091,7 @@ func (x *GetRouterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouterRequest.ProtoReflect.Descriptor instead.
 func (*GetRouterRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetRouterRequest) GetName() string {
@@ -995,7 +1112,7 @@ type GetRouterResponse struct {
 
 func (x *GetRouterResponse) Reset() {
 	*x = GetRouterResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1007,7 +1124,7 @@ func (x *GetRouterResponse) String() string {
 func (*GetRouterResponse) ProtoMessage() {}
 
 func (x *GetRouterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1020,7 +1137,7 @@ func (x *GetRouterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouterResponse.ProtoReflect.Descriptor instead.
 func (*GetRouterResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetRouterResponse) GetRouter() *Router {
@@ -1045,7 +1162,7 @@ type ListRoutersRequest struct {
 
 func (x *ListRoutersRequest) Reset() {
 	*x = ListRoutersRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1057,7 +1174,7 @@ func (x *ListRoutersRequest) String() string {
 func (*ListRoutersRequest) ProtoMessage() {}
 
 func (x *ListRoutersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1070,7 +1187,7 @@ func (x *ListRoutersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutersRequest.ProtoReflect.Descriptor instead.
 func (*ListRoutersRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListRoutersRequest) GetPageSize() int32 {
@@ -1107,7 +1224,7 @@ type ListRoutersResponse struct {
 
 func (x *ListRoutersResponse) Reset() {
 	*x = ListRoutersResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1119,7 +1236,7 @@ func (x *ListRoutersResponse) String() string {
 func (*ListRoutersResponse) ProtoMessage() {}
 
 func (x *ListRoutersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1132,7 +1249,7 @@ func (x *ListRoutersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutersResponse.ProtoReflect.Descriptor instead.
 func (*ListRoutersResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListRoutersResponse) GetRouters() []*Router {
@@ -1160,7 +1277,7 @@ type GetLinkRequest struct {
 
 func (x *GetLinkRequest) Reset() {
 	*x = GetLinkRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1289,7 @@ func (x *GetLinkRequest) String() string {
 func (*GetLinkRequest) ProtoMessage() {}
 
 func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1302,7 @@ func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkRequest.ProtoReflect.Descriptor instead.
 func (*GetLinkRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetLinkRequest) GetName() string {
@@ -1206,7 +1323,7 @@ type GetLinkResponse struct {
 
 func (x *GetLinkResponse) Reset() {
 	*x = GetLinkResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1218,7 +1335,7 @@ func (x *GetLinkResponse) String() string {
 func (*GetLinkResponse) ProtoMessage() {}
 
 func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1231,7 +1348,7 @@ func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkResponse.ProtoReflect.Descriptor instead.
 func (*GetLinkResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetLinkResponse) GetLink() *Link {
@@ -1256,7 +1373,7 @@ type ListLinksRequest struct {
 
 func (x *ListLinksRequest) Reset() {
 	*x = ListLinksRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1268,7 +1385,7 @@ func (x *ListLinksRequest) String() string {
 func (*ListLinksRequest) ProtoMessage() {}
 
 func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1281,7 +1398,7 @@ func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksRequest.ProtoReflect.Descriptor instead.
 func (*ListLinksRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListLinksRequest) GetPageSize() int32 {
@@ -1318,7 +1435,7 @@ type ListLinksResponse struct {
 
 func (x *ListLinksResponse) Reset() {
 	*x = ListLinksResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1330,7 +1447,7 @@ func (x *ListLinksResponse) String() string {
 func (*ListLinksResponse) ProtoMessage() {}
 
 func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1343,7 +1460,7 @@ func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksResponse.ProtoReflect.Descriptor instead.
 func (*ListLinksResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{18}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListLinksResponse) GetLinks() []*Link {
@@ -1371,7 +1488,7 @@ type GetTunnelRequest struct {
 
 func (x *GetTunnelRequest) Reset() {
 	*x = GetTunnelRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1383,7 +1500,7 @@ func (x *GetTunnelRequest) String() string {
 func (*GetTunnelRequest) ProtoMessage() {}
 
 func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1396,7 +1513,7 @@ func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelRequest.ProtoReflect.Descriptor instead.
 func (*GetTunnelRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{19}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetTunnelRequest) GetName() string {
@@ -1417,7 +1534,7 @@ type GetTunnelResponse struct {
 
 func (x *GetTunnelResponse) Reset() {
 	*x = GetTunnelResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1429,7 +1546,7 @@ func (x *GetTunnelResponse) String() string {
 func (*GetTunnelResponse) ProtoMessage() {}
 
 func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1442,7 +1559,7 @@ func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelResponse.ProtoReflect.Descriptor instead.
 func (*GetTunnelResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{20}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *GetTunnelResponse) GetTunnel() *Tunnel {
@@ -1469,7 +1586,7 @@ type ListTunnelsRequest struct {
 
 func (x *ListTunnelsRequest) Reset() {
 	*x = ListTunnelsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +1598,7 @@ func (x *ListTunnelsRequest) String() string {
 func (*ListTunnelsRequest) ProtoMessage() {}
 
 func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +1611,7 @@ func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsRequest.ProtoReflect.Descriptor instead.
 func (*ListTunnelsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{21}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ListTunnelsRequest) GetPageSize() int32 {
@@ -1538,7 +1655,7 @@ type ListTunnelsResponse struct {
 
 func (x *ListTunnelsResponse) Reset() {
 	*x = ListTunnelsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1550,7 +1667,7 @@ func (x *ListTunnelsResponse) String() string {
 func (*ListTunnelsResponse) ProtoMessage() {}
 
 func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1563,7 +1680,7 @@ func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsResponse.ProtoReflect.Descriptor instead.
 func (*ListTunnelsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{22}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListTunnelsResponse) GetTunnels() []*Tunnel {
@@ -1591,7 +1708,7 @@ type GetVpnRequest struct {
 
 func (x *GetVpnRequest) Reset() {
 	*x = GetVpnRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1603,7 +1720,7 @@ func (x *GetVpnRequest) String() string {
 func (*GetVpnRequest) ProtoMessage() {}
 
 func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1616,7 +1733,7 @@ func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnRequest.ProtoReflect.Descriptor instead.
 func (*GetVpnRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{23}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetVpnRequest) GetName() string {
@@ -1637,7 +1754,7 @@ type GetVpnResponse struct {
 
 func (x *GetVpnResponse) Reset() {
 	*x = GetVpnResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1649,7 +1766,7 @@ func (x *GetVpnResponse) String() string {
 func (*GetVpnResponse) ProtoMessage() {}
 
 func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1662,7 +1779,7 @@ func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnResponse.ProtoReflect.Descriptor instead.
 func (*GetVpnResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{24}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *GetVpnResponse) GetVpn() *Vpn {
@@ -1687,7 +1804,7 @@ type ListVpnsRequest struct {
 
 func (x *ListVpnsRequest) Reset() {
 	*x = ListVpnsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1699,7 +1816,7 @@ func (x *ListVpnsRequest) String() string {
 func (*ListVpnsRequest) ProtoMessage() {}
 
 func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1712,7 +1829,7 @@ func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsRequest.ProtoReflect.Descriptor instead.
 func (*ListVpnsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListVpnsRequest) GetPageSize() int32 {
@@ -1749,7 +1866,7 @@ type ListVpnsResponse struct {
 
 func (x *ListVpnsResponse) Reset() {
 	*x = ListVpnsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1761,7 +1878,7 @@ func (x *ListVpnsResponse) String() string {
 func (*ListVpnsResponse) ProtoMessage() {}
 
 func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1774,7 +1891,7 @@ func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsResponse.ProtoReflect.Descriptor instead.
 func (*ListVpnsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListVpnsResponse) GetVpns() []*Vpn {
@@ -1800,7 +1917,7 @@ type Event struct {
 	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	// What happened.
 	Type EventType `protobuf:"varint,3,opt,name=type,proto3,enum=trunkline.v1.EventType" json:"type,omitempty"`
-	// The name of the tunnel, reservation or agent that it is about.
+	// The name of the link, tunnel, reservation or agent that it is about.
 	Subject string `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`
 	// The VPN that it is about, if any.
 	Vpn string `protobuf:"bytes,5,opt,name=vpn,proto3" json:"vpn,omitempty"`
@@ -1814,7 +1931,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1826,7 +1943,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1839,7 +1956,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -1910,7 +2027,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1922,7 +2039,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1935,7 +2052,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListEventsRequest) GetPageSize() int32 {
@@ -1986,7 +2103,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1998,7 +2115,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2011,7 +2128,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -2051,7 +2168,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2063,7 +2180,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2076,7 +2193,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *WatchRequest) GetList() isWatchRequest_List {
@@ -2236,7 +2353,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2248,7 +2365,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2261,7 +2378,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *WatchResponse) GetRouters() []*Router {
@@ -2349,7 +2466,12 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x11expected_revision\x18\x05 \x01(\x03H\x00R\x10expectedRevision\x88\x01\x01B\x14\n" +
 	"\x12_expected_revision\"B\n" +
 	"\x0eDeleteResponse\x120\n" +
-	"\x06result\x18\x01 \x01(\v2\x18.trunkline.v1.EditResultR\x06result\"\xf6\x01\n" +
+	"\x06result\x18\x01 \x01(\v2\x18.trunkline.v1.EditResultR\x06result\"M\n" +
+	"\x18ReoptimizeTunnelsRequest\x12\x18\n" +
+	"\atunnels\x18\x01 \x03(\tR\atunnels\x12\x17\n" +
+	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"X\n" +
+	"\x19ReoptimizeTunnelsResponse\x12;\n" +
+	"\ftunnel_moves\x18\x01 \x03(\v2\x18.trunkline.v1.TunnelMoveR\vtunnelMoves\"\xf6\x01\n" +
 	"\n" +
 	"EditResult\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12.\n" +
@@ -2483,7 +2605,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
 	"\rACTION_UPDATE\x10\x02\x12\x11\n" +
-	"\rACTION_DELETE\x10\x03*\xaf\x02\n" +
+	"\rACTION_DELETE\x10\x03*\xa6\x03\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19EVENT_TYPE_NETWORK_EDITED\x10\x01\x12\x1c\n" +
@@ -2493,10 +2615,16 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x1eEVENT_TYPE_RESERVATION_DROPPED\x10\x05\x12\"\n" +
 	"\x1eEVENT_TYPE_RESERVATION_EXPIRED\x10\x06\x12\x1e\n" +
 	"\x1aEVENT_TYPE_AGENT_CONNECTED\x10\a\x12!\n" +
-	"\x1dEVENT_TYPE_AGENT_DISCONNECTED\x10\b2\xb8\b\n" +
+	"\x1dEVENT_TYPE_AGENT_DISCONNECTED\x10\b\x12\x1d\n" +
+	"\x19EVENT_TYPE_TUNNEL_RESIZED\x10\t\x12\x19\n" +
+	"\x15EVENT_TYPE_LSP_FAILED\x10\n" +
+	"\x12\x1e\n" +
+	"\x1aEVENT_TYPE_TUNNEL_SWITCHED\x10\v\x12\x1b\n" +
+	"\x17EVENT_TYPE_LINK_CHANGED\x10\f2\xa3\t\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
-	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12T\n" +
+	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +
+	"\x11ReoptimizeTunnels\x12&.trunkline.v1.ReoptimizeTunnelsRequest\x1a'.trunkline.v1.ReoptimizeTunnelsResponse\"\x03\x90\x02\x02\x12T\n" +
 	"\n" +
 	"GetNetwork\x12\x1f.trunkline.v1.GetNetworkRequest\x1a .trunkline.v1.GetNetworkResponse\"\x03\x90\x02\x01\x12Q\n" +
 	"\tGetRouter\x12\x1e.trunkline.v1.GetRouterRequest\x1a\x1f.trunkline.v1.GetRouterResponse\"\x03\x90\x02\x01\x12W\n" +
@@ -2524,127 +2652,132 @@ func file_trunkline_v1_network_service_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_service_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_trunkline_v1_network_service_proto_goTypes = []any{
-	(Kind)(0),                       // 0: trunkline.v1.Kind
-	(Action)(0),                     // 1: trunkline.v1.Action
-	(EventType)(0),                  // 2: trunkline.v1.EventType
-	(*ApplyNetworkRequest)(nil),     // 3: trunkline.v1.ApplyNetworkRequest
-	(*ApplyNetworkResponse)(nil),    // 4: trunkline.v1.ApplyNetworkResponse
-	(*DeleteRequest)(nil),           // 5: trunkline.v1.DeleteRequest
-	(*DeleteResponse)(nil),          // 6: trunkline.v1.DeleteResponse
-	(*EditResult)(nil),              // 7: trunkline.v1.EditResult
-	(*Change)(nil),                  // 8: trunkline.v1.Change
-	(*FieldChange)(nil),             // 9: trunkline.v1.FieldChange
-	(*TunnelMove)(nil),              // 10: trunkline.v1.TunnelMove
-	(*DroppedReservation)(nil),      // 11: trunkline.v1.DroppedReservation
-	(*GetNetworkRequest)(nil),       // 12: trunkline.v1.GetNetworkRequest
-	(*GetNetworkResponse)(nil),      // 13: trunkline.v1.GetNetworkResponse
-	(*GetRouterRequest)(nil),        // 14: trunkline.v1.GetRouterRequest
-	(*GetRouterResponse)(nil),       // 15: trunkline.v1.GetRouterResponse
-	(*ListRoutersRequest)(nil),      // 16: trunkline.v1.ListRoutersRequest
-	(*ListRoutersResponse)(nil),     // 17: trunkline.v1.ListRoutersResponse
-	(*GetLinkRequest)(nil),          // 18: trunkline.v1.GetLinkRequest
-	(*GetLinkResponse)(nil),         // 19: trunkline.v1.GetLinkResponse
-	(*ListLinksRequest)(nil),        // 20: trunkline.v1.ListLinksRequest
-	(*ListLinksResponse)(nil),       // 21: trunkline.v1.ListLinksResponse
-	(*GetTunnelRequest)(nil),        // 22: trunkline.v1.GetTunnelRequest
-	(*GetTunnelResponse)(nil),       // 23: trunkline.v1.GetTunnelResponse
-	(*ListTunnelsRequest)(nil),      // 24: trunkline.v1.ListTunnelsRequest
-	(*ListTunnelsResponse)(nil),     // 25: trunkline.v1.ListTunnelsResponse
-	(*GetVpnRequest)(nil),           // 26: trunkline.v1.GetVpnRequest
-	(*GetVpnResponse)(nil),          // 27: trunkline.v1.GetVpnResponse
-	(*ListVpnsRequest)(nil),         // 28: trunkline.v1.ListVpnsRequest
-	(*ListVpnsResponse)(nil),        // 29: trunkline.v1.ListVpnsResponse
-	(*Event)(nil),                   // 30: trunkline.v1.Event
-	(*ListEventsRequest)(nil),       // 31: trunkline.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),      // 32: trunkline.v1.ListEventsResponse
-	(*WatchRequest)(nil),            // 33: trunkline.v1.WatchRequest
-	(*WatchResponse)(nil),           // 34: trunkline.v1.WatchResponse
-	(*Network)(nil),                 // 35: trunkline.v1.Network
-	(*Router)(nil),                  // 36: trunkline.v1.Router
-	(*Link)(nil),                    // 37: trunkline.v1.Link
-	(*Tunnel)(nil),                  // 38: trunkline.v1.Tunnel
-	(TunnelState)(0),                // 39: trunkline.v1.TunnelState
-	(*Vpn)(nil),                     // 40: trunkline.v1.Vpn
-	(*timestamppb.Timestamp)(nil),   // 41: google.protobuf.Timestamp
-	(*Refusal)(nil),                 // 42: trunkline.v1.Refusal
-	(*ListReservationsRequest)(nil), // 43: trunkline.v1.ListReservationsRequest
-	(*ListAgentsRequest)(nil),       // 44: trunkline.v1.ListAgentsRequest
-	(*Reservation)(nil),             // 45: trunkline.v1.Reservation
-	(*Agent)(nil),                   // 46: trunkline.v1.Agent
+	(Kind)(0),                         // 0: trunkline.v1.Kind
+	(Action)(0),                       // 1: trunkline.v1.Action
+	(EventType)(0),                    // 2: trunkline.v1.EventType
+	(*ApplyNetworkRequest)(nil),       // 3: trunkline.v1.ApplyNetworkRequest
+	(*ApplyNetworkResponse)(nil),      // 4: trunkline.v1.ApplyNetworkResponse
+	(*DeleteRequest)(nil),             // 5: trunkline.v1.DeleteRequest
+	(*DeleteResponse)(nil),            // 6: trunkline.v1.DeleteResponse
+	(*ReoptimizeTunnelsRequest)(nil),  // 7: trunkline.v1.ReoptimizeTunnelsRequest
+	(*ReoptimizeTunnelsResponse)(nil), // 8: trunkline.v1.ReoptimizeTunnelsResponse
+	(*EditResult)(nil),                // 9: trunkline.v1.EditResult
+	(*Change)(nil),                    // 10: trunkline.v1.Change
+	(*FieldChange)(nil),               // 11: trunkline.v1.FieldChange
+	(*TunnelMove)(nil),                // 12: trunkline.v1.TunnelMove
+	(*DroppedReservation)(nil),        // 13: trunkline.v1.DroppedReservation
+	(*GetNetworkRequest)(nil),         // 14: trunkline.v1.GetNetworkRequest
+	(*GetNetworkResponse)(nil),        // 15: trunkline.v1.GetNetworkResponse
+	(*GetRouterRequest)(nil),          // 16: trunkline.v1.GetRouterRequest
+	(*GetRouterResponse)(nil),         // 17: trunkline.v1.GetRouterResponse
+	(*ListRoutersRequest)(nil),        // 18: trunkline.v1.ListRoutersRequest
+	(*ListRoutersResponse)(nil),       // 19: trunkline.v1.ListRoutersResponse
+	(*GetLinkRequest)(nil),            // 20: trunkline.v1.GetLinkRequest
+	(*GetLinkResponse)(nil),           // 21: trunkline.v1.GetLinkResponse
+	(*ListLinksRequest)(nil),          // 22: trunkline.v1.ListLinksRequest
+	(*ListLinksResponse)(nil),         // 23: trunkline.v1.ListLinksResponse
+	(*GetTunnelRequest)(nil),          // 24: trunkline.v1.GetTunnelRequest
+	(*GetTunnelResponse)(nil),         // 25: trunkline.v1.GetTunnelResponse
+	(*ListTunnelsRequest)(nil),        // 26: trunkline.v1.ListTunnelsRequest
+	(*ListTunnelsResponse)(nil),       // 27: trunkline.v1.ListTunnelsResponse
+	(*GetVpnRequest)(nil),             // 28: trunkline.v1.GetVpnRequest
+	(*GetVpnResponse)(nil),            // 29: trunkline.v1.GetVpnResponse
+	(*ListVpnsRequest)(nil),           // 30: trunkline.v1.ListVpnsRequest
+	(*ListVpnsResponse)(nil),          // 31: trunkline.v1.ListVpnsResponse
+	(*Event)(nil),                     // 32: trunkline.v1.Event
+	(*ListEventsRequest)(nil),         // 33: trunkline.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),        // 34: trunkline.v1.ListEventsResponse
+	(*WatchRequest)(nil),              // 35: trunkline.v1.WatchRequest
+	(*WatchResponse)(nil),             // 36: trunkline.v1.WatchResponse
+	(*Network)(nil),                   // 37: trunkline.v1.Network
+	(*Router)(nil),                    // 38: trunkline.v1.Router
+	(*Link)(nil),                      // 39: trunkline.v1.Link
+	(*Tunnel)(nil),                    // 40: trunkline.v1.Tunnel
+	(TunnelState)(0),                  // 41: trunkline.v1.TunnelState
+	(*Vpn)(nil),                       // 42: trunkline.v1.Vpn
+	(*timestamppb.Timestamp)(nil),     // 43: google.protobuf.Timestamp
+	(*Refusal)(nil),                   // 44: trunkline.v1.Refusal
+	(*ListReservationsRequest)(nil),   // 45: trunkline.v1.ListReservationsRequest
+	(*ListAgentsRequest)(nil),         // 46: trunkline.v1.ListAgentsRequest
+	(*Reservation)(nil),               // 47: trunkline.v1.Reservation
+	(*Agent)(nil),                     // 48: trunkline.v1.Agent
 }
 var file_trunkline_v1_network_service_proto_depIdxs = []int32{
-	35, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
-	7,  // 1: trunkline.v1.ApplyNetworkResponse.result:type_name -> trunkline.v1.EditResult
+	37, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
+	9,  // 1: trunkline.v1.ApplyNetworkResponse.result:type_name -> trunkline.v1.EditResult
 	0,  // 2: trunkline.v1.DeleteRequest.kind:type_name -> trunkline.v1.Kind
-	7,  // 3: trunkline.v1.DeleteResponse.result:type_name -> trunkline.v1.EditResult
-	8,  // 4: trunkline.v1.EditResult.changes:type_name -> trunkline.v1.Change
-	10, // 5: trunkline.v1.EditResult.tunnel_moves:type_name -> trunkline.v1.TunnelMove
-	11, // 6: trunkline.v1.EditResult.dropped:type_name -> trunkline.v1.DroppedReservation
-	1,  // 7: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
-	0,  // 8: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
-	9,  // 9: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
-	35, // 10: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
-	36, // 11: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
-	36, // 12: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
-	37, // 13: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
-	37, // 14: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
-	38, // 15: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
-	39, // 16: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
-	38, // 17: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	40, // 18: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
-	40, // 19: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
-	41, // 20: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
-	2,  // 21: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
-	42, // 22: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
-	2,  // 23: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
-	30, // 24: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
-	16, // 25: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
-	20, // 26: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
-	24, // 27: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
-	28, // 28: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
-	43, // 29: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
-	44, // 30: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
-	31, // 31: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
-	36, // 32: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
-	37, // 33: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
-	38, // 34: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	40, // 35: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
-	45, // 36: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
-	46, // 37: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
-	30, // 38: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
-	3,  // 39: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
-	5,  // 40: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
-	12, // 41: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
-	14, // 42: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
-	16, // 43: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
-	18, // 44: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
-	20, // 45: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
-	22, // 46: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
-	24, // 47: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
-	26, // 48: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
-	28, // 49: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
-	31, // 50: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
-	33, // 51: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
-	4,  // 52: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
-	6,  // 53: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
-	13, // 54: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
-	15, // 55: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
-	17, // 56: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
-	19, // 57: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
-	21, // 58: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
-	23, // 59: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
-	25, // 60: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
-	27, // 61: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
-	29, // 62: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
-	32, // 63: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
-	34, // 64: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
-	52, // [52:65] is the sub-list for method output_type
-	39, // [39:52] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	9,  // 3: trunkline.v1.DeleteResponse.result:type_name -> trunkline.v1.EditResult
+	12, // 4: trunkline.v1.ReoptimizeTunnelsResponse.tunnel_moves:type_name -> trunkline.v1.TunnelMove
+	10, // 5: trunkline.v1.EditResult.changes:type_name -> trunkline.v1.Change
+	12, // 6: trunkline.v1.EditResult.tunnel_moves:type_name -> trunkline.v1.TunnelMove
+	13, // 7: trunkline.v1.EditResult.dropped:type_name -> trunkline.v1.DroppedReservation
+	1,  // 8: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
+	0,  // 9: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
+	11, // 10: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
+	37, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
+	38, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
+	38, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
+	39, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
+	39, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
+	40, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
+	41, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
+	40, // 18: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	42, // 19: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
+	42, // 20: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
+	43, // 21: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
+	2,  // 22: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
+	44, // 23: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
+	2,  // 24: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
+	32, // 25: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
+	18, // 26: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
+	22, // 27: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
+	26, // 28: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
+	30, // 29: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
+	45, // 30: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
+	46, // 31: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
+	33, // 32: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
+	38, // 33: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
+	39, // 34: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
+	40, // 35: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	42, // 36: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
+	47, // 37: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
+	48, // 38: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
+	32, // 39: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
+	3,  // 40: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
+	5,  // 41: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
+	7,  // 42: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
+	14, // 43: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
+	16, // 44: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
+	18, // 45: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
+	20, // 46: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
+	22, // 47: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
+	24, // 48: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
+	26, // 49: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
+	28, // 50: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
+	30, // 51: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
+	33, // 52: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
+	35, // 53: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
+	4,  // 54: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
+	6,  // 55: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
+	8,  // 56: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
+	15, // 57: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
+	17, // 58: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
+	19, // 59: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
+	21, // 60: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
+	23, // 61: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
+	25, // 62: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
+	27, // 63: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
+	29, // 64: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
+	31, // 65: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
+	34, // 66: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
+	36, // 67: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
+	54, // [54:68] is the sub-list for method output_type
+	40, // [40:54] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_service_proto_init() }
@@ -2657,7 +2790,7 @@ func file_trunkline_v1_network_service_proto_init() {
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_network_service_proto_msgTypes[0].OneofWrappers = []any{}
 	file_trunkline_v1_network_service_proto_msgTypes[2].OneofWrappers = []any{}
-	file_trunkline_v1_network_service_proto_msgTypes[30].OneofWrappers = []any{
+	file_trunkline_v1_network_service_proto_msgTypes[32].OneofWrappers = []any{
 		(*WatchRequest_Routers)(nil),
 		(*WatchRequest_Links)(nil),
 		(*WatchRequest_Tunnels)(nil),
@@ -2672,7 +2805,7 @@ func file_trunkline_v1_network_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_service_proto_rawDesc), len(file_trunkline_v1_network_service_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   32,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,19 +19,20 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	NetworkService_ApplyNetwork_FullMethodName = "/trunkline.v1.NetworkService/ApplyNetwork"
-	NetworkService_Delete_FullMethodName       = "/trunkline.v1.NetworkService/Delete"
-	NetworkService_GetNetwork_FullMethodName   = "/trunkline.v1.NetworkService/GetNetwork"
-	NetworkService_GetRouter_FullMethodName    = "/trunkline.v1.NetworkService/GetRouter"
-	NetworkService_ListRouters_FullMethodName  = "/trunkline.v1.NetworkService/ListRouters"
-	NetworkService_GetLink_FullMethodName      = "/trunkline.v1.NetworkService/GetLink"
-	NetworkService_ListLinks_FullMethodName    = "/trunkline.v1.NetworkService/ListLinks"
-	NetworkService_GetTunnel_FullMethodName    = "/trunkline.v1.NetworkService/GetTunnel"
-	NetworkService_ListTunnels_FullMethodName  = "/trunkline.v1.NetworkService/ListTunnels"
-	NetworkService_GetVpn_FullMethodName       = "/trunkline.v1.NetworkService/GetVpn"
-	NetworkService_ListVpns_FullMethodName     = "/trunkline.v1.NetworkService/ListVpns"
-	NetworkService_ListEvents_FullMethodName   = "/trunkline.v1.NetworkService/ListEvents"
-	NetworkService_Watch_FullMethodName        = "/trunkline.v1.NetworkService/Watch"
+	NetworkService_ApplyNetwork_FullMethodName      = "/trunkline.v1.NetworkService/ApplyNetwork"
+	NetworkService_Delete_FullMethodName            = "/trunkline.v1.NetworkService/Delete"
+	NetworkService_ReoptimizeTunnels_FullMethodName = "/trunkline.v1.NetworkService/ReoptimizeTunnels"
+	NetworkService_GetNetwork_FullMethodName        = "/trunkline.v1.NetworkService/GetNetwork"
+	NetworkService_GetRouter_FullMethodName         = "/trunkline.v1.NetworkService/GetRouter"
+	NetworkService_ListRouters_FullMethodName       = "/trunkline.v1.NetworkService/ListRouters"
+	NetworkService_GetLink_FullMethodName           = "/trunkline.v1.NetworkService/GetLink"
+	NetworkService_ListLinks_FullMethodName         = "/trunkline.v1.NetworkService/ListLinks"
+	NetworkService_GetTunnel_FullMethodName         = "/trunkline.v1.NetworkService/GetTunnel"
+	NetworkService_ListTunnels_FullMethodName       = "/trunkline.v1.NetworkService/ListTunnels"
+	NetworkService_GetVpn_FullMethodName            = "/trunkline.v1.NetworkService/GetVpn"
+	NetworkService_ListVpns_FullMethodName          = "/trunkline.v1.NetworkService/ListVpns"
+	NetworkService_ListEvents_FullMethodName        = "/trunkline.v1.NetworkService/ListEvents"
+	NetworkService_Watch_FullMethodName             = "/trunkline.v1.NetworkService/Watch"
 )
 
 // NetworkServiceClient is the client API for NetworkService service.
@@ -48,6 +49,9 @@ type NetworkServiceClient interface {
 	// Delete removes one router, link, tunnel or VPN. It fails with FAILED_PRECONDITION if
 	// another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(ctx context.Context, in *DeleteRequest, opts ...grpc.CallOption) (*DeleteResponse, error)
+	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in
+	// order of set-up priority. It preempts nothing, and answers once the moves have begun.
+	ReoptimizeTunnels(ctx context.Context, in *ReoptimizeTunnelsRequest, opts ...grpc.CallOption) (*ReoptimizeTunnelsResponse, error)
 	// GetNetwork returns the whole network without status, ready to be edited and applied.
 	GetNetwork(ctx context.Context, in *GetNetworkRequest, opts ...grpc.CallOption) (*GetNetworkResponse, error)
 	// GetRouter returns one router.
@@ -96,6 +100,16 @@ func (c *networkServiceClient) Delete(ctx context.Context, in *DeleteRequest, op
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(DeleteResponse)
 	err := c.cc.Invoke(ctx, NetworkService_Delete_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *networkServiceClient) ReoptimizeTunnels(ctx context.Context, in *ReoptimizeTunnelsRequest, opts ...grpc.CallOption) (*ReoptimizeTunnelsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReoptimizeTunnelsResponse)
+	err := c.cc.Invoke(ctx, NetworkService_ReoptimizeTunnels_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -235,6 +249,9 @@ type NetworkServiceServer interface {
 	// Delete removes one router, link, tunnel or VPN. It fails with FAILED_PRECONDITION if
 	// another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(context.Context, *DeleteRequest) (*DeleteResponse, error)
+	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in
+	// order of set-up priority. It preempts nothing, and answers once the moves have begun.
+	ReoptimizeTunnels(context.Context, *ReoptimizeTunnelsRequest) (*ReoptimizeTunnelsResponse, error)
 	// GetNetwork returns the whole network without status, ready to be edited and applied.
 	GetNetwork(context.Context, *GetNetworkRequest) (*GetNetworkResponse, error)
 	// GetRouter returns one router.
@@ -274,6 +291,9 @@ func (UnimplementedNetworkServiceServer) ApplyNetwork(context.Context, *ApplyNet
 }
 func (UnimplementedNetworkServiceServer) Delete(context.Context, *DeleteRequest) (*DeleteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Delete not implemented")
+}
+func (UnimplementedNetworkServiceServer) ReoptimizeTunnels(context.Context, *ReoptimizeTunnelsRequest) (*ReoptimizeTunnelsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReoptimizeTunnels not implemented")
 }
 func (UnimplementedNetworkServiceServer) GetNetwork(context.Context, *GetNetworkRequest) (*GetNetworkResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetNetwork not implemented")
@@ -361,6 +381,24 @@ func _NetworkService_Delete_Handler(srv interface{}, ctx context.Context, dec fu
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(NetworkServiceServer).Delete(ctx, req.(*DeleteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _NetworkService_ReoptimizeTunnels_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReoptimizeTunnelsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NetworkServiceServer).ReoptimizeTunnels(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NetworkService_ReoptimizeTunnels_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NetworkServiceServer).ReoptimizeTunnels(ctx, req.(*ReoptimizeTunnelsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -570,6 +608,10 @@ var NetworkService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Delete",
 			Handler:    _NetworkService_Delete_Handler,
+		},
+		{
+			MethodName: "ReoptimizeTunnels",
+			Handler:    _NetworkService_ReoptimizeTunnels_Handler,
 		},
 		{
 			MethodName: "GetNetwork",

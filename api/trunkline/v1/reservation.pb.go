@@ -693,7 +693,9 @@ type ReservationStatus struct {
 	// What it holds where: one claim for each PE of a flow, or each direction of a booking.
 	Claims []*Claim `protobuf:"bytes,3,rep,name=claims,proto3" json:"claims,omitempty"`
 	// When it was first admitted.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// What its senders' PEs have policed. Only Get and List fill it, and only if those PEs forward and answer.
+	Counters      *FlowCounters `protobuf:"bytes,5,opt,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -756,6 +758,86 @@ func (x *ReservationStatus) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *ReservationStatus) GetCounters() *FlowCounters {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
+// FlowCounters count a reserved flow's packets at the PE that they enter by.
+type FlowCounters struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The packets within the reservation.
+	Packets uint64 `protobuf:"varint,1,opt,name=packets,proto3" json:"packets,omitempty"`
+	// Their bytes.
+	Bytes uint64 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// The packets beyond it that went on as best effort.
+	DemotedPackets uint64 `protobuf:"varint,3,opt,name=demoted_packets,json=demotedPackets,proto3" json:"demoted_packets,omitempty"`
+	// The packets beyond it that were dropped.
+	DroppedPackets uint64 `protobuf:"varint,4,opt,name=dropped_packets,json=droppedPackets,proto3" json:"dropped_packets,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *FlowCounters) Reset() {
+	*x = FlowCounters{}
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FlowCounters) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FlowCounters) ProtoMessage() {}
+
+func (x *FlowCounters) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FlowCounters.ProtoReflect.Descriptor instead.
+func (*FlowCounters) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *FlowCounters) GetPackets() uint64 {
+	if x != nil {
+		return x.Packets
+	}
+	return 0
+}
+
+func (x *FlowCounters) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *FlowCounters) GetDemotedPackets() uint64 {
+	if x != nil {
+		return x.DemotedPackets
+	}
+	return 0
+}
+
+func (x *FlowCounters) GetDroppedPackets() uint64 {
+	if x != nil {
+		return x.DroppedPackets
+	}
+	return 0
+}
+
 // Claim is bandwidth taken from a few pools, all or nothing.
 type Claim struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -777,7 +859,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -789,7 +871,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -802,7 +884,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Claim) GetRouter() string {
@@ -868,7 +950,7 @@ type Traits struct {
 
 func (x *Traits) Reset() {
 	*x = Traits{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -880,7 +962,7 @@ func (x *Traits) String() string {
 func (*Traits) ProtoMessage() {}
 
 func (x *Traits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -893,7 +975,7 @@ func (x *Traits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traits.ProtoReflect.Descriptor instead.
 func (*Traits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Traits) GetService() Service {
@@ -959,7 +1041,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -971,7 +1053,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -984,7 +1066,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Refusal) GetReason() RefusalReason {
@@ -1054,7 +1136,7 @@ type CreateReservationRequest struct {
 
 func (x *CreateReservationRequest) Reset() {
 	*x = CreateReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1066,7 +1148,7 @@ func (x *CreateReservationRequest) String() string {
 func (*CreateReservationRequest) ProtoMessage() {}
 
 func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1079,7 +1161,7 @@ func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationRequest.ProtoReflect.Descriptor instead.
 func (*CreateReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CreateReservationRequest) GetFromSite() string {
@@ -1144,7 +1226,7 @@ type CreateReservationResponse struct {
 
 func (x *CreateReservationResponse) Reset() {
 	*x = CreateReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1156,7 +1238,7 @@ func (x *CreateReservationResponse) String() string {
 func (*CreateReservationResponse) ProtoMessage() {}
 
 func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1169,7 +1251,7 @@ func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationResponse.ProtoReflect.Descriptor instead.
 func (*CreateReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CreateReservationResponse) GetReservation() *Reservation {
@@ -1199,7 +1281,7 @@ type RenewReservationRequest struct {
 
 func (x *RenewReservationRequest) Reset() {
 	*x = RenewReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1211,7 +1293,7 @@ func (x *RenewReservationRequest) String() string {
 func (*RenewReservationRequest) ProtoMessage() {}
 
 func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1224,7 +1306,7 @@ func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationRequest.ProtoReflect.Descriptor instead.
 func (*RenewReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RenewReservationRequest) GetName() string {
@@ -1252,7 +1334,7 @@ type RenewReservationResponse struct {
 
 func (x *RenewReservationResponse) Reset() {
 	*x = RenewReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1264,7 +1346,7 @@ func (x *RenewReservationResponse) String() string {
 func (*RenewReservationResponse) ProtoMessage() {}
 
 func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1277,7 +1359,7 @@ func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationResponse.ProtoReflect.Descriptor instead.
 func (*RenewReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RenewReservationResponse) GetReservation() *Reservation {
@@ -1298,7 +1380,7 @@ type DeleteReservationRequest struct {
 
 func (x *DeleteReservationRequest) Reset() {
 	*x = DeleteReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1310,7 +1392,7 @@ func (x *DeleteReservationRequest) String() string {
 func (*DeleteReservationRequest) ProtoMessage() {}
 
 func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1323,7 +1405,7 @@ func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationRequest.ProtoReflect.Descriptor instead.
 func (*DeleteReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeleteReservationRequest) GetName() string {
@@ -1344,7 +1426,7 @@ type DeleteReservationResponse struct {
 
 func (x *DeleteReservationResponse) Reset() {
 	*x = DeleteReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1356,7 +1438,7 @@ func (x *DeleteReservationResponse) String() string {
 func (*DeleteReservationResponse) ProtoMessage() {}
 
 func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1369,7 +1451,7 @@ func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationResponse.ProtoReflect.Descriptor instead.
 func (*DeleteReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *DeleteReservationResponse) GetReservation() *Reservation {
@@ -1390,7 +1472,7 @@ type GetReservationRequest struct {
 
 func (x *GetReservationRequest) Reset() {
 	*x = GetReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1402,7 +1484,7 @@ func (x *GetReservationRequest) String() string {
 func (*GetReservationRequest) ProtoMessage() {}
 
 func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1415,7 +1497,7 @@ func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationRequest.ProtoReflect.Descriptor instead.
 func (*GetReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetReservationRequest) GetName() string {
@@ -1436,7 +1518,7 @@ type GetReservationResponse struct {
 
 func (x *GetReservationResponse) Reset() {
 	*x = GetReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1448,7 +1530,7 @@ func (x *GetReservationResponse) String() string {
 func (*GetReservationResponse) ProtoMessage() {}
 
 func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1461,7 +1543,7 @@ func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationResponse.ProtoReflect.Descriptor instead.
 func (*GetReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetReservationResponse) GetReservation() *Reservation {
@@ -1494,7 +1576,7 @@ type ListReservationsRequest struct {
 
 func (x *ListReservationsRequest) Reset() {
 	*x = ListReservationsRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1506,7 +1588,7 @@ func (x *ListReservationsRequest) String() string {
 func (*ListReservationsRequest) ProtoMessage() {}
 
 func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1519,7 +1601,7 @@ func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsRequest.ProtoReflect.Descriptor instead.
 func (*ListReservationsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListReservationsRequest) GetPageSize() int32 {
@@ -1584,7 +1666,7 @@ type ListReservationsResponse struct {
 
 func (x *ListReservationsResponse) Reset() {
 	*x = ListReservationsResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1596,7 +1678,7 @@ func (x *ListReservationsResponse) String() string {
 func (*ListReservationsResponse) ProtoMessage() {}
 
 func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1609,7 +1691,7 @@ func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsResponse.ProtoReflect.Descriptor instead.
 func (*ListReservationsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListReservationsResponse) GetReservations() []*Reservation {
@@ -1664,13 +1746,19 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x0fidempotency_key\x18\x04 \x01(\tR\x0eidempotencyKey\x12\x1a\n" +
 	"\blifetime\x18\x05 \x01(\tR\blifetime\x12;\n" +
 	"\vexpire_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\xd8\x01\n" +
+	"expireTime\"\x90\x02\n" +
 	"\x11ReservationStatus\x124\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x1e.trunkline.v1.ReservationStateR\x05state\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12+\n" +
 	"\x06claims\x18\x03 \x03(\v2\x13.trunkline.v1.ClaimR\x06claims\x12;\n" +
 	"\vcreate_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xc2\x01\n" +
+	"createTime\x126\n" +
+	"\bcounters\x18\x05 \x01(\v2\x1a.trunkline.v1.FlowCountersR\bcounters\"\x90\x01\n" +
+	"\fFlowCounters\x12\x18\n" +
+	"\apackets\x18\x01 \x01(\x04R\apackets\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\x12'\n" +
+	"\x0fdemoted_packets\x18\x03 \x01(\x04R\x0edemotedPackets\x12'\n" +
+	"\x0fdropped_packets\x18\x04 \x01(\x04R\x0edroppedPackets\"\xc2\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
@@ -1779,7 +1867,7 @@ func file_trunkline_v1_reservation_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_trunkline_v1_reservation_proto_goTypes = []any{
 	(FlowKind)(0),                     // 0: trunkline.v1.FlowKind
 	(Style)(0),                        // 1: trunkline.v1.Style
@@ -1790,20 +1878,21 @@ var file_trunkline_v1_reservation_proto_goTypes = []any{
 	(*Flow)(nil),                      // 6: trunkline.v1.Flow
 	(*Booking)(nil),                   // 7: trunkline.v1.Booking
 	(*ReservationStatus)(nil),         // 8: trunkline.v1.ReservationStatus
-	(*Claim)(nil),                     // 9: trunkline.v1.Claim
-	(*Traits)(nil),                    // 10: trunkline.v1.Traits
-	(*Refusal)(nil),                   // 11: trunkline.v1.Refusal
-	(*CreateReservationRequest)(nil),  // 12: trunkline.v1.CreateReservationRequest
-	(*CreateReservationResponse)(nil), // 13: trunkline.v1.CreateReservationResponse
-	(*RenewReservationRequest)(nil),   // 14: trunkline.v1.RenewReservationRequest
-	(*RenewReservationResponse)(nil),  // 15: trunkline.v1.RenewReservationResponse
-	(*DeleteReservationRequest)(nil),  // 16: trunkline.v1.DeleteReservationRequest
-	(*DeleteReservationResponse)(nil), // 17: trunkline.v1.DeleteReservationResponse
-	(*GetReservationRequest)(nil),     // 18: trunkline.v1.GetReservationRequest
-	(*GetReservationResponse)(nil),    // 19: trunkline.v1.GetReservationResponse
-	(*ListReservationsRequest)(nil),   // 20: trunkline.v1.ListReservationsRequest
-	(*ListReservationsResponse)(nil),  // 21: trunkline.v1.ListReservationsResponse
-	(*timestamppb.Timestamp)(nil),     // 22: google.protobuf.Timestamp
+	(*FlowCounters)(nil),              // 9: trunkline.v1.FlowCounters
+	(*Claim)(nil),                     // 10: trunkline.v1.Claim
+	(*Traits)(nil),                    // 11: trunkline.v1.Traits
+	(*Refusal)(nil),                   // 12: trunkline.v1.Refusal
+	(*CreateReservationRequest)(nil),  // 13: trunkline.v1.CreateReservationRequest
+	(*CreateReservationResponse)(nil), // 14: trunkline.v1.CreateReservationResponse
+	(*RenewReservationRequest)(nil),   // 15: trunkline.v1.RenewReservationRequest
+	(*RenewReservationResponse)(nil),  // 16: trunkline.v1.RenewReservationResponse
+	(*DeleteReservationRequest)(nil),  // 17: trunkline.v1.DeleteReservationRequest
+	(*DeleteReservationResponse)(nil), // 18: trunkline.v1.DeleteReservationResponse
+	(*GetReservationRequest)(nil),     // 19: trunkline.v1.GetReservationRequest
+	(*GetReservationResponse)(nil),    // 20: trunkline.v1.GetReservationResponse
+	(*ListReservationsRequest)(nil),   // 21: trunkline.v1.ListReservationsRequest
+	(*ListReservationsResponse)(nil),  // 22: trunkline.v1.ListReservationsResponse
+	(*timestamppb.Timestamp)(nil),     // 23: google.protobuf.Timestamp
 }
 var file_trunkline_v1_reservation_proto_depIdxs = []int32{
 	6,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
@@ -1811,35 +1900,36 @@ var file_trunkline_v1_reservation_proto_depIdxs = []int32{
 	8,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
 	0,  // 3: trunkline.v1.Flow.kind:type_name -> trunkline.v1.FlowKind
 	1,  // 4: trunkline.v1.Flow.style:type_name -> trunkline.v1.Style
-	22, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
+	23, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
 	2,  // 6: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
-	9,  // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
-	22, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
-	10, // 9: trunkline.v1.Claim.traits:type_name -> trunkline.v1.Traits
-	3,  // 10: trunkline.v1.Traits.service:type_name -> trunkline.v1.Service
-	4,  // 11: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
-	10, // 12: trunkline.v1.CreateReservationRequest.traits:type_name -> trunkline.v1.Traits
-	5,  // 13: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 14: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 15: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 16: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 17: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
-	5,  // 18: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
-	12, // 19: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
-	14, // 20: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
-	16, // 21: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
-	18, // 22: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
-	20, // 23: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
-	13, // 24: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
-	15, // 25: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
-	17, // 26: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
-	19, // 27: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
-	21, // 28: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
-	24, // [24:29] is the sub-list for method output_type
-	19, // [19:24] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	10, // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
+	23, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
+	9,  // 9: trunkline.v1.ReservationStatus.counters:type_name -> trunkline.v1.FlowCounters
+	11, // 10: trunkline.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	3,  // 11: trunkline.v1.Traits.service:type_name -> trunkline.v1.Service
+	4,  // 12: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
+	11, // 13: trunkline.v1.CreateReservationRequest.traits:type_name -> trunkline.v1.Traits
+	5,  // 14: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 15: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 16: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	5,  // 17: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	2,  // 18: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
+	5,  // 19: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
+	13, // 20: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
+	15, // 21: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
+	17, // 22: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
+	19, // 23: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
+	21, // 24: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
+	14, // 25: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
+	16, // 26: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
+	18, // 27: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
+	20, // 28: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
+	22, // 29: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
+	25, // [25:30] is the sub-list for method output_type
+	20, // [20:25] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_reservation_proto_init() }
@@ -1852,15 +1942,15 @@ func file_trunkline_v1_reservation_proto_init() {
 		(*Reservation_Booking)(nil),
 	}
 	file_trunkline_v1_reservation_proto_msgTypes[1].OneofWrappers = []any{}
-	file_trunkline_v1_reservation_proto_msgTypes[5].OneofWrappers = []any{}
 	file_trunkline_v1_reservation_proto_msgTypes[6].OneofWrappers = []any{}
+	file_trunkline_v1_reservation_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_reservation_proto_rawDesc), len(file_trunkline_v1_reservation_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
