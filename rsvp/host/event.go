@@ -33,11 +33,16 @@ const (
 
 	// SendFailed tells that a refresh or an answer could not be sent.
 	SendFailed
+	// Unauthentic tells that a message was ignored because Config.Keys do not
+	// vouch for it. It comes at most once a second, and its Flow is only what
+	// the message claims.
+	Unauthentic
 )
 
 var eventNames = map[EventKind]string{
 	Reserved: "reserved", Unreserved: "unreserved", PathError: "path-error", Offered: "offered",
 	Confirmed: "confirmed", Refused: "refused", Withdrawn: "withdrawn", SendFailed: "send-failed",
+	Unauthentic: "unauthentic",
 }
 
 func (k EventKind) String() string {
@@ -58,7 +63,7 @@ type Event struct {
 	Error rsvp.ErrorSpec
 	// TimedOut means that Unreserved or Withdrawn came of silence, not of a teardown.
 	TimedOut bool
-	// Err is the cause of SendFailed.
+	// Err is the cause of SendFailed or Unauthentic.
 	Err error
 	// Lost counts the events that were dropped just before this one.
 	Lost int

@@ -13,6 +13,8 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
+const maxDSCP = 63
+
 // Flow is one sender's traffic to one session, as a Path describes it.
 type Flow struct {
 	Session rsvp.Session
@@ -22,6 +24,10 @@ type Flow struct {
 	AdSpec rsvp.AdSpec
 	// Policy is optional: a preemption priority and an application identity.
 	Policy rsvp.Policy
+	// DSCP is how the flow's packets are marked, if HasDSCP. It travels in a
+	// DCLASS object (RFC 2996). An aggregate has its own, in its Session.
+	DSCP    uint8
+	HasDSCP bool
 }
 
 // TokenBucket returns the Tspec of a steady flow at the given rate, in packets
@@ -63,8 +69,10 @@ func (f Flow) Validate() error {
 		return errors.New("a sender can have a port only if the session has one")
 	case s.Kind == rsvp.SessionIPsec && (s.Port == 0 || s.Protocol != esp && s.Protocol != ah): // RFC 2207 §4.1.
 		return errors.New("an IPsec session needs the protocol ESP or AH, and a virtual port other than zero")
-	case s.DSCP > 63:
-		return fmt.Errorf("a DSCP is at most 63, not %d", s.DSCP)
+	case max(s.DSCP, f.DSCP) > maxDSCP:
+		return fmt.Errorf("a DSCP is at most %d, not %d", maxDSCP, max(s.DSCP, f.DSCP))
+	case f.DSCP != 0 && !f.HasDSCP:
+		return errors.New("the flow's DSCP counts only with HasDSCP")
 	}
 	// Answers are matched against the flow as it comes back from the wire.
 	path, err := f.path(DefaultRefresh)
@@ -86,15 +94,32 @@ func (f Flow) Validate() error {
 
 func (f Flow) path(refresh time.Duration) (*rsvp.Message, error) {
 	policy, err := f.Policy.Objects()
-	return &rsvp.Message{
+	m := &rsvp.Message{
 		Type: rsvp.Path, Session: f.Session, Hop: rsvp.Hop{Addr: f.Sender.Addr}, Refresh: refresh,
 		Policy: policy, Sender: f.Sender, TSpec: f.TSpec, AdSpec: f.AdSpec,
-	}, err
+	}
+	if f.HasDSCP {
+		m.Other = []rsvp.Object{{Class: rsvp.ClassDClass, CType: 1, Body: []byte{0, 0, 0, f.DSCP}}}
+	}
+	return m, err
+}
+
+// flowOf returns the flow that a Path describes. It shares the Path's AdSpec.
+func flowOf(path *rsvp.Message) Flow {
+	// Policy is the routers' business, so what cannot be read is no reason to refuse.
+	policy, _ := rsvp.ParsePolicy(path.Policy)
+	f := Flow{Session: path.Session, Sender: path.Sender, TSpec: path.TSpec, AdSpec: path.AdSpec, Policy: policy}
+	for _, o := range path.Other {
+		if !f.HasDSCP && o.Class == rsvp.ClassDClass && o.CType == 1 && len(o.Body) >= 4 {
+			f.DSCP, f.HasDSCP = o.Body[3]&maxDSCP, true
+		}
+	}
+	return f
 }
 
 // sameTraffic reports whether two descriptions of one flow say the same.
 func (f Flow) sameTraffic(g Flow) bool {
-	return f.TSpec == g.TSpec && f.Policy == g.Policy && bytes.Equal(f.AdSpec, g.AdSpec)
+	return f.TSpec == g.TSpec && f.Policy == g.Policy && f.DSCP == g.DSCP && f.HasDSCP == g.HasDSCP && bytes.Equal(f.AdSpec, g.AdSpec)
 }
 
 // flowTable holds state by session and sender.

@@ -43,6 +43,11 @@ var ErrClosed = errors.New("the RSVP host is closed")
 type Config struct {
 	// Refresh is the mean time between refreshes, DefaultRefresh if zero.
 	Refresh time.Duration
+	// Keys, if there are any, authenticate every message (RFC 2747). The first
+	// signs, and all are accepted, so that a router can change keys. The Host
+	// answers challenges and sends none: it trusts a neighbour's first signed
+	// message, and refuses replays from then on.
+	Keys []rsvp.Key
 }
 
 // Host is an RSVP end system. Its methods are safe for concurrent use. A flow
@@ -61,6 +66,7 @@ type Host struct {
 	listening map[netip.AddrPort]bool
 	// reservations holds those of each session, which all have one style.
 	reservations map[rsvp.Session][]*reservation
+	keys         *keyring
 	buffer       []byte
 }
 
@@ -70,8 +76,12 @@ func New(conn Conn, config Config) (*Host, error) {
 	if refresh < MinRefresh || refresh > MaxRefresh {
 		return nil, fmt.Errorf("the refresh period must be between %v and %v, not %v", MinRefresh, MaxRefresh, refresh)
 	}
+	keys, err := newKeyring(config.Keys)
+	if err != nil {
+		return nil, err
+	}
 	return &Host{
-		conn: conn, refresh: refresh,
+		conn: conn, refresh: refresh, keys: keys,
 		events:       eventQueue{ready: make(chan struct{}, 1)},
 		listening:    map[netip.AddrPort]bool{},
 		reservations: map[rsvp.Session][]*reservation{},
@@ -152,7 +162,10 @@ func (h *Host) receive(p rsvp.Packet, m *rsvp.Message) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.closed || !h.owns(p.Dst, m) {
+	if !h.closed && err == nil && m.Type == rsvp.IntegrityChallenge {
+		h.onChallenge(p, m.Challenge)
+	}
+	if h.closed || !h.owns(p.Dst, m) || !h.authentic(p, m) {
 		return
 	}
 	if m.HasID && m.ID.AckDesired {
@@ -208,7 +221,7 @@ func (h *Host) reject(p rsvp.Packet, m *rsvp.Message, why *rsvp.RejectError) {
 	spec := rsvp.ErrorSpec{Node: p.Dst, Code: why.Code, Value: why.Value}
 	payload, err := rsvp.AppendRejection(nil, p.Payload, spec, rsvp.Hop{Addr: p.Dst, LIH: m.Hop.LIH}, sendTTL)
 	if err == nil && m.Hop.IsValid() {
-		err = h.conn.WritePacket(rsvp.Packet{Src: p.Dst, Dst: m.Hop.Addr, TTL: sendTTL, Payload: payload})
+		err = h.write(rsvp.Packet{Src: p.Dst, Dst: m.Hop.Addr, TTL: sendTTL, Payload: payload})
 	}
 	h.reportSend(Flow{Session: m.Session, Sender: m.Sender}, err)
 }
@@ -231,10 +244,17 @@ func (h *Host) send(src, dst netip.Addr, m *rsvp.Message) (err error) {
 	}
 	// RFC 2205 §3.3: these are addressed end to end, and each RSVP hop must catch them.
 	alert := m.Type == rsvp.Path || m.Type == rsvp.PathTear || m.Type == rsvp.ResvConf
-	if err = h.conn.WritePacket(rsvp.Packet{Src: src, Dst: dst, TTL: sendTTL, RouterAlert: alert, Payload: h.buffer}); err != nil {
+	if err = h.write(rsvp.Packet{Src: src, Dst: dst, TTL: sendTTL, RouterAlert: alert, Payload: h.buffer}); err != nil {
 		return fmt.Errorf("sending %v to %v: %w", m.Type, dst, err)
 	}
 	return nil
+}
+
+func (h *Host) write(p rsvp.Packet) (err error) {
+	if p.Payload, err = h.keys.sign(p.Payload); err != nil {
+		return err
+	}
+	return h.conn.WritePacket(p)
 }
 
 // usable reports whether addr is a unicast address in the family of peer.

@@ -232,3 +232,20 @@ func TestUnreadEventsAreBounded(t *testing.T) {
 		equal(t, oldest.Flow.TSpec.Rate, 4)
 	})
 }
+
+func TestDSCPTravelsInDCLASS(t *testing.T) {
+	onLink(t, func(t *testing.T, l *link) {
+		sender, receiver, flow := l.host(), l.host(5004), call(caller, callee, 5004)
+		for _, dscp := range []uint8{0, 46} {
+			flow.DSCP, flow.HasDSCP = dscp, true
+			check(t, sender.Announce(flow))
+			offered := expect(t, receiver, host.Offered).Flow
+			equal(t, offered.HasDSCP && offered.DSCP == dscp, true)
+			object, err := l.takeOne(rsvp.Path).Other[0].Append(nil)
+			check(t, err)
+			equal(t, [8]byte(object), [8]byte{0, 8, 225, 1, 0, 0, 0, dscp})
+		}
+		flow.DSCP = 64
+		equal(t, flow.Validate() != nil, true)
+	})
+}

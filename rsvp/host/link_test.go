@@ -56,12 +56,14 @@ func onLink(t *testing.T, test func(*testing.T, *link)) {
 }
 
 // host attaches a host that listens on the given ports of any address.
-func (l *link) host(listen ...uint16) *host.Host {
+func (l *link) host(listen ...uint16) *host.Host { return newHost(l.t, l.attach(), listen...) }
+
+func (l *link) attach() host.Conn {
 	p := &port{link: l, inbox: make(chan rsvp.Packet, 1<<14), closed: make(chan struct{})}
 	l.mu.Lock()
 	l.ports = append(l.ports, p)
 	l.mu.Unlock()
-	return newHost(l.t, p, listen...)
+	return p
 }
 
 func newHost(t *testing.T, conn host.Conn, listen ...uint16) *host.Host {
@@ -94,6 +96,10 @@ func (l *link) deliver(p rsvp.Packet) {
 func (l *link) inject(to netip.Addr, m *rsvp.Message) {
 	payload, err := m.Append(nil)
 	check(l.t, err)
+	l.injectEncoded(to, payload)
+}
+
+func (l *link) injectEncoded(to netip.Addr, payload []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.deliver(rsvp.Packet{Src: router, Dst: to, Payload: payload})

@@ -56,9 +56,7 @@ func (h *Host) listensTo(s rsvp.Session) bool {
 }
 
 func (h *Host) onPath(m *rsvp.Message) error {
-	// Policy is the routers' business, so what cannot be read is no reason to refuse.
-	policy, _ := rsvp.ParsePolicy(m.Policy)
-	flow := Flow{Session: m.Session, Sender: m.Sender, TSpec: m.TSpec, AdSpec: m.AdSpec, Policy: policy}
+	flow := flowOf(m)
 	in := h.receiving.get(m.Session, m.Sender)
 	if in == nil {
 		if h.receiving.size >= MaxFlows {
