@@ -1,0 +1,79 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+)
+
+// Count is an amount of traffic. Bytes leaves out what this router puts in front.
+type Count struct{ Packets, Bytes uint64 }
+
+// Policed is what a reservation's policer has seen.
+type Policed struct{ Conforming, Demoted, Dropped Count }
+
+// dropReasons is in the order of enum drop in bpf/layout.h, after its 0.
+var dropReasons = []string{
+	"malformed", "not-forwardable", "labelled-from-site", "no-route", "no-neighbour", "link-down",
+	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom",
+}
+
+// TunnelCount returns what has entered a tunnel, in any class. It is zero for an unknown one.
+func (p *Plane) TunnelCount(id TunnelID) (sum Count, err error) {
+	err = p.locked(func() error {
+		var perCPU []Count
+		err := p.objects.Maps["tunnel_counts"].Lookup(id, &perCPU)
+		for _, c := range perCPU {
+			sum.Packets, sum.Bytes = sum.Packets+c.Packets, sum.Bytes+c.Bytes
+		}
+		return unlessMissing(err)
+	})
+	return sum, err
+}
+
+// Policed returns a reservation's counters. They are zero for an unknown one.
+func (p *Plane) Policed(id ReservationID) (Policed, error) {
+	var v bucketValue
+	err := p.locked(func() error { return unlessMissing(p.flows.buckets.LookupWithFlags(&id, &v, ebpf.LookupLock)) })
+	return v.Policed, err
+}
+
+// AllPoliced returns the counters of every reservation that has seen a packet.
+func (p *Plane) AllPoliced() (map[ReservationID]Policed, error) {
+	all := map[ReservationID]Policed{}
+	err := p.locked(func() error {
+		return each(p.flows.buckets, func(id ReservationID, v bucketValue) {
+			if v.Policed != (Policed{}) {
+				all[id] = v.Policed
+			}
+		})
+	})
+	return all, err
+}
+
+// Drops returns how many packets were dropped for each reason, such as
+// "no-route". What a full queue drops is in the queue's own statistics.
+func (p *Plane) Drops() (map[string]uint64, error) {
+	drops := make(map[string]uint64, len(dropReasons))
+	err := p.locked(func() error {
+		for i, reason := range dropReasons {
+			var perCPU []uint64
+			if err := p.objects.Maps["drops"].Lookup(uint32(i+1), &perCPU); err != nil {
+				return fmt.Errorf("read the drop counters: %w", err)
+			}
+			for _, n := range perCPU {
+				drops[reason] += n
+			}
+		}
+		return nil
+	})
+	return drops, err
+}
+
+func unlessMissing(err error) error {
+	if errors.Is(err, ebpf.ErrKeyNotExist) {
+		return nil
+	}
+	return err
+}
