@@ -19,7 +19,7 @@ func (f fault) isError() bool { return f.code != rsvp.CodeConfirmation }
 var (
 	errNoBandwidth   = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
 	errRejected      = fault{rsvp.CodePolicy, rsvp.PolicyRejected}
-	errUnknownTunnel = fault{rsvp.CodeRouting, 16} // RFC 3477 §4.1: unknown interface index
+	errUnknownTunnel = fault{rsvp.CodeRouting, rsvp.RoutingUnknownInterface}
 	errNoResources   = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}
 	errNoRoute       = fault{rsvp.CodeRouting, rsvp.RoutingNoRoute}
 	errNoController  = fault{rsvp.CodeTrafficControlSystem, 1}
@@ -174,10 +174,8 @@ func (n *Node) onResvErr(a arrival) {
 			m.Error, m.Scope, m.Policy, m.Other = r.session.out.relayed(a.Error, q.nhop.Addr), a.Scope, a.Policy, a.Other
 			n.reportTo(r, q, m)
 		}
-		for _, u := range r.upstreams {
-			if samePreviousHop(u.senders[0], d.senders[0]) {
-				u.advert.Refuse()
-			}
+		if u := r.upstreamOf(d.senders[0]); u != nil {
+			u.advert.Refuse()
 		}
 		n.advertiseUpstream(r, nil)
 	}

@@ -83,6 +83,7 @@ func (n *Node) join(p *path, r route) fault {
 			if p.origin != nil {
 				return errRejected // a proxy gives way to the sender itself
 			}
+			n.detach(twin) // so that the old way gives its bandwidth back now
 			n.deletePath(twin)
 		}
 	}

@@ -56,7 +56,10 @@ func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
 	}
 	for _, u := range old {
 		n.layer.Withdraw(&u.advert)
-		n.sendResvTear(r, u.senders, tearObjects)
+		// A sender that has moved may have joined a hop whose Resv goes on.
+		if len(u.senders) > 0 && r.upstreamOf(u.senders[0]) == nil {
+			n.sendResvTear(r, u.senders, tearObjects)
+		}
 	}
 	for _, u := range r.upstreams {
 		n.sendResv(r, u)
@@ -66,6 +69,16 @@ func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
 			q.confirm = netip.Addr{}
 		}
 	}
+}
+
+// upstreamOf returns the Resv that goes to a sender's previous hop, or nil.
+func (r *reservation) upstreamOf(p *path) *upstream {
+	for _, u := range r.upstreams {
+		if samePreviousHop(u.senders[0], p) {
+			return u
+		}
+	}
+	return nil
 }
 
 // sendResv merges the requests for one previous hop's senders (RFC 2205 §3.5).

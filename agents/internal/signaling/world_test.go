@@ -1,0 +1,330 @@
+package signaling
+
+import (
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+	"go.yaml.in/yaml/v3"
+)
+
+var dawn = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// A world is PEs, the wires between them and a ledger, on one virtual clock.
+// It checks on every packet and decision what must always hold.
+type world struct {
+	tb     testing.TB
+	now    time.Time
+	events []event // in order of time
+	starts uint64  // seeds each PE that starts
+
+	spec   map[string]any // the network file
+	ledger *ledger.Ledger
+	pes    []*pe
+	// kept are the messages that CEs refresh, by the state that each is about.
+	kept map[string]*speech
+
+	// delays says when each copy of a packet arrives. With none it is lost.
+	delays func(from, to string) []time.Duration
+	// lag is how long a message to or from the controller takes.
+	lag func() time.Duration
+	// log is nil unless the test keeps a transcript.
+	log *transcript
+}
+
+type event struct {
+	at time.Time
+	do func()
+}
+
+// A pe is what an agent is made of, less its sockets.
+type pe struct {
+	name   string
+	layer  *softstate.Layer
+	routes *vrf.Table
+	node   *Node
+	stream *stream // nil without a controller
+
+	silent  bool // BGP has withdrawn its routes
+	learned map[vrf.Key][]vrf.Route
+}
+
+func newWorld(tb testing.TB, edits ...string) *world {
+	w := &world{
+		tb: tb, now: dawn, kept: make(map[string]*speech),
+		delays: func(_, _ string) []time.Duration { return []time.Duration{0} },
+		lag:    func() time.Duration { return 0 },
+	}
+	file, err := os.ReadFile("testdata/network.yaml")
+	w.must(err)
+	w.must(yaml.Unmarshal(file, &w.spec))
+	w.ledger = ledger.New(ledger.NewLayout(w.edit(edits)))
+	for _, name := range []string{"pe1", "pe2", "pe3"} {
+		w.pes = append(w.pes, &pe{name: name})
+		w.start(w.pe(name))
+	}
+	w.converge()
+	w.wait(0)
+	return w
+}
+
+func (w *world) must(err error) {
+	if err != nil {
+		w.tb.Helper()
+		w.tb.Fatalf("at %v: %v", w.now.Sub(dawn), err)
+	}
+}
+
+func (w *world) net() *network.Network { return w.ledger.Network() }
+
+func (w *world) pe(name string) *pe {
+	i := slices.IndexFunc(w.pes, func(p *pe) bool { return p.name == name })
+	if i < 0 {
+		w.tb.Fatalf("there is no PE %q", name)
+	}
+	return w.pes[i]
+}
+
+// start gives a PE a new agent, which knows nothing of the one before.
+func (w *world) start(p *pe) {
+	var seed [32]byte
+	w.starts++
+	binary.BigEndian.PutUint64(seed[:], w.starts)
+	p.layer, p.routes, p.learned = softstate.New(w.now, seed), vrf.NewTable(), nil
+	p.node = New(p.layer, p.routes)
+	w.connect(p)
+}
+
+// secure makes each key's secret from the name of its file.
+func secure(_ string, spec network.Integrity) softstate.Security {
+	s := softstate.Security{Window: spec.Window, Handshake: spec.Handshake}
+	for _, k := range spec.Keys {
+		s.Keys = append(s.Keys, softstate.Key{Key: rsvp.Key{ID: k.ID, Algorithm: k.Algorithm, Secret: []byte(k.SecretFile)}, Start: k.Start, End: k.End})
+	}
+	return s
+}
+
+// converge does BGP's work: each PE learns what the others advertise.
+func (w *world) converge() {
+	for _, p := range w.pes {
+		offered := make(map[vrf.Key][]vrf.Route)
+		for key := range p.learned {
+			offered[key] = nil
+		}
+		for _, peer := range w.pes {
+			if peer != p && !peer.silent {
+				for _, r := range peer.routes.Advertised() {
+					r.Site = ""
+					offered[r.Key()] = append(offered[r.Key()], r)
+				}
+			}
+		}
+		for key, routes := range offered {
+			p.routes.Learn(vrf.Update{RD: key.RD, Global: key.Global, Prefix: key.Prefix, Routes: routes})
+		}
+		p.learned = offered
+	}
+	for _, p := range w.pes {
+		w.act(p, p.node.Reroute)
+	}
+}
+
+func (w *world) after(d time.Duration, do func()) {
+	at := w.now.Add(d)
+	i := len(w.events)
+	for i > 0 && w.events[i-1].at.After(at) {
+		i--
+	}
+	w.events = slices.Insert(w.events, i, event{at, do})
+}
+
+// maxBurst is how many events one instant may have. More is a loop.
+const maxBurst = 200_000
+
+// wait lets time pass, and everything happen that is due by then.
+func (w *world) wait(d time.Duration) {
+	end := w.now.Add(d)
+	for burst := 0; ; burst++ {
+		next, due := end.Add(1), (*pe)(nil)
+		if len(w.events) > 0 {
+			next = w.events[0].at
+		}
+		for _, p := range w.pes {
+			if at, ok := p.layer.NextDeadline(); ok && at.Before(next) {
+				next, due = at, p
+			}
+		}
+		if next.After(end) {
+			w.now = end
+			return
+		}
+		if next.After(w.now) {
+			w.now, burst = next, 0
+		} else if burst > maxBurst {
+			w.tb.Fatalf("at %v the work never ends", w.now.Sub(dawn))
+		}
+		if due != nil {
+			w.act(due, func() {})
+			continue
+		}
+		e := w.events[0]
+		w.events[0], w.events = event{}, w.events[1:]
+		e.do()
+	}
+}
+
+// act gives a PE one event, as the agent's loop does.
+func (w *world) act(p *pe, do func()) {
+	p.layer.Advance(w.now)
+	do()
+	for _, packet := range p.layer.Drain() {
+		w.carry(p, packet)
+	}
+	w.tell(p, p.node.Drain())
+}
+
+func (w *world) carry(from *pe, packet softstate.Packet) {
+	messages, err := inspect(packet)
+	w.must(err)
+	to := packet.Link
+	peer := w.net().RouterAt(packet.Dst)
+	if to == Core {
+		if to = packet.Dst.String(); peer != nil {
+			to = peer.Name
+		}
+	}
+	delays := w.delays(from.name, to)
+	w.log.packet(from.name, to, packet.Packet, messages, len(delays) == 0)
+	if packet.Link != Core || peer == nil || peer.Role != network.PE {
+		return
+	}
+	if packet.TTL--; packet.TTL > 0 { // it has passed p1
+		w.deliver(w.pe(to), Core, packet.Packet, delays)
+	}
+}
+
+func (w *world) deliver(to *pe, port string, packet rsvp.Packet, delays []time.Duration) {
+	for _, d := range delays {
+		w.after(d, func() {
+			arrived := packet
+			arrived.Payload = slices.Clone(packet.Payload)
+			w.act(to, func() { to.layer.Receive(port, arrived) })
+			clear(arrived.Payload) // so that state which points into a packet shows
+		})
+	}
+}
+
+// A sighting is one message of a packet.
+type sighting struct {
+	rsvp.Message
+	encoded []byte
+}
+
+// inspect decodes a PE's packet, and applies the rules for the side that it leaves on.
+func inspect(p softstate.Packet) ([]sighting, error) {
+	if _, err := p.Append(nil); err != nil {
+		return nil, err
+	}
+	parts := [][]byte{p.Payload}
+	if outer := new(rsvp.Message); outer.Decode(p.Payload) == nil && outer.Type == rsvp.Bundle {
+		parts = outer.Bundle
+	}
+	seen := make([]sighting, len(parts))
+	for i, encoded := range parts {
+		m := &seen[i].Message
+		seen[i].encoded = encoded
+		err := m.Decode(encoded)
+		isError := m.Type == rsvp.PathErr || m.Type == rsvp.ResvErr // these echo what could not be read
+		toReceiver := m.Type == rsvp.Path || m.Type == rsvp.PathTear || m.Type == rsvp.ResvConf
+		switch {
+		case err != nil && !isError:
+			return nil, fmt.Errorf("a PE sent a %v that cannot be read: %w", m.Type, err)
+		case p.Link != Core && (m.HasVPN() || m.Hop.Kind != rsvp.HopPlain || m.Error.Interface != rsvp.InterfaceID{}):
+			return nil, fmt.Errorf("%s was sent a %v with an object of the backbone", p.Link, m.Type)
+		case p.RouterAlert != (p.Link != Core && toReceiver):
+			return nil, fmt.Errorf("a %v to %v has Router Alert %v", m.Type, p.Dst, p.RouterAlert)
+		case p.Link == Core && m.Hop.IsValid() && m.Hop.Addr != p.Src:
+			return nil, fmt.Errorf("a %v from %v names the hop %v", m.Type, p.Src, m.Hop)
+		}
+	}
+	return seen, nil
+}
+
+// drain lets every CE fall silent, and checks that all bandwidth, state and timers then go.
+func (w *world) drain() {
+	w.tb.Helper()
+	w.log = nil
+	clear(w.kept)
+	w.delays = func(_, _ string) []time.Duration { return []time.Duration{0} }
+	for _, p := range w.pes {
+		if p.stream == nil {
+			w.connect(p)
+		}
+	}
+	w.wait(time.Minute)
+	w.apply("rsvp.integrity:", "rsvp.refresh: 1h") // with keys, a PE greets its peers for ever
+	w.wait(24 * time.Hour)
+	for r := range w.ledger.Reservations("") {
+		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims)
+	}
+	if pools := w.pools(); len(pools) > 0 {
+		w.tb.Errorf("bandwidth is still in use: %v", pools)
+	}
+	for _, p := range w.pes {
+		if left := p.state(); left != "" {
+			w.tb.Errorf("%s still has %s", p.name, left)
+		}
+		if at, ok := p.layer.NextDeadline(); ok {
+			w.tb.Errorf("%s still has a timer, due in %v", p.name, at.Sub(w.now))
+		}
+		n := p.node
+		for _, port := range append(slices.Collect(maps.Values(n.sites)), n.core) {
+			if port.state != 0 {
+				w.tb.Errorf("%s counts %d states on port %q", p.name, port.state, port.Name())
+			}
+		}
+		if a := &n.admission; len(n.sessions)+len(n.portUses)+len(a.statements)+len(a.released) > 0 {
+			w.tb.Errorf("%s still has sessions %v, ports %v, statements %v and releases %v", p.name, n.sessions, n.portUses, a.statements, a.released)
+		}
+	}
+}
+
+// state counts what a PE remembers, or is empty.
+func (p *pe) state() string {
+	if len(p.node.paths)+len(p.node.admission.claims) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("paths %d, reservations %d", len(p.node.paths), len(p.node.admission.claims))
+}
+
+// drops lists a PE's counters.
+func (p *pe) drops() []string {
+	var lines []string
+	for _, port := range append([]string{Core}, slices.Sorted(maps.Keys(p.node.sites))...) {
+		counts := p.layer.Drops(port)
+		for _, reason := range slices.Sorted(maps.Keys(counts)) {
+			lines = append(lines, strings.Join(strings.Fields(fmt.Sprintf("%s %s %s %d", p.name, port, reason, counts[reason])), " "))
+		}
+	}
+	return lines
+}
+
+// ceOf returns the address of a site's router, in another's family if it has that.
+func ceOf(site *network.Site, like netip.Addr) (ce, pe netip.Addr) {
+	link, ok := site.Link(like)
+	if !ok {
+		link = site.Links[0]
+	}
+	return link.CE, link.Address.Addr()
+}
