@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 	"go.etcd.io/etcd/server/v3/embed"
@@ -66,5 +67,32 @@ func (e *embedded) stop() {
 
 // errorsOnly drops etcd's running commentary, which is about clusters.
 func errorsOnly(log *zap.Logger) *zap.Logger {
-	return log.WithOptions(zap.IncreaseLevel(max(log.Level(), zapcore.ErrorLevel)))
+	return log.WithOptions(zap.IncreaseLevel(max(log.Level(), zapcore.ErrorLevel)),
+		zap.WrapCore(func(core zapcore.Core) zapcore.Core { return withoutFalseAlarm{core} }))
+}
+
+// withoutFalseAlarm drops the error that a new etcd logs when it is ready before
+// its first flush to disk. It tries again by itself a few seconds later.
+type withoutFalseAlarm struct{ zapcore.Core }
+
+func (c withoutFalseAlarm) With(fields []zapcore.Field) zapcore.Core {
+	return withoutFalseAlarm{c.Core.With(fields)}
+}
+
+func (c withoutFalseAlarm) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
+	if !c.Enabled(entry.Level) {
+		return checked
+	}
+	return checked.AddCore(entry, c)
+}
+
+func (c withoutFalseAlarm) Write(entry zapcore.Entry, fields []zapcore.Field) error {
+	for _, field := range fields {
+		if err, ok := field.Interface.(error); ok && strings.HasSuffix(err.Error(), "schema version: missing term information") {
+			return nil
+		}
+	}
+	// Through Check, which is where the core beneath samples.
+	c.Core.Check(entry, nil).Write(fields...)
+	return nil
 }
