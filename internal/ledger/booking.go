@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
@@ -23,6 +24,7 @@ type Order struct {
 	TwoWay    bool
 	Bandwidth units.Bandwidth
 	Lifetime  time.Duration
+	Traits    flow.Traits
 }
 
 // The ways in which a booking can fail, besides a Refusal.
@@ -36,8 +38,8 @@ var (
 // order was booked before, it returns that booking.
 func (l *Ledger) Book(now time.Time, o Order) (r *Reservation, existed bool, err error) {
 	if r = l.Reservation(o.Name); r != nil {
-		first := r.Claims[0]
-		if first.From[0] != o.From.Name || first.To != o.To.Name || first.Bandwidth != o.Bandwidth || (len(r.Claims) == 2) != o.TwoWay {
+		first := r.claims[0].unpack()
+		if first.From[0] != o.From.Name || first.To != o.To.Name || first.Bandwidth != o.Bandwidth || (len(r.claims) == 2) != o.TwoWay {
 			return r, true, ErrKeyInUse
 		}
 		return r, true, nil
@@ -52,29 +54,18 @@ func (l *Ledger) Book(now time.Time, o Order) (r *Reservation, existed bool, err
 		if refusal := reaches(from, to); refusal != nil {
 			return nil, false, refusal
 		}
-		wanted = append(wanted, Claim{Bandwidth: o.Bandwidth, From: []string{from.Name}, Toward: to.Router.Name, To: to.Name})
+		wanted = append(wanted, Claim{Bandwidth: o.Bandwidth, From: []string{from.Name}, Toward: to.Router.Name, To: to.Name, Traits: o.Traits})
 	}
 	claims, refusal := l.books.admitAll(wanted)
-	if refusal != nil {
+	if refusal != nil && refusal.forRoom() {
+		claims = l.preempt(nil, wanted)
+	}
+	if claims == nil {
 		return nil, false, refusal
 	}
-	r = &Reservation{Name: o.Name, Claims: claims, Created: stamp(now), Booking: newBooking(now, o.Key, o.Lifetime)}
+	r = (&Reservation{Name: o.Name, created: now.UnixMilli(), Booking: newBooking(now, o.Key, o.Lifetime)}).with(claims)
 	l.record(Change{After: r})
 	return r, false, nil
-}
-
-// admitAll admits every claim or none.
-func (b *books) admitAll(wanted []Claim) ([]Claim, *Refusal) {
-	claims := make([]Claim, 0, len(wanted))
-	for _, want := range wanted {
-		got, refusal := b.admit(want)
-		if refusal != nil {
-			b.release(claims...)
-			return nil, refusal
-		}
-		claims = append(claims, got)
-	}
-	return claims, nil
 }
 
 func reaches(from, to *network.Site) *Refusal {
@@ -99,7 +90,7 @@ func (l *Ledger) Renew(now time.Time, name string, lifetime time.Duration) (*Res
 	case lifetime == 0:
 		lifetime = r.Booking.Lifetime
 	}
-	renewed := r.with(r.Claims)
+	renewed := r.with(r.Claims())
 	renewed.Booking = newBooking(now, r.Booking.Key, lifetime)
 	l.record(Change{Before: r, After: renewed})
 	return renewed, nil
@@ -120,7 +111,7 @@ func (l *Ledger) Expire(now time.Time) {
 		if !ok || r.Booking.Expires.After(now) {
 			return
 		}
-		l.books.release(r.Claims...)
+		l.books.release(r.Claims()...)
 		l.record(Change{Before: r, Cause: Expired})
 	}
 }

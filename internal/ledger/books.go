@@ -1,140 +1,161 @@
 package ledger
 
 import (
+	"math"
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // books are the pools of one layout. Claims name their pools, so an edit can
 // try its effect on a new set of books and leave the live ones alone.
 type books struct {
 	layout *Layout
-	pools  map[PoolID]*Pool
+	pools  map[PoolID]*pool
+	sites  map[string]*account
+	// foreign is the highest priority with which any VPN may preempt another's flows.
+	foreign uint16
+}
+
+// account is the pools of one site.
+type account struct {
+	*network.Site
+	from, to *pool
+	quotas   []*pool // those that bound or count what it sends, narrowest first
 }
 
 func newBooks(layout *Layout) *books {
-	b := &books{layout: layout, pools: make(map[PoolID]*Pool)}
-	for name, site := range layout.Network.Sites {
-		b.pools[PoolID{Kind: FromSite, Name: name}] = &Pool{Size: site.Bandwidth}
-		b.pools[PoolID{Kind: ToSite, Name: name}] = &Pool{Size: site.Bandwidth}
+	b := &books{layout: layout, pools: make(map[PoolID]*pool), sites: make(map[string]*account, len(layout.Network.Sites))}
+	for _, vpn := range layout.Network.VPNs {
+		if vpn.Preemption.OtherVPNs {
+			b.foreign = max(b.foreign, vpn.Preemption.Max)
+		}
+		for _, site := range vpn.Sites {
+			b.sites[site.Name] = b.openAccount(site)
+		}
 	}
 	for name, placement := range layout.Tunnels {
 		if placement.Up() {
-			b.pools[PoolID{Kind: OnTunnel, Name: name}] = &Pool{Size: placement.Tunnel.Bandwidth}
+			b.open(PoolID{Kind: OnTunnel, Name: name}, placement.Tunnel.Bandwidth, math.MaxInt)
 		}
 	}
 	return b
 }
 
-// poolsOf appends the pools that a claim takes from.
-func (b *books) poolsOf(ids []PoolID, c Claim) []PoolID {
+func (b *books) openAccount(site *network.Site) *account {
+	a := &account{
+		Site: site,
+		from: b.open(PoolID{Kind: FromSite, Name: site.Name}, site.Bandwidth, math.MaxInt),
+		to:   b.open(PoolID{Kind: ToSite, Name: site.Name}, site.Bandwidth, math.MaxInt),
+	}
+	quota := func(id PoolID, q network.Quota) {
+		if bounds(q) || id.Kind == VPNQuota { // a VPN's status shows its use, bounded or not
+			a.quotas = append(a.quotas, b.open(id, q.Bandwidth, q.Flows))
+		}
+	}
+	quota(PoolID{Kind: SiteQuota, Name: site.Name}, site.Quota)
+	quota(PoolID{Kind: PEQuota, Name: site.VPN.Name, Router: site.Router.Name}, site.VPN.PEQuota)
+	quota(PoolID{Kind: VPNQuota, Name: site.VPN.Name}, site.VPN.Quota)
+	return a
+}
+
+func (b *books) open(id PoolID, size units.Bandwidth, maxClaims int) *pool {
+	if b.pools[id] == nil {
+		b.pools[id] = &pool{Pool: Pool{Size: size}, id: id, maxClaims: maxClaims}
+	}
+	return b.pools[id]
+}
+
+// usualPools is room for the pools of a claim with one sender.
+const usualPools = 6
+
+// poolsOf appends the pools that a claim takes from, each once. Its sites and tunnel must exist.
+func (b *books) poolsOf(pools []*pool, c Claim) []*pool {
 	for _, site := range c.From {
-		ids = append(ids, PoolID{Kind: FromSite, Name: site})
+		a := b.sites[site]
+		for _, quota := range a.quotas {
+			if !slices.Contains(pools, quota) {
+				pools = append(pools, quota)
+			}
+		}
+		pools = append(pools, a.from)
 	}
 	if c.Tunnel != "" {
-		ids = append(ids, PoolID{Kind: OnTunnel, Name: c.Tunnel})
+		pools = append(pools, b.pools[PoolID{Kind: OnTunnel, Name: c.Tunnel}])
 	}
 	if c.To != "" {
-		ids = append(ids, PoolID{Kind: ToSite, Name: c.To})
+		pools = append(pools, b.sites[c.To].to)
 	}
-	return ids
+	return pools
 }
 
 // take books a claim if every one of its pools has room.
 func (b *books) take(c Claim) *Refusal {
-	for _, id := range b.poolsOf(make([]PoolID, 0, 8), c) {
-		pool := b.pools[id]
-		if pool == nil {
-			return noRoute("there is no %v", id)
-		}
-		if pool.Free() < c.Bandwidth {
-			return noBandwidth(id, pool, c.Bandwidth)
+	pools := b.poolsOf(make([]*pool, 0, usualPools), c)
+	for _, p := range pools {
+		if refusal := p.refuse(c.Bandwidth); refusal != nil {
+			return refusal
 		}
 	}
-	b.restore(c)
+	count(pools, c.Bandwidth, 1)
 	return nil
 }
 
-// restore books claims that are known to fit.
+// restore books claims without asking whether they fit.
 func (b *books) restore(claims ...Claim) {
 	for _, c := range claims {
-		for _, id := range b.poolsOf(make([]PoolID, 0, 8), c) {
-			pool := b.pools[id]
-			pool.Used += c.Bandwidth
-			pool.Claims++
-		}
+		count(b.poolsOf(make([]*pool, 0, usualPools), c), c.Bandwidth, 1)
 	}
 }
 
 func (b *books) release(claims ...Claim) {
 	for _, c := range claims {
-		for _, id := range b.poolsOf(make([]PoolID, 0, 8), c) {
-			pool := b.pools[id]
-			pool.Used -= c.Bandwidth
-			pool.Claims--
-		}
+		count(b.poolsOf(make([]*pool, 0, usualPools), c), -c.Bandwidth, -1)
 	}
 }
 
-// admit maps a claim onto a tunnel, if it needs one, and books it. The tunnel
-// that the claim names is tried first. RFC 4804 §4.6 calls this the final mapping.
-func (b *books) admit(c Claim) (Claim, *Refusal) {
-	tunnels, refusal := b.candidates(c)
-	if refusal != nil {
-		return c, refusal
+func count(pools []*pool, bandwidth units.Bandwidth, claims int) {
+	for _, p := range pools {
+		p.Used += bandwidth
+		p.Claims += claims
 	}
-	for _, c.Tunnel = range tunnels {
-		r := b.take(c)
-		if r == nil {
-			return c, nil
-		}
-		if refusal == nil || r.Available > refusal.Available {
-			refusal = r // report the nearest miss
-		}
-	}
-	return c, refusal
 }
 
-// noTunnel is the one choice of a claim that needs no tunnel.
-var noTunnel = []string{""}
-
-// candidates lists the tunnels that a claim may ride, in the order to try them.
-func (b *books) candidates(c Claim) ([]string, *Refusal) {
-	if len(c.From) == 0 {
-		return noTunnel, nil
+// retake books a reservation that was admitted before, where it is. It trusts nothing in it.
+func (b *books) retake(r *Reservation) *Refusal {
+	for _, c := range r.Claims() {
+		if refusal := b.checkSites(r.Flow, c); refusal != nil {
+			return refusal
+		}
+		if c.Tunnel != "" && !b.layout.Tunnels[c.Tunnel].Up() {
+			return noRoute("there is no tunnel %s, or it is down", c.Tunnel)
+		}
+		if refusal := b.take(c); refusal != nil {
+			return refusal
+		}
 	}
-	net := b.layout.Network
-	from := net.Sites[c.From[0]]
-	// RFC 6016 §3.5: admission in the backbone is optional.
-	if from.VPN.AccessOnly || c.To != "" && net.Sites[c.To].Router == from.Router {
-		return noTunnel, nil
-	}
-	if c.Toward == "" {
-		return nil, noRoute("the route's next hop is no router of the network, so no tunnel leads there")
-	}
-	tunnels, refusal := b.layout.between(from.Router.Name, c.Toward)
-	if i := slices.Index(tunnels, c.Tunnel); i > 0 {
-		tunnels = slices.Concat(tunnels[i:i+1], tunnels[:i], tunnels[i+1:])
-	}
-	return tunnels, refusal
+	return nil
 }
 
 // checkSites refuses a claim whose sites do not exist or, in a flow, are not
 // the ones that its PE and addresses stand for.
 func (b *books) checkSites(id flow.ID, c Claim) *Refusal {
-	sites := b.layout.Network.Sites
 	for name := range c.Sites {
-		site := sites[name]
-		if site == nil {
+		switch site := b.sites[name]; {
+		case site == nil:
 			return noRoute("there is no site %q", name)
-		}
-		if c.Router != "" && site.Router.Name != c.Router {
+		case c.Router == "":
+		case site.Router.Name != c.Router:
 			return noRoute("site %s is not on %s", name, c.Router)
+		case site.VPN.Global && id.Session.VPN:
+			return noRoute("site %s is in the global table, and the flow has a route distinguisher", name)
+		case !site.VPN.Global && !id.Session.VPN:
+			return noRoute("site %s is in a VPN, and the flow has no route distinguisher", name)
 		}
 	}
-	if c.Router != "" && c.To != "" && !advertises(sites[c.To], id) {
+	if c.Router != "" && c.To != "" && !advertises(b.sites[c.To].Site, id) {
 		return noRoute("site %s does not advertise a route to %v", c.To, id.Session.Addr)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -20,31 +21,38 @@ type Plan struct {
 // Plan tries a new layout, and changes nothing.
 //
 // Reservations that the edit does not touch stay as they are. The others are
-// admitted again, oldest first: first those that fit where they are, and then
-// those that need another tunnel, so that a mover never pushes out a resident.
+// admitted again, by defending priority and then oldest first: first those that
+// fit where they are, and then those that need another tunnel, so that a mover
+// never pushes out a resident (RFC 4804 §4.9).
 func (l *Ledger) Plan(next *Layout) *Plan {
 	p := &Plan{books: newBooks(next)}
 	touched := l.touchedBy(next)
-	var unsure []*Reservation
+	type ranked struct {
+		*Reservation
+		defending uint16
+	}
+	var unsure []ranked
 	for r := range l.Reservations("") {
-		if slices.ContainsFunc(r.Claims, touched) {
-			unsure = append(unsure, r)
+		if claims := r.Claims(); !slices.ContainsFunc(claims, touched) {
+			p.books.restore(claims...)
+		} else if refusal := p.survives(l.Network(), r); refusal != nil {
+			p.drop(r, refusal)
 		} else {
-			p.books.restore(r.Claims...)
+			unsure = append(unsure, ranked{r, p.defending(claims)})
 		}
 	}
-	slices.SortStableFunc(unsure, func(a, b *Reservation) int { return a.Created.Compare(b.Created) })
+	slices.SortFunc(unsure, func(a, b ranked) int {
+		return cmp.Or(cmp.Compare(b.defending, a.defending), youngestFirst(b.Reservation, a.Reservation))
+	})
 
 	var movers []*Reservation
 	for _, r := range unsure {
-		if refusal := p.survives(l.Network(), r); refusal != nil {
-			p.drop(r, refusal)
-		} else if !p.stay(r) {
-			movers = append(movers, r)
+		if !p.stay(r.Reservation) {
+			movers = append(movers, r.Reservation)
 		}
 	}
 	for _, r := range movers {
-		if claims, refusal := p.books.admitAll(r.Claims); refusal != nil {
+		if claims, refusal := p.books.admitAll(r.Claims()); refusal != nil {
 			p.drop(r, refusal)
 		} else {
 			p.Changes = append(p.Changes, Change{Before: r, After: r.with(claims), Cause: Moved})
@@ -56,13 +64,32 @@ func (l *Ledger) Plan(next *Layout) *Plan {
 
 // Commit carries out a plan.
 func (l *Ledger) Commit(p *Plan) {
-	l.books = p.books
 	for _, c := range p.Changes {
-		l.record(c)
+		l.books.unrank(c.Before)
+		l.file(c)
+	}
+	inherited := p.books.inheritBands(l.books)
+	l.books = p.books
+	if inherited {
+		for _, c := range p.Changes {
+			l.books.rank(c.After)
+		}
+		return
+	}
+	for r := range l.Reservations("") {
+		l.books.rank(r)
 	}
 }
 
-// touchedBy returns a test for claims whose sites or tunnel differ in the next layout.
+func (p *Plan) defending(claims []Claim) (priority uint16) {
+	for _, c := range claims {
+		_, traits := p.books.standing(c)
+		priority = max(priority, traits.Defending)
+	}
+	return priority
+}
+
+// touchedBy returns a test for claims whose sites, tunnel or mapping differ in the next layout.
 func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 	sites, tunnels := make(map[string]bool), make(map[string]bool)
 	for name, vpn := range l.Network().VPNs {
@@ -72,9 +99,10 @@ func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 			sites[site.Name] = !same || !proto.Equal(site.Router.Spec, next.Network.Sites[site.Name].Router.Spec)
 		}
 	}
+	remapped := mappingDiffers(l.Network(), next.Network)
 	for name, old := range l.Layout().Tunnels {
 		other := next.Tunnels[name]
-		tunnels[name] = other == nil || !other.Up() || !proto.Equal(old.Tunnel.Spec, other.Tunnel.Spec)
+		tunnels[name] = remapped || !other.Up() || other.MTU < old.MTU || !proto.Equal(old.Tunnel.Spec, other.Tunnel.Spec)
 	}
 	return func(c Claim) bool {
 		for site := range c.Sites {
@@ -86,11 +114,28 @@ func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 	}
 }
 
+// mappingDiffers reports whether a flow may have to leave a tunnel that has not changed itself.
+func mappingDiffers(old, next *network.Network) bool {
+	if !proto.Equal(old.Spec.GetMapping(), next.Spec.GetMapping()) {
+		return true
+	}
+	// A rule that names tunnels matches only between their ends.
+	for _, rule := range next.Spec.GetMapping().GetRules() {
+		for _, name := range rule.GetTunnels() {
+			if a, b := old.Tunnels[name], next.Tunnels[name]; a.From != b.From || a.To != b.To {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // survives refuses a reservation whose sites or routes the edit takes away.
 func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 	sites := p.books.layout.Network.Sites
+	claims := r.Claims()
 	var to *network.Site
-	for _, c := range r.Claims {
+	for _, c := range claims {
 		if refusal := p.books.checkSites(r.Flow, c); refusal != nil {
 			return refusal
 		}
@@ -103,7 +148,7 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 			to = sites[c.To]
 		}
 	}
-	for _, c := range r.Claims {
+	for _, c := range claims {
 		if r.Booking != nil {
 			to = sites[c.To]
 		}
@@ -121,11 +166,12 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 
 // stay books a reservation exactly as it is, if it may and can be.
 func (p *Plan) stay(r *Reservation) bool {
-	claims, refusal := p.books.admitAll(r.Claims)
+	held := r.Claims()
+	claims, refusal := p.books.admitAll(held)
 	if refusal != nil {
 		return false
 	}
-	if !slices.EqualFunc(claims, r.Claims, Claim.equal) {
+	if !slices.EqualFunc(claims, held, Claim.equal) {
 		p.books.release(claims...)
 		return false
 	}

@@ -6,10 +6,20 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 )
 
-// Hold sets what a flow holds at one PE, and returns the tunnel that it is on.
-// A bandwidth of zero releases it. After a refusal the flow holds what it held
-// before (RFC 2205 §2.5), and repeating a hold changes nothing.
+// Hold sets what a flow holds at one PE, preempting weaker flows if it must,
+// and returns the tunnel that it is on. A bandwidth of zero releases it. After a
+// refusal the flow holds what it held before (RFC 2205 §2.5), and repeating a
+// hold changes nothing.
 func (l *Ledger) Hold(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
+	return l.hold(now, id, want, true)
+}
+
+// Restate is Hold for a flow that was admitted before and only says so again. It preempts nothing.
+func (l *Ledger) Restate(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
+	return l.hold(now, id, want, false)
+}
+
+func (l *Ledger) hold(now time.Time, id flow.ID, want Claim, mayPreempt bool) (string, *Refusal) {
 	name := id.Name()
 	if want.Bandwidth == 0 {
 		l.Release(name, want.Router)
@@ -21,10 +31,15 @@ func (l *Ledger) Hold(now time.Time, id flow.ID, want Claim) (tunnel string, ref
 	before := l.Reservation(name)
 	old, held := before.ClaimAt(want.Router)
 	if held {
-		want.Tunnel = old.Tunnel // a flow moves only if it must
+		want.Tunnel = old.Tunnel
 		l.books.release(old)
 	}
 	got, refusal := l.books.admit(want)
+	if refusal != nil && refusal.forRoom() && mayPreempt {
+		if claims := l.preempt(before, []Claim{want}); claims != nil {
+			got, refusal = claims[0], nil
+		}
+	}
 	if refusal != nil {
 		if held {
 			l.books.restore(old)
@@ -34,16 +49,11 @@ func (l *Ledger) Hold(now time.Time, id flow.ID, want Claim) (tunnel string, ref
 	if !held || !got.equal(old) {
 		base := before
 		if base == nil {
-			base = &Reservation{Name: name, Flow: id, Created: stamp(now)}
+			base = &Reservation{Name: name, Flow: id, created: now.UnixMilli()}
 		}
 		l.record(Change{Before: before, After: base.with(append(base.claimsBut(want.Router), got))})
 	}
 	return got.Tunnel, nil
-}
-
-// Restate is Hold for a flow that was admitted before and only says so again. It preempts nothing.
-func (l *Ledger) Restate(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
-	return l.Hold(now, id, want)
 }
 
 // Release gives back what one PE holds of a flow.

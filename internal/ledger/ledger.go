@@ -1,5 +1,5 @@
-// Package ledger decides who gets bandwidth. Link directions, tunnels and
-// access links are pools; a claim takes bandwidth from a few pools, all or
+// Package ledger decides who gets bandwidth. Link directions, tunnels, access
+// links and quotas are pools; a claim takes bandwidth from a few pools, all or
 // nothing; and in every pool the claims sum to no more than its size.
 //
 // It does no I/O, starts no goroutine and reads no clock. One goroutine calls
@@ -28,7 +28,7 @@ type Change struct {
 	Before, After *Reservation
 	// Cause is set when the holder did not ask for the change and must be told.
 	Cause Cause
-	// Refusal says why a dropped reservation had to go.
+	// Refusal says why a reservation was dropped or shrunk.
 	Refusal *Refusal
 }
 
@@ -39,8 +39,9 @@ type Cause int
 const (
 	Asked Cause = iota
 	Moved
-	Dropped
+	Dropped // After keeps the claims of a shared reservation that serve other senders
 	Expired
+	Shrunk // an aggregate was preempted in part
 )
 
 // New returns a ledger without reservations.
@@ -59,10 +60,10 @@ func (l *Ledger) Layout() *Layout { return l.books.layout }
 // Network returns what the operator has asked for.
 func (l *Ledger) Network() *network.Network { return l.books.layout.Network }
 
-// Pool returns the size and use of an access link or tunnel.
+// Pool returns the size and use of an access link, tunnel or quota.
 func (l *Ledger) Pool(id PoolID) Pool {
 	if pool := l.books.pools[id]; pool != nil {
-		return *pool
+		return pool.Pool
 	}
 	return Pool{}
 }
@@ -97,7 +98,7 @@ func (l *Ledger) Delete(name string) *Reservation {
 	if r == nil {
 		return nil
 	}
-	l.books.release(r.Claims...)
+	l.books.release(r.Claims()...)
 	change := Change{Before: r}
 	if r.Booking == nil { // a flow's holders are its PEs, and they did not ask
 		change.Cause, change.Refusal = Dropped, &Refusal{Reason: Preempted, Message: "an operator deleted it"}
@@ -108,6 +109,13 @@ func (l *Ledger) Delete(name string) *Reservation {
 
 // record updates the indexes. The pools must already agree with the change.
 func (l *Ledger) record(c Change) {
+	l.books.unrank(c.Before)
+	l.books.rank(c.After)
+	l.file(c)
+}
+
+// file is record for the indexes that do not depend on the network.
+func (l *Ledger) file(c Change) {
 	if c.Before != nil && c.Before.Booking != nil {
 		l.bookings.Delete(c.Before)
 	}

@@ -1,6 +1,12 @@
 package ledger
 
-import "github.com/trunkline-sdn/trunkline/units"
+import (
+	"fmt"
+	"math"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/units"
+)
 
 // PoolKind says what a pool stands for.
 type PoolKind int
@@ -45,3 +51,38 @@ type Pool struct {
 
 // Free is what is left.
 func (p Pool) Free() units.Bandwidth { return p.Size - p.Used }
+
+// pool is a Pool in the books.
+type pool struct {
+	Pool
+	id        PoolID
+	maxClaims int
+	// bands index the claims that could be preempted, weakest first.
+	bands []*band
+}
+
+func (p *pool) isQuota() bool { return p.id.Kind >= SiteQuota }
+
+// bounded is false for a quota that only counts.
+func (p *pool) bounded() bool {
+	return !p.isQuota() || bounds(network.Quota{Bandwidth: p.Size, Flows: p.maxClaims})
+}
+
+func bounds(q network.Quota) bool { return q.Bandwidth < units.MaxBandwidth || q.Flows < math.MaxInt }
+
+// refuse says why the pool cannot take one more claim, or returns nil if it can.
+func (p *pool) refuse(requested units.Bandwidth) *Refusal {
+	if p.Claims < p.maxClaims && requested <= p.Free() {
+		return nil
+	}
+	r := &Refusal{Reason: NoBandwidth, Pool: p.id, Requested: requested}
+	if p.isQuota() {
+		r.Reason = Quota
+	}
+	if p.Claims >= p.maxClaims {
+		r.Message = fmt.Sprintf("%v allows no more flows than %d", p.id, p.maxClaims)
+	} else {
+		r.Available, r.Message = p.Free(), fmt.Sprintf("%v has %v free of %v, and %v is needed", p.id, p.Free(), p.Size, requested)
+	}
+	return r
+}

@@ -22,13 +22,13 @@ func (c Change) Record() *journalv1.Record {
 
 // Record returns the reservation's stored form.
 func (r *Reservation) Record() *journalv1.Record {
-	stored := &journalv1.Reservation{Name: r.Name, CreatedMs: r.Created.UnixMilli()}
+	stored := &journalv1.Reservation{Name: r.Name, CreatedMs: r.created}
 	if b := r.Booking; b != nil {
 		stored.Booking = &journalv1.Booking{Key: b.Key, LifetimeMs: b.Lifetime.Milliseconds(), ExpiresMs: b.Expires.UnixMilli()}
 	} else {
 		stored.Flow = r.Flow.Proto()
 	}
-	for _, c := range r.Claims {
+	for _, c := range r.Claims() {
 		stored.Claims = append(stored.Claims, &journalv1.Claim{
 			Router: c.Router, BandwidthBps: int64(c.Bandwidth),
 			FromSites: c.From, Toward: c.Toward, Tunnel: c.Tunnel, ToSite: c.To, Traits: storedTraits(c.Traits),
@@ -89,7 +89,8 @@ func (p *Replay) Add(record *journalv1.Record) error {
 }
 
 func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
-	r := &Reservation{Name: stored.GetName(), Created: time.UnixMilli(stored.GetCreatedMs())}
+	r := &Reservation{Name: stored.GetName(), created: stored.GetCreatedMs()}
+	var claims []Claim
 	for _, c := range stored.GetClaims() {
 		if c.GetBandwidthBps() <= 0 || len(c.GetFromSites()) == 0 && c.GetToSite() == "" {
 			return nil, errors.New("a claim lacks its bandwidth or its sites")
@@ -98,7 +99,7 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.Claims = append(r.Claims, Claim{
+		claims = append(claims, Claim{
 			Router: c.GetRouter(), Bandwidth: units.Bandwidth(c.GetBandwidthBps()),
 			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(), Traits: traits,
 		})
@@ -109,11 +110,11 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 			Lifetime: time.Duration(b.GetLifetimeMs()) * time.Millisecond,
 			Expires:  time.UnixMilli(b.GetExpiresMs()),
 		}
-		return r, nil
+		return r.with(claims), nil
 	}
 	var err error
 	r.Flow, err = flow.FromProto(stored.GetFlow())
-	return r, err
+	return r.with(claims), err
 }
 
 // Ledger books what was replayed onto the stored network. The two were written
@@ -129,17 +130,16 @@ func (p *Replay) Ledger(net *network.Network) (*Ledger, error) {
 		if len(stored.GetLinks()) == 0 {
 			continue
 		}
-		if err := layout.follow(placement, stored.GetLinks()); err != nil {
+		if err := layout.follow(placement, stored.GetLinks(), placement.Tunnel.Bandwidth); err != nil {
 			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", name, err)
 		}
 	}
 	l := New(layout)
 	for name, r := range p.reservations {
-		for _, c := range r.Claims {
-			if refusal := l.books.take(c); refusal != nil {
-				return nil, fmt.Errorf("reservation %q does not fit the network: %w", name, refusal)
-			}
+		if refusal := l.books.retake(r); refusal != nil {
+			return nil, fmt.Errorf("reservation %q does not fit the network: %w", name, refusal)
 		}
+		l.books.rank(r)
 		l.index(r)
 	}
 	return l, nil

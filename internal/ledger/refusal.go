@@ -39,12 +39,10 @@ func noRoute(format string, args ...any) *Refusal {
 	return &Refusal{Reason: NoRoute, Message: fmt.Sprintf(format, args...)}
 }
 
-func noBandwidth(id PoolID, pool *Pool, requested units.Bandwidth) *Refusal {
+// tooBig refuses a flow whose packets would have to be fragmented (RFC 2211 §5, RFC 2212).
+func tooBig(id PoolID, mtu uint32, c Claim) *Refusal {
 	return &Refusal{
-		Reason:    NoBandwidth,
-		Message:   fmt.Sprintf("%v has %v free of %v, and %v is needed", id, pool.Free(), pool.Size, requested),
-		Pool:      id,
-		Requested: requested,
-		Available: pool.Free(),
+		Reason: MTU, Pool: id, Requested: c.Bandwidth,
+		Message: fmt.Sprintf("%v carries packets of up to %d bytes, and the flow's have up to %d", id, mtu, c.Traits.MaxPacket),
 	}
 }

@@ -2,9 +2,12 @@ package ledger
 
 import (
 	"slices"
+	"strings"
 	"time"
+	"unique"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -14,8 +17,9 @@ type Reservation struct {
 	Name    string
 	Flow    flow.ID  // zero in a booking
 	Booking *Booking // nil in a flow
-	Claims  []Claim  // one for each PE of a flow, or each direction of a booking
-	Created time.Time
+
+	claims  []packedClaim
+	created int64 // in milliseconds since 1970, as the journal has it
 }
 
 // Claim is bandwidth taken from a few pools, all or nothing.
@@ -28,6 +32,36 @@ type Claim struct {
 	To        string      // the receiving site
 	Traits    flow.Traits // as the flow stated them, before clamping
 }
+
+// packedClaim is a Claim in a third of the memory. Claims share the parts that they have in common.
+type packedClaim struct {
+	owner     *Reservation
+	bandwidth units.Bandwidth
+	from      unique.Handle[string] // joined by spaces, which no name has
+	leg       unique.Handle[leg]
+	traits    unique.Handle[flow.Traits]
+}
+
+type leg struct{ router, toward, tunnel, to string }
+
+func (c Claim) pack(owner *Reservation) packedClaim {
+	return packedClaim{
+		owner: owner, bandwidth: c.Bandwidth, from: unique.Make(strings.Join(c.From, " ")),
+		leg: unique.Make(leg{c.Router, c.Toward, c.Tunnel, c.To}), traits: unique.Make(c.Traits),
+	}
+}
+
+func (p *packedClaim) unpack() Claim {
+	l := p.leg.Value()
+	c := Claim{Router: l.router, Bandwidth: p.bandwidth, Toward: l.toward, Tunnel: l.tunnel, To: l.to, Traits: p.traits.Value()}
+	if p.sends() {
+		c.From = strings.Split(p.from.Value(), " ")
+	}
+	return c
+}
+
+func (p *packedClaim) sends() bool    { return p.from.Value() != "" }
+func (p *packedClaim) receives() bool { return p.leg.Value().to != "" }
 
 func (c Claim) equal(other Claim) bool {
 	return c.Router == other.Router && c.Bandwidth == other.Bandwidth && slices.Equal(c.From, other.From) &&
@@ -46,41 +80,61 @@ func (c Claim) Sites(yield func(string) bool) {
 	}
 }
 
+// Home returns the site whose VPN the claim belongs to: a sender's if it has one.
+func (c Claim) Home() string {
+	if len(c.From) > 0 {
+		return c.From[0]
+	}
+	return c.To
+}
+
+// Claims returns a copy of its claims: one for each PE of a flow, or each direction of a booking.
+func (r *Reservation) Claims() []Claim {
+	claims := make([]Claim, len(r.claims))
+	for i := range r.claims {
+		claims[i] = r.claims[i].unpack()
+	}
+	return claims
+}
+
 // ClaimAt returns the claim that a PE holds.
 func (r *Reservation) ClaimAt(router string) (Claim, bool) {
 	if r != nil {
-		for _, c := range r.Claims {
-			if c.Router == router {
-				return c, true
+		for i := range r.claims {
+			if r.claims[i].leg.Value().router == router {
+				return r.claims[i].unpack(), true
 			}
 		}
 	}
 	return Claim{}, false
 }
 
+// Created is when the reservation was first admitted.
+func (r *Reservation) Created() time.Time { return time.UnixMilli(r.created) }
+
 // Complete reports whether the reservation reaches from a sender's site to the receiver's.
 func (r *Reservation) Complete() bool {
-	return slices.ContainsFunc(r.Claims, func(c Claim) bool { return len(c.From) > 0 }) &&
-		slices.ContainsFunc(r.Claims, func(c Claim) bool { return c.To != "" })
+	return slices.ContainsFunc(r.claims, func(c packedClaim) bool { return c.sends() }) &&
+		slices.ContainsFunc(r.claims, func(c packedClaim) bool { return c.receives() })
 }
 
 // Bandwidth is the least that any claim holds.
 func (r *Reservation) Bandwidth() units.Bandwidth {
-	least := r.Claims[0].Bandwidth
-	for _, c := range r.Claims[1:] {
-		least = min(least, c.Bandwidth)
+	least := r.claims[0].bandwidth
+	for _, c := range r.claims[1:] {
+		least = min(least, c.bandwidth)
 	}
 	return least
 }
 
 // Home returns the site that speaks for the reservation: a sender's if it has one.
 func (r *Reservation) Home() string {
-	for _, c := range r.Claims {
-		if len(c.From) > 0 {
-			return c.From[0]
-		}
-	}
-	return r.Claims[0].To
+	sender := slices.IndexFunc(r.claims, func(c packedClaim) bool { return c.sends() })
+	return r.claims[max(sender, 0)].unpack().Home()
+}
+
+func (r *Reservation) isAggregate() bool {
+	return r.Flow.Session.Kind == rsvp.SessionAggregate || r.Flow.Session.Kind == rsvp.SessionGenericAggregate
 }
 
 // with returns a copy that has other claims, or nil if that leaves it none.
@@ -89,17 +143,14 @@ func (r *Reservation) with(claims []Claim) *Reservation {
 		return nil
 	}
 	next := *r
-	next.Claims = claims
+	next.claims = make([]packedClaim, len(claims))
+	for i, c := range claims {
+		next.claims[i] = c.pack(&next)
+	}
 	return &next
 }
 
-// claimsBut returns the claims of all PEs but one, with room to add one.
+// claimsBut returns the claims of all PEs but one.
 func (r *Reservation) claimsBut(router string) []Claim {
-	others := make([]Claim, 0, len(r.Claims)+1)
-	for _, c := range r.Claims {
-		if c.Router != router {
-			others = append(others, c)
-		}
-	}
-	return others
+	return slices.DeleteFunc(r.Claims(), func(c Claim) bool { return c.Router == router })
 }

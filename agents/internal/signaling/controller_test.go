@@ -102,7 +102,7 @@ func (w *world) notify() {
 			continue
 		}
 		w.log.notice(c)
-		for _, before := range c.Before.Claims {
+		for _, before := range c.Before.Claims() {
 			if after, kept := c.After.ClaimAt(before.Router); !kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth {
 				p := w.pe(before.Router)
 				w.answer(p, func() {
@@ -111,7 +111,7 @@ func (w *world) notify() {
 			}
 		}
 	}
-	if _, timed := w.tb.(interface{ ResetTimer() }); !timed {
+	if !w.unchecked {
 		w.must(w.check())
 	}
 }

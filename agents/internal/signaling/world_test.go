@@ -41,6 +41,8 @@ type world struct {
 	lag func() time.Duration
 	// log is nil unless the test keeps a transcript.
 	log *transcript
+	// unchecked leaves the checks out, for a benchmark.
+	unchecked bool
 }
 
 type event struct {
@@ -195,8 +197,12 @@ func (w *world) act(p *pe, do func()) {
 }
 
 func (w *world) carry(from *pe, packet softstate.Packet) {
-	messages, err := inspect(packet)
-	w.must(err)
+	var messages []sighting
+	if !w.unchecked {
+		var err error
+		messages, err = inspect(packet)
+		w.must(err)
+	}
 	to := packet.Link
 	peer := w.net().RouterAt(packet.Dst)
 	if to == Core {
@@ -276,7 +282,7 @@ func (w *world) drain() {
 	w.apply("rsvp.integrity:", "rsvp.refresh: 1h") // with keys, a PE greets its peers for ever
 	w.wait(24 * time.Hour)
 	for r := range w.ledger.Reservations("") {
-		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims)
+		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims())
 	}
 	if pools := w.pools(); len(pools) > 0 {
 		w.tb.Errorf("bandwidth is still in use: %v", pools)

@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -33,6 +34,8 @@ type Hold struct {
 	Flow    flow.ID
 	Claim   ledger.Claim
 	NextHop netip.Addr
+	// Admitted means that the flow only states again what it has, and so preempts nothing.
+	Admitted bool
 }
 
 // Agent returns the connected agent of a router, or nil.
@@ -78,7 +81,15 @@ func (s *State) Hear(a *Agent, holds []Hold, synced bool, report *pb.AgentReport
 	}
 	decisions := make([]*pb.Decision, 0, len(holds))
 	for _, h := range holds {
-		decisions = append(decisions, s.decide(a, h))
+		answer := s.decide(a, h)
+		// A victim's notice must follow the answers that were decided before it, and precede the rest.
+		changes := s.Ledger.Drain()
+		if slices.ContainsFunc(changes, func(c ledger.Change) bool { return c.Cause != ledger.Asked }) {
+			s.send(a, slices.Clip(decisions)...)
+			decisions = decisions[len(decisions):]
+		}
+		s.announce(changes)
+		decisions = append(decisions, answer)
 	}
 	s.send(a, decisions...)
 	if synced {
@@ -98,9 +109,13 @@ func (s *State) decide(a *Agent, h Hold) *pb.Decision {
 	if toward := s.Ledger.Network().RouterAt(h.NextHop); toward != nil {
 		h.Claim.Toward = toward.Name
 	}
-	tunnel, refusal := s.Ledger.Hold(s.Now, h.Flow, h.Claim)
+	hold := s.Ledger.Hold
+	if h.Admitted {
+		hold = s.Ledger.Restate
+	}
+	tunnel, refusal := hold(s.Now, h.Flow, h.Claim)
 	if refusal != nil {
-		s.Refused(&ledger.Reservation{Name: h.Flow.Name(), Flow: h.Flow, Claims: []ledger.Claim{h.Claim}}, refusal)
+		s.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String()}, refusal)
 	} else if len(a.unconfirmed) > 0 {
 		delete(a.unconfirmed, h.Flow.Name())
 	}
@@ -110,9 +125,9 @@ func (s *State) decide(a *Agent, h Hold) *pb.Decision {
 // notify tells the agents that hold a flow what became of it. One that is away
 // finds out when it returns and states its claims.
 func (s *State) notify(c ledger.Change) {
-	for _, before := range c.Before.Claims {
+	for _, before := range c.Before.Claims() {
 		a := s.agents[before.Router]
-		if after, kept := c.After.ClaimAt(before.Router); a != nil && (!kept || after.Tunnel != before.Tunnel) {
+		if after, kept := c.After.ClaimAt(before.Router); a != nil && (!kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth) {
 			s.send(a, &pb.Decision{Flow: c.Before.Flow.Proto(), Tunnel: after.Tunnel, Refusal: RefusalProto(c.Refusal)})
 		}
 	}

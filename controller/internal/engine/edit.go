@@ -82,9 +82,9 @@ func moveEvent(m ledger.Move) *pb.Event {
 	if !m.After.Up() {
 		return &pb.Event{Type: pb.EventType_EVENT_TYPE_TUNNEL_DOWN, Subject: m.Name, Message: m.After.Reason}
 	}
-	return &pb.Event{
-		Type:    pb.EventType_EVENT_TYPE_TUNNEL_ROUTED,
-		Subject: m.Name,
-		Message: fmt.Sprintf("%v along %s", m.After.Tunnel.Bandwidth, strings.Join(m.After.Path.Nodes, " ")),
+	message := fmt.Sprintf("%v along %s", m.After.Tunnel.Bandwidth, strings.Join(m.After.Path.Nodes, " "))
+	if by := m.After.PreemptedBy; by != "" {
+		message = fmt.Sprintf("preempted by tunnel %s, and now %s", by, message)
 	}
+	return &pb.Event{Type: pb.EventType_EVENT_TYPE_TUNNEL_ROUTED, Subject: m.Name, Message: message}
 }

@@ -42,23 +42,41 @@ func (s *State) report(e *pb.Event) {
 	})
 }
 
-// Refused reports that a reservation, which has the claim that it wanted, did not get it.
-func (s *State) Refused(wanted *ledger.Reservation, why *ledger.Refusal) {
-	s.report(s.about(wanted, pb.EventType_EVENT_TYPE_RESERVATION_REFUSED, why.Message, why))
+// Subject is the reservation that an event is about.
+type Subject struct {
+	Name string
+	Site string // one that is in its VPN
+	Text string // how people know it
 }
 
-func (s *State) about(r *ledger.Reservation, kind pb.EventType, cause string, why *ledger.Refusal) *pb.Event {
-	what := r.Flow.String()
+// BookingSubject describes a booking between two sites.
+func BookingSubject(name, from, to string) Subject {
+	return Subject{Name: name, Site: from, Text: fmt.Sprintf("booking from %s to %s", from, to)}
+}
+
+func subjectOf(r *ledger.Reservation) Subject {
 	if r.Booking != nil {
-		what = fmt.Sprintf("booking from %s to %s", r.Home(), r.Claims[0].To)
+		return BookingSubject(r.Name, r.Home(), r.Claims()[0].To)
 	}
-	return &pb.Event{Type: kind, Subject: r.Name, Vpn: s.VPN(r.Home()), Message: what + ": " + cause, Refusal: RefusalProto(why)}
+	return Subject{Name: r.Name, Site: r.Home(), Text: r.Flow.String()}
+}
+
+// Refused reports that a reservation did not get what it asked for.
+func (s *State) Refused(subject Subject, why *ledger.Refusal) {
+	s.report(s.about(subject, pb.EventType_EVENT_TYPE_RESERVATION_REFUSED, why.Message, why))
+}
+
+func (s *State) about(subject Subject, kind pb.EventType, cause string, why *ledger.Refusal) *pb.Event {
+	return &pb.Event{Type: kind, Subject: subject.Name, Vpn: s.VPN(subject.Site), Message: subject.Text + ": " + cause, Refusal: RefusalProto(why)}
 }
 
 var reasons = map[ledger.Reason]pb.RefusalReason{
 	ledger.NoBandwidth: pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
 	ledger.NoRoute:     pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
 	ledger.Preempted:   pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
+	ledger.Quota:       pb.RefusalReason_REFUSAL_REASON_QUOTA,
+	ledger.MTU:         pb.RefusalReason_REFUSAL_REASON_MTU,
+	ledger.Reduced:     pb.RefusalReason_REFUSAL_REASON_REDUCED,
 }
 
 // RefusalProto returns the API's form of a refusal, or nil for nil.
@@ -69,6 +87,9 @@ func RefusalProto(r *ledger.Refusal) *pb.Refusal {
 	out := &pb.Refusal{Reason: reasons[r.Reason], Message: r.Message}
 	if r.Pool.Name != "" {
 		out.Pool, out.RequestedBps, out.AvailableBps = r.Pool.String(), int64(r.Requested), int64(r.Available)
+	}
+	if r.PreemptingPriority > 0 {
+		out.PreemptingPriority = new(uint32(r.PreemptingPriority))
 	}
 	return out
 }

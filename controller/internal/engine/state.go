@@ -58,19 +58,22 @@ func (s *State) closeRound() *round {
 	return r
 }
 
-// publish hands the ledger's changes to the journal, the watchers, the agents and the event log.
-func (s *State) publish() {
-	for _, c := range s.Ledger.Drain() {
+// publish announces what the ledger has changed since the last time.
+func (s *State) publish() { s.announce(s.Ledger.Drain()) }
+
+// announce hands changes to the journal, the watchers, the agents and the event log.
+func (s *State) announce(changes []ledger.Change) {
+	for _, c := range changes {
 		s.round.batch.Record(c.Record())
 		s.touchReservation(c.Before)
 		s.touchReservation(c.After)
 		switch c.Cause {
 		case ledger.Asked:
 			continue
-		case ledger.Dropped:
-			s.report(s.about(c.Before, pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
+		case ledger.Dropped, ledger.Shrunk:
+			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
 		case ledger.Expired:
-			s.report(s.about(c.Before, pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
+			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
 		}
 		s.notify(c)
 	}

@@ -65,7 +65,7 @@ func (s *State) touchReservation(r *ledger.Reservation) {
 		return
 	}
 	s.touch(pb.Kind_KIND_RESERVATION, r.Name)
-	for _, c := range r.Claims {
+	for _, c := range r.Claims() {
 		if c.Tunnel != "" {
 			s.touch(pb.Kind_KIND_TUNNEL, c.Tunnel)
 		}

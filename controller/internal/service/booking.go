@@ -48,8 +48,7 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 		order.Name = flow.BookingName(order.From.VPN.Name, identity)
 		r, existed, err := state.Ledger.Book(state.Now, order)
 		if refusal, ok := errors.AsType[*ledger.Refusal](err); ok {
-			wanted := ledger.Claim{From: []string{order.From.Name}, To: order.To.Name}
-			state.Refused(&ledger.Reservation{Name: order.Name, Booking: &ledger.Booking{}, Claims: []ledger.Claim{wanted}}, refusal)
+			state.Refused(engine.BookingSubject(order.Name, order.From.Name, order.To.Name), refusal)
 			return nil, refusal
 		}
 		if err != nil {
@@ -75,7 +74,11 @@ func readOrder(req *pb.CreateReservationRequest) (ledger.Order, error) {
 		f.add("idempotency_key", "it is longer than %d bytes", maxKey)
 	}
 	lifetime := f.lifetime(req.GetLifetime(), defaultLifetime)
-	return ledger.Order{Key: req.GetIdempotencyKey(), TwoWay: req.GetTwoWay(), Bandwidth: bandwidth, Lifetime: lifetime}, f.err()
+	traits, err := flow.TraitsFromProto(req.GetTraits())
+	if err != nil {
+		f = append(f, network.Problem{Field: "traits", Message: err.Error()}) // it names its own field
+	}
+	return ledger.Order{Key: req.GetIdempotencyKey(), TwoWay: req.GetTwoWay(), Bandwidth: bandwidth, Lifetime: lifetime, Traits: traits}, f.err()
 }
 
 func (f *faults) lifetime(text string, unset time.Duration) time.Duration {

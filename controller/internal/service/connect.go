@@ -108,7 +108,7 @@ func readHolds(requests []*pb.Hold) ([]engine.Hold, error) {
 }
 
 func readHold(req *pb.Hold) (h engine.Hold, err error) {
-	h.ID = req.GetId()
+	h.ID, h.Admitted = req.GetId(), req.GetAdmitted()
 	h.Claim = ledger.Claim{
 		Bandwidth: units.Bandwidth(req.GetBandwidthBps()),
 		From:      slices.Compact(slices.Sorted(slices.Values(req.GetFromSites()))),
@@ -131,6 +131,9 @@ func readHold(req *pb.Hold) (h engine.Hold, err error) {
 		if h.NextHop, err = netip.ParseAddr(req.GetNextHop()); err != nil {
 			return h, errors.New("next_hop is not an IP address")
 		}
+	}
+	if h.Claim.Traits, err = flow.TraitsFromProto(req.GetTraits()); err != nil {
+		return h, err
 	}
 	h.Flow, err = flow.FromProto(req.GetFlow())
 	return h, err

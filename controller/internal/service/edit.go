@@ -151,7 +151,7 @@ func tunnelMoves(moves []ledger.Move) []*pb.TunnelMove {
 		if !m.Rerouted() {
 			continue
 		}
-		move := &pb.TunnelMove{Tunnel: m.Name, After: m.After.Path.Nodes, Reason: m.After.Reason}
+		move := &pb.TunnelMove{Tunnel: m.Name, After: m.After.Path.Nodes, Reason: m.After.Reason, PreemptedBy: m.After.PreemptedBy}
 		if m.Before != nil {
 			move.Before = m.Before.Path.Nodes
 		}

@@ -26,7 +26,7 @@ func statusOf(err error) error {
 	switch {
 	case errors.As(err, &refusal):
 		code := codes.ResourceExhausted
-		if refusal.Reason == ledger.NoRoute {
+		if refusal.Reason == ledger.NoRoute || refusal.Reason == ledger.MTU {
 			code = codes.FailedPrecondition
 		}
 		return failure(code, refusal.Message, engine.RefusalProto(refusal))

@@ -35,17 +35,25 @@ func links(filter *pb.ListLinksRequest) listing[*pb.Link] {
 		if link == nil || !passes(filter.GetRouter(), link.A, link.B) {
 			return nil, false
 		}
-		direction := func(from string) *pb.PoolStatus {
-			if pool, ok := s.Ledger.Layout().Link(name, from); ok {
-				return poolStatus(pool)
-			}
-			return nil
-		}
 		out := proto.CloneOf(link.Spec)
-		out.Status = &pb.LinkStatus{AToB: direction(link.A), BToA: direction(link.B)}
+		layout := s.Ledger.Layout()
+		out.Status = &pb.LinkStatus{AToB: linkStatus(layout.Link(name, link.A)), BToA: linkStatus(layout.Link(name, link.B))}
 		return out, true
 	}
 	return l
+}
+
+func linkStatus(direction *ledger.LinkPool) *pb.PoolStatus {
+	if direction == nil {
+		return nil
+	}
+	status := poolStatus(direction.Total())
+	if classes := direction.Classes(); len(classes) > 1 {
+		for class, p := range classes {
+			status.Classes = append(status.Classes, &pb.ClassStatus{ClassType: uint32(class), BandwidthBps: int64(p.Size), AllocatedBps: int64(p.Used)})
+		}
+	}
+	return status
 }
 
 func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
@@ -83,6 +91,7 @@ func tunnelStatus(p *ledger.Placement) *pb.TunnelStatus {
 		Metric:       uint32(min(p.Path.Metric, math.MaxUint32)),
 		DelayUs:      p.Path.Delay.Microseconds(),
 		BandwidthBps: int64(p.Tunnel.Bandwidth),
+		Mtu:          p.MTU,
 	}
 }
 
@@ -95,6 +104,8 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 			return nil, false
 		}
 		out := proto.CloneOf(vpn.Spec)
+		sent := s.Ledger.Pool(ledger.PoolID{Kind: ledger.VPNQuota, Name: name})
+		out.Status = &pb.VpnStatus{AllocatedBps: int64(sent.Used), Flows: uint32(sent.Claims)}
 		for _, site := range out.GetSites() {
 			site.Status = &pb.SiteStatus{
 				FromSite: poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: site.GetName()})),

@@ -40,11 +40,25 @@ func ComputePathOffline(req *pb.ComputePathRequest) (*pb.ComputePathResponse, er
 func computePath(layout *ledger.Layout, req *pb.ComputePathRequest) (*pb.ComputePathResponse, error) {
 	net := layout.Network
 	request, err := net.PathRequest(req.GetFrom(), req.GetTo(), req.GetBandwidth(), req.GetConstraints())
-	if err != nil {
-		return nil, statusOf(err)
+	problems, _ := errors.AsType[network.Problems](err)
+	f := faults(problems)
+	class, setup := req.GetClassType(), uint32(network.WeakestPriority)
+	if req.SetupPriority != nil {
+		setup = req.GetSetupPriority()
 	}
-	if !req.GetIgnoreTunnels() {
-		request = layout.Unreserved(request)
+	if class >= network.ClassTypes {
+		f.add("class_type", "%d is not from 0 to %d", class, network.ClassTypes-1)
+	}
+	if setup > network.WeakestPriority {
+		f.add("setup_priority", "%d is not from 0 to %d", setup, network.WeakestPriority)
+	}
+	if err := f.err(); err != nil {
+		return nil, err
+	}
+	if req.GetIgnoreTunnels() {
+		request = layout.Reservable(request, uint8(class))
+	} else {
+		request = layout.Unreserved(request, uint8(class), uint8(setup))
 	}
 	path, err := net.Graph().Path(request)
 	if err != nil {

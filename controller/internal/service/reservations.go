@@ -37,7 +37,7 @@ func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
 
 func reservationPasses(s *engine.State, filter *pb.ListReservationsRequest, r *ledger.Reservation) bool {
 	var sites, routers, tunnels []string
-	for _, c := range r.Claims {
+	for _, c := range r.Claims() {
 		tunnels = append(tunnels, c.Tunnel)
 		for site := range c.Sites {
 			sites, routers = append(sites, site), append(routers, s.Ledger.Network().Sites[site].Router.Name)
@@ -55,10 +55,12 @@ func reservationState(r *ledger.Reservation) pb.ReservationState {
 }
 
 func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
-	status := &pb.ReservationStatus{State: reservationState(r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created)}
-	for _, c := range r.Claims {
+	status := &pb.ReservationStatus{State: reservationState(r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created())}
+	claims := r.Claims()
+	for _, c := range claims {
 		status.Claims = append(status.Claims, &pb.Claim{
 			Router: c.Router, BandwidthBps: int64(c.Bandwidth), FromSites: c.From, Tunnel: c.Tunnel, ToSite: c.To,
+			Traits: s.Ledger.Clamped(c).Proto(),
 		})
 	}
 	// Senders come first, whichever PE asked first.
@@ -68,7 +70,7 @@ func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 	out := &pb.Reservation{Name: r.Name, Vpn: s.VPN(r.Home()), Status: status}
 	if b := r.Booking; b != nil {
 		out.Origin = &pb.Reservation_Booking{Booking: &pb.Booking{
-			FromSite: r.Home(), ToSite: r.Claims[0].To, TwoWay: len(r.Claims) == 2,
+			FromSite: r.Home(), ToSite: claims[0].To, TwoWay: len(claims) == 2,
 			IdempotencyKey: b.Key, Lifetime: units.FormatDuration(b.Lifetime), ExpireTime: timestamppb.New(b.Expires),
 		}}
 	} else {

@@ -1,0 +1,125 @@
+package ledger
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/btree"
+
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// A band is the claims that one VPN has in one pool at one defending priority.
+// Its totals tell a preemptor at a glance whether the band is worth opening.
+type band struct {
+	vpn       string
+	defending uint16
+	used      units.Bandwidth
+	claims    *btree.BTreeG[*packedClaim] // largest first, and then youngest
+}
+
+// largerOrYounger puts a claim without an owner, which is a place to search from, before all of its size.
+func largerOrYounger(a, b *packedClaim) bool {
+	switch {
+	case a.bandwidth != b.bandwidth:
+		return a.bandwidth > b.bandwidth
+	case a.owner == nil || b.owner == nil:
+		return b.owner != nil
+	case a.owner != b.owner:
+		return youngestFirst(a.owner, b.owner) < 0
+	}
+	return a.from.Value() < b.from.Value() // only a quota has two claims of one reservation
+}
+
+func youngestFirst(a, b *Reservation) int {
+	if a.created != b.created {
+		return cmp.Compare(b.created, a.created)
+	}
+	return strings.Compare(b.Name, a.Name)
+}
+
+// tightest returns the youngest of the smallest claims that have some bandwidth, or nil.
+func (b *band) tightest(bandwidth units.Bandwidth) (found *packedClaim) {
+	first := func(c *packedClaim) bool {
+		found = c
+		return false
+	}
+	if b.claims.Descend(&packedClaim{bandwidth: bandwidth - 1}, first); found != nil {
+		b.claims.Ascend(&packedClaim{bandwidth: found.bandwidth}, first)
+	}
+	return found
+}
+
+// rank enters a reservation, which may be nil, in the bands of its pools.
+func (b *books) rank(r *Reservation) { b.eachBand(r, (*pool).enter) }
+
+// unrank takes it out again.
+func (b *books) unrank(r *Reservation) { b.eachBand(r, (*pool).leave) }
+
+// eachBand skips the claims that no flow could preempt, so a network that grants no priorities pays nothing.
+func (b *books) eachBand(r *Reservation, visit func(*pool, band, *packedClaim)) {
+	if r == nil {
+		return
+	}
+	for i := range r.claims {
+		c := r.claims[i].unpack()
+		vpn, traits := b.standing(c)
+		if traits.Defending >= max(vpn.Preemption.Max, b.foreign) {
+			continue
+		}
+		for _, p := range b.poolsOf(make([]*pool, 0, usualPools), c) {
+			if p.bounded() {
+				visit(p, band{vpn: vpn.Name, defending: traits.Defending}, &r.claims[i])
+			}
+		}
+	}
+}
+
+func (p *pool) findBand(key band) (int, bool) {
+	return slices.BinarySearchFunc(p.bands, key, func(b *band, key band) int {
+		return cmp.Or(cmp.Compare(b.defending, key.defending), strings.Compare(b.vpn, key.vpn))
+	})
+}
+
+func (p *pool) enter(key band, c *packedClaim) {
+	i, found := p.findBand(key)
+	if !found {
+		claims := btree.NewBTreeGOptions(largerOrYounger, btree.Options{NoLocks: true})
+		p.bands = slices.Insert(p.bands, i, &band{vpn: key.vpn, defending: key.defending, claims: claims})
+	}
+	p.bands[i].claims.Set(c)
+	p.bands[i].used += c.bandwidth
+}
+
+func (p *pool) leave(key band, c *packedClaim) {
+	i, _ := p.findBand(key)
+	p.bands[i].claims.Delete(c)
+	if p.bands[i].used -= c.bandwidth; p.bands[i].used == 0 {
+		p.bands = slices.Delete(p.bands, i, i+1)
+	}
+}
+
+// inheritBands takes over the bands of the books before an edit. It reports
+// false, and takes none, if the edit changes where claims belong in them.
+func (b *books) inheritBands(old *books) bool {
+	if b.foreign != old.foreign {
+		return false
+	}
+	for name, vpn := range b.layout.Network.VPNs {
+		if before := old.layout.Network.VPNs[name]; before != nil && before.Preemption != vpn.Preemption {
+			return false
+		}
+	}
+	for id, p := range b.pools {
+		if before := old.pools[id]; p.isQuota() && p.bounded() && p.Claims > 0 && (before == nil || !before.bounded()) {
+			return false
+		}
+	}
+	for id, p := range b.pools {
+		if before := old.pools[id]; before != nil && p.bounded() {
+			p.bands = before.bands
+		}
+	}
+	return true
+}

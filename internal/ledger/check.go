@@ -1,0 +1,84 @@
+package ledger
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Check works out every pool afresh from the tunnels and the claims, and returns
+// an error unless the ledger agrees, no pool is overbooked, and each claim is
+// where the network allows it. It visits every reservation.
+func (l *Ledger) Check() error {
+	if err := l.Layout().check(); err != nil {
+		return err
+	}
+	fresh, bookings := newBooks(l.Layout()), 0
+	for r := range l.Reservations("") {
+		if refusal := fresh.checkReservation(r); refusal != nil {
+			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
+		}
+		fresh.rank(r)
+		if r.Booking != nil {
+			if due, _ := l.bookings.Get(r); due != r {
+				return fmt.Errorf("booking %s would never expire", r.Name)
+			}
+			bookings++
+		}
+	}
+	if bookings != l.bookings.Len() {
+		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.bookings.Len(), bookings)
+	}
+	for id, want := range fresh.pools {
+		got := l.books.pools[id]
+		if got.Pool != want.Pool {
+			return fmt.Errorf("%v is booked as %+v, but its claims make %+v", id, got.Pool, want.Pool)
+		}
+		if !slices.EqualFunc(got.bands, want.bands, (*band).equal) {
+			return fmt.Errorf("%v does not list the claims that can be preempted there", id)
+		}
+	}
+	return nil
+}
+
+func (b *books) checkReservation(r *Reservation) *Refusal {
+	if refusal := b.retake(r); refusal != nil {
+		return refusal
+	}
+	for _, c := range r.Claims() {
+		tunnels, refusal := b.candidates(c)
+		if refusal != nil {
+			return refusal
+		}
+		if !slices.Contains(tunnels, c.Tunnel) {
+			return noRoute("it rides tunnel %q, but maps to %q", c.Tunnel, tunnels)
+		}
+	}
+	return nil
+}
+
+func (b *band) equal(other *band) bool {
+	return b.vpn == other.vpn && b.defending == other.defending && b.used == other.used && slices.Equal(b.claims.Items(), other.claims.Items())
+}
+
+func (y *Layout) check() error {
+	fresh := emptyLayout(y.Network)
+	for name, p := range y.Tunnels {
+		if !p.Up() {
+			continue
+		}
+		if err := fresh.follow(fresh.Tunnels[name], p.Links, p.Tunnel.Bandwidth); err != nil {
+			return fmt.Errorf("tunnel %s: %w", name, err)
+		}
+	}
+	for id, d := range y.Network.Directions() {
+		got, want := &y.links[id], &fresh.links[id]
+		pools := append(got.Classes(), got.Total())
+		if wanted := append(want.Classes(), want.Total()); !slices.Equal(pools, wanted) {
+			return fmt.Errorf("link %s from %s is booked as %+v, but its tunnels make %+v", d.Link.Name, d.From, pools, wanted)
+		}
+		if slices.ContainsFunc(pools, func(p Pool) bool { return p.Free() < 0 }) {
+			return fmt.Errorf("link %s from %s is overbooked: %+v", d.Link.Name, d.From, pools)
+		}
+	}
+	return nil
+}
