@@ -37,7 +37,8 @@ offers, and print one line for each event. Without an address or a port, answer
 on any. When interrupted, tear the reservations down.
 
 A refusal is shown here with its RSVP error code. A new call that is refused is
-torn down, so that it holds no bandwidth on the part of the way that had room.`,
+torn down, so that it holds no bandwidth on the part of the way that had room.
+An aggregate that is preempted in part settles for what is left.`,
 		Example: `  trunkline call answer
   trunkline call answer 203.0.113.10:5004 --service guaranteed --style se
   trunkline call answer --persist --refresh 5s -o json`,
@@ -58,12 +59,10 @@ torn down, so that it holds no bandwidth on the part of the way that had room.`,
 		},
 	}
 	a.addFlags(cmd)
-	addCallChoice(cmd, &a.style, "style", "ff", "reservation style", map[string]rsvp.Style{
+	addChoiceFlag(cmd, &a.style, "style", "ff", "reservation style", map[string]rsvp.Style{
 		"ff": rsvp.FixedFilter, "se": rsvp.SharedExplicit, "wf": rsvp.WildcardFilter,
 	})
-	addCallChoice(cmd, &a.service, "service", "controlled-load", "service to ask for", map[string]rsvp.Service{
-		"controlled-load": rsvp.ControlledLoad, "guaranteed": rsvp.Guaranteed,
-	})
+	addServiceFlag(cmd, &a.service)
 	cmd.Flags().BoolVar(&a.persist, "persist", false, "keep asking for a refused reservation, at each refresh")
 	return cmd
 }
@@ -92,14 +91,21 @@ func (a *callAnswerer) run(ctx context.Context, local netip.AddrPort) error {
 	return err
 }
 
+func (a *callAnswerer) reserve(request host.Request) error {
+	request.Style, request.Policy = a.style, a.policy
+	return a.host.Reserve(request)
+}
+
+func partlyPreempted(e host.Event) bool {
+	return e.Error.Code == rsvp.CodePolicy && e.Error.Value == rsvp.PolicyPartialPreempted
+}
+
 // handle acts on an event and prints it. One call's failure does not end the others.
 func (a *callAnswerer) handle(event host.Event) error {
 	var failure error
 	switch key := callKeyOf(event.Flow); event.Kind {
 	case host.Offered:
-		request := event.Flow.Request(a.service)
-		request.Style, request.Policy = a.style, a.policy
-		failure = a.host.Reserve(request)
+		failure = a.reserve(event.Flow.Request(a.service))
 	case host.Confirmed:
 		a.established[key] = true
 	case host.Withdrawn:
@@ -107,7 +113,11 @@ func (a *callAnswerer) handle(event host.Event) error {
 	case host.Refused:
 		// In a shared style, InPlace speaks of the other senders' reservation.
 		inPlace := event.Error.Flags&rsvp.InPlace != 0 && a.style == rsvp.FixedFilter
-		if !a.persist && !a.established[key] && !inPlace {
+		switch {
+		case a.persist:
+		case partlyPreempted(event): // RFC 4495 §5.3: the receiver asks again, for what is left.
+			failure = a.reserve(host.Request{Session: key.session, Sender: key.sender, FlowSpec: event.FlowSpec})
+		case !a.established[key] && !inPlace:
 			failure = a.host.Release(key.session, key.sender)
 		}
 	}

@@ -27,7 +27,8 @@ type callPlacer struct {
 	hold, timeout time.Duration
 	kind          rsvp.SessionKind
 	protocol      uint8
-	dscp, spi     uint64
+	dscp          uint8
+	spi           uint32
 	// given reports whether a flag was on the command line.
 	given func(flag string) bool
 
@@ -37,10 +38,13 @@ type callPlacer struct {
 	reserved map[callKey]bool // Those that have been reserved at some time.
 }
 
+// expedited is the DSCP of Expedited Forwarding, which voice uses.
+const expedited = 46
+
 const protocolTCP, protocolUDP, protocolESP, protocolAH = 6, 17, 50, 51
 
 func newCallPlaceCommand() *cobra.Command {
-	p := &callPlacer{numbers: map[callKey]int{}, reserved: map[callKey]bool{}}
+	p := &callPlacer{dscp: expedited, numbers: map[callKey]int{}, reserved: map[callKey]bool{}}
 	cmd := &cobra.Command{
 		Use:   "place DEST:PORT --bandwidth RATE",
 		Short: "Place calls, hold them, and tear them down",
@@ -54,7 +58,7 @@ refused reservation only to that end; here it shows as no reservation in time.
 The exit code is 1 unless every call was reserved.`,
 		Example: `  trunkline call place 203.0.113.10:5004 --bandwidth 80k
   trunkline call place 203.0.113.10:5004 --bandwidth 80k --from 198.51.100.10 --count 6 --hold 10s
-  trunkline call place '[2001:db8:b::10]:5004' --bandwidth 2M --priority 100 --application APP=video
+  trunkline call place '[2001:db8:b::10]:5004' --bandwidth 2M --dscp 34 --priority 100 --application APP=video
   trunkline call place 203.0.113.1 --bandwidth 1M --kind aggregate --dscp 46
   trunkline call place 203.0.113.1:1 --bandwidth 1M --kind ipsec --spi 0x1001`,
 		Args:              arguments("DEST:PORT"),
@@ -79,20 +83,20 @@ The exit code is 1 unless every call was reserved.`,
 		},
 	}
 	p.addFlags(cmd)
-	addCallFlag(cmd, &p.bandwidth, "bandwidth", "rate", "", "bandwidth of each call, such as 80k or 2.5M (required)", units.ParseBandwidth)
-	addCallFlag(cmd, &p.from, "from", "address[:port]", "", "the sender; by default this machine's address toward DEST, and DEST's port", parseCallAddress)
+	addParsedFlag(cmd, &p.bandwidth, "bandwidth", "rate", "", "bandwidth of each call, such as 80k or 2.5M (required)", units.ParseBandwidth)
+	addParsedFlag(cmd, &p.from, "from", "address[:port]", "", "the sender; by default this machine's address toward DEST, and DEST's port", parseCallAddress)
 	cmd.Flags().IntVar(&p.count, "count", 1, "number of calls")
-	addCallFlag(cmd, &p.hold, "hold", "time", "", "how long to hold the calls once all are placed; by default until interrupted", units.ParseDuration)
-	addCallFlag(cmd, &p.timeout, "timeout", "time", "3s", "how long to wait for each reservation", units.ParseDuration)
-	addCallChoice(cmd, &p.kind, "kind", "ports", "kind of session", map[string]rsvp.SessionKind{
+	addParsedFlag(cmd, &p.hold, "hold", "time", "", "how long to hold the calls once all are placed; by default until interrupted", units.ParseDuration)
+	addParsedFlag(cmd, &p.timeout, "timeout", "time", "3s", "how long to wait for each reservation", units.ParseDuration)
+	addChoiceFlag(cmd, &p.kind, "kind", "ports", "kind of session", map[string]rsvp.SessionKind{
 		"ports": rsvp.SessionPorts, "ipsec": rsvp.SessionIPsec,
 		"aggregate": rsvp.SessionAggregate, "generic-aggregate": rsvp.SessionGenericAggregate,
 	})
-	addCallChoice(cmd, &p.protocol, "protocol", "", "protocol of the data, by default udp, or esp for ipsec", map[string]uint8{
+	addChoiceFlag(cmd, &p.protocol, "protocol", "", "protocol of the data, by default udp, or esp for ipsec", map[string]uint8{
 		"tcp": protocolTCP, "udp": protocolUDP, "esp": protocolESP, "ah": protocolAH,
 	})
-	addCallFlag(cmd, &p.dscp, "dscp", "number", "46", "DSCP of an aggregate", func(text string) (uint64, error) { return parseCallNumber(text, 63) })
-	addCallFlag(cmd, &p.spi, "spi", "number", "256", "SPI of the first ipsec call", func(text string) (uint64, error) { return parseCallNumber(text, math.MaxUint32) })
+	addNumberFlag(cmd, &p.dscp, "dscp", "", "DSCP of the data; an aggregate's is 46 by default", maxDSCP)
+	addNumberFlag(cmd, &p.spi, "spi", "256", "SPI of the first ipsec call", math.MaxUint32)
 	return cmd
 }
 
@@ -118,6 +122,9 @@ func (p *callPlacer) flows(destination string) ([]host.Flow, error) {
 		AdSpec:  rsvp.NewAdSpec(rsvp.Characteristics{Bandwidth: rsvp.InfiniteRate(), MTU: 1500}, rsvp.Guaranteed, rsvp.ControlledLoad),
 		Policy:  p.policy,
 	}
+	if p.given("dscp") && flow.Sender.Kind != rsvp.SenderAggregate {
+		flow.DSCP, flow.HasDSCP = p.dscp, true
+	}
 	flows := make([]host.Flow, p.count)
 	for i := range flows {
 		flow.Session.Port = to.Port() + uint16(i)
@@ -125,9 +132,9 @@ func (p *callPlacer) flows(destination string) ([]host.Flow, error) {
 		case rsvp.SessionPorts:
 			flow.Session.Protocol, flow.Sender.Port = cmp.Or(p.protocol, protocolUDP), cmp.Or(p.from.Port(), to.Port())+uint16(i)
 		case rsvp.SessionIPsec:
-			flow.Session.Protocol, flow.Sender.GPI = cmp.Or(p.protocol, protocolESP), uint32(p.spi)+uint32(i)
+			flow.Session.Protocol, flow.Sender.GPI = cmp.Or(p.protocol, protocolESP), p.spi+uint32(i)
 		case rsvp.SessionAggregate:
-			flow.Session.DSCP = uint8(p.dscp)
+			flow.Session.DSCP = p.dscp
 		case rsvp.SessionGenericAggregate:
 			flow.Session.PHB = uint16(p.dscp) << 10 // A single PHB is named by its DSCP, in the top bits.
 		}
@@ -158,8 +165,8 @@ func (p *callPlacer) checkFlags(to netip.AddrPort) error {
 		return fmt.Errorf("--count must be at least 1, and its consecutive ports must end by 65535; it is %d", p.count)
 	case p.kind != rsvp.SessionPorts && p.from.Port() != 0:
 		return fmt.Errorf("with --kind %v the sender has no port: give --from an address only", p.kind)
-	case p.given("dscp") && !aggregate:
-		return errors.New("--dscp needs --kind aggregate or generic-aggregate")
+	case p.kind == rsvp.SessionIPsec && uint64(p.spi)+uint64(p.count-1) > math.MaxUint32:
+		return errors.New("the consecutive SPIs of --count must end by 0xffffffff")
 	case p.given("spi") && p.kind != rsvp.SessionIPsec:
 		return errors.New("--spi needs --kind ipsec")
 	case p.given("protocol") && aggregate:

@@ -41,7 +41,11 @@ type callSummary struct {
 }
 
 func flowReport(flow host.Flow, event, message string) callReport {
-	return callReport{Event: event, Session: flow.Session.String(), Sender: flow.Sender.String(), Message: message}
+	r := callReport{Event: event, Session: flow.Session.String(), Message: message}
+	if flow.Sender.IsValid() { // An unauthentic message may name none.
+		r.Sender = flow.Sender.String()
+	}
+	return r
 }
 
 func eventReport(e host.Event) callReport {
@@ -60,6 +64,9 @@ func eventReport(e host.Event) callReport {
 	case host.Offered:
 		r.Bandwidth, _ = e.Flow.TSpec.Rate.Bandwidth()
 		r.Message = fmt.Sprintf("offered %v", r.Bandwidth)
+		if e.Flow.HasDSCP {
+			r.Message += fmt.Sprintf(", dscp %d", e.Flow.DSCP)
+		}
 		if p := e.Flow.Policy; p.HasPriority {
 			r.Message += fmt.Sprintf(", priority %d", p.Priority.Preemption)
 		}
@@ -70,7 +77,9 @@ func eventReport(e host.Event) callReport {
 		r.Message = fmt.Sprintf("%v %v, %v", e.Kind, r.Bandwidth, e.FlowSpec.Service)
 	case host.Refused:
 		r.Message = fmt.Sprintf("refused %v", e.Error)
-		if r.Error.InPlace {
+		if partlyPreempted(e) {
+			r.Message += fmt.Sprintf("; %v is left", r.Bandwidth)
+		} else if e.Error.Flags&rsvp.InPlace != 0 {
 			r.Message += "; the earlier reservation stays"
 		}
 	case host.PathError:
@@ -79,7 +88,7 @@ func eventReport(e host.Event) callReport {
 		r.Message = "reservation " + how
 	case host.Withdrawn:
 		r.Message = "call " + how
-	case host.SendFailed:
+	case host.SendFailed, host.Unauthentic:
 		r.Message = e.Err.Error()
 	}
 	if e.Lost > 0 {
@@ -101,8 +110,10 @@ func (r callReport) print(w io.Writer, f format) error {
 	if r.Call != 0 {
 		subject = fmt.Sprintf("call %d, ", r.Call)
 	}
-	if r.Session != "" {
+	if r.Sender != "" {
 		subject += fmt.Sprintf("%s from %s: ", r.Session, r.Sender)
+	} else if r.Session != "" {
+		subject += r.Session + ": "
 	}
 	printLine(w, "%s%s", subject, r.Message)
 	return nil

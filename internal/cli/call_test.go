@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -18,7 +20,8 @@ import (
 )
 
 // callNetwork stands in for a network behind one site port. It passes packets
-// between its hosts, admits a number of sessions, and has no route to port 9.
+// between its hosts, admits a number of sessions, has no route to port 9, and
+// leaves 32 kb/s to an aggregate of DSCP 9.
 type callNetwork struct {
 	socket *net.UDPConn
 
@@ -70,6 +73,10 @@ func (n *callNetwork) route(datagram []byte) []byte {
 	switch {
 	case m.Type == rsvp.Path && m.Session.Port == 9:
 		spec.Code, spec.Value = rsvp.CodeRouting, rsvp.RoutingNoRoute
+	case m.Type == rsvp.Resv && m.Session.DSCP == 9 && m.Flows[0].FlowSpec.TSpec.Rate > 4000:
+		spec.Code, spec.Value, spec.Flags = rsvp.CodePolicy, rsvp.PolicyPartialPreempted, rsvp.InPlace
+		m.Flows[0].FlowSpec.TSpec.Rate = 4000
+		p.Payload, _ = m.Append(nil)
 	case m.Type == rsvp.Resv && !n.admitted[m.Session] && len(n.admitted) == n.room:
 		spec.Code, spec.Value = rsvp.CodeAdmission, rsvp.AdmissionBandwidth
 	case m.Type == rsvp.Resv:
@@ -184,19 +191,44 @@ func TestCallKindsAndPolicy(t *testing.T) {
 	n := newCallNetwork(t, 9)
 	answer := n.start(t, "answer --style SE --service guaranteed --priority 7 -o yaml").says("event: listening")
 	for line, want := range map[string]string{
-		"203.0.113.10 --kind aggregate --dscp 34":                 "aggregate 203.0.113.10 dscp 34 from 198.51.100.10:",
-		"203.0.113.10:1 --kind generic-aggregate":                 "phb 0xb800 vport 1",
-		"203.0.113.10:1 --kind ipsec --spi 0x1001":                "esp 203.0.113.10 vport 1 from 198.51.100.10 spi 0x1001",
-		"[2001:db8::b]:80 --from [2001:db8::a]:81 --protocol tcp": "tcp [2001:db8::b]:80 from [2001:db8::a]:81",
+		"203.0.113.10 --kind aggregate --dscp 34":                          "aggregate 203.0.113.10 dscp 34 from 198.51.100.10:",
+		"203.0.113.10:1 --kind generic-aggregate":                          "phb 0xb800 vport 1",
+		"203.0.113.10:1 --kind ipsec --spi 0x1001":                         "esp 203.0.113.10 vport 1 from 198.51.100.10 spi 0x1001",
+		"[2001:db8::b]:80 --from [2001:db8::a]:81 --protocol tcp --dscp 0": "tcp [2001:db8::b]:80 from [2001:db8::a]:81",
 	} {
 		n.start(t, placeFrom+"--hold 0 --timeout 1m --application APP=\x1b[2J "+line).exits(exitOK).says(want).says("80 kb/s, guaranteed")
 	}
-	answer.says(`application "APP=\x1b[2J"`)
+	answer.says("offered 80 kb/s, dscp 0,").says(`application "APP=\x1b[2J"`)
 	resv := n.last(rsvp.Resv)
 	if policy, _ := rsvp.ParsePolicy(resv.Policy); resv.Style != rsvp.SharedExplicit || policy.Priority.Defending != 7 {
 		t.Errorf("the Resv has the style %v and the policy %+v", resv.Style, policy)
 	}
 	n.start(t, placeFrom+"203.0.113.10:9 --timeout 1m").exits(exitFailed).says("PathErr 24/5: no route available toward destination, at 192.0.2.133")
+}
+
+func TestCallSettlesForWhatIsLeft(t *testing.T) {
+	n := newCallNetwork(t, 1)
+	answer := n.start(t, "answer").says("answering")
+	n.start(t, placeFrom+"203.0.113.10 --kind aggregate --dscp 9 --timeout 1m").says("reserved 32 kb/s")
+	answer.says("refused 2/102").says("32 kb/s is left").says("confirmed 32 kb/s")
+}
+
+func TestCallWithAKey(t *testing.T) {
+	n, dir := newCallNetwork(t, 9), t.TempDir()
+	key := func(name, secret string) string {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(secret), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return " --key-id 7 --key-algorithm hmac-md5 --key-file " + filepath.Join(dir, name)
+	}
+	answer := n.start(t, "answer"+key("unix", "sesame\n")).says("answering")
+	n.start(t, placeFrom+"203.0.113.10:1 --hold 0 --timeout 1m"+key("windows", "\ufeffsesame\r\n")).exits(exitOK)
+	n.start(t, placeFrom+"203.0.113.10:2 --timeout 10ms"+key("wrong", "barley")).exits(exitFailed)
+	answer.says("ignored a Path from 198.51.100.10: the message fails its integrity check").interrupt()
+	if output := answer.exits(exitOK).output.String(); strings.Contains(output, "sesame") || strings.Count(output, "offered") != 1 {
+		t.Errorf("the answering end says:\n%s", output)
+	}
+	n.start(t, "answer"+key("empty", "\n")).exits(exitFailed).says("--key-file: a secret has 1 to 1024 bytes")
 }
 
 func TestCallUsage(t *testing.T) {
@@ -211,7 +243,10 @@ func TestCallUsage(t *testing.T) {
 		placeFrom + "203.0.113.10:65535 --count 2":    "65535",
 		placeFrom + "203.0.113.10:1 --count 0":        "at least 1",
 		placeFrom + "203.0.113.10:1 --bandwidth 0":    "between 8 b/s",
-		placeFrom + "203.0.113.10:1 --dscp 46":        "--dscp needs",
+		placeFrom + "203.0.113.10:1 --dscp 64":        "from 0 to 63",
+		"answer --key-id 1":                           "needs --key-file",
+		"answer --key-file k":                         "needs --key-id",
+		"answer --key-id 0x1000000000000":             "from 0 to 281474976710655",
 		placeFrom + "203.0.113.10:1 --kind aggregate": "has no port",
 		"answer --refresh 1ms":                        "between 10ms and 24h",
 		"answer --style xx":                           "ff, se, wf",

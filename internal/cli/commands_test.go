@@ -17,27 +17,34 @@ import (
 func TestWrongUsage(t *testing.T) {
 	sh := withoutController(t)
 	for line, want := range map[string]string{
-		"aply":                                     `did you mean "apply"?`,
-		"aply -f x":                                `did you mean "apply"?`,
-		"--nonsense":                               "unknown flag",
-		"lab":                                      "needs one of",
-		"lab upp":                                  `did you mean "up"?`,
-		"lab down --lab ../x":                      "not a lab's name",
-		"lab exec pe1":                             "then a command",
-		"lab capture pe1 p1":                       "-w FILE",
-		"get":                                      "missing the argument KIND",
-		"get things":                               "unknown kind",
-		"get routers a b":                          `unexpected argument "b"`,
-		"get routers --nonsense":                   "unknown flag",
-		"get routers -o xml":                       "table, json, yaml",
-		"get routers --vpn red":                    "only to sites, reservations, events",
-		"get reservations --vpn=":                  "--vpn is empty",
-		"get network --role pe":                    "does not apply",
-		"get network --watch":                      "no --watch",
-		"get tunnels --state active":               "up, down",
-		"get tunnel east --state up":               "not both",
-		"get routers --controller nowhere":         "host:port",
-		"get routers --timeout 0":                  "more than 0",
+		"aply":                                       `did you mean "apply"?`,
+		"aply -f x":                                  `did you mean "apply"?`,
+		"--nonsense":                                 "unknown flag",
+		"lab":                                        "needs one of",
+		"lab upp":                                    `did you mean "up"?`,
+		"lab down --lab ../x":                        "not a lab's name",
+		"lab exec pe1":                               "then a command",
+		"lab capture pe1 p1":                         "-w FILE",
+		"get":                                        "missing the argument KIND",
+		"get things":                                 "unknown kind",
+		"get routers a b":                            `unexpected argument "b"`,
+		"get routers --nonsense":                     "unknown flag",
+		"get routers -o xml":                         "table, json, yaml",
+		"get routers --vpn red":                      "only to sites, reservations, events",
+		"get reservations --vpn=":                    "--vpn is empty",
+		"get network --role pe":                      "does not apply",
+		"get network --watch":                        "no --watch",
+		"get tunnels --state active":                 "up, down",
+		"get tunnel east --state up":                 "not both",
+		"get routers --controller nowhere":           "host:port",
+		"get routers --timeout 0":                    "more than 0",
+		"get drops --watch":                          "no --watch",
+		"get drops --vpn red":                        "does not apply to drops",
+		"path pe1 pe2 --class-type 8":                "from 0 to 7",
+		"path pe1 pe2 --setup-priority -1":           "from 0 to 7",
+		"reserve red-a red-b -b 1k --dscp 64":        "from 0 to 63",
+		"reserve red-a red-b -b 1k --priority 65536": "from 0 to 65535",
+		"reserve red-a red-b -b 1k --service best":   "controlled-load, guaranteed",
 		"apply":                                    "-f FILE",
 		"apply -f a -f b":                          "exactly one file",
 		"delete site red-a":                        "part of its VPN",
@@ -166,8 +173,8 @@ func TestGet(t *testing.T) {
 	}
 	sh.ok("reserve blue-a blue-b --bandwidth 160k")
 	sh.prints("get tunnel east", `
-NAME  FROM  TO   STATE  BANDWIDTH  ALLOCATED      FLOWS  PATH
-east  pe1   pe2  up     2 Mb/s     160 kb/s (8%)  1      pe1 > p2 > pe2
+NAME  FROM  TO   CLASS  SETUP/HOLD  STATE  BANDWIDTH  ALLOCATED      FLOWS  PATH
+east  pe1   pe2  0      7/7         up     2 Mb/s     160 kb/s (8%)  1      pe1 > p2 > pe2
 `)
 	sh.prints("get routers --role pe", `
 NAME  ROLE  ADDRESS    ASN    DESCRIPTION
@@ -180,12 +187,12 @@ p2:pe1  pe1  p2   20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s       -         
 p2:pe2  p2   pe2  20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s       -           -
 `)
 	sh.prints("get sites --vpn blue --router pe2", `
-NAME    VPN   ROUTER  CE           RD         BANDWIDTH  FROM SITE  TO SITE         PREFIXES
-blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   0 b/s      160 kb/s (40%)  203.0.113.0/24
+NAME    VPN   ROUTER  CE           RD         BANDWIDTH  FROM SITE  TO SITE         QUOTA  PREFIXES
+blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   0 b/s      160 kb/s (40%)  -      203.0.113.0/24
 `)
 	sh.prints("get vpn red", `
-NAME  IMPORT     EXPORT     ADMISSION  SITES  DESCRIPTION
-red   65000:100  65000:100  backbone   2      -
+NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED  FLOWS  PE QUOTA  DESCRIPTION
+red   65000:100  65000:100  backbone   2      -           0 b/s     0      -         -
 `)
 	sh.prints("get network", `
 REVISION  ROUTERS  LINKS  TUNNELS  VPNS  SITES
@@ -283,6 +290,7 @@ func TestCompletion(t *testing.T) {
 		"get reservations --site blue":    "blue-a blue-b",
 		"get reservations --state p":      "partial",
 		"delete tunnel e":                 "east",
+		"delete settings ma":              "mapping",
 		"delete settings b":               "bgp",
 		"path pe1 pe2 --exclude-links p1": "p1:pe1 p1:pe2",
 		"reserve red-a red":               "red-a red-b",

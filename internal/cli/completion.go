@@ -86,7 +86,7 @@ func (f *clientFlags) completeKindAndName(kindNames []string) cobra.CompletionFu
 		case len(args) == 1 && findKind(args[0]) != nil:
 			return offer(f.liveNames(cmd, findKind(args[0])), typed)
 		case len(args) == 1 && args[0] == "settings":
-			return offer([]string{"bgp", "rsvp"}, typed)
+			return offer(settingsNames(), typed)
 		}
 		return offer(nil, typed)
 	}

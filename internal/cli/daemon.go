@@ -2,6 +2,7 @@ package cli
 
 import (
 	"io"
+	"os"
 	"strings"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents"
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/secret"
 	"github.com/trunkline-sdn/trunkline/internal/version"
 )
 
@@ -58,12 +60,14 @@ func newAgentCommand() *cobra.Command {
 		Long: `Run the agent of one PE until SIGTERM or SIGINT. Its configuration comes from
 the controller. It needs Linux and root. The router's address must be on this
 machine, and each site's interface must be up and have no address of its own.`,
-		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460`,
-		Args:    arguments(),
+		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460
+  trunkline agent --router pe1 --secrets-dir /etc/trunkline/secrets`,
+		Args: arguments(),
 	}
 	cmd.Flags().StringVar(&cfg.Router, "router", "", "the PE's `name` in the network")
 	cmd.Flags().StringSliceVar(&cfg.Controllers, "controller", strings.Split(defaultController(), ","),
 		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	addSecretsFlag(cmd, &cfg.SecretsDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if cfg.Router == "" {
@@ -72,12 +76,23 @@ machine, and each site's interface must be up and have no address of its own.`,
 		if err := checkAddresses("--controller", cfg.Controllers); err != nil {
 			return err
 		}
+		if cfg.SecretsDir != "" {
+			if err := secret.CheckDir(cfg.SecretsDir); err != nil {
+				return err
+			}
+		}
 		return logging.run(cmd, func(log *zap.Logger) error {
 			cfg.Logger = log
 			return agents.Run(cmd.Context(), cfg)
 		})
 	}
 	return cmd
+}
+
+func addSecretsFlag(cmd *cobra.Command, dir *string) {
+	cmd.Flags().StringVar(dir, "secrets-dir", os.Getenv("TRUNKLINE_SECRETS_DIR"),
+		"the `directory` with the secret_file of each integrity key; also $TRUNKLINE_SECRETS_DIR")
+	completeFlag(cmd, "secrets-dir", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs))
 }
 
 func checkAddresses(flag string, addresses []string) error {

@@ -71,15 +71,29 @@ An edit that would drop admitted reservations is refused without --force.`,
 
 var deleteKinds = []string{"router", "link", "tunnel", "vpn", "settings", "reservation"}
 
+// settingsNames returns the sections of a network that are not lists.
+func settingsNames() (names []string) {
+	fields := (*pb.Network)(nil).ProtoReflect().Descriptor().Fields()
+	for i := range fields.Len() {
+		if f := fields.Get(i); !f.IsList() {
+			names = append(names, string(f.Name()))
+		}
+	}
+	return names
+}
+
 func newDeleteCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "delete KIND NAME",
 		Short: "Remove one object",
 		Long: `Remove one object, unless another refers to it. KIND is one of:
   ` + strings.Join(deleteKinds, ", ") + `
-The settings are named bgp and rsvp. Deleting a reservation gives its bandwidth back.`,
+Deleting settings restores their defaults. Their NAME is one of:
+  ` + strings.Join(settingsNames(), ", ") + `
+Deleting a reservation gives its bandwidth back.`,
 		Example: `  trunkline delete tunnel east --dry-run
   trunkline delete vpn blue --force
+  trunkline delete settings mapping
   trunkline delete reservation "$name"`,
 		Args: arguments("KIND", "NAME"),
 	}
@@ -146,6 +160,9 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 		}
 		if len(move.GetBefore()) > 0 {
 			text += " (was " + route(move.GetBefore()) + ")"
+		}
+		if by := move.GetPreemptedBy(); by != "" {
+			text = "is preempted by " + by + ", and " + text
 		}
 		printLine(out, "Tunnel %s %s", move.GetTunnel(), text)
 	}

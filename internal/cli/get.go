@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -18,7 +19,7 @@ var filterFlags = []struct{ name, usage string }{
 	{"role", "only routers with this role: pe or p"},
 	{"router", "only what is on this router"},
 	{"vpn", "only what belongs to this VPN"},
-	{"site", "only what claims this site's access link"},
+	{"site", "only what comes from this site or claims its access link"},
 	{"tunnel", "only what claims this tunnel"},
 	{"state", "only tunnels that are up or down, or reservations that are active or partial"},
 	{"connected", "only agents that are connected, or with =false those that are not"},
@@ -34,7 +35,8 @@ func newGetCommand() *cobra.Command {
 
 KIND, in the singular or plural, is one of:
   ` + strings.Join(getKinds(), ", ") + `
-The NAME of events is their subject.
+The NAME of events is their subject. Drops are the RSVP messages that each agent
+has discarded since it started, counted by where they came from and why.
 
 JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
 routers, links, tunnels, vpns and network is a network file, ready for apply.
@@ -43,6 +45,7 @@ With --watch, JSON is one line for each batch of changes.`,
   trunkline get tunnel east -o json
   trunkline get reservations --vpn red --state partial
   trunkline get events --type reservation-refused --watch
+  trunkline get drops --site red-a
   trunkline get network -o yaml > network.yaml`,
 		Args: arguments("KIND", "[NAME]"),
 	}
@@ -61,19 +64,25 @@ With --watch, JSON is one line for each batch of changes.`,
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, out := cmd.Context(), cmd.OutOrStdout()
-		k := findKind(args[0])
-		if k == nil && !strings.EqualFold(args[0], "network") {
+		k, plural := findKind(args[0]), strings.ToLower(args[0])
+		if k != nil {
+			plural = k.plural()
+		} else if plural == "drop" {
+			plural = "drops"
+		}
+		if !slices.Contains(getKinds(), plural) {
 			return usagef("unknown kind %q: use one of: %s", args[0], strings.Join(getKinds(), ", "))
 		}
-		filters, err := givenFilters(cmd, k, args[0])
-		if err != nil {
+		filters, err := givenFilters(cmd, plural)
+		switch {
+		case err != nil:
 			return err
-		}
-		if k == nil {
-			if len(args) > 1 || *watch {
-				return usagef("get network takes no name and no --watch")
-			}
+		case k == nil && (len(args) > 1 || *watch):
+			return usagef("get %s takes no name and no --watch", plural)
+		case plural == "network":
 			return controller.use(func(c *client) error { return showNetwork(ctx, c, out, *output) })
+		case plural == "drops":
+			return controller.use(func(c *client) error { return showDrops(ctx, c, out, *output, filters["router"], filters["site"]) })
 		}
 		q, err := parseQuery(k, args[1:], filters)
 		if err != nil {
@@ -94,7 +103,7 @@ func getKinds() []string {
 	for _, k := range kinds {
 		names = append(names, k.plural())
 	}
-	return append(names, "network")
+	return append(names, "drops", "network")
 }
 
 func kindsWithFilter(name string) []string {
@@ -104,18 +113,21 @@ func kindsWithFilter(name string) []string {
 			names = append(names, k.plural())
 		}
 	}
+	if name == "router" || name == "site" {
+		names = append(names, "drops")
+	}
 	return names
 }
 
 // givenFilters returns the filter flags that are set, and refuses any that the kind lacks.
-func givenFilters(cmd *cobra.Command, k *kind, typed string) (map[string]string, error) {
+func givenFilters(cmd *cobra.Command, plural string) (map[string]string, error) {
 	filters := map[string]string{}
 	for _, filter := range filterFlags {
 		flag := cmd.Flags().Lookup(filter.name)
 		switch {
 		case !flag.Changed:
-		case k == nil || !k.hasFilter(flag.Name):
-			return nil, usagef("--%s does not apply to %s, only to %s", flag.Name, typed, strings.Join(kindsWithFilter(flag.Name), ", "))
+		case !slices.Contains(kindsWithFilter(flag.Name), plural):
+			return nil, usagef("--%s does not apply to %s, only to %s", flag.Name, plural, strings.Join(kindsWithFilter(flag.Name), ", "))
 		case flag.Value.String() == "":
 			// An unset shell variable must not select everything.
 			return nil, usagef("--%s is empty", flag.Name)
@@ -143,20 +155,13 @@ func parseQuery(k *kind, names []string, filters map[string]string) (*query, err
 
 // show prints the query's objects as they are now.
 func (q *query) show(ctx context.Context, c *client, out io.Writer, output format) error {
-	var objects []object
-	var document any
+	objects, err := q.fetch(ctx, c)
+	if err != nil {
+		return err
+	}
+	var document any = map[string]any{q.kind.plural(): objects}
 	if q.name != "" {
-		one, err := q.get(ctx, c)
-		if err != nil {
-			return err
-		}
-		objects, document = []object{one}, one
-	} else {
-		all, err := q.list(ctx, c)
-		if err != nil {
-			return err
-		}
-		objects, document = all, map[string]any{q.kind.plural(): all}
+		document = objects[0]
 	}
 
 	file := &pb.Network{}

@@ -177,6 +177,15 @@ func (q *query) objects(response proto.Message) []object {
 
 func matches(filter, value string) bool { return filter == "" || filter == value }
 
+// fetch returns the one object that the query names, or else all that it selects.
+func (q *query) fetch(ctx context.Context, c *client) ([]object, error) {
+	if q.name == "" {
+		return q.list(ctx, c)
+	}
+	one, err := q.get(ctx, c)
+	return []object{one}, err
+}
+
 // list returns the objects of every page.
 func (q *query) list(ctx context.Context, c *client) ([]object, error) {
 	request := proto.Clone(q.request)

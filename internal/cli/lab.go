@@ -70,11 +70,14 @@ func newLabUpCommand() *cobra.Command {
 apply the file, and return once BGP has brought every site its routes.
 If that fails, say why and leave nothing behind.`,
 		Example: `  trunkline lab up deploy/networks/two-sites.yaml
-  trunkline lab up other.yaml --lab other --controller 127.0.0.1:7470`,
+  trunkline lab up other.yaml --lab other --controller 127.0.0.1:7470
+  trunkline lab up signed.yaml --secrets-dir ./secrets`,
 		Args: arguments("FILE"),
 	}
 	listen := cmd.Flags().String("controller", defaultController(),
 		"the `host:port` for the lab's controller to listen at, where port 0 picks a free one; also $TRUNKLINE_CONTROLLER")
+	var secretsDir string
+	addSecretsFlag(cmd, &secretsDir)
 	timeout := durationFlag(time.Minute)
 	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents and BGP")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
@@ -83,7 +86,7 @@ If that fails, say why and leave nothing behind.`,
 			return err
 		}
 		err = l.Up(cmd.Context(), lab.Config{
-			Network: n, Listen: *listen, Timeout: time.Duration(timeout),
+			Network: n, Listen: *listen, SecretsDir: secretsDir, Timeout: time.Duration(timeout),
 			Warn: func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
 		})
 		if err != nil {
@@ -138,7 +141,7 @@ func newLabStatusCommand() *cobra.Command {
 		}
 		nodes := newTable(out, "NAME", "ROLE", "ADDRESS", "NAMESPACE")
 		for _, ns := range status.Namespaces {
-			nodes.add(ns.Name, ns.Role, ns.Address, ns.Namespace)
+			nodes.add(ns.Name, ns.Role, addresses(ns.Address, ns.Address6), ns.Namespace)
 		}
 		links := newTable(out, "LINK", "A", "INTERFACE", "B", "INTERFACE", "STATE")
 		for _, link := range status.Links {

@@ -13,6 +13,7 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -29,7 +30,8 @@ booked first. A file needs no controller, unless --controller names one to ask.
 Flags that take lists may be repeated, or given values with commas.`,
 		Example: `  trunkline path pe1 pe2 --bandwidth 2M
   trunkline path pe1 pe2 --bandwidth 500k -f deploy/networks/two-sites.yaml -o json
-  trunkline path pe1 pe2 --objective delay --max-hops 3 --exclude-routers p1`,
+  trunkline path pe1 pe2 --objective delay --max-hops 3 --exclude-routers p1
+  trunkline path pe1 pe2 --bandwidth 300k --class-type 1 --setup-priority 0`,
 		Args: arguments("FROM", "TO"),
 	}
 	remote, output := addClientFlags(cmd), addOutputFlag(cmd)
@@ -37,6 +39,9 @@ Flags that take lists may be repeated, or given values with commas.`,
 	request := &pb.ComputePathRequest{Constraints: addConstraintFlags(cmd, remote)}
 	cmd.Flags().VarP(bandwidthText(&request.Bandwidth), "bandwidth", "b", "what every link must have free, as in 2M (default 0)")
 	cmd.Flags().BoolVar(&request.IgnoreTunnels, "ignore-tunnels", false, "count what tunnels have booked as free")
+	addNumberFlag(cmd, &request.ClassType, "class-type", "0", "the DS-TE class type whose bandwidth counts, 0 to 7", network.ClassTypes-1)
+	addOptionalNumberFlag(cmd, &request.SetupPriority, "setup-priority",
+		"count as free what a tunnel of this priority could preempt, 0 to 7; lower wins (default 7)", network.WeakestPriority)
 	cmd.ValidArgsFunction = remote.completeNames(routerKind, 2)
 
 	ask := func(ctx context.Context) (found *pb.ComputePathResponse, err error) {

@@ -6,6 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -45,10 +47,15 @@ func newReserveCommand() *cobra.Command {
 		Long: `Book bandwidth from one site to another, on both access links and a tunnel,
 all or nothing. The booking ends after its lifetime unless it is renewed.
 
+The network's mapping rules choose its tunnel by --service, --dscp, --application
+and --priority. A priority is clamped to the range that the VPN is granted, and
+may then preempt reservations of a lower one.
+
 With --key a retry is safe: while the booking lasts, the same key returns it.
 To book from a site named renew or release, put -- before the sites.`,
 		Example: `  trunkline reserve red-a red-b --bandwidth 80k
   trunkline reserve red-a red-b --bandwidth 1M --two-way --lifetime 15m --key meeting-42
+  trunkline reserve red-a red-b --bandwidth 80k --application APP=voice --priority 100
   name=$(trunkline reserve red-a red-b --bandwidth 80k -o json | jq -r .name)
   trunkline reserve release "$name"`,
 		Args: arguments("FROM", "TO"),
@@ -59,12 +66,22 @@ To book from a site named renew or release, put -- before the sites.`,
 	cmd.Flags().BoolVar(&request.TwoWay, "two-way", false, "book the same in the other direction too")
 	cmd.Flags().Var(durationText(&request.Lifetime), "lifetime", "how long it lasts unless renewed, from 1s to 8760h (default 1h)")
 	cmd.Flags().StringVar(&request.IdempotencyKey, "key", "", "an idempotency key of at most 128 bytes")
+	var service rsvp.Service
+	var policy rsvp.Policy
+	var dscp uint8
+	addServiceFlag(cmd, &service)
+	addPolicyFlags(cmd, &policy)
+	addNumberFlag(cmd, &dscp, "dscp", "", "DSCP of the traffic, 0 to 63", maxDSCP)
 	cmd.ValidArgsFunction = controller.completeNames(siteKind, 2)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if request.GetBandwidth() == "" {
 			return usagef("say how much with --bandwidth, as in --bandwidth 80k")
 		}
 		request.FromSite, request.ToSite = args[0], args[1]
+		request.Traits = flow.Traits{
+			Guaranteed: service == rsvp.Guaranteed, DSCP: dscp, HasDSCP: cmd.Flags().Changed("dscp"),
+			Application: policy.Application, Preemption: policy.Priority.Preemption, Defending: policy.Priority.Defending,
+		}.Proto()
 		return controller.use(func(c *client) error {
 			response, err := pb.NewReservationServiceClient(c).CreateReservation(cmd.Context(), request)
 			if err != nil {

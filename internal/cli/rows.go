@@ -3,8 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"net"
-	"slices"
 	"strings"
 	"time"
 
@@ -12,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -30,87 +29,97 @@ var linkHeader = []string{"NAME", "A", "B", "METRIC", "DELAY", "BANDWIDTH", "BOO
 
 func linkRow(o object) []string {
 	l := o.message.(*pb.Link)
-	metric := uint32(1)
-	if l.Metric != nil {
-		metric = l.GetMetric()
-	}
 	return []string{
-		l.GetName(), l.GetA(), l.GetB(), fmt.Sprint(metric), l.GetDelay(), rate(l.GetStatus().GetAToB().GetBandwidthBps()),
+		l.GetName(), l.GetA(), l.GetB(), fmt.Sprint(valueOr(l.Metric, 1)), l.GetDelay(), rate(l.GetStatus().GetAToB().GetBandwidthBps()),
 		poolUse(l.GetStatus().GetAToB()), poolUse(l.GetStatus().GetBToA()), commas(l.GetAffinities()), commas(l.GetSrlgs()),
 	}
 }
 
-var tunnelHeader = []string{"NAME", "FROM", "TO", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS", "PATH"}
+var tunnelHeader = []string{"NAME", "FROM", "TO", "CLASS", "SETUP/HOLD", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS", "PATH"}
 
 func tunnelRow(o object) []string {
 	t := o.message.(*pb.Tunnel)
-	s := t.GetStatus()
+	s, setup := t.GetStatus(), valueOr(t.SetupPriority, network.WeakestPriority)
 	return []string{
-		t.GetName(), t.GetFrom(), t.GetTo(), enumWord(s.GetState()), rate(s.GetBandwidthBps()),
+		t.GetName(), t.GetFrom(), t.GetTo(), fmt.Sprint(t.GetClassType()), fmt.Sprintf("%d/%d", setup, valueOr(t.HoldPriority, setup)),
+		enumWord(s.GetState()), rate(s.GetBandwidthBps()),
 		share(s.GetAllocatedBps(), s.GetBandwidthBps()), fmt.Sprint(s.GetFlows()), cmp.Or(route(s.GetPath()), s.GetReason()),
 	}
 }
 
-var vpnHeader = []string{"NAME", "IMPORT", "EXPORT", "ADMISSION", "SITES", "DESCRIPTION"}
+var vpnHeader = []string{"NAME", "IMPORT", "EXPORT", "ADMISSION", "SITES", "PRIORITIES", "RESERVED", "FLOWS", "PE QUOTA", "DESCRIPTION"}
 
 func vpnRow(o object) []string {
 	v := o.message.(*pb.Vpn)
+	target := v.GetRouteTarget()
+	if v.GetGlobal() {
+		target = "(global)"
+	}
+	reserved, flows := rate(v.GetStatus().GetAllocatedBps()), fmt.Sprint(v.GetStatus().GetFlows())
+	if q := v.GetQuota(); q.GetBandwidth() != "" {
+		reserved += " of " + specRate(q.GetBandwidth())
+	}
+	if q := v.GetQuota(); q != nil && q.Flows != nil {
+		flows += fmt.Sprintf(" of %d", q.GetFlows())
+	}
 	return []string{
-		v.GetName(), cmp.Or(commas(v.GetImportTargets()), v.GetRouteTarget()), cmp.Or(commas(v.GetExportTargets()), v.GetRouteTarget()),
-		cmp.Or(v.GetAdmission(), "backbone"), fmt.Sprint(len(v.GetSites())), v.GetDescription(),
+		v.GetName(), cmp.Or(commas(v.GetImportTargets()), target), cmp.Or(commas(v.GetExportTargets()), target),
+		cmp.Or(v.GetAdmission(), "backbone"), fmt.Sprint(len(v.GetSites())), granted(v.GetPreemption()),
+		reserved, flows, quota(v.GetPeQuota()), v.GetDescription(),
 	}
 }
 
-var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "FROM SITE", "TO SITE", "PREFIXES"}
+func granted(p *pb.Preemption) string {
+	if p == nil {
+		return ""
+	}
+	text := fmt.Sprint(p.GetMinPriority())
+	if p.GetMaxPriority() > p.GetMinPriority() {
+		text += fmt.Sprintf("-%d", p.GetMaxPriority())
+	}
+	if p.GetOtherVpns() {
+		text += ", over other VPNs"
+	}
+	return text
+}
+
+func quota(q *pb.Quota) string {
+	var bounds []string
+	if q.GetBandwidth() != "" {
+		bounds = append(bounds, specRate(q.GetBandwidth()))
+	}
+	if q != nil && q.Flows != nil {
+		bounds = append(bounds, counted(int(q.GetFlows()), "flow"))
+	}
+	return strings.Join(bounds, ", ")
+}
+
+var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "FROM SITE", "TO SITE", "QUOTA", "PREFIXES"}
 
 func siteRow(o object) []string {
 	s := o.message.(*pb.Site)
 	return []string{
-		s.GetName(), o.vpn, s.GetRouter(), s.GetCe(), s.GetRd(), rate(s.GetStatus().GetFromSite().GetBandwidthBps()),
-		poolUse(s.GetStatus().GetFromSite()), poolUse(s.GetStatus().GetToSite()), commas(s.GetPrefixes()),
+		s.GetName(), o.vpn, s.GetRouter(), addresses(s.GetCe(), s.GetCe6()), s.GetRd(), rate(s.GetStatus().GetFromSite().GetBandwidthBps()),
+		poolUse(s.GetStatus().GetFromSite()), poolUse(s.GetStatus().GetToSite()), quota(s.GetQuota()), commas(s.GetPrefixes()),
 	}
 }
 
-var reservationHeader = []string{"NAME", "VPN", "KIND", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "AGE", "EXPIRES"}
-
-func reservationRow(o object) []string {
-	r := o.message.(*pb.Reservation)
-	var origin, from, to, expires string
-	if flow := r.GetFlow(); flow != nil {
-		origin = "rsvp"
-		from = net.JoinHostPort(flow.GetSource(), fmt.Sprint(flow.GetSourcePort()))
-		to = net.JoinHostPort(flow.GetDestination(), fmt.Sprint(flow.GetDestinationPort()))
-	} else if booking := r.GetBooking(); booking != nil {
-		origin, from, to = "one-way", booking.GetFromSite(), booking.GetToSite()
-		if booking.GetTwoWay() {
-			origin = "two-way"
-		}
-		expires = "in " + roughly(time.Until(booking.GetExpireTime().AsTime()))
-	}
-	var tunnels []string
-	for _, claim := range r.GetStatus().GetClaims() {
-		if name := claim.GetTunnel(); name != "" && !slices.Contains(tunnels, name) {
-			tunnels = append(tunnels, name)
-		}
-	}
-	return []string{
-		r.GetName(), r.GetVpn(), origin, from, to, rate(r.GetStatus().GetBandwidthBps()),
-		enumWord(r.GetStatus().GetState()), commas(tunnels), age(r.GetStatus().GetCreateTime()), expires,
-	}
-}
-
-var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "VERSION", "PROBLEMS"}
+var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "DROPS", "VERSION", "PROBLEMS"}
 
 func agentRow(o object) []string {
 	a := o.message.(*pb.Agent)
 	s, report := a.GetStatus(), a.GetStatus().GetReport()
 	if !s.GetConnected() {
-		return []string{a.GetName(), "disconnected", "", "", "", "", s.GetVersion(), ""}
+		return []string{a.GetName(), "disconnected", "", "", "", "", "", s.GetVersion(), ""}
+	}
+	var dropped uint64
+	for _, count := range dropsOf(a) {
+		dropped += count.Messages
 	}
 	return []string{
 		a.GetName(), "connected", age(s.GetConnectTime()), fmt.Sprint(report.GetRevision()),
 		outOf(report.GetBgpPeers(), (*pb.BgpPeerReport).GetEstablished), outOf(report.GetSites(), (*pb.SiteReport).GetUp),
-		s.GetVersion(), strings.Join(report.GetProblems(), "; "),
+		fmt.Sprint(dropped), s.GetVersion(), strings.Join(report.GetProblems(), "; "),
 	}
 }
 
@@ -123,13 +132,34 @@ func eventRow(o object) []string {
 
 func rate(bps int64) string { return units.Bandwidth(bps).String() }
 
+// specRate spells a spec's bandwidth as rate does.
+func specRate(text string) string {
+	if b, err := units.ParseBandwidth(text); err == nil {
+		return b.String()
+	}
+	return text
+}
+
+func valueOr(optional *uint32, fallback uint32) uint32 { return *cmp.Or(optional, &fallback) }
+
+// addresses joins a site's address and its second one, if it has two.
+func addresses(first, second string) string { return strings.TrimSuffix(first+","+second, ",") }
+
 func route(routers []string) string { return strings.Join(routers, " > ") }
 
 func poolUse(pool *pb.PoolStatus) string {
 	if pool == nil {
 		return ""
 	}
-	return share(pool.GetAllocatedBps(), pool.GetBandwidthBps())
+	text := share(pool.GetAllocatedBps(), pool.GetBandwidthBps())
+	for _, class := range pool.GetClasses() {
+		// Under Russian Dolls, class type 0 is the whole link again.
+		whole := class.GetAllocatedBps() == pool.GetAllocatedBps() && class.GetBandwidthBps() == pool.GetBandwidthBps()
+		if class.GetAllocatedBps() > 0 && (class.GetClassType() > 0 || !whole) {
+			text += fmt.Sprintf(", class %d: %s", class.GetClassType(), share(class.GetAllocatedBps(), class.GetBandwidthBps()))
+		}
+	}
+	return text
 }
 
 // share rounds the percentage down, so that 100% means full.

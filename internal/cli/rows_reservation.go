@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+var reservationHeader = []string{"NAME", "VPN", "KIND", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "AGE", "EXPIRES", "TRAITS"}
+
+func reservationRow(o object) []string {
+	r := o.message.(*pb.Reservation)
+	var origin, from, to, expires string
+	if flow := r.GetFlow(); flow != nil {
+		origin, from, to = flowCells(flow)
+	} else if booking := r.GetBooking(); booking != nil {
+		origin, from, to = "one-way", booking.GetFromSite(), booking.GetToSite()
+		if booking.GetTwoWay() {
+			origin = "two-way"
+		}
+		expires = "in " + roughly(time.Until(booking.GetExpireTime().AsTime()))
+	}
+	var tunnels []string
+	var traits *pb.Traits
+	for _, claim := range r.GetStatus().GetClaims() {
+		if name := claim.GetTunnel(); name != "" && !slices.Contains(tunnels, name) {
+			tunnels = append(tunnels, name)
+		}
+		// The sending side's are those that the flow was mapped by.
+		if traits == nil || len(claim.GetFromSites()) > 0 {
+			traits = claim.GetTraits()
+		}
+	}
+	return []string{
+		r.GetName(), r.GetVpn(), origin, from, to, rate(r.GetStatus().GetBandwidthBps()),
+		enumWord(r.GetStatus().GetState()), commas(tunnels), age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits),
+	}
+}
+
+var sharedStyles = map[pb.Style]string{pb.Style_STYLE_SHARED_EXPLICIT: "(shared, SE)", pb.Style_STYLE_WILDCARD_FILTER: "(shared, WF)"}
+
+// flowCells shows of each end what tells its kind of flow from others.
+func flowCells(f *pb.Flow) (kind, from, to string) {
+	kind, from, to = enumWord(f.GetKind()), f.GetSource(), f.GetDestination()
+	switch f.GetKind() {
+	case pb.FlowKind_FLOW_KIND_IPSEC:
+		from += fmt.Sprintf(" spi %#x", f.GetSpi())
+		to += fmt.Sprintf(" vport %d", f.GetDestinationPort())
+	case pb.FlowKind_FLOW_KIND_AGGREGATE:
+		to += fmt.Sprintf(" dscp %d", f.GetDscp())
+	case pb.FlowKind_FLOW_KIND_GENERIC_AGGREGATE:
+		to += fmt.Sprintf(" phb %#04x vport %d", f.GetPhb(), f.GetDestinationPort())
+		if extended := net.ParseIP(f.GetExtendedPort()); extended != nil && !extended.IsUnspecified() {
+			to += " extended " + f.GetExtendedPort()
+		}
+	default:
+		kind, to = "rsvp", net.JoinHostPort(to, fmt.Sprint(f.GetDestinationPort()))
+		if f.FlowLabel != nil {
+			from += fmt.Sprintf(" label %#x", f.GetFlowLabel())
+		} else {
+			from = net.JoinHostPort(from, fmt.Sprint(f.GetSourcePort()))
+		}
+	}
+	return kind, cmp.Or(sharedStyles[f.GetStyle()], from), to
+}
+
+// unusualTraits lists what sets a flow apart from plain Controlled-Load at priority 0.
+func unusualTraits(t *pb.Traits) string {
+	var words []string
+	if t.GetService() == pb.Service_SERVICE_GUARANTEED {
+		words = append(words, enumWord(t.GetService()))
+	}
+	if t != nil && t.Dscp != nil {
+		words = append(words, fmt.Sprintf("dscp %d", t.GetDscp()))
+	}
+	if t.GetPreemptionPriority() > 0 {
+		words = append(words, fmt.Sprintf("priority %d", t.GetPreemptionPriority()))
+	}
+	if t.GetDefendingPriority() > t.GetPreemptionPriority() {
+		words = append(words, fmt.Sprintf("defending %d", t.GetDefendingPriority()))
+	}
+	if t.GetApplication() != "" {
+		// A customer chose this text, so it is quoted, and cut short of flooding the table.
+		words = append(words, network.Quote(t.GetApplication()))
+	}
+	return strings.Join(words, ", ")
+}
