@@ -92,6 +92,8 @@ const (
 	NotifyRecordRouteTooLarge = 1
 	NotifyRecordRoute         = 2
 	NotifyLocallyRepaired     = 3
+	NotifyLinkMaintenance     = 7 // RFC 5817
+	NotifyNodeMaintenance     = 8
 )
 
 // The values of CodeDiffServTE (RFC 4124 §6.5).
@@ -187,6 +189,8 @@ var valueNames = map[ErrorCode]map[uint16]string{
 		NotifyRecordRouteTooLarge: "recorded route too large for the MTU",
 		NotifyRecordRoute:         "recorded route was dropped on the way",
 		NotifyLocallyRepaired:     "tunnel locally repaired",
+		NotifyLinkMaintenance:     "local link maintenance required",
+		NotifyNodeMaintenance:     "local node maintenance required",
 	},
 	CodeDiffServTE: {
 		DiffServUnexpectedClassType:  "unexpected CLASSTYPE object",

@@ -38,6 +38,25 @@ type TE struct {
 	Constraints []units.Bandwidth
 }
 
+// ClassBandwidths has a bandwidth for each class type.
+type ClassBandwidths [ClassTypes]units.Bandwidth
+
+// Room returns how much more a class type can have beside what is held
+// (RFC 4125 §4, RFC 4127 §5). It is negative where too much is held.
+func (te TE) Room(held *ClassBandwidths, class uint8) units.Bandwidth {
+	if int(class) >= len(te.Constraints) {
+		return 0
+	}
+	room := te.Constraints[class] - held[class]
+	var above units.Bandwidth // what class type c and those above it hold
+	for c := len(held) - 1; c >= 0; c-- {
+		if above += held[c]; te.Model == RDM && c <= int(class) {
+			room = min(room, te.Constraints[c]-above)
+		}
+	}
+	return min(room, te.Reservable-above)
+}
+
 // thousandths is a decimal number in fixed point, so that shares of a link come out exact.
 type thousandths uint64
 
