@@ -33,20 +33,21 @@ const disputeSteps = 64
 // nearly one. It returns false if the budget ran out first.
 func (c *contest) settle(near routes) bool {
 	root := &dispute{}
-	c.assume(nil)
+	c.assume(routes{})
 	for side := range root.apart {
 		route, outcome := c.route(side, nil)
 		if outcome != found {
 			if route != nil {
-				c.complete(route)
+				c.complete(side, route)
 			}
 			return outcome == impossible
 		}
 		root.apart[side] = route
 	}
 	root.bound = c.total(root.apart)
-	c.complete(near[0])
-	c.complete(near[1])
+	for side, route := range near {
+		c.complete(side, route)
+	}
 	for c.enqueue(root); len(c.open) > 0; {
 		d := c.disputes[^c.open.pop()]
 		if !c.promising(d.bound) {
@@ -59,10 +60,13 @@ func (c *contest) settle(near routes) bool {
 	return true
 }
 
-// complete tries a path with its best standby, to have a ceiling.
-func (c *contest) complete(working []int32) {
-	if standby, outcome := c.standbyFor(working); outcome == found {
-		c.consider(routes{working, standby})
+// complete tries the path of one side with its best partner, to have a ceiling.
+func (c *contest) complete(side int, route []int32) {
+	var pair routes
+	pair[side] = route
+	c.assume(pair)
+	if pair[1-side], _ = c.route(1-side, c.risks(route, c.Diversity)); pair[1-side] != nil {
+		c.consider(pair)
 	}
 }
 
@@ -86,9 +90,7 @@ func (c *contest) split(d *dispute) bool {
 		c.consider(d.apart)
 		return true
 	}
-	if d.parent == nil || d.side == workingSide {
-		c.complete(d.apart[workingSide])
-	}
+	c.complete(d.side, d.apart[d.side])
 	var chosen [2]*dispute
 	for _, r := range conflicts {
 		if !c.promising(d.bound) {
@@ -128,18 +130,19 @@ func (c *contest) giveWay(parent *dispute, side int, r risk) *dispute {
 	}
 	d := &dispute{parent: parent, side: side, risk: r, apart: parent.apart, bound: infinite}
 	var avoided []risk
-	var behind []int32
+	var known routes
+	other := 1 - side
 	for at := d; at.parent != nil; at = at.parent {
 		c.steps--
 		switch {
 		case at.side != side:
-		case side == standbySide && at.risk.kind == sharingRisk:
-			behind = append(behind, int32(at.risk.id))
+		case at.risk.kind == clashOf[other]:
+			known[other] = append(known[other], int32(at.risk.id))
 		default:
 			avoided = append(avoided, at.risk)
 		}
 	}
-	c.assume(behind)
+	c.assume(known)
 	switch route, outcome := c.route(side, avoided); outcome {
 	case undecided:
 		return nil

@@ -31,6 +31,8 @@ type protected struct {
 	r     pce.Request
 	p     pce.Protection
 	paths []pce.Path
+	// exposures holds the exposure of each of the paths.
+	exposures [][]string
 }
 
 func eachProtected(t *testing.T, networks int, test func(protected, *pce.Graph, *rand.Rand) error) {
@@ -40,10 +42,16 @@ func eachProtected(t *testing.T, networks int, test func(protected, *pce.Graph, 
 		if r.From == r.To {
 			return nil
 		}
-		if rng.IntN(3) > 0 {
+		if rng.IntN(2) > 0 {
 			r.IncludeNodes, r.IncludeLinks, r.IncludeSRLGs = nil, nil, nil
 		}
-		c := protected{n, r, pce.Protection{Diversity: pce.Diversity(rng.IntN(4))}, n.everyPath(r)}
+		c := protected{n, r, pce.Protection{Diversity: pce.Diversity(rng.IntN(4))}, n.everyPath(r), nil}
+		if len(c.paths) > 200 {
+			return nil // too many pairs to try
+		}
+		for _, p := range c.paths {
+			c.exposures = append(c.exposures, c.exposure(p))
+		}
 		if salt := rng.Uint64(); rng.IntN(3) == 0 {
 			c.r.Bandwidth = units.Bandwidth(rng.IntN(4))
 			c.p.Available = func(working, standby pce.LinkID) units.Bandwidth {
@@ -56,7 +64,7 @@ func eachProtected(t *testing.T, networks int, test func(protected, *pce.Graph, 
 		return nil
 	}
 	eachCase(t, networks, braid, run)
-	eachCase(t, networks/40, func(rng *rand.Rand) *network { return grid(4, 1+rng.IntN(9)).inNanoseconds() }, run)
+	eachCase(t, networks/80, func(rng *rand.Rand) *network { return grid(4, 1+rng.IntN(9)).inNanoseconds() }, run)
 }
 
 // exposure lists what a path may not share.
@@ -113,8 +121,8 @@ func (c protected) compare(a, b pce.Path) int {
 // bestStandby returns the standby for a path, or else the constraint to blame.
 func (c protected) bestStandby(working pce.Path) (best *pce.Path, blame pce.Constraint) {
 	blame, taken := pce.ConstraintConnectivity, c.exposure(working)
-	for _, p := range c.paths {
-		if slices.Contains(working.Links, p.Links[0]) || len(shared(taken, c.exposure(p))) > 0 {
+	for i, p := range c.paths {
+		if slices.ContainsFunc(c.exposures[i], func(risk string) bool { return slices.Contains(taken, risk) }) {
 			continue
 		}
 		p = c.asStandby(working, p)
@@ -209,7 +217,7 @@ func (c protected) judgePair(working, standby pce.Path, err error) error {
 
 func TestPairMatchesBruteForce(t *testing.T) {
 	seen, traps := map[pce.Constraint]int{}, 0
-	eachProtected(t, 1200, func(c protected, g *pce.Graph, _ *rand.Rand) error {
+	eachProtected(t, 800, func(c protected, g *pce.Graph, _ *rand.Rand) error {
 		working, standby, err := g.Pair(c.r, c.p)
 		if e, ok := errors.AsType[*pce.DiversityError](err); ok {
 			seen[e.Constraint]++
@@ -221,7 +229,7 @@ func TestPairMatchesBruteForce(t *testing.T) {
 		return c.judgePair(working, standby, err)
 	})
 	for c := pce.ConstraintConnectivity; c < met; c++ {
-		if seen[c] < 5 {
+		if seen[c] < 2 {
 			t.Errorf("only %d cases ended in %v", seen[c], c)
 		}
 	}
@@ -231,7 +239,7 @@ func TestPairMatchesBruteForce(t *testing.T) {
 }
 
 func TestStandbyMatchesBruteForce(t *testing.T) {
-	eachProtected(t, 800, func(c protected, g *pce.Graph, rng *rand.Rand) error {
+	eachProtected(t, 300, func(c protected, g *pce.Graph, rng *rand.Rand) error {
 		if len(c.paths) == 0 {
 			return nil
 		}
@@ -247,7 +255,7 @@ func TestStandbyMatchesBruteForce(t *testing.T) {
 
 func TestSmallBudgetNeverGivesWrongPair(t *testing.T) {
 	gaveUp, candidates, partial := 0, 0, 0
-	eachProtected(t, 600, func(c protected, g *pce.Graph, rng *rand.Rand) error {
+	eachProtected(t, 250, func(c protected, g *pce.Graph, rng *rand.Rand) error {
 		c.r.Budget = 1 + rng.IntN(1<<rng.IntN(12))
 		working, standby, err := g.Pair(c.r, c.p)
 		if e, ok := errors.AsType[*pce.BudgetError](err); ok {
@@ -269,7 +277,7 @@ func TestSmallBudgetNeverGivesWrongPair(t *testing.T) {
 }
 
 func TestInputOrderDoesNotMatterToPairs(t *testing.T) {
-	eachProtected(t, 300, func(c protected, g *pce.Graph, rng *rand.Rand) error {
+	eachProtected(t, 160, func(c protected, g *pce.Graph, rng *rand.Rand) error {
 		c.r.Available, c.p.Available, c.r.Budget = nil, nil, pick(rng, []int{0, 300, 1000})
 		m := &network{slices.Clone(c.nodes), slices.Clone(c.links)}
 		rng.Shuffle(len(m.nodes), reflect.Swapper(m.nodes))

@@ -158,3 +158,47 @@ func TestLargestWeightsAndMostInclusions(t *testing.T) {
 		t.Errorf("got metric %d and delay %v, want those of 999 links", p.Metric, p.Delay)
 	}
 }
+
+func TestBadProtectionIsRefused(t *testing.T) {
+	g, r := line().graph(t), pce.Request{From: "a", To: "c"}
+	for want, c := range map[string]protected{
+		"diversity 4 is not":  {r: r, p: pce.Protection{Diversity: 4}},
+		"diversity -1 is not": {r: r, p: pce.Protection{Diversity: -1}},
+		`both ends are "a"`:   {r: pce.Request{From: "a", To: "a"}},
+		`no node "x"`:         {r: pce.Request{From: "a", To: "x"}},
+	} {
+		_, _, err := g.Pair(c.r, c.p)
+		mentions(t, err, want)
+		_, err = g.Standby(c.r, c.p, nil)
+		mentions(t, err, want)
+	}
+	for want, working := range map[string][]pce.LinkID{`ends at "a"`: nil, `leaves "b"`: {2}, "no link with ID 6": {6}} {
+		_, err := g.Standby(r, pce.Protection{}, working)
+		mentions(t, err, want)
+	}
+}
+
+func TestNoPairSaysWhatToChange(t *testing.T) {
+	n := line()
+	_, _, err := n.graph(t).Pair(pce.Request{From: "a", To: "c"}, pce.Protection{Diversity: pce.DiversityNode | pce.DiversitySRLG})
+	mentions(t, err, `no node-and-SRLG-diverse pair from "a" to "c": connectivity: `+
+		`every path uses nodes ["b"] and links ["ab" "bc"] and SRLGs [7]; add or repair a link`)
+
+	n.links = append(n.links, pce.Link{Name: "ac", From: "a", To: "c", Bandwidth: units.Gbps, Delay: time.Millisecond})
+	g := n.graph(t)
+	for want, r := range map[string]pce.Request{
+		`bandwidth: every allowed path with room for 2 Mb/s uses links ["ac"]; ask for less`: {Bandwidth: 2 * units.Mbps},
+		`max hops: every allowed path within the bound of 1 uses links ["ac"]; raise`:        {MaxHops: 1},
+		`max delay: every allowed path within 1ms uses links ["ac"]; raise`:                  {MaxDelay: time.Millisecond},
+		`excluded nodes: every allowed path uses links ["ac"]; relax`:                        {ExcludeNodes: []string{"b"}},
+	} {
+		r.From, r.To = "a", "c"
+		_, _, err := g.Pair(r, pce.Protection{})
+		mentions(t, err, want)
+		_, err = g.Standby(r, pce.Protection{}, []pce.LinkID{6})
+		mentions(t, err, want)
+	}
+	full := pce.Protection{Available: func(_, _ pce.LinkID) units.Bandwidth { return 0 }}
+	_, _, err = g.Pair(pce.Request{From: "a", To: "c", Bandwidth: units.Mbps}, full)
+	mentions(t, err, "bandwidth: no allowed pair has room for 1 Mb/s; ask for less")
+}

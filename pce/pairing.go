@@ -20,23 +20,23 @@ type routes [2][]int32
 // pairing is the state of one computation of diverse paths: a search for each
 // side, and the budget that they share.
 type pairing struct {
+	*Graph
 	Protection
 	sides [3]*search
 	req   Request
 	steps int
 
-	// behind is the working path, or the arcs that it is taken to have.
-	behind []int32
-	// starts are the arcs that the working path may begin with, or nil while
-	// behind is all of it.
-	starts []int32
+	// known holds the arcs that each path is taken to have, while the other is routed.
+	known routes
+	// whole says that the known arcs of the working path are all of it.
+	whole bool
 
 	best    routes
 	ceiling cost // a pair must cost less to be of interest
 }
 
 func (g *Graph) beginPairing(r *Request, p Protection) *pairing {
-	s := &pairing{Protection: p, steps: r.budget()}
+	s := &pairing{Graph: g, Protection: p, steps: r.budget()}
 	bare := Request{From: r.From, To: r.To, Objective: r.Objective}
 	for side := range s.sides {
 		s.sides[side] = g.begin(&bare)
@@ -54,48 +54,58 @@ func (s *pairing) end() {
 // load makes r the current request.
 func (s *pairing) load(r Request) {
 	s.req = r
-	s.sides[workingSide].load(&r)
+	working := r
 	r.IncludeNodes, r.IncludeLinks, r.IncludeSRLGs = nil, nil, nil
-	either := r
+	standby, either := r, r
 	if s.Available != nil {
-		r.Available = s.spare
+		working.Available, standby.Available = s.free, s.spare
 		either.Available = func(id LinkID) units.Bandwidth {
-			working := s.sides[workingSide]
-			if rate := working.available(&s.req, working.arcOf[id]); rate >= s.req.Bandwidth {
+			if rate := s.free(id); rate >= s.req.Bandwidth {
 				return rate
 			}
 			return s.spare(id)
 		}
 	}
-	s.sides[standbySide].load(&r)
+	s.sides[workingSide].load(&working)
+	s.sides[standbySide].load(&standby)
 	s.sides[eitherSide].load(&either)
 }
 
-// spare returns what a link has for the standby. While the working path is not
-// known in full, it errs only by saying too much.
-func (s *pairing) spare(id LinkID) units.Bandwidth {
-	given := func(a int32) units.Bandwidth {
-		s.steps--
-		return max(0, s.Available(s.sides[workingSide].arcs[a].id, id))
+// behind returns what an arc has for the standby of a path that crosses another.
+func (s *pairing) behind(working, standby int32) units.Bandwidth {
+	s.steps--
+	return max(0, s.Available(s.arcs[working].id, s.arcs[standby].id))
+}
+
+// free returns what a link has for the working path.
+func (s *pairing) free(id LinkID) units.Bandwidth {
+	for _, a := range s.known[standbySide] {
+		if s.behind(s.arcOf[id], a) < s.req.Bandwidth {
+			return 0
+		}
 	}
-	if s.starts != nil && !slices.ContainsFunc(s.starts, func(a int32) bool { return given(a) >= s.req.Bandwidth }) {
+	return s.available(&s.req, s.arcOf[id])
+}
+
+// spare returns what a link has for the standby. While the working path is not
+// known in full, it rules out only what no working path would allow.
+func (s *pairing) spare(id LinkID) units.Bandwidth {
+	allows := func(first int32) bool { return s.behind(first, s.arcOf[id]) >= s.req.Bandwidth }
+	if !s.whole && !slices.ContainsFunc(s.leaving(s.sides[workingSide].from), allows) {
 		return 0
 	}
 	least := units.MaxBandwidth
-	for _, a := range s.behind {
-		least = min(least, given(a))
+	for _, a := range s.known[workingSide] {
+		least = min(least, s.behind(a, s.arcOf[id]))
 	}
 	return least
 }
 
-// assume sets the arcs that the working path is taken to have, among others.
-func (s *pairing) assume(arcs []int32) {
-	working := s.sides[workingSide]
-	s.behind, s.starts = arcs, working.leaving(working.from)
-}
+// assume sets some arcs that each path is taken to have.
+func (s *pairing) assume(known routes) { s.known, s.whole = known, false }
 
 // fix sets the whole working path.
-func (s *pairing) fix(working []int32) { s.behind, s.starts = working, nil }
+func (s *pairing) fix(working []int32) { s.known, s.whole = routes{workingSide: working}, true }
 
 // route finds the best path for one side that is free of some risks.
 func (s *pairing) route(side int, risks []risk) ([]int32, verdict) {
@@ -108,12 +118,12 @@ func (s *pairing) route(side int, risks []risk) ([]int32, verdict) {
 
 func (s *pairing) standbyFor(working []int32) ([]int32, verdict) {
 	s.fix(working)
-	return s.route(standbySide, s.sides[workingSide].risks(working, s.Diversity))
+	return s.route(standbySide, s.risks(working, s.Diversity))
 }
 
 func (s *pairing) total(pair routes) cost {
-	working := s.sides[workingSide]
-	return working.costOf(working.measure, pair[0]).plus(working.costOf(working.measure, pair[1]))
+	m := measure(s.req.Objective)
+	return s.costOf(m, pair[0]).plus(s.costOf(m, pair[1]))
 }
 
 // hopSteps is the price, for each hop, of comparing two paths.
@@ -121,16 +131,15 @@ const hopSteps = 8
 
 // conflicts lists the risks that keep two paths from being a pair.
 func (s *pairing) conflicts(pair routes) []risk {
-	g := s.sides[workingSide].Graph
 	s.steps -= hopSteps * (len(pair[0]) + len(pair[1]))
-	all := g.sharedRisks(pair, s.Diversity)
-	if len(all) > 0 || s.Available == nil || s.req.Bandwidth == 0 {
+	all := s.sharedRisks(pair, s.Diversity)
+	if s.Available == nil || s.req.Bandwidth == 0 {
 		return all
 	}
-	for _, w := range pair[workingSide] {
-		s.steps -= len(pair[standbySide])
-		if slices.ContainsFunc(pair[standbySide], func(a int32) bool { return s.Available(g.arcs[w].id, g.arcs[a].id) < s.req.Bandwidth }) {
-			all = append(all, risk{sharingRisk, uint32(w)})
+	// One clash for each arc of the standby is choice enough.
+	for _, a := range pair[standbySide] {
+		if i := slices.IndexFunc(pair[workingSide], func(w int32) bool { return s.behind(w, a) < s.req.Bandwidth }); i >= 0 {
+			all = append(all, risk{standbyClash, uint32(a)}, risk{workingClash, uint32(pair[workingSide][i])})
 		}
 	}
 	return all
@@ -163,7 +172,7 @@ func (s *pairing) describe(pair routes) (working, standby Path) {
 // that is not empty is legal but perhaps not the cheapest.
 func (s *pairing) findPair(want goal) verdict {
 	s.best, s.ceiling = routes{}, infinite
-	s.assume(nil)
+	s.assume(routes{})
 	either := s.sides[eitherSide]
 	either.steps = 0
 	relaxed, ok := either.disjoint(s.Diversity)

@@ -14,10 +14,14 @@ const (
 	srlgRisk riskKind = iota // id is the SRLG
 	nodeRisk                 // id is the node
 	linkRisk                 // id is the first arc of the link
-	// sharingRisk is an arc of the working path that leaves too little
-	// bandwidth somewhere on the standby. Its id is that arc.
-	sharingRisk
+	// An arc of the working path may leave too little bandwidth on an arc of the
+	// standby. One path can then avoid its arc, or the other all that clash with it.
+	workingClash // id is the arc of the working path
+	standbyClash // id is the arc of the standby
 )
+
+// clashOf is the kind of clash that names an arc of each side.
+var clashOf = [2]riskKind{workingSide: workingClash, standbySide: standbyClash}
 
 // risks lists what a route depends on, once each and in the order of travel.
 func (g *Graph) risks(route []int32, d Diversity) []risk {

@@ -42,6 +42,7 @@ func (e *DiversityError) Error() string {
 
 func (s *pairing) diagnosePair() error {
 	s.steps = s.req.budget()
+	s.assume(routes{})
 	working := s.sides[workingSide]
 	working.steps = s.steps
 	if _, outcome := working.find(anyRoute); outcome == impossible {
@@ -49,7 +50,7 @@ func (s *pairing) diagnosePair() error {
 	}
 	s.steps = working.steps
 	e := s.blame("pair", func() verdict { return s.findPair(anyRoute) })
-	s.assume(nil)
+	s.assume(routes{})
 	s.listUnavoidable(e, eitherSide, nil)
 	e.reason = e.explain(&s.req)
 	return e
@@ -155,5 +156,5 @@ func (e *DiversityError) explain(r *Request) string {
 	case e.sought == "pair":
 		return "any two paths have a risk in common; " + advice
 	}
-	return "every path has a risk in common with the working path; compute the two as a pair, or " + advice
+	return "every path has a risk in common with the working path; move it, or choose the two as a pair"
 }
