@@ -48,8 +48,6 @@ var pairKinds = []struct {
 	{"SRLG", pce.Protection{Diversity: pce.DiversitySRLG}},
 	{"sharing", pce.Protection{Available: crowded}},
 	{"all", pce.Protection{Diversity: pce.DiversityNode | pce.DiversitySRLG, Available: crowded}},
-		return units.Bandwidth(rand.NewPCG(uint64(w), uint64(s)).Uint64()%200) * units.Mbps
-	}}},
 }
 
 var backbones = []struct {

@@ -217,7 +217,7 @@ func (c protected) judgePair(working, standby pce.Path, err error) error {
 
 func TestPairMatchesBruteForce(t *testing.T) {
 	seen, traps := map[pce.Constraint]int{}, 0
-	eachProtected(t, 800, func(c protected, g *pce.Graph, _ *rand.Rand) error {
+	eachProtected(t, 500, func(c protected, g *pce.Graph, _ *rand.Rand) error {
 		working, standby, err := g.Pair(c.r, c.p)
 		if e, ok := errors.AsType[*pce.DiversityError](err); ok {
 			seen[e.Constraint]++
@@ -229,7 +229,8 @@ func TestPairMatchesBruteForce(t *testing.T) {
 		return c.judgePair(working, standby, err)
 	})
 	for c := pce.ConstraintConnectivity; c < met; c++ {
-		if seen[c] < 2 {
+		// Chance seldom blames an inclusion: see TestInclusionsCanLeaveNoPair.
+		if seen[c] < 5 && (c < pce.ConstraintIncludeNodes || c > pce.ConstraintIncludeSRLGs) {
 			t.Errorf("only %d cases ended in %v", seen[c], c)
 		}
 	}

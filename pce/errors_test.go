@@ -202,3 +202,19 @@ func TestNoPairSaysWhatToChange(t *testing.T) {
 	_, _, err = g.Pair(pce.Request{From: "a", To: "c", Bandwidth: units.Mbps}, full)
 	mentions(t, err, "bandwidth: no allowed pair has room for 1 Mb/s; ask for less")
 }
+
+// A working path over the rung b-d leaves the standby only that rung's other direction.
+func TestInclusionsCanLeaveNoPair(t *testing.T) {
+	n := line()
+	n.links[4].SRLGs = []uint32{9}
+	n.links = append(n.links, pce.Link{Name: "ad", From: "a", To: "d"}, pce.Link{Name: "dc", From: "d", To: "c"})
+	for want, r := range map[string]pce.Request{
+		"included nodes": {IncludeNodes: []string{"b", "d"}},
+		"included links": {IncludeLinks: []string{"bd"}},
+		"included SRLGs": {IncludeSRLGs: []uint32{9}},
+	} {
+		r.From, r.To = "a", "c"
+		_, _, err := n.graph(t).Pair(r, pce.Protection{})
+		mentions(t, err, want+": it rules out every pair that is left")
+	}
+}
