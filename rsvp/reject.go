@@ -29,8 +29,8 @@ func trafficError(value uint16, format string, args ...any) error {
 // AppendRejection appends the PathErr or ResvErr that answers the encoded Path
 // or Resv in request. It copies the session, sender, style and flow descriptor
 // as raw objects, so it works when Message could not read them. The hop is the
-// answering node's own, and goes only into a ResvErr. Of several fixed-filter
-// descriptors the answer names the first that is at fault, or else the first.
+// answering node's own, and goes into a PathErr only in its IF_ID form. Of several
+// fixed-filter descriptors the answer names the first that is at fault, or else the first.
 func AppendRejection(b, request []byte, spec ErrorSpec, hop Hop, sendTTL uint8) ([]byte, error) {
 	var r Raw
 	if err := r.Decode(request); err != nil {
@@ -46,6 +46,9 @@ func AppendRejection(b, request []byte, spec ErrorSpec, hop Hop, sendTTL uint8) 
 	if r.Type == Path {
 		w := beginMessage(b, PathErr, 0, sendTTL)
 		w.objects(session)
+		if hop.Kind == HopIfID {
+			w.take(hop.Append(w.b)) // RFC 4804 §4.4
+		}
 		w.take(spec.Append(w.b))
 		w.objects(r.first(ClassSenderTemplate, ClassSenderTSpec, ClassAdSpec))
 		return w.finish()

@@ -112,17 +112,8 @@ func (w *world) notify() {
 		}
 	}
 	if !w.unchecked {
-		w.must(w.check())
+		w.must(w.ledger.Check())
 	}
-}
-
-func (w *world) check() error {
-	for id, pool := range w.allPools {
-		if pool.Used < 0 || pool.Used > pool.Size {
-			return fmt.Errorf("%v has %v in use of %v", id, pool.Used, pool.Size)
-		}
-	}
-	return nil
 }
 
 func refusalProto(r *ledger.Refusal) *pb.Refusal {

@@ -121,8 +121,11 @@ func (r *reservation) demand(trial *request) Demand {
 // retry is settle after a refresh from a next hop, which gives what was refused another chance.
 func (n *Node) retry(r *reservation) {
 	r.denied = Demand{}
-	for _, u := range r.upstreams {
-		u.advert.Retry()
+	// New terms replace what was refused upstream, so that is not worth another error.
+	if !slices.ContainsFunc(r.requests, func(q *request) bool { return q.asked != nil }) {
+		for _, u := range r.upstreams {
+			u.advert.Retry()
+		}
 	}
 	n.settle(r)
 }

@@ -41,7 +41,6 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 	m.Confirm, m.Refresh = netip.Addr{}, k.Refresh
 	hash := maphash.Bytes(l.seed, l.encode(e, m)) ^ maphash.Comparable(l.seed, e)
 	m.Confirm = confirm
-	period := l.Jittered
 	switch {
 	case a.link == nil || hash != a.hash || a.due || confirm.IsValid():
 		l.Withdraw(a)
@@ -51,7 +50,6 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 		return
 	case a.acked && k.Reduces(a.to):
 		k.neighbours[a.to].summarise(a.id)
-		period = l.jitteredForSummary
 	case !k.takesIDs(a.to):
 		l.Send(e, m)
 	case a.id == 0:
@@ -60,7 +58,11 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 		m.ID, m.HasID = rsvp.MessageID{Epoch: l.epoch, ID: a.id, AckDesired: true}, true
 		l.Send(e, m)
 	}
-	l.Set(&a.Timer, period(k.Refresh))
+	if a.id != 0 { // its next refresh may be a summary
+		l.Set(&a.Timer, l.jitteredForSummary(k.Refresh))
+	} else {
+		l.Set(&a.Timer, l.Jittered(k.Refresh))
+	}
 }
 
 func (a *Advert) identify(id uint32) {

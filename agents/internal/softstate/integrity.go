@@ -90,6 +90,8 @@ func (k *Link) authenticate(a *Arrival, source netip.Addr) bool {
 	case !s.fresh(signature.Sequence, k.Security.Window):
 		k.Drop(DropReplay) // or the neighbour has restarted with its clock set back
 	default:
+		// Its numbers go on, so a response that was held back must not rewind the window.
+		s.cookie = 0
 		return true
 	}
 	if handshake {

@@ -1,0 +1,247 @@
+package signaling
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+var seeds = flag.Int("seeds", 25, "how many plays each property test runs")
+
+// A gremlin plays customers, operators and a bad network. It draws each choice from pick.
+type gremlin struct {
+	*world
+	pick func(n int) int
+	// modest keeps to calls that all fit together, so that the outcome does not depend on their order.
+	modest bool
+	lines  map[string]string // what each kept message was composed from
+	edits  []string
+}
+
+func oneOf[T any](g *gremlin, choices ...T) T { return choices[g.pick(len(choices))] }
+
+// A call is a receiver and the senders that may reach it, each as a site and an address.
+type call struct {
+	receiver [2]string
+	senders  [][2]string
+}
+
+var calls = []call{
+	{[2]string{"red-b", "203.0.113.9"}, [][2]string{{"red-a", "198.51.100.7"}, {"red-a", "198.51.100.8"}, {"red-c", "192.0.2.34"}, {"red-d", "192.0.2.50"}}},
+	{[2]string{"red-a", "198.51.100.7"}, [][2]string{{"red-b", "203.0.113.9"}, {"red-d", "192.0.2.50"}}},
+	{[2]string{"blue-b", "203.0.113.9"}, [][2]string{{"blue-a", "198.51.100.7"}}},
+	{[2]string{"open-b", "203.0.113.9"}, [][2]string{{"open-a", "198.51.100.7"}}},
+}
+
+// message makes up one line of a script.
+func (g *gremlin) message() string {
+	c, port := calls[max(g.pick(len(calls)+2)-2, 0)], g.pick(3)
+	sender, style := oneOf(g, c.senders...), []string{"FF", "SE", "WF"}[port]
+	kind := oneOf(g, "Path", "Path", "Path", "Path", "Resv", "Resv", "Resv", "Resv", "Resv", "PathTear", "ResvTear", "PathErr", "ResvErr", "ResvConf")
+	site, from, options := c.receiver[0], fmt.Sprint(sender[1], ":", 1+port), "rate="+oneOf(g, "8k", "16k", "24k")
+	if kind == "Path" || kind == "PathTear" || kind == "ResvErr" || kind == "ResvConf" {
+		site = sender[0]
+	}
+	if !g.modest {
+		options = "rate=" + oneOf(g, "80k", "160k", "300k", "700k") + oneOf(g, "", "", " priority=1", " priority=2", " app=APP=voice")
+		options += oneOf(g, "", "", "", " kind=aggregate", fmt.Sprint(" id=", 1+g.pick(9)))
+		if g.pick(10) == 0 {
+			style = oneOf(g, "FF", "SE", "WF")
+		}
+		if g.pick(20) == 0 {
+			site = oneOf(g, c.senders...)[0]
+		}
+	}
+	if ce := g.net().Sites[site].Links[0].CE; g.pick(4) == 0 && (!g.modest || kind == "Resv" || kind == "ResvTear") {
+		options += " hop=" + ce.Next().String()
+	}
+	if strings.HasSuffix(kind, "Err") {
+		options += oneOf(g, " error=1/2", " error=1/2 in-place", " error=2/3")
+	}
+	if strings.HasPrefix(kind, "Resv") {
+		options += " style=" + style
+		if style == "SE" {
+			from += fmt.Sprint(",", oneOf(g, c.senders...)[1], ":", 1+port)
+		}
+	}
+	if kind == "Resv" {
+		options += oneOf(g, "", " confirm")
+		if !g.modest && g.pick(8) == 0 {
+			options += " guaranteed=700k"
+		}
+	}
+	return fmt.Sprintf("%s %s to=%s:%d from=%s %s", site, kind, c.receiver[1], 1+port, from, options)
+}
+
+func (g *gremlin) step() {
+	p := oneOf(g, g.pes...)
+	switch g.pick(40) {
+	case 0:
+		g.start(p)
+		g.converge()
+	case 1:
+		g.disconnect(p)
+	case 2, 3, 4:
+		g.connect(p)
+	case 5:
+		p.silent = !p.silent && g.pick(2) == 0
+		g.converge()
+	case 6, 7:
+		g.operate()
+	case 8:
+		g.wait(time.Duration(g.pick(200)) * time.Second)
+	default:
+		line := g.message()
+		if s := g.compose(line); s.period != 0 && g.pick(8) > 0 {
+			g.lines[s.state] = line
+			g.keep(s)
+		} else {
+			g.say(s)
+		}
+	}
+	g.wait(time.Duration(g.pick(4)*g.pick(250)) * time.Millisecond)
+}
+
+func (g *gremlin) operate() {
+	edits := []string{
+		"rsvp.refresh_reduction: " + oneOf(g, "true", "false"),
+		"vpns.red.admission: " + oneOf(g, "access", "backbone", "backbone"),
+		"tunnels.west:" + oneOf(g, "", " {from: pe2, to: pe1, bandwidth: 1M}"),
+		"rsvp.integrity:" + oneOf(g, "", " {keys: [{id: 1, algorithm: hmac-sha1, secret_file: core}]}"),
+	}
+	if !g.modest {
+		proxy := oneOf(g, "", " {incoming: true}", " {outgoing: true}", " {outgoing: true, return_path: true}", " {incoming: true, return_path: true}")
+		edits = append(edits,
+			"tunnels.east.bandwidth: "+oneOf(g, "200k", "1M", "3M"),
+			"tunnels.spare:"+oneOf(g, "", " {from: pe1, to: pe2, bandwidth: 500k}", " {from: pe1, to: pe3, bandwidth: 500k}"),
+			"vpns.red.sites."+oneOf(g, "red-a", "red-b", "red-d")+".proxy:"+proxy,
+			"vpns.red.sites.red-c.rd: "+oneOf(g, `"65000:103"`, `"65000:102"`),
+			"vpns.red.sites.red-c.prefixes: "+oneOf(g, "[192.0.2.32/28]", "[192.0.2.32/28, 203.0.113.0/25]"),
+			"vpns.red.preemption: {max_priority: 2}",
+			"vpns.red.quota:"+oneOf(g, "", " {bandwidth: 600k}", " {flows: 3}"),
+		)
+	}
+	edit := oneOf(g, edits...)
+	g.edits = append(g.edits, edit)
+	g.apply(edit)
+}
+
+// play runs some steps on a network that loses, repeats and reorders, and then mends that network.
+func play(tb testing.TB, modest bool, pick func(int) int, more func() bool) *gremlin {
+	g := &gremlin{world: newWorld(tb), pick: pick, modest: modest, lines: make(map[string]string)}
+	sound, prompt := g.delays, g.lag
+	g.delays = func(_, _ string) (delays []time.Duration) {
+		for range oneOf(g, 1, 1, 1, 1, 0, 2) {
+			delays = append(delays, time.Duration(g.pick(3)*g.pick(3)*g.pick(200))*time.Millisecond)
+		}
+		return delays
+	}
+	g.lag = func() time.Duration { return oneOf[time.Duration](g, 0, 0, 0, 0, 5, 5, 50, 50, 300, 1500) * time.Millisecond }
+	for more() {
+		g.step()
+	}
+	g.delays, g.lag = sound, prompt
+	for _, p := range g.pes {
+		if p.silent = false; p.stream == nil {
+			g.connect(p)
+		}
+	}
+	g.converge()
+	return g
+}
+
+// agree checks that the PEs and the ledger have the same claims.
+func (w *world) agree() {
+	w.tb.Helper()
+	believed, booked := make(map[string]string), make(map[string]string)
+	for _, p := range w.pes {
+		for id, c := range p.node.admission.claims {
+			believed[fmt.Sprint(p.name, " ", id, " ", id.Name())] = fmt.Sprint(c.held.Bandwidth, c.held.From, c.held.To, " ", c.tunnel)
+		}
+	}
+	for r := range w.ledger.Reservations("") {
+		for _, c := range r.Claims() {
+			booked[fmt.Sprint(c.Router, " ", r.Flow, " ", r.Name)] = fmt.Sprint(c.Bandwidth, c.From, c.To, " ", c.Tunnel)
+		}
+	}
+	if diff := cmp.Diff(booked, believed); diff != "" {
+		w.tb.Errorf("the ledger (-) and the PEs (+) differ:\n%s", diff)
+	}
+}
+
+// seeded runs a test on many plays. A failure names its seed, and -run repeats it.
+func seeded(t *testing.T, modest bool, test func(*testing.T, *gremlin)) {
+	for seed := range uint64(*seeds) {
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
+			steps := 0
+			g := play(t, modest, rand.New(rand.NewPCG(seed, 0)).IntN, func() bool { steps++; return steps <= 200 })
+			g.wait(15 * time.Minute) // longer than a blockade and a lifetime
+			g.agree()
+			test(t, g)
+		})
+	}
+}
+
+// The world checks after each decision that no pool is overbooked.
+func TestAllBandwidthComesBack(t *testing.T) {
+	seeded(t, false, func(_ *testing.T, g *gremlin) { g.drain() })
+}
+
+func TestLossLeavesNoTrace(t *testing.T) {
+	seeded(t, true, func(t *testing.T, g *gremlin) {
+		calm := newWorld(t, g.edits...)
+		for _, state := range slices.Sorted(maps.Keys(g.kept)) {
+			calm.keep(calm.compose(g.lines[state]))
+		}
+		calm.wait(2 * time.Minute)
+		if diff := cmp.Diff(calm.pools(), g.pools()); diff != "" {
+			t.Errorf("the same calls hold other bandwidth on a sound network (-) than after the faults (+):\n%s", diff)
+		}
+		g.drain()
+	})
+}
+
+// FuzzNode plays a script of choices, and then gives a PE any packet at all, twice.
+func FuzzNode(f *testing.F) {
+	ports := []string{"red-a", "red-b", "open-a", "open-b", "192.0.2.1>pe2", "192.0.2.2>pe1"}
+	const vpn = "to=203.0.113.9:5004@65000:102 from=198.51.100.7:4000@65000:101"
+	w := newWorld(f)
+	for i, line := range []string{
+		"red-a Path adspec=cl,gs priority=3 app=APP=voice dclass=46 id=1", "red-a Path to=[2001:db8:b::9]:1 from=[2001:db8:a::7]:1",
+		"red-a PathTear", "red-a ResvErr error=1/2 in-place", "red-a ResvConf", "red-a Srefresh ids=1,2",
+		"red-b Resv guaranteed=90k confirm", "red-b Resv style=WF scope=198.51.100.7", "red-b ResvTear", "red-b PathErr error=2/3",
+		"open-a Path kind=ipsec", "open-b Resv style=SE from=198.51.100.7:4000,198.51.100.8:1",
+		"192.0.2.1>pe2 Path tunnel=192.0.2.1#1 id=9 " + vpn, "192.0.2.2>pe1 Resv " + vpn,
+	} {
+		script := make([]byte, 40*i)
+		_, _ = rand.NewChaCha8([32]byte{byte(i)}).Read(script)
+		f.Add(script, uint8(slices.Index(ports, strings.Fields(line)[0])), w.compose(line).packet.Payload)
+	}
+	f.Fuzz(func(t *testing.T, script []byte, port uint8, payload []byte) {
+		script = script[:min(len(script), 2000)]
+		g := play(t, false, func(n int) (choice int) {
+			if len(script) > 0 {
+				choice, script = int(script[0])%n, script[1:]
+			}
+			return choice
+		}, func() bool { return len(script) > 0 })
+		for _, line := range []string{"red-a Path", "open-a Path", "red-b Resv"} {
+			g.say(g.compose(line))
+			g.wait(time.Second)
+		}
+		s := g.compose(ports[int(port)%len(ports)] + " Resv")
+		if s.packet.Payload = slices.Clone(payload); len(payload) >= 8 {
+			// Without a checksum and with the right length, a mutation gets past the header.
+			copy(s.packet.Payload[2:], []byte{0, 0, s.packet.TTL, 0, byte(len(payload) >> 8), byte(len(payload))})
+		}
+		g.deliver(s.to, s.port, s.packet, []time.Duration{0, time.Second})
+		g.drain()
+	})
+}
