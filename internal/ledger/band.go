@@ -69,11 +69,18 @@ func (b *books) eachBand(r *Reservation, visit func(*pool, band, *packedClaim)) 
 			continue
 		}
 		for _, p := range b.poolsOf(make([]*pool, 0, usualPools), c) {
-			if p.bounded() {
+			if p.ranked() {
 				visit(p, band{vpn: vpn.Name, defending: traits.Defending}, &r.claims[i])
 			}
 		}
 	}
+}
+
+func (b *books) bandsOf(p *pool) []*band {
+	if p.id.Kind == SiteQuota {
+		return b.sites[p.id.Name].from.bands
+	}
+	return p.bands
 }
 
 func (p *pool) findBand(key band) (int, bool) {
@@ -112,12 +119,12 @@ func (b *books) inheritBands(old *books) bool {
 		}
 	}
 	for id, p := range b.pools {
-		if before := old.pools[id]; p.isQuota() && p.bounded() && p.Claims > 0 && (before == nil || !before.bounded()) {
+		if before := old.pools[id]; p.isQuota() && p.ranked() && p.Claims > 0 && (before == nil || !before.ranked()) {
 			return false
 		}
 	}
 	for id, p := range b.pools {
-		if before := old.pools[id]; before != nil && p.bounded() {
+		if before := old.pools[id]; before != nil && p.ranked() {
 			p.bands = before.bands
 		}
 	}

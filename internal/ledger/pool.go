@@ -63,9 +63,10 @@ type pool struct {
 
 func (p *pool) isQuota() bool { return p.id.Kind >= SiteQuota }
 
-// bounded is false for a quota that only counts.
-func (p *pool) bounded() bool {
-	return !p.isQuota() || bounds(network.Quota{Bandwidth: p.Size, Flows: p.maxClaims})
+// ranked reports whether the pool keeps bands. A quota that only counts needs
+// none, and a site's quota has the same claims as its access link.
+func (p *pool) ranked() bool {
+	return !p.isQuota() || p.id.Kind != SiteQuota && bounds(network.Quota{Bandwidth: p.Size, Flows: p.maxClaims})
 }
 
 func bounds(q network.Quota) bool { return q.Bandwidth < units.MaxBandwidth || q.Flows < math.MaxInt }

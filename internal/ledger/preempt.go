@@ -117,7 +117,7 @@ func (b *books) shortages(claims []Claim) []shortage {
 				continue
 			}
 			var weaker []*band
-			for _, band := range p.bands {
+			for _, band := range b.bandsOf(p) {
 				if band.defending < traits.Preemption && (band.vpn == vpn.Name || vpn.Preemption.OtherVPNs) {
 					weaker = append(weaker, band)
 				}

@@ -39,7 +39,7 @@ func noRoute(format string, args ...any) *Refusal {
 	return &Refusal{Reason: NoRoute, Message: fmt.Sprintf(format, args...)}
 }
 
-// tooBig refuses a flow whose packets would have to be fragmented (RFC 2211 §5, RFC 2212).
+// tooBig refuses a flow whose packets would have to be fragmented (RFC 2211 §5).
 func tooBig(id PoolID, mtu uint32, c Claim) *Refusal {
 	return &Refusal{
 		Reason: MTU, Pool: id, Requested: c.Bandwidth,

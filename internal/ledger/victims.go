@@ -139,7 +139,7 @@ func (r *raid) candidates() []*victim {
 	known := make(map[*Reservation]*victim)
 	for i := range r.shortages {
 		s, further := &r.shortages[i], 0
-		if len(r.shortages) > 1 {
+		if len(r.shortages) > 1 || s.pool.isQuota() { // a two-way booking is in a quota twice
 			further = lookahead
 		}
 		for _, band := range s.bands {

@@ -1,0 +1,24 @@
+package ledger
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestCheckFindsDamage(t *testing.T) {
+	tunnel := PoolID{Kind: OnTunnel, Name: "east"}
+	for want, damage := range map[string]func(*fixture){
+		"tunnel east is booked as":  func(f *fixture) { f.books.pools[tunnel].Used-- },
+		"can be preempted":          func(f *fixture) { f.books.pools[tunnel].bands = nil },
+		"would never expire":        func(f *fixture) { f.bookings.Clear() },
+		"link p1:pe1 from pe1":      func(f *fixture) { f.Layout().Link("p1:pe1", "pe1").remove(f.Layout().Tunnels["east"]) },
+		"from red-a has 0 b/s free": func(f *fixture) { f.Network().Sites["red-a"].Bandwidth = 0 },
+	} {
+		f := start(t, east("1M"), vpn("red", "preemption: {max_priority: 9}"))
+		f.must(f.book("one", red(0, 80*k), false))
+		damage(f)
+		if err := f.Check(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
