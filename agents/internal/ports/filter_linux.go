@@ -58,6 +58,24 @@ func siteFilter(links []Link) program {
 		byVLAN(append(byType, drop...), drop))
 }
 
+// linkFilter spares the reader of a backbone link all but RSVP. Its offsets are
+// from the IP header. The interface's VLANs are other links.
+func linkFilter(index int, ends Ends) program {
+	accept, drop := verdict(maxFrame), verdict(0)
+	own := ends.Own.AsSlice()
+	toUs := func(offset uint32) program {
+		return slices.Concat(load(offset, 4), when(be.Uint32(own[len(own)-4:]), accept), drop)
+	}
+	// A header of five words has no Router Alert.
+	isRSVP := slices.Concat(load(9, 1), when(rsvp.Protocol, load(0, 1), when(0x45, toUs(16)), accept), drop)
+	if ends.IPv6 {
+		isRSVP = slices.Concat(load(6, 1), when(protoHopByHop, accept),
+			when(rsvp.Protocol, toUs(36)), when(protoFragment, toUs(36)), when(protoDestination, toUs(36)), drop)
+	}
+	return slices.Concat(program{bpf.LoadExtension{Num: bpf.ExtType}}, when(unix.PACKET_OTHERHOST, drop),
+		program{bpf.LoadExtension{Num: bpf.ExtInterfaceIndex}}, when(uint32(index), isRSVP), drop)
+}
+
 func assemble(p program) ([]unix.SockFilter, error) {
 	raw, err := bpf.Assemble(p)
 	filter := make([]unix.SockFilter, len(raw))

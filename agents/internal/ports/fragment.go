@@ -2,6 +2,7 @@ package ports
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -11,7 +12,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// The bounds of reassembly on one site port, which so holds at most 4 MiB. A
+// The bounds of reassembly on one port, which so holds at most 4 MiB. A
 // new datagram pushes out the oldest, and one with too many fragments is dropped.
 const (
 	maxPartials    = 64
@@ -163,4 +164,18 @@ func (r reassembly) add(f fragment, now time.Time) (rsvp.Packet, bool) {
 
 func (r reassembly) expire(now time.Time) {
 	maps.DeleteFunc(r, func(_ datagramID, d *partial) bool { return now.Sub(d.began) >= reassemblyTime })
+}
+
+// receive returns the RSVP packet that an IP packet is or completes, if any.
+func (r reassembly) receive(packet []byte, now time.Time) (rsvp.Packet, bool) {
+	p, err := rsvp.ParsePacket(packet)
+	if !errors.Is(err, rsvp.ErrFragment) {
+		p.Payload = bytes.Clone(p.Payload)
+		return p, err == nil
+	}
+	f, err := parseFragment(packet)
+	if err != nil {
+		return rsvp.Packet{}, false
+	}
+	return r.add(f, now)
 }

@@ -16,6 +16,9 @@ func OpenSite(string, []Link, Deliver) (Port, error) { return nil, errNeedsLinux
 // OpenCore needs Linux.
 func OpenCore(netip.Addr, Deliver) (Port, error) { return nil, errNeedsLinux }
 
+// OpenLink needs Linux.
+func OpenLink(string, Ends, Deliver) (Port, Ends, error) { return nil, Ends{}, errNeedsLinux }
+
 // growBuffers takes the largest size that the system allows.
 func growBuffers(conn *net.UDPConn) {
 	for size := socketBuffer; size > 0; size /= 2 {

@@ -1,6 +1,7 @@
-// Package ports carries RSVP packets between a PE and its sites, and between
-// PEs. It owns the sockets and what lies below RSVP: neighbours, fragments and
-// the isolation of sites. It does not look inside a message and keeps no RSVP state.
+// Package ports carries RSVP packets between a PE and its sites, between PEs,
+// and over backbone links. It owns the sockets and what lies below RSVP: neighbours,
+// fragments and the isolation of sites. It looks inside a message only to tell
+// RSVP-TE from the rest, and keeps no RSVP state.
 package ports
 
 import (
@@ -13,7 +14,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// Port is an open way to a site or to the core. It is safe for concurrent use.
+// Port is an open way to a site, the core or a neighbour. It is safe for concurrent use.
 type Port interface {
 	// Send does not wait for the network. When a queue is full it drops the
 	// packet and returns an error.

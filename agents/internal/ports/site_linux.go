@@ -65,8 +65,8 @@ func (s *site) open(links []Link) error {
 		return err
 	}
 	growBuffers(s.file)
-	if err := unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}); err != nil {
-		return fmt.Errorf("attach a filter: %w", err)
+	if err := attach(fd, filter); err != nil {
+		return err
 	}
 	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &unix.PacketMreq{Ifindex: int32(s.index), Type: unix.PACKET_MR_ALLMULTI}); err != nil {
 		return fmt.Errorf("receive multicast: %w", err)
@@ -101,21 +101,9 @@ func (s *site) tick() error {
 // refresh asks through the socket, which knows its own network namespace.
 func (s *site) refresh(now time.Time) error {
 	var address mac
-	err := control(s.file, func(fd int) error {
-		bound, err := unix.Getsockname(fd)
-		if err != nil {
-			return err
-		}
-		request, err := unix.NewIfreq(s.name)
-		if err != nil {
-			return err
-		}
-		link := bound.(*unix.SockaddrLinklayer)
-		if link.Ifindex != s.index || unix.IoctlIfreq(fd, unix.SIOCGIFMTU, request) != nil {
-			return errInterfaceGone
-		}
-		address, s.station.mtu = mac(link.Addr[:]), int(request.Uint32())
-		return nil
+	err := control(s.file, func(fd int) (err error) {
+		address, s.station.mtu, err = boundTo(fd, s.name, s.index)
+		return err
 	})
 	if err == nil && address != s.station.mac {
 		s.station.mac = address

@@ -40,3 +40,27 @@ func explain(err error) error {
 	}
 	return err
 }
+
+func attach(fd int, filter []unix.SockFilter) error {
+	if err := unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}); err != nil {
+		return fmt.Errorf("attach a filter: %w", err)
+	}
+	return nil
+}
+
+// boundTo returns the MAC and MTU of the interface of a packet socket.
+func boundTo(fd int, name string, index int) (address mac, mtu int, err error) {
+	bound, err := unix.Getsockname(fd)
+	if err != nil {
+		return mac{}, 0, err
+	}
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return mac{}, 0, err
+	}
+	link := bound.(*unix.SockaddrLinklayer)
+	if link.Ifindex != index || unix.IoctlIfreq(fd, unix.SIOCGIFMTU, request) != nil {
+		return mac{}, 0, errInterfaceGone
+	}
+	return mac(link.Addr[:]), int(request.Uint32()), nil
+}

@@ -128,3 +128,22 @@ func TestHostsAreBoundedAndExpire(t *testing.T) {
 		t.Errorf("hosts after a silence: %v", h.list(later))
 	}
 }
+
+func TestLinkUDP(t *testing.T) {
+	neighbour, there := udpSocket(t)
+	stranger, _ := udpSocket(t)
+	here, in := freeEndpoint(t), newInbox()
+	port := must(OpenLinkUDP(here, there, in.deliver))
+	defer port.Close()
+
+	p := packet(addr("192.0.2.1"), addr("192.0.2.3"), true, 8)
+	must(stranger.WriteToUDPAddrPort(must(packet(p.Src, p.Dst, true, 12).Append(nil)), here))
+	must(neighbour.WriteToUDPAddrPort(must(p.Append(nil)), here))
+	in.expect(t, p)
+
+	check(port.Send(p))
+	buffer := make([]byte, 100)
+	if got := buffer[:must(neighbour.Read(buffer))]; !bytes.Equal(got, must(p.Append(nil))) {
+		t.Errorf("the neighbour got %x", got)
+	}
+}
