@@ -108,7 +108,10 @@ func TestLinkTakesRSVPTEFromTheKernel(t *testing.T) {
 			carry(t, c.out, c.atTransit, packet(c.from, c.to, true, size))
 			carry(t, c.back, c.atHead, packet(c.ends.Neighbour, c.ends.Own, false, size))
 			// The tail-end has not had the Path, and the link's port does not get this.
-			carry(t, core, atTail, packet(c.from, c.to, false, size))
+			plain := packet(c.from, c.to, false, size)
+			check(core.Send(plain))
+			plain.TTL--
+			atTail.expect(t, plain)
 			carry(t, c.out, c.atTransit, packet(c.ends.Own, c.ends.Neighbour, false, size))
 		}
 		for _, n := range []*namespace{c.head, c.transit} {
