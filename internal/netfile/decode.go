@@ -2,6 +2,7 @@ package netfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -111,9 +112,11 @@ func listOf(m protoreflect.MessageDescriptor, noun string) protoreflect.FieldDes
 	return nil
 }
 
+var wordStart = regexp.MustCompile(`([a-z])([A-Z])`)
+
 func nounOf(f protoreflect.FieldDescriptor) string {
 	if f.IsList() {
-		return strings.ToLower(string(f.Message().Name()))
+		return strings.ToLower(wordStart.ReplaceAllString(string(f.Message().Name()), "$1 $2"))
 	}
 	return string(f.Name())
 }

@@ -179,6 +179,11 @@ func (p place) share(field string, text *string) (s share) {
 			p.fault(field, "%v", err)
 			return share{}
 		}
+		// No class can use so little, so it is a percentage that has lost its sign.
+		if 0 < s.fixed && s.fixed <= 100 {
+			p.fault(field, "%s is only %v: write a percentage as in \"30%%\", or a bandwidth as in \"30M\"", Quote(*text), s.fixed)
+			return share{}
+		}
 	}
 	*text = s.String()
 	return s
