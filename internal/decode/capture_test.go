@@ -197,6 +197,18 @@ func survives(t *testing.T, file []byte) {
 	}
 }
 
+func TestAnyOneByteMayBeDamaged(t *testing.T) {
+	for _, file := range [][]byte{pcapng(), pcap(101, bundle())} {
+		for at := range file {
+			for _, value := range []byte{0, 1, 4, 8, 0x40, 0x7f, 0x80, 0xff} {
+				damaged := slices.Clone(file)
+				damaged[at] = value
+				survives(t, damaged)
+			}
+		}
+	}
+}
+
 func FuzzFile(f *testing.F) {
 	f.Add(pcapng())
 	f.Add(pcap(101, bundle(), ipv4(46, 0x2000, path[:32]), ipv4(46, 4, path[32:])))
