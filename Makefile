@@ -12,7 +12,7 @@ TOOL_golangci-lint      := github.com/golangci/golangci-lint/v2/cmd/golangci-lin
 TOOL_grpcurl            := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 TOOL_govulncheck        := golang.org/x/vuln/cmd/govulncheck@v1.10.0
 
-.PHONY: build demo test race lint generate tools vuln clean
+.PHONY: build demo test race lint generate bpf tools vuln clean
 
 build:
 	go build -ldflags "-X $(MODULE)/internal/version.release=$(VERSION)" -o bin/trunkline ./cmd/trunkline
@@ -35,6 +35,13 @@ lint: bin/golangci-lint bin/buf
 generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 	bin/buf format --write
 	bin/buf generate
+
+# The object is committed, and serves every little-endian machine. This needs clang, llvm and libbpf-dev.
+bpf:
+	cd agents/internal/dataplane/bpf && \
+	clang -target bpfel -mcpu=v3 -O2 -g -Wall -Werror -fno-strict-aliasing -fdebug-compilation-dir=. \
+		-idirafter /usr/include/$$(clang -print-multiarch) -c programs.c -o programs.o && \
+	llvm-strip -g programs.o
 
 # What the tests use if it is there.
 tools: bin/grpcurl

@@ -30,8 +30,8 @@ type Reservation struct {
 	// A packet counts as at least MinPolicedUnit bytes, and one above MaxPacket,
 	// unless that is 0, is excess (RFC 2211 §6).
 	MinPolicedUnit, MaxPacket uint32
-	// Tunnel carries what conforms. With 0 that goes, in its class, to the local
-	// site or by the best-effort way that its route names.
+	// Tunnel carries what conforms, and is 0 for a flow to a local site. A packet
+	// whose route leads elsewhere travels best effort.
 	Tunnel TunnelID
 	// Class marks what conforms. With 0 it is the tunnel's, or 1 without a tunnel.
 	Class Class

@@ -1,0 +1,88 @@
+// Finding a packet's reservation and holding it to its token bucket.
+#pragma once
+
+#include "parse.h"
+
+static __always_inline struct flow *try_shape(struct flow_key *key, u32 shapes, enum shape shape, u32 selector)
+{
+	if (!(shapes & 1 << shape))
+		return 0;
+	key->shape = shape;
+	key->selector = selector;
+	return bpf_map_lookup_elem(&flows, key);
+}
+
+// classify tries the shapes in use from the most specific to the least.
+static __noinline struct flow *classify(const struct packet *p, u64 site, const struct route *route)
+{
+	struct settings *self = only_entry(&settings);
+	if (!self)
+		return 0;
+	u32 shapes = self->shapes;
+	// Only the first fragment shows ports. Alone it is of no use, so it gets no better service than the rest.
+	if (p->fragment || !p->has_head)
+		shapes &= ~(1 << SHAPE_PORTS | 1 << SHAPE_SPI | 1 << SHAPE_SOURCE_TO_PORT | 1 << SHAPE_TO_PORT);
+	u32 ports = bpf_ntohl(p->head[0]);
+	struct flow_key key = {.site = site, .dst = p->dst, .src = p->src, .protocol = p->protocol, .dst_port = ports};
+	struct flow *flow;
+	if ((flow = try_shape(&key, shapes, SHAPE_PORTS, ports >> 16)))
+		return flow;
+	key.dst_port = 0;
+	if (p->protocol == ESP || p->protocol == AH)
+		if ((flow = try_shape(&key, shapes, SHAPE_SPI, bpf_ntohl(p->protocol == AH ? p->head[1] : p->head[0]))))
+			return flow;
+	key.protocol = 0;
+	if (p->ipv6 && (flow = try_shape(&key, shapes, SHAPE_FLOW_LABEL, p->flow_label)))
+		return flow;
+
+	key.protocol = p->protocol;
+	key.dst_port = ports;
+	if ((flow = try_shape(&key, shapes, SHAPE_SOURCE_TO_PORT, 0)))
+		return flow;
+	key.src = (struct address){};
+	if ((flow = try_shape(&key, shapes, SHAPE_TO_PORT, 0)))
+		return flow;
+	key.dst_port = 0;
+	key.src = p->src;
+	if ((flow = try_shape(&key, shapes, SHAPE_SOURCE_PROTOCOL, 0)))
+		return flow;
+	key.src = (struct address){};
+	if ((flow = try_shape(&key, shapes, SHAPE_PROTOCOL, 0)))
+		return flow;
+
+	key.protocol = 0;
+	key.src = p->src;
+	if ((flow = try_shape(&key, shapes, SHAPE_SOURCE_DSCP, p->dscp)))
+		return flow;
+	key.src = (struct address){};
+	if ((flow = try_shape(&key, shapes, SHAPE_DSCP, p->dscp)))
+		return flow;
+	key.dst = route->pe;
+	*(u64 *)&key.src = route->site;
+	return try_shape(&key, shapes, SHAPE_TOWARD, route->label << 6 | p->dscp);
+}
+
+// conforms takes a packet's tokens if the bucket has them, and counts it either way.
+static __noinline int conforms(const struct flow *flow, u32 length, int drop_excess)
+{
+	struct bucket *bucket = bpf_map_lookup_elem(&buckets, &flow->reservation);
+	if (!bucket)
+		return 0;
+	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, depth = flow->depth, cost = depth + 1;
+	u32 unit = flow->min_unit < 0xffff ? flow->min_unit : 0xffff;
+	if (flow->rate && (!flow->max_packet || length <= flow->max_packet))
+		cost = (length > unit ? length : unit) * (8000000000 * TICKS_PER_NS) / flow->rate;
+
+	bpf_spin_lock(&bucket->lock);
+	u64 due = bucket->due > now ? bucket->due : now;
+	// A bucket is never less than empty, even just after it was made smaller.
+	if (due > now + depth)
+		due = now + depth;
+	int fits = due + cost <= now + depth;
+	bucket->due = fits ? due + cost : due;
+	struct count *count = fits ? &bucket->conforming : drop_excess ? &bucket->dropped : &bucket->demoted;
+	count->packets++;
+	count->bytes += length;
+	bpf_spin_unlock(&bucket->lock);
+	return fits;
+}

@@ -1,0 +1,64 @@
+// The programs' entry points. XDP decides and rewrites, and tc then sends the
+// packet, because a redirect from generic XDP would pass the queues by.
+
+#include "core.h"
+#include "neighbour.h"
+#include "queue.h"
+#include "site.h"
+
+// The kernel lends bpf_fib_lookup only to programs under a licence that it takes for compatible with its own.
+char licence[] SEC("license") = "Dual MIT/GPL";
+
+static __always_inline int receive(struct xdp_md *ctx, int from_site)
+{
+	u32 index = ctx->ingress_ifindex;
+	struct work *w = only_entry(&work);
+	struct attachment *in = bpf_map_lookup_elem(&attachments, &index);
+	if (!w || !in)
+		return from_site ? XDP_DROP : XDP_PASS;
+	w->handoff.from = 0;
+	enum drop drop = from_site ? receive_from_site(ctx, w, in->port) : receive_from_core(ctx, w, in);
+	if (!drop)
+		return XDP_PASS;
+	count_drop(drop);
+	return XDP_DROP;
+}
+
+// For a program that takes fragments, the kernel copies the frame to a buffer
+// of its own. That frees a sender behind a veth from waiting on our queues.
+SEC("xdp.frags")
+int trunkline_site(struct xdp_md *ctx)
+{
+	return receive(ctx, 1);
+}
+
+SEC("xdp.frags")
+int trunkline_core(struct xdp_md *ctx)
+{
+	return receive(ctx, 0);
+}
+
+SEC("tc")
+int trunkline_gate(struct __sk_buff *skb)
+{
+	int action = take_handoff(skb);
+	if (action != TC_ACT_UNSPEC || (skb->vlan_present && skb->vlan_tci & 0xfff))
+		return action;
+	// Packet sockets have had the frame, and the kernel's own stack must not.
+	if (!answer_neighbour(skb))
+		return TC_ACT_SHOT;
+	skb->priority = QUEUE(NETWORK_CONTROL);
+	return bpf_redirect(skb->ifindex, 0);
+}
+
+SEC("tc")
+int trunkline_relay(struct __sk_buff *skb)
+{
+	return take_handoff(skb);
+}
+
+SEC("tc")
+int trunkline_rank(struct __sk_buff *skb)
+{
+	return QUEUE(class_of_own(skb));
+}

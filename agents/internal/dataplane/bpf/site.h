@@ -1,0 +1,90 @@
+// XDP on a site's interface: what a CE sends.
+#pragma once
+
+#include "icmp.h"
+#include "police.h"
+#include "route.h"
+
+// is_for_agent picks what the agent's packet socket should see. After that, tc drops it.
+static __always_inline int is_for_agent(const struct packet *p, const struct port *site)
+{
+	int to_us = same_address(&p->dst, p->ipv6 ? &site->pe[1] : &site->pe[0]);
+	int on_link = to_us || !is_routable(&p->dst, p->ipv6);
+	// RFC 6016 §6 and §7.3: with RSVP off, and for protocol 134, Router Alert means nothing.
+	if (p->protocol == RSVP)
+		return site->rsvp && (on_link || p->router_alert);
+	return on_link && p->protocol == (p->ipv6 ? ICMPV6 : ICMP);
+}
+
+// The same for all packets of a flow, its fragments included.
+static __always_inline u32 flow_entropy(const struct packet *p)
+{
+	u32 ports = p->has_head && !p->fragment && (p->protocol == TCP || p->protocol == UDP) ? p->head[0] : 0;
+	return (u32)((p->src.word[3] * 31 + p->dst.word[3] + ports) * 0x9e3779b1) >> 18;
+}
+
+static __noinline enum drop forward_from_site(struct xdp_md *ctx, struct work *w, u64 id, int drop_excess)
+{
+	struct packet *p = &w->packet;
+	struct route route;
+	if (!find_route(&route, id, p))
+		return DROP_NO_ROUTE;
+	if (p->ttl <= 1)
+		return DROP_TTL_EXPIRED;
+
+	u32 class = BEST_EFFORT;
+	struct flow *flow = classify(p, id, &route);
+	if (flow && !conforms(flow, p->length, drop_excess)) {
+		if (drop_excess)
+			return DROP_EXCESS;
+		flow = 0;
+	}
+	enum drop drop = OK;
+	if (flow && !route.site && way_by_tunnel(&w->way, flow->tunnel, &route.pe) == OK) {
+		class = flow->class ?: w->way.class;
+	} else {
+		if (flow && route.site && !flow->tunnel)
+			class = flow->class ?: 1;
+		w->entropy = flow_entropy(p);
+		drop = way_by_route(ctx, w, &route);
+	}
+	if (drop || (drop = check_size(w, route.site ? 0 : LABEL_SIZE)))
+		return drop;
+	decrement_ttl(ctx, p->ipv6);
+	return emit_by_route(ctx, w, &route, class);
+}
+
+static __always_inline enum drop receive_from_site(struct xdp_md *ctx, struct work *w, u64 id)
+{
+	struct packet *p = &w->packet;
+	struct port *site = bpf_map_lookup_elem(&ports, &id);
+	struct ethernet *eth = AT(ctx, struct ethernet, 0);
+	if (!site || !eth)
+		return DROP_NOT_FORWARDABLE;
+	u16 type = eth->type;
+	// A tagged frame belongs to a VLAN's interface, which may be another site's.
+	if (type == ETHER_ARP || type == ETHER_VLAN || type == ETHER_SERVICE_VLAN)
+		return OK;
+	if (type == ETHER_MPLS || type == ETHER_MPLS_UPSTREAM)
+		return DROP_LABELLED_FROM_SITE;
+	if (type != ETHER_IPV4 && type != ETHER_IPV6)
+		return DROP_NOT_FORWARDABLE;
+	int for_us = same_mac(&eth->dst, &site->mac) && is_host_mac(&eth->src);
+	w->sender = eth->src;
+	if (parse_ip(ctx, p, sizeof(*eth)) || type != ether_type(p->ipv6))
+		return DROP_MALFORMED;
+	if (is_for_agent(p, site))
+		return OK;
+	if (!for_us || !is_routable(&p->dst, p->ipv6) || !is_routable(&p->src, p->ipv6) ||
+	    same_address(&p->dst, p->ipv6 ? &site->pe[1] : &site->pe[0]))
+		return DROP_NOT_FORWARDABLE;
+	if (bpf_xdp_adjust_head(ctx, sizeof(*eth)) || trim(ctx, p->length))
+		return DROP_MALFORMED;
+
+	enum drop drop = forward_from_site(ctx, w, id, site->drop_excess);
+	if (!drop || !make_error(ctx, w, site, drop))
+		return drop;
+	count_drop(drop);
+	w->way = (struct way){.index = site->index, .dst = w->sender, .src = site->mac};
+	return emit(ctx, w, ether_type(p->ipv6), BEST_EFFORT, 0);
+}

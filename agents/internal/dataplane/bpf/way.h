@@ -1,0 +1,142 @@
+// Choosing how a packet leaves, which changes only work.way, and then sending it so.
+#pragma once
+
+#include "parse.h"
+
+#define LOOPBACK_INDEX 1
+
+static __always_inline enum drop way_to_port(struct way *way, u64 id, int ipv6)
+{
+	struct port *port = bpf_map_lookup_elem(&ports, &id);
+	if (!port)
+		return DROP_NO_ROUTE;
+	if (!port->up)
+		return DROP_LINK_DOWN;
+	way->tunnel = way->mtu = way->stack.depth = way->udp = way->unresolved = 0;
+	way->index = port->index;
+	way->room = port->mtu;
+	way->src = port->mac;
+	way->dst = ipv6 ? port->neighbour[1] : port->neighbour[0];
+	return is_host_mac(&way->dst) ? OK : DROP_NO_NEIGHBOUR;
+}
+
+// way_by_tunnel also fails if pe is given and the tunnel ends elsewhere.
+static __noinline enum drop way_by_tunnel(struct way *way, u64 id, const struct address *pe)
+{
+	struct tunnel *tunnel = bpf_map_lookup_elem(&tunnels, &id);
+	if (!tunnel)
+		return DROP_NO_ROUTE;
+	bpf_spin_lock(&tunnel->lock);
+	u64 port = tunnel->port;
+	u32 mtu = tunnel->mtu, depth = tunnel->stack.depth;
+	way->pe = tunnel->to;
+	way->stack = tunnel->stack;
+	way->class = tunnel->class;
+	bpf_spin_unlock(&tunnel->lock);
+	if (pe && !same_address(pe, &way->pe))
+		return DROP_NO_ROUTE;
+	enum drop drop = way_to_port(way, port, 0);
+	way->tunnel = id;
+	way->mtu = mtu;
+	way->stack.depth = depth;
+	way->room -= LABEL_SIZE * depth;
+	return drop;
+}
+
+static __noinline enum drop way_in_udp(struct xdp_md *ctx, struct work *w, const struct address *pe)
+{
+	struct settings *self = only_entry(&settings);
+	if (!self || is_mapped(pe) != is_mapped(&self->address))
+		return DROP_NO_ROUTE;
+	// The kernel routes only for an interface that forwards, which a site's does not.
+	struct bpf_fib_lookup fib = {.ifindex = LOOPBACK_INDEX, .l4_protocol = UDP, .sport = w->entropy, .dport = bpf_htons(MPLS_IN_UDP)};
+	u32 overhead = sizeof(struct udp);
+	if (is_mapped(pe)) {
+		fib.family = 2;
+		fib.ipv4_dst = pe->word[3];
+		fib.ipv4_src = self->address.word[3];
+		overhead += sizeof(struct ipv4);
+	} else {
+		fib.family = 10;
+		*(struct address *)fib.ipv6_dst = *pe;
+		*(struct address *)fib.ipv6_src = self->address;
+		overhead += sizeof(struct ipv6);
+	}
+	long found = bpf_fib_lookup(ctx, &fib, sizeof(fib), 0);
+	if (found != BPF_FIB_LKUP_RET_SUCCESS && found != BPF_FIB_LKUP_RET_NO_NEIGH)
+		return DROP_NO_ROUTE;
+	struct attachment *out = bpf_map_lookup_elem(&attachments, &fib.ifindex);
+	struct port *port = out ? bpf_map_lookup_elem(&ports, &out->port) : 0;
+	if (!port || port->site)
+		return DROP_NO_ROUTE;
+	struct way *way = &w->way;
+	way->tunnel = way->mtu = way->stack.depth = 0;
+	way->udp = 1;
+	way->unresolved = found == BPF_FIB_LKUP_RET_NO_NEIGH;
+	way->index = port->index;
+	way->room = port->mtu - overhead;
+	way->pe = *pe;
+	way->src = port->mac;
+	way->dst = way->unresolved ? port->mac : *(struct mac *)fib.dmac;
+	return OK;
+}
+
+static __always_inline enum drop way_best_effort(struct xdp_md *ctx, struct work *w, const struct address *pe)
+{
+	u64 *tunnel = bpf_map_lookup_elem(&peers, pe);
+	if (tunnel && way_by_tunnel(&w->way, *tunnel, pe) == OK)
+		return OK;
+	return way_in_udp(ctx, w, pe);
+}
+
+// push_labels takes the class and TTL from the low bits of a stack entry, and
+// the bottom-of-stack bit for the first label that it pushes.
+static __noinline enum drop push_labels(struct xdp_md *ctx, const struct stack *stack, u32 low_bits)
+{
+	for (int i = MAX_LABELS - 1; i >= 0; i--) {
+		if (i >= stack->depth)
+			continue;
+		u32 *entry = PUSH(ctx, u32);
+		if (!entry)
+			return DROP_NO_HEADROOM;
+		*entry = bpf_htonl(stack->labels[i] << 12 | low_bits);
+		low_bits &= ~BOTTOM_OF_STACK;
+	}
+	return OK;
+}
+
+static __always_inline enum drop push_udp(struct xdp_md *ctx, struct work *w)
+{
+	struct settings *self = only_entry(&settings);
+	u32 length = bpf_xdp_get_buff_len(ctx) + sizeof(struct udp);
+	struct udp *udp = PUSH(ctx, struct udp);
+	if (!udp || !self)
+		return DROP_NO_HEADROOM;
+	// RFC 7510 §3: the source port has 14 bits of entropy. §3.1: no checksum within one provider's network.
+	*udp = (struct udp){bpf_htons(0xc000 | (w->entropy & 0x3fff)), bpf_htons(MPLS_IN_UDP), bpf_htons(length), 0};
+	return push_ip(ctx, &self->address, &w->way.pe, UDP);
+}
+
+// emit wraps a packet of an Ethernet type as its way demands, and hands it to tc.
+static __noinline enum drop emit(struct xdp_md *ctx, struct work *w, u16 type, u32 class, u32 counted)
+{
+	struct way *way = &w->way;
+	enum drop drop = OK;
+	if (way->udp) {
+		drop = push_udp(ctx, w);
+		type = ether_type(!is_mapped(&way->pe));
+	} else if (way->stack.depth) {
+		// RFC 3443 §3.3, the pipe model: a tunnel's TTL is its own.
+		drop = push_labels(ctx, &way->stack, class << 9 | (type == ETHER_MPLS ? 0 : BOTTOM_OF_STACK) | 255);
+		type = ETHER_MPLS;
+	}
+	if (drop || push_ethernet(ctx, &way->dst, &way->src, type))
+		return DROP_NO_HEADROOM;
+	struct count *count = way->tunnel ? bpf_map_lookup_elem(&tunnel_counts, &way->tunnel) : 0;
+	if (count) {
+		count->packets++;
+		count->bytes += counted;
+	}
+	w->handoff = (struct handoff){ctx->ingress_ifindex, bpf_xdp_get_buff_len(ctx), class};
+	return OK;
+}
