@@ -59,7 +59,7 @@ func (b *books) unrank(r *Reservation) { b.eachBand(r, (*pool).leave) }
 
 // eachBand skips the claims that no flow could preempt, so a network that grants no priorities pays nothing.
 func (b *books) eachBand(r *Reservation, visit func(*pool, band, *packedClaim)) {
-	if r == nil {
+	if r == nil || !b.contested {
 		return
 	}
 	for i := range r.claims {

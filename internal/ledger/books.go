@@ -17,6 +17,8 @@ type books struct {
 	sites  map[string]*account
 	// foreign is the highest priority with which any VPN may preempt another's flows.
 	foreign uint16
+	// contested is false if no flow could ever preempt another.
+	contested bool
 }
 
 // account is the pools of one site.
@@ -32,6 +34,7 @@ func newBooks(layout *Layout) *books {
 		if vpn.Preemption.OtherVPNs {
 			b.foreign = max(b.foreign, vpn.Preemption.Max)
 		}
+		b.contested = b.contested || b.foreign > 0 || vpn.Preemption.Max > vpn.Preemption.Min
 		for _, site := range vpn.Sites {
 			b.sites[site.Name] = b.openAccount(site)
 		}

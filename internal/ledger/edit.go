@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // Plan is what a new layout would do to the reservations. It holds until the
@@ -27,6 +28,13 @@ type Plan struct {
 func (l *Ledger) Plan(next *Layout) *Plan {
 	p := &Plan{books: newBooks(next)}
 	touched := l.touchedBy(next)
+	if touched == nil {
+		for id, pool := range p.books.pools {
+			was := l.Pool(id)
+			pool.Used, pool.Claims = was.Used, was.Claims
+		}
+		return p
+	}
 	type ranked struct {
 		*Reservation
 		defending uint16
@@ -89,20 +97,28 @@ func (p *Plan) defending(claims []Claim) (priority uint16) {
 	return priority
 }
 
-// touchedBy returns a test for claims whose sites, tunnel or mapping differ in the next layout.
+// touchedBy returns a test for claims that the next layout may not allow as they
+// are. It returns nil if there is none, and then no reservation need be visited.
 func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 	sites, tunnels := make(map[string]bool), make(map[string]bool)
 	for name, vpn := range l.Network().VPNs {
 		other := next.Network.VPNs[name]
 		same := other != nil && proto.Equal(vpn.Spec, other.Spec)
 		for _, site := range vpn.Sites {
-			sites[site.Name] = !same || !proto.Equal(site.Router.Spec, next.Network.Sites[site.Name].Router.Spec)
+			if a := l.books.sites[site.Name]; a.from.Claims+a.to.Claims > 0 &&
+				(!same || site.Attachment() != next.Network.Sites[site.Name].Attachment()) {
+				sites[site.Name] = true
+			}
 		}
 	}
 	remapped := mappingDiffers(l.Network(), next.Network)
 	for name, old := range l.Layout().Tunnels {
-		other := next.Tunnels[name]
-		tunnels[name] = remapped || !other.Up() || other.MTU < old.MTU || !proto.Equal(old.Tunnel.Spec, other.Tunnel.Spec)
+		if pool := l.Pool(PoolID{Kind: OnTunnel, Name: name}); pool.Claims > 0 && (remapped || !next.Tunnels[name].replaces(old, pool.Used)) {
+			tunnels[name] = true
+		}
+	}
+	if len(sites)+len(tunnels) == 0 {
+		return nil
 	}
 	return func(c Claim) bool {
 		for site := range c.Sites {
@@ -112,6 +128,12 @@ func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 		}
 		return tunnels[c.Tunnel]
 	}
+}
+
+// replaces reports whether p, which may be nil, can carry all the flows of its former self.
+func (p *Placement) replaces(old *Placement, used units.Bandwidth) bool {
+	return p.Up() && p.MTU >= old.MTU && p.Tunnel.Bandwidth >= used &&
+		p.Tunnel.From == old.Tunnel.From && p.Tunnel.To == old.Tunnel.To && p.Tunnel.ClassType == old.Tunnel.ClassType
 }
 
 // mappingDiffers reports whether a flow may have to leave a tunnel that has not changed itself.

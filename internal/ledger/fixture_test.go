@@ -118,13 +118,18 @@ func (f *fixture) equal(what string, got, want any) {
 
 func (f *fixture) apply(parts ...string) {
 	f.t.Helper()
+	f.replace(f.merged(parts...))
+}
+
+func (f *fixture) merged(parts ...string) *pb.Network {
+	f.t.Helper()
 	spec := f.Network().Spec
 	for _, text := range parts {
 		file, err := netfile.Parse("test.yaml", []byte(text))
 		f.must(err)
 		spec = network.Merge(spec, file.Network)
 	}
-	f.replace(spec)
+	return spec
 }
 
 func (f *fixture) remove(kind pb.Kind, name string) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // crowd is a tunnel that is exactly full of calls, each of which could be preempted.
@@ -100,6 +101,25 @@ func BenchmarkHold(b *testing.B) {
 			c.hangUp()
 			c.ask(int(victim[1])<<16|int(victim[2])<<8|int(victim[3]), 0)
 			return changes
+		})
+	}
+}
+
+// An edit that leaves flows alone does not visit them. One of their VPN admits them all again.
+func BenchmarkEdit(b *testing.B) {
+	const calls = 100_000
+	c := newCrowd(b, calls, "{}")
+	c.fill(calls)
+	for name, edit := range map[string]string{"other VPN": vpn("blue", "quota: {flows: 1}"), "own VPN": vpn("red", ranks, "bandwidth: 2T", "bandwidth: 2T")} {
+		net, err := network.Compile(c.merged(edit))
+		c.must(err)
+		next := c.Layout().Next(net, c.Busy())
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				if plan := c.Plan(next); len(plan.Changes) > 0 {
+					b.Fatal(plan.Changes[0].Refusal)
+				}
+			}
 		})
 	}
 }

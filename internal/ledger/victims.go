@@ -131,6 +131,7 @@ func (r *raid) chooseVictims() {
 	}
 	r.spareNeedless()
 	r.softenLast(candidates)
+	r.spareNeedless() // the new last victim may give more to some shortage
 }
 
 // candidates takes from each band its largest claims, until they alone would do. The most useful come first.
