@@ -1,6 +1,7 @@
-// Package agents runs Trunkline's agent on a PE. The agent terminates its
-// sites' RSVP, exchanges VPN routes by BGP, and asks the controller for
-// admission. It is told its router's name and where the controller is; the
+// Package agents runs Trunkline's agent on a router. On any router it signals
+// tunnels and forwards their packets. On a PE it also terminates its sites'
+// RSVP, exchanges VPN routes by BGP, and asks the controller for admission.
+// It is told its router's name and where the controller is; the
 // rest comes from the controller.
 package agents
 
@@ -18,14 +19,19 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/version"
 )
 
-// Config says which PE an agent is.
+// Config says which router an agent runs on.
 type Config struct {
-	// Router is the PE's name in the network.
+	// Router is the router's name in the network.
 	Router string
 	// Controllers lists addresses to try, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Controllers []string
 	// SecretsDir holds the files that the network's INTEGRITY keys name. They are read again every second.
 	SecretsDir string
+	// NoForwarding has the agent only signal, and removes the data plane that an earlier agent left.
+	// Without it the agent forwards if the machine allows, and otherwise says why not.
+	NoForwarding bool
+	// Shape holds each link to the bandwidth that the network states, for interfaces that are faster.
+	Shape bool
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Loopback, if set, replaces the machine's interfaces. Without it the agent
@@ -33,7 +39,7 @@ type Config struct {
 	Loopback *Loopback
 }
 
-// Loopback wires a PE's links to loopback sockets, so that a whole network runs
+// Loopback wires a router's links to loopback sockets, so that a whole network runs
 // on one machine without privileges. Each UDP datagram is one whole IP packet.
 type Loopback struct {
 	// Routers gives, for the address of this and every other PE, where its agent
@@ -41,16 +47,21 @@ type Loopback struct {
 	Routers map[netip.Addr]netip.AddrPort
 	// Sites gives the UDP port of each site's link, which host.DialUDP attaches to.
 	Sites map[string]netip.AddrPort
+	// Links gives the UDP ports of each backbone link, at its routers a and b.
+	Links map[string][2]netip.AddrPort
 }
 
 // Run serves until ctx ends, and then returns nil. It outlasts the controller:
 // admitted flows live on, new ones are refused, and it connects again by itself.
 //
 // It tears nothing down as it stops, so that after a restart its flows come
-// back with their next refreshes and keep their bandwidth.
+// back with their next refreshes and keep their bandwidth. Forwarding goes on meanwhile.
 func Run(ctx context.Context, cfg Config) error {
 	if cfg.Router == "" {
 		return errors.New("the agent needs the name of its router")
+	}
+	if cfg.Shape && (cfg.NoForwarding || cfg.Loopback != nil) {
+		return errors.New("only an agent that forwards can shape its links")
 	}
 	if len(cfg.Controllers) == 0 {
 		cfg.Controllers = []string{dial.DefaultAddress}

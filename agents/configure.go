@@ -3,10 +3,14 @@ package agents
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
 
 	"go.uber.org/zap"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
+	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
@@ -17,8 +21,9 @@ import (
 
 const bgpPort = 179
 
-// configure takes the agent's part of the network. If that cannot be read, the one before stays.
-func (a *agent) configure(config *pb.AgentConfig) {
+// configure takes the agent's part of the network, and the orders for all its
+// tunnels. If the network cannot be read, the one before stays.
+func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 	net, err := network.Compile(config.GetNetwork())
 	if err == nil && net.Routers[a.name] == nil {
 		err = errors.New("it lacks this router")
@@ -28,36 +33,85 @@ func (a *agent) configure(config *pb.AgentConfig) {
 		a.log.Error("keeping the configuration in use", zap.Error(a.configErr))
 		return
 	}
-	a.revision, a.net, a.tunnels = config.GetRevision(), net, signaling.TunnelsOf(net, config.GetNetwork().GetTunnels())
 	self := net.Routers[a.name]
-	a.serve(self)
-	a.sockets.want(self)
-	a.configureBGP()
-	a.log.Info("configured", zap.Int64("revision", a.revision), zap.Int("sites", len(self.Sites)))
+	if a.self != nil && a.self.Role != self.Role {
+		a.retire()
+	}
+	a.revision, a.net, a.self, a.orders = config.GetRevision(), net, self, make(map[string]*pb.TunnelOrder, len(orders))
+	for _, order := range orders {
+		a.orders[order.GetName()] = order
+	}
+	a.statuses = signaling.TunnelsOf(net, config.GetNetwork().GetTunnels())
+	a.forwarding.start(self.Role, a.routes, a.lsps)
+	a.serve()
+	if self.Role == network.PE {
+		a.configureBGP()
+	}
+	a.log.Info("configured", zap.Int64("revision", a.revision), zap.Int("sites", len(self.Sites)), zap.Int("links", len(self.Links)))
 }
 
-// retire ends all service, for a router that has left the network.
+// retire ends all service, for a router that has left the network or changes its role.
 func (a *agent) retire() {
-	bare := *a.net.Routers[a.name]
-	bare.Sites = nil
-	a.serve(&bare)
-	a.sockets.want(nil)
+	bare := *a.self
+	bare.Sites, bare.Links, bare.SignalingAddress = nil, nil, netip.Addr{}
+	a.self, a.orders = &bare, nil
+	a.serve()
+	a.flush()
+	a.sockets.want(nil, nil)
+	a.forwarding.stop()
 	if err := a.bgp.Advertise(nil); err != nil {
 		a.log.Warn("routes were not withdrawn", zap.Error(err))
 	}
-	a.net, a.bgpErr = nil, nil
+	a.net, a.self, a.bgpErr = nil, nil, nil
 }
 
-// serve gives the routing table and the RSVP node a router's sites.
-func (a *agent) serve(self *network.Router) {
-	a.routes.SetSites(self.Address, vrf.SitesOf(self))
+// serve brings every part but BGP in line with the configuration, the secrets and the ports that can be opened.
+func (a *agent) serve() {
 	a.secrets.forget()
-	a.node.Configure(signaling.Config{Network: a.net, Router: self, Tunnels: a.tunnels, Secure: a.secrets.secure})
-	a.flush() // the teardowns leave before their ports close
+	if a.self.Role == network.PE {
+		a.routes.SetSites(a.self.Address, vrf.SitesOf(a.self))
+		a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
+		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: append(signaling.TunnelsUp(a.net, a.orders), a.statuses...), Secure: a.secrets.secure})
+		a.send() // the teardowns leave before their ports close
+	}
+	a.sockets.want(a.net, a.self)
+	wires := a.sockets.wires()
+	a.lsps.Configure(lsp.Config{Network: a.net, Router: a.self, Wires: wires, Security: a.secrets.secure(allLinks, a.net.MPLS.Integrity)})
+	a.forwarding.configure(a.net, a.self, wires)
+	for iface, up := range a.carriers {
+		a.setCarrier(iface, up)
+	}
+	a.carryOut(slices.Collect(maps.Values(a.orders)), true)
+}
+
+// order takes new orders for some tunnels.
+func (a *agent) order(orders []*pb.TunnelOrder) {
+	if a.net == nil || len(orders) == 0 {
+		return
+	}
+	for _, order := range orders {
+		a.orders[order.GetName()] = order
+	}
+	a.carryOut(orders, false)
+	a.node.SetTunnels(signaling.TunnelsUp(a.net, a.orders))
+}
+
+func (a *agent) carryOut(orders []*pb.TunnelOrder, all bool) {
+	a.lsps.Order(orders, all)
+	a.forwarding.do(func(f *fib.FIB) error { return f.Order(orders, all) })
+}
+
+func (a *agent) setCarrier(iface string, up bool) {
+	a.carriers[iface] = up
+	for _, link := range a.self.Links {
+		if near, _ := link.EndsFrom(a.name); near.Interface == iface {
+			a.lsps.SetCarrier(link.Name, up)
+		}
+	}
 }
 
 func (a *agent) configureBGP() {
-	self := a.net.Routers[a.name]
+	self := a.self
 	config := routing.Config{
 		Address: self.Address, ASN: self.ASN, Listen: a.bgpEndpoint(self.Address), HoldTime: a.net.BGP.HoldTime,
 		// Peers keep our routes over a restart for as long as they keep our RSVP state.

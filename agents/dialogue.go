@@ -1,14 +1,9 @@
 package agents
 
 import (
-	"maps"
-	"net/netip"
-	"slices"
-
 	"go.uber.org/zap"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
@@ -23,13 +18,16 @@ func (a *agent) hear(e uplink.Event) {
 		return
 	}
 	if config := e.Response.GetConfig(); config != nil {
-		a.configure(config)
+		a.configure(config, e.Response.GetTunnels())
 		defer a.report()
+	} else {
+		a.order(e.Response.GetTunnels())
 	}
 	if e.Stream != nil {
 		a.log.Info("connected to the controller")
 		a.stream, a.streamErr, a.reported = e.Stream, "", nil
 		a.node.Connected()
+		a.lsps.Connected()
 	}
 	for _, d := range e.Response.GetDecisions() {
 		decision, err := readDecision(d)
@@ -38,6 +36,9 @@ func (a *agent) hear(e uplink.Event) {
 			continue
 		}
 		a.node.Decide(decision)
+	}
+	for _, query := range e.Response.GetCounters() {
+		a.stream.Send(&pb.ConnectRequest{Counters: []*pb.CounterAnswer{a.forwarding.count(query)}})
 	}
 }
 
@@ -63,11 +64,11 @@ func readDecision(d *pb.Decision) (out signaling.Decision, err error) {
 	return out, err
 }
 
-func (a *agent) tell(holds []signaling.Hold, synced bool) {
-	if a.stream == nil || len(holds) == 0 && !synced {
+func (a *agent) tell(holds []signaling.Hold, synced bool, tunnels []*pb.TunnelReport) {
+	if a.stream == nil || len(holds)+len(tunnels) == 0 && !synced {
 		return
 	}
-	req := &pb.ConnectRequest{Synced: synced, Holds: make([]*pb.Hold, len(holds))}
+	req := &pb.ConnectRequest{Synced: synced, Tunnels: tunnels, Holds: make([]*pb.Hold, len(holds))}
 	for i, h := range holds {
 		req.Holds[i] = &pb.Hold{Id: h.ID, Flow: h.Flow.Proto(), BandwidthBps: int64(h.Bandwidth), FromSites: h.From, ToSite: h.To}
 		if h.Bandwidth > 0 {
@@ -78,42 +79,4 @@ func (a *agent) tell(holds []signaling.Hold, synced bool) {
 		}
 	}
 	a.stream.Send(req)
-}
-
-// report tells the controller how the agent is doing, if that has changed.
-func (a *agent) report() {
-	if a.stream == nil {
-		return
-	}
-	report := &pb.AgentReport{Revision: a.revision, Problems: append(a.sockets.problems(), a.secrets.problems(a.rsvp.Now())...)}
-	if a.configErr != nil {
-		report.Problems = append(report.Problems, a.configErr.Error())
-	}
-	if a.bgpErr != nil {
-		report.Problems = append(report.Problems, "BGP: "+a.bgpErr.Error())
-	}
-	peers := a.bgp.Established()
-	for _, address := range slices.SortedFunc(maps.Keys(peers), netip.Addr.Compare) {
-		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address]})
-	}
-	if a.net != nil {
-		report.Drops = a.drops(signaling.Core)
-		for _, site := range a.net.Routers[a.name].Sites {
-			report.Sites = append(report.Sites, &pb.SiteReport{
-				Name: site.Name, Up: a.sockets.isOpen(site.Name), Routes: uint32(a.routes.Count(site.Name)), Drops: a.drops(site.Name),
-			})
-		}
-	}
-	if !proto.Equal(report, a.reported) {
-		a.reported = report
-		a.stream.Send(&pb.ConnectRequest{Report: report})
-	}
-}
-
-func (a *agent) drops(port string) map[string]uint64 {
-	counts := a.rsvp.Drops(port)
-	if full := a.inbox.Dropped(port); full > 0 {
-		counts["queue_full"] = full
-	}
-	return counts
 }

@@ -3,11 +3,14 @@ package agents
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
+	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
@@ -24,23 +27,28 @@ const (
 	upkeepPeriod = time.Second
 )
 
-// agent joins the parts of a PE. One goroutine, in run, owns all of it.
+// agent joins the parts of a router. One goroutine, in run, owns all of it.
 type agent struct {
 	name     string
 	log      *zap.Logger
 	loopback *Loopback
 
-	routes  *vrf.Table
-	rsvp    *softstate.Layer
-	node    *signaling.Node
-	secrets secrets
-	bgp     *routing.Speaker
-	inbox   *inbox.Inbox
-	sockets *sockets
+	routes     *vrf.Table
+	rsvp       *softstate.Layer
+	node       *signaling.Node
+	lsps       *lsp.Node
+	forwarding forwarding
+	carriers   map[string]bool // of backbone interfaces
+	secrets    secrets
+	bgp        *routing.Speaker
+	inbox      *inbox.Inbox
+	sockets    *sockets
 
 	revision int64
 	net      *network.Network // nil until the controller has sent it
-	tunnels  []signaling.Tunnel
+	self     *network.Router
+	orders   map[string]*pb.TunnelOrder
+	statuses []signaling.Tunnel
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
 
@@ -55,13 +63,15 @@ func newAgent(cfg Config) *agent {
 	var seed [32]byte
 	rand.Read(seed[:])
 	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
-	a.node = signaling.New(a.rsvp, a.routes)
+	a.node, a.lsps = signaling.New(a.rsvp, a.routes), lsp.New(a.rsvp)
+	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
 	a.sockets = newSockets(log, cfg.Loopback, a.inbox)
 	return a
 }
 
 func (a *agent) close() {
-	a.sockets.want(nil)
+	a.sockets.want(nil, nil)
+	a.forwarding.close()
 	a.bgp.Close()
 }
 
@@ -85,6 +95,8 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 			}
 		case e := <-events:
 			handle = func() { a.hear(e) }
+		case c := <-a.forwarding.carriers():
+			handle = func() { a.setCarrier(c.Interface, c.Up) }
 		case <-a.bgp.Changed():
 			if settled == nil {
 				settled = time.After(routeSettling)
@@ -105,13 +117,26 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 	}
 }
 
-// flush carries out what the node wants done.
+// flush carries out what the state machines want done. The data plane goes
+// first: a switch to a standby must not wait, and a Resv invites traffic.
 func (a *agent) flush() {
+	core, edge := a.lsps.Drain(), a.node.Drain()
+	if len(core.Entries)+len(core.Swaps)+len(edge.Grants) > 0 {
+		a.forwarding.do(func(f *fib.FIB) error {
+			return errors.Join(f.Enter(core.Entries), f.Swap(core.Swaps), f.Grant(edge.Grants))
+		})
+	}
+	a.send()
+	a.tell(edge.Holds, edge.Synced, core.Reports)
+	if core.LinksChanged {
+		a.report()
+	}
+}
+
+func (a *agent) send() {
 	for _, p := range a.rsvp.Drain() {
 		a.sockets.send(p.Link, p.Packet)
 	}
-	out := a.node.Drain()
-	a.tell(out.Holds, out.Synced)
 }
 
 func (a *agent) learnRoutes() {
@@ -120,15 +145,16 @@ func (a *agent) learnRoutes() {
 			a.routes.Learn(u)
 		}
 		a.node.Reroute()
+		a.forwarding.do((*fib.FIB).SetRoutes)
 	}
 	a.report()
 }
 
 func (a *agent) upkeep() {
-	a.sockets.mend()
-	if a.net != nil && a.secrets.changed() {
-		a.serve(a.net.Routers[a.name])
+	if rewired := a.sockets.mend(); a.net != nil && (rewired || a.secrets.changed()) {
+		a.serve()
 	}
+	a.forwarding.upkeep()
 	if a.bgpErr != nil {
 		a.configureBGP()
 	}

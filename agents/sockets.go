@@ -1,21 +1,24 @@
 package agents
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
+	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
 	"github.com/trunkline-sdn/trunkline/agents/internal/ports"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// sockets keeps a port open for the core and for each site.
+// sockets keeps a port open for the core, for each site and for each backbone link.
 type sockets struct {
 	log      *zap.Logger
 	loopback *Loopback
@@ -25,8 +28,10 @@ type sockets struct {
 
 type socket struct {
 	wiring
-	site *network.Site // nil for the core
-	port ports.Port    // nil while it cannot be opened
+	open func(ports.Deliver) (ports.Port, error)
+	link string // for a backbone link
+	wire lsp.Wire
+	port ports.Port // nil while it cannot be opened
 	err  error
 }
 
@@ -34,6 +39,8 @@ type socket struct {
 type wiring struct {
 	loopback   netip.Addr
 	attachment network.Attachment
+	iface      string
+	ends       ports.Ends
 }
 
 func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets {
@@ -41,12 +48,17 @@ func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets 
 }
 
 // want opens the ports of a router, and closes all others. With nil it closes all.
-func (s *sockets) want(router *network.Router) {
+func (s *sockets) want(net *network.Network, router *network.Router) {
 	wanted := make(map[string]*socket)
 	if router != nil {
-		wanted[signaling.Core] = &socket{wiring: wiring{loopback: router.Address}}
+		if router.Role == network.PE {
+			wanted[signaling.Core] = s.core(router)
+		}
 		for _, site := range router.Sites {
-			wanted[site.Name] = &socket{wiring: wiring{attachment: site.Attachment()}, site: site}
+			wanted[site.Name] = s.site(site)
+		}
+		for _, link := range router.Links {
+			wanted[lsp.Port(link.Name)] = s.link(link, router, net.SignalsIPv6(link))
 		}
 	}
 	for name, old := range s.byName {
@@ -61,8 +73,8 @@ func (s *sockets) want(router *network.Router) {
 	s.mend()
 }
 
-// mend opens the ports that are missing or have died.
-func (s *sockets) mend() {
+// mend opens the ports that are missing or have died. It reports whether the wires have changed.
+func (s *sockets) mend() (rewired bool) {
 	for name, sock := range s.byName {
 		if sock.port != nil {
 			if sock.port.Err() == nil {
@@ -71,32 +83,77 @@ func (s *sockets) mend() {
 			s.log.Warn("a port has died", zap.String("port", describePort(name)), zap.Error(sock.port.Err()))
 			_ = sock.port.Close()
 		}
-		port, err := s.open(sock, func(packet rsvp.Packet) { s.inbox.Put(name, packet) })
+		was := sock.wire
+		port, err := sock.open(func(packet rsvp.Packet) { s.inbox.Put(name, packet) })
 		if err != nil {
 			if sock.err == nil {
 				s.log.Error("a port cannot be opened; trying again", zap.String("port", describePort(name)), zap.Error(err))
 			}
 			port = nil
 		}
-		sock.port, sock.err = port, err
+		sock.port, sock.err, rewired = port, err, rewired || sock.wire != was
 	}
+	return rewired
 }
 
-func (s *sockets) open(sock *socket, deliver ports.Deliver) (ports.Port, error) {
-	site := sock.site
-	switch {
-	case site == nil && s.loopback != nil:
-		return ports.OpenCoreUDP(sock.loopback, s.loopback.Routers, deliver)
-	case site == nil:
-		return ports.OpenCore(sock.loopback, deliver)
-	case s.loopback != nil:
-		return ports.OpenSiteUDP(s.loopback.Sites[site.Name], deliver)
+func (s *sockets) core(router *network.Router) *socket {
+	return &socket{wiring: wiring{loopback: router.Address}, open: func(deliver ports.Deliver) (ports.Port, error) {
+		if s.loopback != nil {
+			return ports.OpenCoreUDP(router.Address, s.loopback.Routers, deliver)
+		}
+		return ports.OpenCore(router.Address, deliver)
+	}}
+}
+
+func (s *sockets) site(site *network.Site) *socket {
+	return &socket{wiring: wiring{attachment: site.Attachment()}, open: func(deliver ports.Deliver) (ports.Port, error) {
+		if s.loopback != nil {
+			return ports.OpenSiteUDP(s.loopback.Sites[site.Name], deliver)
+		}
+		var links []ports.Link
+		for _, l := range site.Links {
+			links = append(links, ports.Link(l))
+		}
+		return ports.OpenSite(site.Interface, links, deliver)
+	}}
+}
+
+// A link over loopback has these addresses at its routers a and b, unless the network states others.
+var loopbackEnds = map[bool][2]netip.Addr{
+	false: {netip.MustParseAddr("169.254.1.0"), netip.MustParseAddr("169.254.1.1")},
+	true:  {netip.MustParseAddr("fe80::1"), netip.MustParseAddr("fe80::2")},
+}
+
+// link's wire outlasts its port: an interface that is gone counts as a link without carrier.
+func (s *sockets) link(link *network.Link, router *network.Router, ipv6 bool) *socket {
+	near, far := link.EndsFrom(router.Name)
+	sock := &socket{link: link.Name, wiring: wiring{iface: near.Interface, ends: ports.Ends{IPv6: ipv6, Own: near.Address, Neighbour: far.Address}}}
+	sock.open = func(deliver ports.Deliver) (port ports.Port, err error) {
+		ends := sock.ends
+		if s.loopback == nil {
+			port, ends, err = ports.OpenLink(sock.iface, ends, deliver)
+		} else {
+			own, endpoints := slices.Index(link.Ends[:], near), s.loopback.Links[link.Name]
+			ends.Own, ends.Neighbour = cmp.Or(ends.Own, loopbackEnds[ipv6][own]), cmp.Or(ends.Neighbour, loopbackEnds[ipv6][1-own])
+			port, err = ports.OpenLinkUDP(endpoints[own], endpoints[1-own], deliver)
+		}
+		if err == nil {
+			sock.wire = lsp.Wire{Own: ends.Own, Neighbour: ends.Neighbour}
+		}
+		return port, err
 	}
-	var links []ports.Link
-	for _, l := range site.Links {
-		links = append(links, ports.Link(l))
+	return sock
+}
+
+// wires returns the addresses of each backbone link whose port has been opened.
+func (s *sockets) wires() map[string]lsp.Wire {
+	wires := make(map[string]lsp.Wire)
+	for _, sock := range s.byName {
+		if sock.wire.Own.IsValid() {
+			wires[sock.link] = sock.wire
+		}
 	}
-	return ports.OpenSite(site.Interface, links, deliver)
+	return wires
 }
 
 // send loses what it cannot send, as a link would. RSVP's refreshes make up for it.
@@ -124,9 +181,17 @@ func (s *sockets) problems() []string {
 	return problems
 }
 
+// allLinks stands for the ports of all backbone links, which share their keys.
+var allLinks = lsp.Port("")
+
 func describePort(name string) string {
-	if name == signaling.Core {
+	switch link, isLink := strings.CutPrefix(name, allLinks); {
+	case name == signaling.Core:
 		return "the backbone"
+	case name == allLinks:
+		return "the backbone's links"
+	case isLink:
+		return "link " + link
 	}
 	return "site " + name
 }

@@ -56,17 +56,22 @@ func newAgentCommand() *cobra.Command {
 	var cfg agents.Config
 	cmd := &cobra.Command{
 		Use:   "agent --router NAME",
-		Short: "Run the agent of one PE",
-		Long: `Run the agent of one PE until SIGTERM or SIGINT. Its configuration comes from
+		Short: "Run the agent of one router",
+		Long: `Run the agent of one router until SIGTERM or SIGINT. Its configuration comes from
 the controller. It needs Linux and root. The router's address must be on this
-machine, and each site's interface must be up and have no address of its own.`,
+machine, and each site's interface must be up and have no address of its own.
+
+Forwarding goes on after the agent has stopped, and the next one takes it over.`,
 		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460
   trunkline agent --router pe1 --secrets-dir /etc/trunkline/secrets`,
 		Args: arguments(),
 	}
-	cmd.Flags().StringVar(&cfg.Router, "router", "", "the PE's `name` in the network")
+	cmd.Flags().StringVar(&cfg.Router, "router", "", "the router's `name` in the network")
 	cmd.Flags().StringSliceVar(&cfg.Controllers, "controller", strings.Split(defaultController(), ","),
 		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	cmd.Flags().BoolVar(&cfg.NoForwarding, "no-forwarding", false, "only signal, and remove the data plane that an earlier agent left")
+	cmd.Flags().BoolVar(&cfg.Shape, "shape", false, "hold each link to its stated bandwidth, for interfaces that are faster")
+	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
 	addSecretsFlag(cmd, &cfg.SecretsDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

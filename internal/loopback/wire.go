@@ -11,9 +11,18 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-// wire chooses a free port for every PE and site.
+// wire chooses a free port for every PE, site and end of a link.
 func (c *portClaims) wire(spec *network.Network) (w agents.Loopback, err error) {
-	w = agents.Loopback{Routers: make(map[netip.Addr]netip.AddrPort), Sites: make(map[string]netip.AddrPort)}
+	w = agents.Loopback{Routers: make(map[netip.Addr]netip.AddrPort), Sites: make(map[string]netip.AddrPort), Links: make(map[string][2]netip.AddrPort)}
+	for name := range spec.Links {
+		var ends [2]netip.AddrPort
+		for i := range ends {
+			if ends[i], err = c.pick(); err != nil {
+				return w, err
+			}
+		}
+		w.Links[name] = ends
+	}
 	for _, router := range spec.Routers {
 		if router.Role != network.PE {
 			continue

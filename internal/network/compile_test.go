@@ -125,7 +125,8 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.102", "65000:102"
 		}},
 		{"routers[2].tunnel_neighbours[0]", "no router", func(s *pb.Network) { s.Routers[2].TunnelNeighbours = []string{"pe9"} }},
-		{"mpls.traffic_classes[1]", "1 to 5", func(s *pb.Network) { s.Mpls = &pb.MplsSettings{TrafficClasses: []uint32{1, 6}} }},
+		{"mpls.traffic_classes[1]", "2 to 6", func(s *pb.Network) { s.Mpls = &pb.MplsSettings{TrafficClasses: []uint32{2, 7}} }},
+		{at + "signaling_address", "router's own", func(s *pb.Network) { site(s).SignalingAddress = "192.0.2.1" }},
 		{within + ".max_delay", "out of range", func(s *pb.Network) { limits(s).MaxDelay = "0" }},
 		{within + ".exclude_links[0]", `did you mean "p1:pe2"`, func(s *pb.Network) { limits(s).ExcludeLinks = []string{"p1-pe2"} }},
 		{within + ".exclude_links[0]", `did you mean "p1:pe1"`, func(s *pb.Network) { limits(s).ExcludeLinks = []string{"pe1:p1"} }},

@@ -39,7 +39,7 @@ func TestExplicitHopsLeaveNoDoubtAboutTheLink(t *testing.T) {
 }
 
 func TestTheLastTrafficClassHoldsForTheRest(t *testing.T) {
-	for text, want := range map[string][ClassTypes]uint8{"": {1, 2, 3, 4, 5, 5, 5, 5}, "mpls {traffic_classes: [5, 2]}": {5, 2, 2, 2, 2, 2, 2, 2}} {
+	for text, want := range map[string][ClassTypes]uint8{"": {2, 3, 4, 5, 5, 5, 5, 5}, "mpls {traffic_classes: [5, 2]}": {5, 2, 2, 2, 2, 2, 2, 2}} {
 		if got := mustCompile(t, spec(t, text)).MPLS.TrafficClasses; got != want {
 			t.Errorf("%q gives %v", text, got)
 		}

@@ -24,8 +24,10 @@ const MaxLabels = 8
 const (
 	defaultHelloInterval, minHelloInterval, maxHelloInterval = time.Second, 5 * time.Millisecond, time.Minute
 	defaultRestartTime, maxRestartTime                       = time.Minute, time.Hour
-	// Traffic class 0 is best effort, and 6 and 7 are the routers' own.
-	minTrafficClass, maxTrafficClass = 1, 5
+	// Traffic class 0 is best effort, 1 is for flows without a tunnel, and 7 is the routers' own.
+	minTrafficClass, maxTrafficClass = 2, 6
+	// Many routers keep 6 for their own traffic too.
+	maxDefaultTrafficClass = 5
 )
 
 // MPLS says how routers signal tunnels and mark their packets.
@@ -49,7 +51,7 @@ func (c *compiler) checkMPLS() {
 	}
 	p.atMost("traffic_classes", len(spec.TrafficClasses), ClassTypes)
 	for class := range c.MPLS.TrafficClasses {
-		marking := uint32(min(minTrafficClass+class, maxTrafficClass))
+		marking := uint32(min(minTrafficClass+class, maxDefaultTrafficClass))
 		if class < len(spec.TrafficClasses) {
 			marking = p.number(item("traffic_classes", class), &spec.TrafficClasses[class], marking, minTrafficClass, maxTrafficClass)
 		} else if len(spec.TrafficClasses) > 0 {

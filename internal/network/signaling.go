@@ -53,7 +53,9 @@ func (c *compiler) checkSignalingAddresses() {
 			if !s.SignalingAddress.IsValid() {
 				continue
 			}
-			if other := claim(owners, vpnAddress{s.RD, s.SignalingAddress}, s.Router); other != nil && other != s.Router {
+			if c.routerAt[s.SignalingAddress] != nil {
+				p.fault("signaling_address", "%v is a router's own address, which no customer may have a route to: use another", s.SignalingAddress)
+			} else if other := claim(owners, vpnAddress{s.RD, s.SignalingAddress}, s.Router); other != nil && other != s.Router {
 				p.fault("signaling_address", "PE %s has the same signaling address and RD: change one", Quote(other.Name))
 			}
 		}

@@ -48,6 +48,16 @@ func (n *Node) Configure(c Config) {
 	n.Reroute()
 }
 
+// SetTunnels replaces the configuration's tunnels.
+func (n *Node) SetTunnels(up []Tunnel) {
+	if next := n.tunnels.replacedBy(n.self, up); !maps.Equal(next.byName, n.tunnels.byName) {
+		n.tunnels = next
+		n.Reroute()
+	} else {
+		n.tunnels.incoming = next.incoming
+	}
+}
+
 func (n *Node) open(name string) *port {
 	p := &port{}
 	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p}) })

@@ -94,6 +94,7 @@ func (n *Node) admitted(r *reservation) {
 
 // remapped sends the Path again if the final tunnel is not the one that it named (RFC 4804 §4.6).
 func (n *Node) remapped(r *reservation) {
+	n.review(r)
 	for _, p := range r.paths() {
 		if p.tunnel != n.tunnelOf(p) {
 			n.forwardPath(p)

@@ -40,12 +40,14 @@ type Node struct {
 	serial   uint64 // of the latest Path state
 
 	admission admission
+	reviews   []*reservation // those whose grants may have changed
 	out       Output
 	tx        rsvp.Message // reused for every message
 }
 
-// Output is what a Node has to tell the controller: Holds in order, and then Synced.
+// Output is what a Node has to tell the data plane, and the controller: Holds in order, and then Synced.
 type Output struct {
+	Grants []Grant
 	Holds  []Hold
 	Synced bool
 }
@@ -68,8 +70,9 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 	}
 }
 
-// Drain returns and forgets what the node has to tell the controller.
+// Drain returns and forgets what the node has to tell.
 func (n *Node) Drain() Output {
+	n.stateGrants()
 	out := n.out
 	n.out = Output{}
 	return out

@@ -25,6 +25,9 @@ type reservation struct {
 	// denied is a demand that no request caused, such as for a new sender, and
 	// that was refused. It waits for the next refresh.
 	denied Demand
+
+	stated   uint64 // the digest of what the data plane was told
+	inReview bool
 }
 
 // newReservation returns nil if the flow has a claim through another port already.

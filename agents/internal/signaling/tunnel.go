@@ -39,6 +39,22 @@ func TunnelsOf(net *network.Network, reported []*pb.Tunnel) []Tunnel {
 	return up
 }
 
+// TunnelsUp returns those of a router's tunnels whose orders say that they are up, in name order.
+func TunnelsUp(net *network.Network, orders map[string]*pb.TunnelOrder) []Tunnel {
+	var up []Tunnel
+	for _, spec := range net.Spec.GetTunnels() {
+		if order := orders[spec.GetName()]; order.GetUp() {
+			head, lsp := net.Routers[spec.GetFrom()], order.GetActive()
+			up = append(up, Tunnel{
+				Name: spec.GetName(), ID: order.GetId(), Head: head.Address, HeadID: head.ID(), Tail: net.Routers[spec.GetTo()].Address,
+				Hops: lsp.GetHops(), MTU: lsp.GetMtu(),
+				Delay: time.Duration(lsp.GetDelayUs()) * time.Microsecond, Bandwidth: units.Bandwidth(lsp.GetBandwidthBps()),
+			})
+		}
+	}
+	return up
+}
+
 // interfaceID is how the IF_ID hop names the tunnel (RFC 4804 §4.2, RFC 3477 §4.2).
 func (t *Tunnel) interfaceID() rsvp.InterfaceID {
 	return rsvp.InterfaceID{Type: rsvp.InterfaceIndex, Addr: t.HeadID, ID: t.ID}

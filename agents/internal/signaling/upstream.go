@@ -39,6 +39,7 @@ func (r *reservation) served() [][]*path {
 // advertiseUpstream sends each previous hop what has changed for it: a Resv,
 // or a ResvTear, which carries the given objects.
 func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
+	n.review(r)
 	groups := r.served()
 	old := r.upstreams
 	r.upstreams = make([]*upstream, 0, len(groups))

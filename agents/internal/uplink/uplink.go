@@ -20,7 +20,7 @@ import (
 const (
 	minPause = 50 * time.Millisecond
 	maxPause = time.Second
-	// holdsPerMessage is the API's limit.
+	// holdsPerMessage is the API's limit, for tunnels' reports too.
 	holdsPerMessage = 4096
 	// maxQueued is how many holds may wait to be sent. With more, the stream is
 	// given up, and the next one starts from the agent's state.
@@ -102,7 +102,7 @@ type Stream struct {
 func (s *Stream) Send(req *pb.ConnectRequest) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.queued += len(req.GetHolds()) + 1; s.queued > maxQueued {
+	if s.queued += len(req.GetHolds()) + len(req.GetTunnels()) + 1; s.queued > maxQueued {
 		s.abort(errBacklog)
 		return
 	}
@@ -114,7 +114,14 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 		}
 		last.Holds = append(last.Holds, hold)
 	}
+	for _, report := range req.GetTunnels() {
+		if len(s.last().Tunnels) == holdsPerMessage {
+			s.queue = append(s.queue, &pb.ConnectRequest{})
+		}
+		s.last().Tunnels = append(s.last().Tunnels, report)
+	}
 	last := s.last()
+	last.Counters = append(last.Counters, req.GetCounters()...)
 	last.Hello, last.Report = cmp.Or(req.GetHello(), last.Hello), cmp.Or(req.GetReport(), last.Report)
 	last.Synced = last.Synced || req.GetSynced()
 	select {

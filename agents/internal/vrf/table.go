@@ -13,15 +13,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// Label is an MPLS label.
-type Label uint32
-
-// The labels that a site can have. Those below are reserved (RFC 3032 §2.1).
-const (
-	MinLabel Label = 16
-	MaxLabel Label = 1<<20 - 1
-)
-
 // Route is a way to a prefix, through a local site or a remote PE.
 type Route struct {
 	RD      rsvp.RD
@@ -95,7 +86,9 @@ func SitesOf(router *network.Router) []Site {
 type Table struct {
 	self      netip.Addr
 	sites     map[string]*attachment
+	labels    map[Holder]Label
 	lastLabel Label
+	signaling []Route
 	local     []*Route
 	learned   map[Key][]Route
 	indexes   map[scope]*index
@@ -153,11 +146,11 @@ func scopes(r *Route) []scope {
 
 // NewTable returns a table without sites or routes.
 func NewTable() *Table {
-	return &Table{lastLabel: MinLabel - 1, learned: map[Key][]Route{}, indexes: map[scope]*index{}}
+	return &Table{labels: map[Holder]Label{}, lastLabel: ControlLabel, learned: map[Key][]Route{}, indexes: map[scope]*index{}}
 }
 
 // SetSites replaces the router's address and its sites, which must be fewer
-// than there are labels. A site keeps its label for as long as it keeps its name.
+// than there are labels. A site keeps its label for as long as it keeps its name and RD.
 func (t *Table) SetSites(self netip.Addr, sites []Site) {
 	if self != t.self {
 		// The address decides which learned routes count.
@@ -170,35 +163,13 @@ func (t *Table) SetSites(self netip.Addr, sites []Site) {
 	for _, r := range t.local {
 		t.unfile(r)
 	}
-	before := t.sites
-	taken := make(map[Label]bool, len(before))
-	for _, a := range before {
-		taken[a.label] = true
-	}
-	t.sites, t.local = make(map[string]*attachment, len(sites)), nil
 	// In order of name, the same sites get the same labels on every start.
-	byName := func(a, b Site) int { return cmp.Compare(a.Name, b.Name) }
-	for _, site := range slices.SortedFunc(slices.Values(sites), byName) {
-		if a, ok := before[site.Name]; ok {
-			t.attach(site, a.label)
-		} else {
-			t.attach(site, t.nextLabel(taken))
-		}
+	sites = slices.SortedFunc(slices.Values(sites), func(a, b Site) int { return cmp.Compare(a.Name, b.Name) })
+	t.allocateLabels(sites)
+	t.sites, t.local = make(map[string]*attachment, len(sites)), nil
+	for _, site := range sites {
+		t.attach(site, t.labels[Holder{site.Name, site.RD}])
 	}
-}
-
-// nextLabel goes round all labels before it uses one again, so that a stale
-// route at a peer does not lead into another customer's site.
-func (t *Table) nextLabel(taken map[Label]bool) Label {
-	for range MaxLabel {
-		if t.lastLabel++; t.lastLabel > MaxLabel {
-			t.lastLabel = MinLabel
-		}
-		if !taken[t.lastLabel] {
-			break
-		}
-	}
-	return t.lastLabel
 }
 
 func (t *Table) attach(site Site, label Label) {
@@ -282,7 +253,7 @@ func (t *Table) Advertised() []Route {
 			routes = append(routes, *r)
 		}
 	}
-	return routes
+	return append(routes, t.signaling...)
 }
 
 // Lookup returns the longest match for dst among the site's own prefixes,
@@ -296,11 +267,7 @@ func (t *Table) Lookup(site string, dst netip.Addr) (Route, bool) {
 	}
 	var best *Route
 	for _, s := range a.sees {
-		switch r := t.indexes[s].match(dst); {
-		case r == nil:
-		case best == nil || r.Prefix.Bits() > best.Prefix.Bits():
-			best = r
-		case r.Prefix.Bits() == best.Prefix.Bits() && best.Site != site && prefer(r, best) < 0:
+		if r := t.indexes[s].match(dst); r != nil && beats(site, r, best) {
 			best = r
 		}
 	}
@@ -308,6 +275,29 @@ func (t *Table) Lookup(site string, dst netip.Addr) (Route, bool) {
 		return Route{}, false
 	}
 	return *best, true
+}
+
+// beats reports whether a site takes a route rather than the best so far, which may be nil.
+func beats(site string, r, best *Route) bool {
+	return best == nil || r.Prefix.Bits() > best.Prefix.Bits() || r.Prefix.Bits() == best.Prefix.Bits() && best.Site != site && prefer(r, best) < 0
+}
+
+// Routes returns the route that a site takes for each prefix that it can reach.
+func (t *Table) Routes(site string) map[netip.Prefix]Route {
+	a, all := t.sites[site], map[netip.Prefix]Route{}
+	if a == nil {
+		return nil
+	}
+	for _, s := range a.sees {
+		if x := t.indexes[s]; x != nil {
+			for prefix, routes := range x.routes {
+				if best, found := all[prefix]; !found || beats(site, routes[0], &best) {
+					all[prefix] = *routes[0]
+				}
+			}
+		}
+	}
+	return all
 }
 
 // Owner returns the local site that advertises the longest prefix for dst

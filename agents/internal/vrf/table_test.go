@@ -46,10 +46,10 @@ func TestHubAndSpoke(t *testing.T) {
 		want     Label
 	}{
 		{"hub", "10.3.0.1", 99},
-		{"hub", "10.2.0.1", 18},
-		{"spoke", "10.3.0.1", 16},
+		{"hub", "10.2.0.1", ControlLabel + 3},
+		{"spoke", "10.3.0.1", ControlLabel + 1},
 		{"spoke", "2001:db8::1", 0},
-		{"public", "10.2.0.1", 17},
+		{"public", "10.2.0.1", ControlLabel + 2},
 		{"public", "10.3.0.1", 0},
 		{"unknown", "10.3.0.1", 0},
 	} {
@@ -76,10 +76,15 @@ func TestLabelsLastAndAreNotSoonReused(t *testing.T) {
 			t.Errorf("sites %q have labels %v, want %v", names, got, want)
 		}
 	}
-	check("cb", 16, 17)
-	check("ac", 18, 17)
-	table.lastLabel = MaxLabel - 1
-	check("acdef", 18, 17, MaxLabel, 16, 19)
+	check("cb", 100_001, 100_002)
+	check("ac", 100_003, 100_002)
+	table.lastLabel = network.MaxVPNLabel - 1
+	check("acdef", 100_003, 100_002, network.MaxVPNLabel, 100_001, 100_004)
+
+	table = NewTable()
+	table.Recover(Holder{"b", rd('b')}, 100_007)
+	table.Recover(Holder{"c", rd(1)}, 100_002) // it has changed its VPN since
+	check("abc", 100_008, 100_007, 100_009)
 }
 
 // model states the rules by brute force.

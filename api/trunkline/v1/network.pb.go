@@ -1794,8 +1794,8 @@ type MplsSettings struct {
 	HelloInterval string `protobuf:"bytes,2,opt,name=hello_interval,json=helloInterval,proto3" json:"hello_interval,omitempty"`
 	// How long a silent neighbour, which may only be restarting, keeps the tunnels that have no other way. The default is 1m.
 	RestartTime string `protobuf:"bytes,3,opt,name=restart_time,json=restartTime,proto3" json:"restart_time,omitempty"`
-	// The MPLS traffic class of reserved packets, from 1 to 5, for class types 0 up to 7. A higher
-	// one is served first. The last entry holds for the class types after it. The default is [1, 2, 3, 4, 5].
+	// The MPLS traffic class of reserved packets, from 2 to 6, for class types 0 up to 7. A higher
+	// one is served first. The last entry holds for the class types after it. The default is [2, 3, 4, 5].
 	TrafficClasses []uint32 `protobuf:"varint,4,rep,packed,name=traffic_classes,json=trafficClasses,proto3" json:"traffic_classes,omitempty"`
 	// The keys that neighbours on backbone links share. With none, tunnels' messages are not authenticated.
 	Integrity     *Integrity `protobuf:"bytes,5,opt,name=integrity,proto3" json:"integrity,omitempty"`

@@ -1,0 +1,37 @@
+package fib
+
+import (
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+)
+
+// Count answers a query for counters. It leaves out what cannot be read.
+func (f *FIB) Count(query *pb.CounterQuery) *pb.CounterAnswer {
+	answer := &pb.CounterAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{}, Flows: map[uint32]*pb.FlowCounters{}}
+	for i, name := range query.GetTunnels() {
+		if t := f.tunnels[name]; t != nil && t.entry.Link != "" {
+			if c, err := f.plane.TunnelCount(t.id); err == nil {
+				answer.Tunnels[uint32(i)] = &pb.TunnelCounters{Packets: c.Packets, Bytes: c.Bytes}
+			}
+		}
+	}
+	for i, asked := range query.GetFlows() {
+		id, err := flow.FromProto(asked)
+		if err != nil {
+			continue
+		}
+		policer, aggregate := f.policers[id]
+		if !aggregate {
+			policer = policerOf(id.Name())
+		}
+		if c, err := f.plane.Policed(policer); err == nil {
+			answer.Flows[uint32(i)] = &pb.FlowCounters{
+				Packets: c.Conforming.Packets, Bytes: c.Conforming.Bytes, DemotedPackets: c.Demoted.Packets, DroppedPackets: c.Dropped.Packets,
+			}
+		}
+	}
+	return answer
+}
+
+// Drops returns how many packets were dropped, by reason.
+func (f *FIB) Drops() (map[string]uint64, error) { return f.plane.Drops() }

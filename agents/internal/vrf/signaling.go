@@ -1,0 +1,43 @@
+package vrf
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// SetSignaling replaces the routes to the router's own signaling addresses
+// (RFC 6016 §3.1). They are only advertised: no local site sees them.
+func (t *Table) SetSignaling(router *network.Router, controlTargets []network.RouteTarget) {
+	t.signaling = nil
+	add := func(rd rsvp.RD, address netip.Addr, targets []network.RouteTarget) {
+		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref}
+		if address.IsValid() && !slices.ContainsFunc(t.signaling, func(other Route) bool { return other.Key() == r.Key() }) {
+			t.signaling = append(t.signaling, r)
+		}
+	}
+	add(router.SignalingRD, router.SignalingAddress, controlTargets)
+	for _, site := range router.Sites {
+		add(site.RD, site.SignalingAddress, site.Export)
+	}
+}
+
+// Signaling returns the route to another router's signaling address. Only a host
+// route will do: the label of a shorter prefix would lead to a customer.
+func (t *Table) Signaling(rd rsvp.RD, address netip.Addr) (Route, bool) {
+	var best *Route
+	routes := t.learned[Key{RD: rd, Prefix: hostRoute(address)}]
+	for i := range routes {
+		if r := &routes[i]; r.NextHop != t.self && (best == nil || prefer(r, best) < 0) {
+			best = r
+		}
+	}
+	if best == nil {
+		return Route{}, false
+	}
+	return *best, true
+}
+
+func hostRoute(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
