@@ -1,6 +1,7 @@
 package lab_test
 
 import (
+	"bufio"
 	"os"
 	"path/filepath"
 	"strings"
@@ -22,16 +23,22 @@ func TestCallsOnAnIPv6Backbone(t *testing.T) {
 	u := newUser(t)
 	u.run(0, "is up", "lab up", testenv.Checkout(t, "deploy", "networks", "ipv6-backbone.yaml"))
 	answer := u.command("lab exec", u.inSite("red-b", "answer --service guaranteed")...)
-	if err := answer.Start(); err != nil {
+	says, err := answer.StdoutPipe()
+	if err == nil {
+		err = answer.Start()
+	}
+	if err != nil {
 		t.Fatal(err)
 	}
 	defer func() {
 		_ = answer.Process.Kill()
 		_ = answer.Wait()
 	}()
-	// Until the other end listens, each call repeats its Path.
+	if _, err := bufio.NewReader(says).ReadString('\n'); err != nil {
+		t.Fatal("the answering end did not listen: ", err)
+	}
 	for _, ends := range []string{"[2001:db8:b::10]:5004 --from 2001:db8:a::10", "203.0.113.10:5004"} {
-		u.run(0, "reserved 80 kb/s, guaranteed", "lab exec", u.inSite("red-a", "place --bandwidth 80k --hold 0 --timeout 1m --refresh 500ms "+ends)...)
+		u.run(0, "reserved 80 kb/s, guaranteed", "lab exec", u.inSite("red-a", "place --bandwidth 80k --hold 0 --timeout 1m "+ends)...)
 	}
 }
 
