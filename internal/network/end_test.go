@@ -25,7 +25,9 @@ func TestEveryAgentNamesInterfacesAsTheControllerDoes(t *testing.T) {
 
 func TestExplicitHopsLeaveNoDoubtAboutTheLink(t *testing.T) {
 	n := mustCompile(t, spec(t, sample+moreLinks))
-	unnumbered := func(router, link string) string { return fmt.Sprint(n.Routers[router].ID(), n.Links[link].InterfaceID()) }
+	unnumbered := func(router, link string) string {
+		return fmt.Sprint(n.Routers[router].ID(), n.Links[link].InterfaceID())
+	}
 	for _, test := range [][4]string{
 		{"p1:pe2", "p1", "pe2", "192.0.2.2 0"},
 		{"p1:pe1:2", "pe1", "p1", "192.0.2.65 0"},

@@ -10,11 +10,11 @@ import (
 
 // A router's labels are in three ranges, so that no two owners pick the same.
 const (
-	// The operator gives adjacency labels.
+	// MinAdjacencyLabel and MaxAdjacencyLabel bound those that the operator gives to links.
 	MinAdjacencyLabel, MaxAdjacencyLabel rsvp.Label = 16, 99_999
-	// BGP advertises those of sites and signaling addresses.
+	// MinVPNLabel and MaxVPNLabel bound those of sites and signaling addresses.
 	MinVPNLabel, MaxVPNLabel rsvp.Label = 100_000, 499_999
-	// RSVP-TE binds the rest to LSPs.
+	// MinLSPLabel and MaxLSPLabel bound those that RSVP-TE gives.
 	MinLSPLabel, MaxLSPLabel rsvp.Label = 500_000, rsvp.MaxLabel
 )
 
