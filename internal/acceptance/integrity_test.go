@@ -17,10 +17,13 @@ import (
 const (
 	srefresh, challenge, response = "15", "25", "26"
 
+	// The links have keys of their own, which sign their Hellos.
 	signedBackbone = `rsvp:
   refresh: 1s
-  integrity:
+  integrity: &signed
     keys: [{id: 7, algorithm: hmac-sha256, secret_file: backbone}]
+mpls:
+  integrity: *signed
 `
 )
 
