@@ -31,9 +31,9 @@ func (f *fixture) editRed(force bool, change func(*pb.Vpn)) error {
 	return err
 }
 
-func (f *fixture) bookWith(bandwidth string, traits *pb.Traits) (*pb.Reservation, error) {
-	resp, err := f.CreateReservation(f.ctx, &pb.CreateReservationRequest{FromSite: "red-a", ToSite: "red-b", Bandwidth: bandwidth, Traits: traits})
-	return resp.GetReservation(), err
+func (f *fixture) bookCall(traits *pb.Traits) error {
+	_, err := f.CreateReservation(f.ctx, &pb.CreateReservationRequest{FromSite: "red-a", ToSite: "red-b", Bandwidth: "80k", Traits: traits})
+	return err
 }
 
 // latest returns the message of the latest event about a subject.
@@ -101,7 +101,7 @@ func TestBookingReducesAnAggregate(t *testing.T) {
 		h.Flow = aggregate
 		agent.hold(h)
 	}
-	_, err := f.bookWith("80k", &pb.Traits{PreemptionPriority: 11})
+	err := f.bookCall(&pb.Traits{PreemptionPriority: 11})
 	f.must(err)
 	for _, agent := range []*agentStream{pe1, pe2} {
 		why := agent.next().GetRefusal()
@@ -119,7 +119,7 @@ func TestQuotaRefusesAndShrinks(t *testing.T) {
 	f.book("red-a", "red-b", "80k")
 	f.book("red-a", "red-b", "80k")
 	f.restart()
-	_, err := f.bookWith("80k", nil)
+	err := f.bookCall(nil)
 	f.fails(err, codes.ResourceExhausted, "quota of VPN red")
 	f.equal("the reason", detail[*pb.Refusal](t, err).GetReason(), pb.RefusalReason_REFUSAL_REASON_QUOTA)
 
@@ -133,11 +133,11 @@ func TestPacketSizeAndBadTraits(t *testing.T) {
 	f.apply(f.parse(`links: [{a: p2, b: pe2, bandwidth: 10M, mtu: 1400}]`))
 	pe1 := f.agent("pe1")
 	f.equal("the MTU that the agent is told", pe1.config.GetNetwork().GetTunnels()[0].GetStatus().GetMtu(), uint32(1400))
-	_, err := f.bookWith("80k", &pb.Traits{MaxPacket: 1401})
+	err := f.bookCall(&pb.Traits{MaxPacket: 1401})
 	f.fails(err, codes.FailedPrecondition, "tunnel east", "1400 bytes")
 	f.equal("the reason", detail[*pb.Refusal](t, err).GetReason(), pb.RefusalReason_REFUSAL_REASON_MTU)
 
-	_, err = f.bookWith("80k", &pb.Traits{Dscp: new(uint32(64))})
+	err = f.bookCall(&pb.Traits{Dscp: new(uint32(64))})
 	f.fails(err, codes.InvalidArgument, "traits.dscp")
 	bad := ranked(ingress(1, 80e3), 1<<16)
 	bad.Id = 1

@@ -281,14 +281,14 @@ func (f *fixture) admit(calls ...call) (tunnel string) {
 }
 
 // refuse places a call that must fail without harm to others.
-func (f *fixture) refuse(c call, reason Reason, text string) *Refusal {
+func (f *fixture) refuse(c call, reason Reason, text string) Refusal {
 	f.t.Helper()
 	_, refusal := f.place(c)
 	if refusal == nil || refusal.Reason != reason || !strings.Contains(refusal.Message, text) {
 		f.t.Fatalf("call %d: got %#v, want reason %d and %q", c.port, refusal, reason, text)
 	}
 	f.equal("the victims of a refused call", f.fates(), "")
-	return refusal
+	return *refusal
 }
 
 func (f *fixture) book(name string, c call, twoWay bool) error {

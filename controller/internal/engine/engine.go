@@ -110,7 +110,7 @@ func (e *Engine) Run(ctx context.Context) error {
 	defer func() {
 		cancel()
 		if writing != nil {
-			<-written
+			<-written //nolint:errcheck // the next term finds out what became of it
 		}
 	}()
 
