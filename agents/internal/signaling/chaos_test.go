@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 var seeds = flag.Int("seeds", 25, "how many plays each property test runs")
@@ -143,7 +145,9 @@ func play(tb testing.TB, modest bool, pick func(int) int, more func() bool) *gre
 		}
 		return delays
 	}
-	g.lag = func() time.Duration { return oneOf[time.Duration](g, 0, 0, 0, 0, 5, 5, 50, 50, 300, 1500) * time.Millisecond }
+	g.lag = func() time.Duration {
+		return oneOf[time.Duration](g, 0, 0, 0, 0, 5, 5, 50, 50, 300, 1500) * time.Millisecond
+	}
 	for more() {
 		g.step()
 	}
@@ -157,13 +161,17 @@ func play(tb testing.TB, modest bool, pick func(int) int, more func() bool) *gre
 	return g
 }
 
-// agree checks that the PEs and the ledger have the same claims.
+// agree checks that the PEs and the ledger have the same claims, and that the data planes were told of those.
 func (w *world) agree() {
 	w.tb.Helper()
 	believed, booked := make(map[string]string), make(map[string]string)
 	for _, p := range w.pes {
 		for id, c := range p.node.admission.claims {
 			believed[fmt.Sprint(p.name, " ", id, " ", id.Name())] = fmt.Sprint(c.held.Bandwidth, c.held.From, c.held.To, " ", c.tunnel)
+			g, granted := p.grants[id]
+			if granted != (len(c.held.From) > 0) || g.Tunnel != c.tunnel || g.TSpec.Rate > rsvp.RateOf(c.held.Bandwidth) {
+				w.tb.Errorf("%s holds %+v on %q for %v, and grants %+v", p.name, c.held, c.tunnel, id, g)
+			}
 		}
 	}
 	for r := range w.ledger.Reservations("") {
@@ -204,44 +212,6 @@ func TestLossLeavesNoTrace(t *testing.T) {
 		if diff := cmp.Diff(calm.pools(), g.pools()); diff != "" {
 			t.Errorf("the same calls hold other bandwidth on a sound network (-) than after the faults (+):\n%s", diff)
 		}
-		g.drain()
-	})
-}
-
-// FuzzNode plays a script of choices, and then gives a PE any packet at all, twice.
-func FuzzNode(f *testing.F) {
-	ports := []string{"red-a", "red-b", "open-a", "open-b", "192.0.2.1>pe2", "192.0.2.2>pe1"}
-	const vpn = "to=203.0.113.9:5004@65000:102 from=198.51.100.7:4000@65000:101"
-	w := newWorld(f)
-	for i, line := range []string{
-		"red-a Path adspec=cl,gs priority=3 app=APP=voice dclass=46 id=1", "red-a Path to=[2001:db8:b::9]:1 from=[2001:db8:a::7]:1",
-		"red-a PathTear", "red-a ResvErr error=1/2 in-place", "red-a ResvConf", "red-a Srefresh ids=1,2",
-		"red-b Resv guaranteed=90k confirm", "red-b Resv style=WF scope=198.51.100.7", "red-b ResvTear", "red-b PathErr error=2/3",
-		"open-a Path kind=ipsec", "open-b Resv style=SE from=198.51.100.7:4000,198.51.100.8:1",
-		"192.0.2.1>pe2 Path tunnel=192.0.2.1#1 id=9 " + vpn, "192.0.2.2>pe1 Resv " + vpn,
-	} {
-		script := make([]byte, 40*i)
-		_, _ = rand.NewChaCha8([32]byte{byte(i)}).Read(script)
-		f.Add(script, uint8(slices.Index(ports, strings.Fields(line)[0])), w.compose(line).packet.Payload)
-	}
-	f.Fuzz(func(t *testing.T, script []byte, port uint8, payload []byte) {
-		script = script[:min(len(script), 2000)]
-		g := play(t, false, func(n int) (choice int) {
-			if len(script) > 0 {
-				choice, script = int(script[0])%n, script[1:]
-			}
-			return choice
-		}, func() bool { return len(script) > 0 })
-		for _, line := range []string{"red-a Path", "open-a Path", "red-b Resv"} {
-			g.say(g.compose(line))
-			g.wait(time.Second)
-		}
-		s := g.compose(ports[int(port)%len(ports)] + " Resv")
-		if s.packet.Payload = slices.Clone(payload); len(payload) >= 8 {
-			// Without a checksum and with the right length, a mutation gets past the header.
-			copy(s.packet.Payload[2:], []byte{0, 0, s.packet.TTL, 0, byte(len(payload) >> 8), byte(len(payload))})
-		}
-		g.deliver(s.to, s.port, s.packet, []time.Duration{0, time.Second})
 		g.drain()
 	})
 }

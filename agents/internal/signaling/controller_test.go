@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -161,7 +162,21 @@ func (w *world) pools() []string {
 
 // configuration returns what gives a PE its view of the network as that is now.
 func (w *world) configuration(p *pe) func() {
-	view := w.net().View(p.name)
+	c, compiled := unedited.views[p.name]
+	if w.ledger.Layout() != unedited.layout {
+		c = w.view(p.name)
+	} else if !compiled {
+		c = w.view(p.name)
+		unedited.views[p.name] = c
+	}
+	return func() {
+		p.routes.SetSites(c.Router.Address, vrf.SitesOf(c.Router))
+		p.node.Configure(c)
+	}
+}
+
+func (w *world) view(router string) Config {
+	view := w.net().View(router)
 	net, err := network.Compile(view)
 	w.must(err)
 	for _, t := range view.GetTunnels() {
@@ -176,11 +191,7 @@ func (w *world) configuration(p *pe) func() {
 			t.Status = s
 		}
 	}
-	return func() {
-		self := net.Routers[p.name]
-		p.routes.SetSites(self.Address, vrf.SitesOf(self))
-		p.node.Configure(Config{Network: net, Router: self, Tunnels: TunnelsOf(net, view.GetTunnels()), Secure: secure})
-	}
+	return Config{Network: net, Router: net.Routers[router], Tunnels: TunnelsOf(net, view.GetTunnels()), Secure: secure}
 }
 
 // apply edits the running network, by force.
@@ -196,6 +207,11 @@ func (w *world) apply(edits ...string) {
 // edit changes the network file. Each edit is "vpns.red.quota: VALUE", with a
 // list's entries picked by name. Without a value it deletes.
 func (w *world) edit(edits []string) *network.Network {
+	if w.spec == nil {
+		text, err := os.ReadFile("testdata/network.yaml")
+		w.must(err)
+		w.must(yaml.Unmarshal(text, &w.spec))
+	}
 	for _, line := range edits {
 		where, text, _ := strings.Cut(line, ":")
 		var value any

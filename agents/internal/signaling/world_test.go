@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -13,10 +12,10 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
-	"go.yaml.in/yaml/v3"
 )
 
 var dawn = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -56,11 +55,19 @@ type pe struct {
 	layer  *softstate.Layer
 	routes *vrf.Table
 	node   *Node
-	stream *stream // nil without a controller
+	stream *stream           // nil without a controller
+	grants map[flow.ID]Grant // what its data plane was told
 
 	silent  bool // BGP has withdrawn its routes
 	learned map[vrf.Key][]vrf.Route
 }
+
+// unedited is the network of testdata/network.yaml, and each PE's view of it.
+// To compile those is most of the work in a short test, so worlds share them.
+var unedited = struct {
+	layout *ledger.Layout
+	views  map[string]Config
+}{views: make(map[string]Config)}
 
 func newWorld(tb testing.TB, edits ...string) *world {
 	w := &world{
@@ -68,10 +75,12 @@ func newWorld(tb testing.TB, edits ...string) *world {
 		delays: func(_, _ string) []time.Duration { return []time.Duration{0} },
 		lag:    func() time.Duration { return 0 },
 	}
-	file, err := os.ReadFile("testdata/network.yaml")
-	w.must(err)
-	w.must(yaml.Unmarshal(file, &w.spec))
-	w.ledger = ledger.New(ledger.NewLayout(w.edit(edits)))
+	if unedited.layout == nil {
+		unedited.layout = ledger.NewLayout(w.edit(nil))
+	}
+	if w.ledger = ledger.New(unedited.layout); len(edits) > 0 {
+		w.ledger = ledger.New(ledger.NewLayout(w.edit(edits)))
+	}
 	for _, name := range []string{"pe1", "pe2", "pe3"} {
 		w.pes = append(w.pes, &pe{name: name})
 		w.start(w.pe(name))
@@ -104,7 +113,7 @@ func (w *world) start(p *pe) {
 	w.starts++
 	binary.BigEndian.PutUint64(seed[:], w.starts)
 	p.layer, p.routes, p.learned = softstate.New(w.now, seed), vrf.NewTable(), nil
-	p.node = New(p.layer, p.routes)
+	p.node, p.grants = New(p.layer, p.routes), make(map[flow.ID]Grant)
 	w.connect(p)
 }
 
@@ -193,7 +202,13 @@ func (w *world) act(p *pe, do func()) {
 	for _, packet := range p.layer.Drain() {
 		w.carry(p, packet)
 	}
-	w.tell(p, p.node.Drain())
+	out := p.node.Drain()
+	for _, g := range out.Grants {
+		if p.grants[g.Flow] = g; len(g.Sources) == 0 || w.unchecked {
+			delete(p.grants, g.Flow)
+		}
+	}
+	w.tell(p, out)
 }
 
 func (w *world) carry(from *pe, packet softstate.Packet) {
@@ -279,7 +294,9 @@ func (w *world) drain() {
 		}
 	}
 	w.wait(time.Minute)
-	w.apply("rsvp.integrity:", "rsvp.refresh: 1h") // with keys, a PE greets its peers for ever
+	if len(w.net().RSVP.Integrity.Keys) > 0 {
+		w.apply("rsvp.integrity:") // with keys, a PE greets its peers for ever
+	}
 	w.wait(24 * time.Hour)
 	for r := range w.ledger.Reservations("") {
 		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims())
@@ -290,6 +307,9 @@ func (w *world) drain() {
 	for _, p := range w.pes {
 		if left := p.state(); left != "" {
 			w.tb.Errorf("%s still has %s", p.name, left)
+		}
+		if len(p.grants) > 0 {
+			w.tb.Errorf("%s still grants %v", p.name, p.grants)
 		}
 		if at, ok := p.layer.NextDeadline(); ok {
 			w.tb.Errorf("%s still has a timer, due in %v", p.name, at.Sub(w.now))
