@@ -115,7 +115,8 @@ func (b *books) makeRoom(te network.TE, s *share, needed demand) (victims []*sha
 		}
 	}
 	enough := func(held *network.ClassBandwidths) bool { return te.Room(held, needed.class) >= needed.bandwidth }
-	if enough(&all) || needed.class == s.class && needed.bandwidth <= s.bandwidth {
+	// A link that has shrunk may hold too much, which is no fault of an LSP that asks for no more.
+	if enough(&all) || needed.bandwidth == 0 || needed.class == s.class && needed.bandwidth <= s.bandwidth {
 		return nil, true
 	}
 	if !enough(&firm) {

@@ -88,16 +88,20 @@ func (n *Node) onPathErr(a arrival) {
 // ResvErr, so the tail-end tells it by PathErr of a router that has refused.
 func (n *Node) onResvErr(a arrival) {
 	var newest *lsp
+	var crossed bool
 	for _, flow := range a.Flows {
-		if l := n.find(a.Session, flow.Filter); l != nil && l.in == a.link && (newest == nil || l.serial > newest.serial) {
+		switch l := n.find(a.Session, flow.Filter); {
+		case l == nil || l.in != a.link:
+			crossed = true
+		case a.Error.Code == rsvp.CodeNoPath || a.Error.Code == rsvp.CodeNoSender:
+			l.resvOwed = true // the previous hop has restarted, or is tearing an LSP down
+		case newest == nil || l.serial > newest.serial:
 			newest = l
 		}
 	}
-	switch code := a.Error.Code; {
-	case newest == nil:
-		// It has crossed the PathTear of an LSP that was replaced.
-	case code == rsvp.CodeNoPath || code == rsvp.CodeNoSender:
-		newest.resvOwed = true // the previous hop has restarted, or is tearing an LSP down
+	switch {
+	case newest == nil || crossed:
+		// It may be about an LSP that has been torn down since, and must not cost the one that stayed.
 	case newest.isTail():
 		n.tellHeadEnd(newest, a.Error)
 	default:

@@ -40,9 +40,10 @@ func (n *Node) startHello(k *link) {
 }
 
 // restartHello gives the neighbour on a link that has come back the benefit of the doubt.
+// It may not have noticed the loss, and learns from a new instance that its LSPs are gone.
 func (n *Node) restartHello(k *link) {
-	k.hello.unanswered, k.hello.dead = 0, false
-	n.layer.Set(&k.hello.timer, 0)
+	k.hello.own, k.hello.unanswered, k.hello.dead = max(k.hello.own+1, 1), 0, false
+	n.helloDue(k)
 }
 
 func (n *Node) helloDue(k *link) {

@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -20,6 +21,12 @@ type labels struct {
 	sweep     softstate.Timer
 }
 
+// anyLabel returns where a router starts to give labels. If it began at the same one after each
+// boot, packets under its neighbours' old labels would be sent down other LSPs, to other PEs.
+func anyLabel(now time.Time) rsvp.Label {
+	return network.MinLSPLabel + rsvp.Label(uint64(now.UnixMicro())%uint64(network.MaxLSPLabel-network.MinLSPLabel))
+}
+
 // tag is the same for an LSP in every run of the agent.
 func (l *lsp) tag() uint64 {
 	h, s := fnv.New64a(), l.session.id
@@ -31,7 +38,7 @@ func (l *lsp) tag() uint64 {
 // LSP gets the same label when its Path comes again. If none comes for an RSVP
 // lifetime, the label is given up.
 func (n *Node) Recover(label rsvp.Label, tag uint64) {
-	if twin, found := n.labels.recovered[tag]; found {
+	if twin, found := n.labels.recovered[tag]; found && twin != label {
 		n.freeLabel(twin)
 	}
 	n.labels.taken[label], n.labels.recovered[tag] = true, label

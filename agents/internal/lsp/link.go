@@ -43,11 +43,11 @@ type link struct {
 }
 
 // Configure brings the node in line with a configuration. The LSPs of a link
-// that goes, or is wired differently, are torn down.
+// that goes, or is wired differently, are torn down, as are those of a tunnel that goes.
 func (n *Node) Configure(c Config) {
 	for _, k := range n.sortedLinks() {
 		name := k.spec.Name
-		if spec := c.Network.Links[name]; spec == nil || c.Wires[name] != k.Wire || c.Router.Address != n.self.Address {
+		if spec := c.Network.Links[name]; spec == nil || spec.A != k.spec.A || spec.B != k.spec.B || c.Wires[name] != k.Wire || c.Router.Address != n.self.Address {
 			n.cut(k)
 			n.layer.Stop(&k.hello.timer)
 			k.Close()
@@ -55,6 +55,11 @@ func (n *Node) Configure(c Config) {
 		}
 	}
 	n.net, n.self = c.Network, c.Router
+	for _, t := range n.sortedTunnels() {
+		if spec := n.net.Tunnels[t.spec.Name]; spec == nil || spec.From != n.self.Name {
+			n.cancel(t) // no order can name it any more
+		}
+	}
 	for _, spec := range c.Router.Links {
 		if wire, open := c.Wires[spec.Name]; open {
 			n.configureLink(spec, wire, c.Security)

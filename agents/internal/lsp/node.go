@@ -69,7 +69,7 @@ func New(layer *softstate.Layer) *Node {
 		layer:    layer,
 		links:    make(map[string]*link),
 		sessions: make(map[rsvp.Session]*session),
-		labels:   labels{taken: make(map[rsvp.Label]bool), recovered: make(map[uint64]rsvp.Label), last: network.MaxLSPLabel},
+		labels:   labels{taken: make(map[rsvp.Label]bool), recovered: make(map[uint64]rsvp.Label), last: anyLabel(layer.Now())},
 		tunnels:  make(map[string]*tunnel),
 	}
 	n.labels.sweep.Fire = n.sweepLabels

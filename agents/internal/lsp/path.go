@@ -74,7 +74,7 @@ func (n *Node) acceptPath(a arrival, known *lsp) bool {
 		a.Drop(softstate.DropNoState)
 	case !n.self.Accepts(a.link.neighbour.Name):
 		n.refuse(a, softstate.DropForeignSender, errRejected)
-	case a.Sender.Addr == n.self.Address || n.recordedIn(a.RecordRoute):
+	case a.Sender.Addr == n.self.Address || known != nil && known.in == nil || n.recordedIn(a.RecordRoute):
 		n.refusePath(a, errLoop) // RFC 3209 §4.4.4
 	case a.TTL <= 1 && !n.owns(a.Session.Addr):
 		a.Drop(softstate.DropTTL)

@@ -17,6 +17,11 @@ func (n *Node) onPathTear(a arrival) {
 }
 
 func (n *Node) onResvTear(a arrival) {
+	if a.Confirm.IsValid() { // no RFC has this, but deployed routers ask for it and answer it
+		n.layer.Send(a.link.toNeighbour(), &rsvp.Message{
+			Type: rsvp.ResvTearConf, Session: a.Session, Error: rsvp.ErrorSpec{Node: a.link.Own}, Confirm: a.Confirm, Style: a.Style, Flows: a.Flows,
+		})
+	}
 	for _, flow := range a.Flows {
 		// One may cross our own PathTear, which is no fault of the neighbour's.
 		if l := n.find(a.Session, flow.Filter); l != nil && l.out == a.link && l.bound && !a.Outdated(&l.resvLease) {

@@ -32,7 +32,7 @@ type tunnel struct {
 	reported *pb.TunnelReport // what the controller was
 }
 
-// Order takes the controller's orders. Those for tunnels that start elsewhere are
+// Order takes the controller's orders, after Configure. Those for tunnels that start elsewhere are
 // passed over. If they are all there are, every other tunnel is torn down.
 func (n *Node) Order(orders []*pb.TunnelOrder, all bool) {
 	ordered := make(map[string]bool, len(orders))
@@ -152,8 +152,8 @@ func (n *Node) switchOver(t *tunnel) {
 	if len(t.wanted()) > 0 {
 		choices = append(choices, t.carrying)
 	}
-	// After a restart the standby may well come up first, which is no reason to use it.
-	if active.is(pb.LspState_LSP_STATE_FAILED) || active.is(pb.LspState_LSP_STATE_THREATENED) {
+	// At first, and after a restart, the standby may well come up first, which is no reason to use it.
+	if t.carrying != nil || active.is(pb.LspState_LSP_STATE_FAILED) || active.is(pb.LspState_LSP_STATE_THREATENED) {
 		choices = append(choices, t.attempt(t.order.GetStandby()))
 	}
 	var best *attempt
@@ -166,8 +166,11 @@ func (n *Node) switchOver(t *tunnel) {
 			best = a
 		}
 	}
-	if t.carrying != nil && t.carrying != best {
-		t.carrying.lingers = n.layer.Uptime() + lingerTime
+	for _, a := range t.attempts {
+		// After a restart, any of them may be the one that the data plane has been using.
+		if a != best && (a == t.carrying || t.entry == nil) {
+			a.lingers = n.layer.Uptime() + lingerTime
+		}
 	}
 	t.carrying = best
 }
@@ -208,7 +211,8 @@ func (n *Node) publish(t *tunnel) {
 		entry.Link, entry.Labels = a.order.GetLink(), a.labels()
 	}
 	// After a restart the data plane still has the right entry, which must outlast the signaling.
-	recovering := t.entry == nil && t.carrying == nil && t.attempt(t.order.GetActive()).is(pb.LspState_LSP_STATE_SIGNALING)
+	recovering := t.entry == nil && t.carrying == nil && t.order.GetActive() != nil &&
+		slices.ContainsFunc(t.attempts, func(a *attempt) bool { return a.is(pb.LspState_LSP_STATE_SIGNALING) })
 	if !recovering && (t.entry == nil || t.entry.Link != entry.Link || !slices.Equal(t.entry.Labels, entry.Labels)) {
 		t.entry, n.out.Entries = &entry, append(n.out.Entries, entry)
 	}
