@@ -56,6 +56,8 @@ func (n *Node) refusePath(a arrival, f fault) {
 
 func (n *Node) refuseFlow(a arrival, flow rsvp.FlowDescriptor, f fault) {
 	a.Refuse()
+	// Like deployed routers, it echoes no more than what is at fault.
+	flow.RecordRoute, flow.HasLabel = nil, flow.HasLabel && f == errBadLabel
 	n.layer.SendReliably(a.link.toNeighbour(), &rsvp.Message{
 		Type: rsvp.ResvErr, Session: a.Session, Hop: a.link.hop(a.Hop.LIH), Error: f.at(n.address()), Style: a.Style, Flows: []rsvp.FlowDescriptor{flow},
 	})

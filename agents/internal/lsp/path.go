@@ -123,7 +123,6 @@ func (n *Node) terminate(l *lsp) {
 		l.style = rsvp.SharedExplicit
 	}
 	l.flowspec = rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: l.path.TSpec}
-	l.flowspec.TSpec.Peak = rsvp.InfiniteRate()
 	if way, _ := l.path.AdSpec.For(rsvp.ControlledLoad); way.MTU >= l.flowspec.TSpec.MinUnit && way.MTU > 0 {
 		l.flowspec.TSpec.MaxPacket = min(l.flowspec.TSpec.MaxPacket, way.MTU) // RFC 2210 §2.3.2
 	}

@@ -79,7 +79,9 @@ func (n *Node) remove(l *lsp) {
 	if l.out != nil {
 		l.out.books.release(l)
 		if !l.out.down() {
-			n.layer.SendReliably(l.downstream(), &rsvp.Message{Type: rsvp.PathTear, Session: s.id, Hop: l.path.Hop, Sender: l.sender, TSpec: l.path.TSpec})
+			n.layer.SendReliably(l.downstream(), &rsvp.Message{
+				Type: rsvp.PathTear, Session: s.id, Hop: l.path.Hop, Sender: l.sender, TSpec: l.path.TSpec, AdSpec: l.path.AdSpec,
+			})
 		}
 	}
 	if l.in != nil {
