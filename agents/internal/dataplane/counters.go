@@ -34,20 +34,26 @@ func (p *Plane) TunnelCount(id TunnelID) (sum Count, err error) {
 
 // Policed returns a reservation's counters. They are zero for an unknown one.
 func (p *Plane) Policed(id ReservationID) (Policed, error) {
-	var v bucketValue
-	err := p.locked(func() error { return unlessMissing(p.flows.buckets.LookupWithFlags(&id, &v, ebpf.LookupLock)) })
-	return v.Policed, err
+	var m meter
+	err := p.locked(func() (err error) {
+		m, err = p.flows.meter(id)
+		return err
+	})
+	return m.Policed, err
 }
 
 // AllPoliced returns the counters of every reservation that has seen a packet.
 func (p *Plane) AllPoliced() (map[ReservationID]Policed, error) {
 	all := map[ReservationID]Policed{}
+	note := func(id ReservationID, m meter) {
+		if m.Policed != (Policed{}) {
+			all[id] = m.Policed
+		}
+	}
 	err := p.locked(func() error {
-		return each(p.flows.buckets, func(id ReservationID, v bucketValue) {
-			if v.Policed != (Policed{}) {
-				all[id] = v.Policed
-			}
-		})
+		return errors.Join(
+			each(p.flows.filters, func(_ flowKey, v flowValue) { note(v.Reservation, v.Meter) }),
+			each(p.flows.buckets, func(id ReservationID, v bucketValue) { note(id, v.Meter) }))
 	})
 	return all, err
 }

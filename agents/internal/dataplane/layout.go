@@ -185,15 +185,23 @@ type flowKey struct {
 // ticksPerSecond is the policer's clock, fine enough for small packets at 100 Gb/s.
 const ticksPerSecond = 16e9
 
+type meter struct {
+	Due     uint64
+	Policed Policed
+}
+
 type flowValue struct {
-	Reservation                      ReservationID
-	Tunnel                           TunnelID
-	Rate, Depth                      uint64
-	Burst, MinUnit, MaxPacket, Class uint32
+	Lock               uint32
+	Shared, Class      uint16
+	Tunnel             TunnelID
+	Rate, Depth        uint64
+	MinUnit, MaxPacket uint32
+	Meter              meter
+	Reservation        ReservationID
+	Burst, Pad         uint32
 }
 
 type bucketValue struct {
 	Lock, Pad uint32
-	Due       uint64
-	Policed   Policed
+	Meter     meter
 }

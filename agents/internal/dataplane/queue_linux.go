@@ -48,6 +48,8 @@ func (h *host) setQueues(link netlink.Link, want hold) error {
 	if rate == 0 {
 		rate, own = unshaped, unshaped
 	}
+	// HTB refuses a rate whose low 32 bits are 0.
+	rate, own = rate|1, own|1
 	frame := uint64(want.mtu + ethernetLen)
 	burst := max(shaperBurst, time.Duration(2*frame*uint64(time.Second)/rate))
 	ticks := uint32(min(burst/htbTick, math.MaxUint32))

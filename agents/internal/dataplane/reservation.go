@@ -3,10 +3,6 @@ package dataplane
 import (
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
-
-	"github.com/cilium/ebpf"
 
 	"github.com/trunkline-sdn/trunkline/units"
 )
@@ -81,7 +77,7 @@ func (p *Plane) encodeReservation(r Reservation) (e encodedReservation, err erro
 		}
 	}
 	e.value = flowValue{Reservation: r.ID, Tunnel: r.Tunnel, Rate: uint64(r.Rate),
-		Burst: r.Burst, MinUnit: r.MinPolicedUnit, MaxPacket: r.MaxPacket, Class: uint32(r.Class)}
+		Burst: r.Burst, MinUnit: r.MinPolicedUnit, MaxPacket: r.MaxPacket, Class: uint16(r.Class)}
 	if r.Rate > 0 {
 		e.value.Depth = uint64(min(float64(r.Burst)*8*ticksPerSecond/float64(r.Rate), 1<<60)) + 1
 	}
@@ -109,105 +105,3 @@ func (p *Plane) Reservations() (all []Reservation, err error) {
 	})
 	return all, err
 }
-
-// flowTable keeps the filters and the buckets in step. Each filter holds its
-// reservation's terms, so that a change never touches the bucket.
-type flowTable struct {
-	filters, buckets *ebpf.Map
-	keys             map[ReservationID][]flowKey
-	// size is the sum of the lengths of keys.
-	size      int
-	inherited map[ReservationID]struct{}
-}
-
-func (t *flowTable) inherit(filters, buckets *ebpf.Map) error {
-	*t = flowTable{filters, buckets, map[ReservationID][]flowKey{}, 0, map[ReservationID]struct{}{}}
-	return errors.Join(
-		each(buckets, func(id ReservationID, _ bucketValue) { t.keys[id], t.inherited[id] = nil, struct{}{} }),
-		each(filters, func(k flowKey, v flowValue) {
-			t.keys[v.Reservation] = append(t.keys[v.Reservation], k)
-			t.size++
-		}))
-}
-
-func (t *flowTable) set(batch []encodedReservation) error {
-	size, seen := t.size, make(map[ReservationID]struct{}, len(batch))
-	keys, values := make([]flowKey, 0, len(batch)), make([]flowValue, 0, len(batch))
-	var added []ReservationID
-	for _, e := range batch {
-		id := e.value.Reservation
-		if _, twice := seen[id]; twice {
-			return fmt.Errorf("reservation %d is given twice", id)
-		}
-		seen[id] = struct{}{}
-		old, known := t.keys[id]
-		if size += len(e.keys) - len(old); !known {
-			added = append(added, id)
-		}
-		for _, k := range e.keys {
-			keys, values = append(keys, k), append(values, e.value)
-		}
-	}
-	if limit := int(t.filters.MaxEntries()); size > limit {
-		return fmt.Errorf("%d filters are more than the limit of %d", size, limit)
-	}
-	var err error
-	for _, e := range batch {
-		id := e.value.Reservation
-		if old := t.keys[id]; len(old) > 0 && !slices.Equal(old, e.keys) {
-			err = errors.Join(err, t.release(id, without(old, e.keys)))
-		}
-		t.keys[id] = e.keys
-		delete(t.inherited, id)
-	}
-	t.size = size
-	if len(added) > 0 {
-		_, failed := t.buckets.BatchUpdate(added, make([]bucketValue, len(added)), nil)
-		err = errors.Join(err, failed)
-	}
-	if err == nil && len(keys) > 0 {
-		_, err = t.filters.BatchUpdate(keys, values, nil)
-	}
-	if err != nil {
-		// Only a kernel short of memory gets here. A retry must make the buckets again.
-		return fmt.Errorf("write reservations: %w", errors.Join(err, t.delete(added)))
-	}
-	return nil
-}
-
-func without(all, some []flowKey) []flowKey {
-	skip := make(map[flowKey]bool, len(some))
-	for _, k := range some {
-		skip[k] = true
-	}
-	return slices.DeleteFunc(slices.Clone(all), func(k flowKey) bool { return skip[k] })
-}
-
-// release deletes those of the filters that no other reservation has taken.
-func (t *flowTable) release(id ReservationID, keys []flowKey) error {
-	for i := range keys {
-		var v flowValue
-		err := t.filters.Lookup(&keys[i], &v)
-		if err == nil && v.Reservation == id {
-			err = t.filters.Delete(&keys[i])
-		}
-		if err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
-			return err
-		}
-	}
-	return nil
-}
-
-func (t *flowTable) delete(ids []ReservationID) error {
-	for _, id := range ids {
-		if err := errors.Join(t.release(id, t.keys[id]), remove(t.buckets, &id)); err != nil {
-			return fmt.Errorf("delete reservation %d: %w", id, err)
-		}
-		t.size -= len(t.keys[id])
-		delete(t.keys, id)
-		delete(t.inherited, id)
-	}
-	return nil
-}
-
-func (t *flowTable) sweep() error { return t.delete(slices.Collect(maps.Keys(t.inherited))) }

@@ -71,10 +71,12 @@ func (t *table[K, V]) sweep() (err error) {
 
 func remove(m *ebpf.Map, key any) error { return unlessMissing(m.Delete(key)) }
 
+// batchSize is how many entries one system call reads or writes.
+const batchSize = 4096
+
 // each visits every entry of a map.
 func each[K, V any](m *ebpf.Map, visit func(K, V)) error {
-	const batch = 4096
-	keys, values := make([]K, batch), make([]V, batch)
+	keys, values := make([]K, batchSize), make([]V, batchSize)
 	for cursor := new(ebpf.MapBatchCursor); ; {
 		n, err := m.BatchLookup(cursor, keys, values, nil)
 		for i := range n {

@@ -42,7 +42,7 @@ static __always_inline int may_send_error(struct port *site)
 	return 1;
 }
 
-// sum_chunk is a global function so that the verifier reads it once and not for each chunk.
+// sum_chunk is global, like has_router_alert.
 __noinline u64 sum_chunk(struct xdp_md *ctx, u32 offset)
 {
 	u32 chunk[CHUNK / 4] = {};

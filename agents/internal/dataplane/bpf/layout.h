@@ -120,31 +120,41 @@ struct flow_key {
 
 #define TICKS_PER_NS 16
 
-struct flow {
-	u64 reservation;
-	u64 tunnel;
-	u64 rate;
-	// The ticks in which the rate fills the bucket.
-	u64 depth;
-	u32 burst;
-	u32 min_unit;
-	u32 max_packet;
-	u32 class;
-};
-
 struct count {
 	u64 packets;
 	u64 bytes;
 };
 
-struct bucket {
-	struct bpf_spin_lock lock;
-	u32 pad;
+struct meter {
 	// The tick at which the bucket is full again.
 	u64 due;
 	struct count conforming;
 	struct count demoted;
 	struct count dropped;
+};
+
+// A reservation's only filter holds the meter itself, which saves the cache
+// misses of a second lookup. Filters that share a meter find it in buckets.
+struct flow {
+	struct bpf_spin_lock lock;
+	u16 shared;
+	u16 class;
+	u64 tunnel;
+	u64 rate;
+	// The ticks in which the rate fills the bucket.
+	u64 depth;
+	u32 min_unit;
+	u32 max_packet;
+	struct meter meter;
+	u64 reservation;
+	u32 burst;
+	u32 pad;
+};
+
+struct bucket {
+	struct bpf_spin_lock lock;
+	u32 pad;
+	struct meter meter;
 };
 
 // The outcome of each step, named in counters.go.

@@ -7,7 +7,8 @@
 #define MAX_OPTIONS 40
 
 // has_router_alert looks through IPv4 options (RFC 2113) or hop-by-hop options (RFC 2711).
-static __noinline int has_router_alert(struct xdp_md *ctx, u32 at, u32 end, int ipv6)
+// The verifier reads a global function once, and not anew for each way to it.
+__noinline int has_router_alert(struct xdp_md *ctx, u32 at, u32 end, int ipv6)
 {
 	for (int i = 0; i < MAX_OPTIONS && at < end; i++) {
 		u8 option[2];

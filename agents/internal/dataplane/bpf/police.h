@@ -62,27 +62,39 @@ static __noinline struct flow *classify(const struct packet *p, u64 site, const 
 	return try_shape(&key, shapes, SHAPE_TOWARD, route->label << 6 | p->dscp);
 }
 
-// conforms takes a packet's tokens if the bucket has them, and counts it either way.
-static __noinline int conforms(const struct flow *flow, u32 length, int drop_excess)
+// take spends a packet's tokens if the bucket has them, and counts it either way.
+static __always_inline int take(struct meter *meter, u64 now, u64 depth, u64 cost, u32 length, int drop_excess)
 {
-	struct bucket *bucket = bpf_map_lookup_elem(&buckets, &flow->reservation);
-	if (!bucket)
-		return 0;
-	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, depth = flow->depth, cost = depth + 1;
-	u32 unit = flow->min_unit < 0xffff ? flow->min_unit : 0xffff;
-	if (flow->rate && (!flow->max_packet || length <= flow->max_packet))
-		cost = (length > unit ? length : unit) * (8000000000 * TICKS_PER_NS) / flow->rate;
-
-	bpf_spin_lock(&bucket->lock);
-	u64 due = bucket->due > now ? bucket->due : now;
+	u64 due = meter->due > now ? meter->due : now;
 	// A bucket is never less than empty, even just after it was made smaller.
 	if (due > now + depth)
 		due = now + depth;
 	int fits = due + cost <= now + depth;
-	bucket->due = fits ? due + cost : due;
-	struct count *count = fits ? &bucket->conforming : drop_excess ? &bucket->dropped : &bucket->demoted;
+	meter->due = fits ? due + cost : due;
+	struct count *count = fits ? &meter->conforming : drop_excess ? &meter->dropped : &meter->demoted;
 	count->packets++;
 	count->bytes += length;
+	return fits;
+}
+
+static __noinline int conforms(struct flow *flow, u32 length, int drop_excess)
+{
+	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, depth = flow->depth, cost = depth + 1;
+	u32 unit = flow->min_unit < 0xffff ? flow->min_unit : 0xffff;
+	if (flow->rate && (!flow->max_packet || length <= flow->max_packet))
+		cost = (length > unit ? length : unit) * (8000000000 * TICKS_PER_NS) / flow->rate;
+	int fits;
+	if (!flow->shared) {
+		bpf_spin_lock(&flow->lock);
+		fits = take(&flow->meter, now, depth, cost, length, drop_excess);
+		bpf_spin_unlock(&flow->lock);
+		return fits;
+	}
+	struct bucket *bucket = bpf_map_lookup_elem(&buckets, &flow->reservation);
+	if (!bucket)
+		return 0;
+	bpf_spin_lock(&bucket->lock);
+	fits = take(&bucket->meter, now, depth, cost, length, drop_excess);
 	bpf_spin_unlock(&bucket->lock);
 	return fits;
 }

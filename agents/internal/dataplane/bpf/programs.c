@@ -32,7 +32,8 @@ int trunkline_site(struct xdp_md *ctx)
 	return receive(ctx, 1);
 }
 
-SEC("xdp.frags")
+// Here the kernel copies only a frame that lacks headroom.
+SEC("xdp")
 int trunkline_core(struct xdp_md *ctx)
 {
 	return receive(ctx, 0);
