@@ -132,7 +132,7 @@ func TestEveryOrderComesUpAfterAStorm(t *testing.T) {
 			}
 			s.order(name, order)
 		}
-		s.delays = func() []time.Duration { return []time.Duration{time.Millisecond} }
+		s.delays = promptly
 		clear(s.mute)
 		for _, link := range sorted(s.cut) {
 			s.setCarrier(link, true)

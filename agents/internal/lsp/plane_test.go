@@ -166,7 +166,7 @@ func (w *world) audit(r *router) {
 
 // finish cancels every tunnel, and checks that nothing at all is left.
 func (w *world) finish(lifetime time.Duration) {
-	w.note, w.tap = func(string, ...any) {}, nil
+	w.note, w.tap, w.delays = func(string, ...any) {}, nil, promptly
 	clear(w.watched)
 	clear(w.orders)
 	for _, r := range w.routers {

@@ -75,6 +75,8 @@ type world struct {
 	note    func(format string, args ...any)
 }
 
+func promptly() []time.Duration { return []time.Duration{time.Millisecond} }
+
 type event struct {
 	at time.Time
 	do func()
@@ -97,7 +99,7 @@ func newWorld(tb testing.TB, files ...string) *world {
 		tb: tb, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
 		wires: map[string][2]netip.Addr{}, cut: map[string]bool{}, mute: map[string]bool{},
 		orders: map[string]*pb.TunnelOrder{}, watched: map[string]bool{},
-		delays: func() []time.Duration { return []time.Duration{time.Millisecond} },
+		delays: promptly,
 		note:   func(string, ...any) {},
 	}
 	w.apply(files...)
