@@ -86,7 +86,8 @@ func (w *world) compose(wire Wire, line string) *rsvp.Message {
 	if get("confirm", "") != "" {
 		m.Confirm = wire.Own
 	}
-	for m.Type = 1; m.Type.String() != words[0] && m.Type < 255; m.Type++ {
+	for m.Type.String() != words[0] && m.Type < 255 {
+		m.Type++
 	}
 	if len(given) > 0 {
 		w.tb.Fatalf("%q: what is %v?", line, given)

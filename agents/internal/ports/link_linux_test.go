@@ -93,7 +93,10 @@ func eachChain(t *testing.T, test func(t *testing.T, c chain)) {
 			carryEventually(t, c.out, c.atTransit, packet(c.from, c.to, true, 4))
 			// What is still on its way arrives before this.
 			check(c.out.Send(packet(c.from, c.to, true, 0)))
-			for len((<-c.atTransit).Payload) != 0 {
+			for p := range c.atTransit {
+				if len(p.Payload) == 0 {
+					break
+				}
 			}
 			test(t, c)
 		})
