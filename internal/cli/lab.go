@@ -21,7 +21,7 @@ func newLabCommand() *cobra.Command {
 		Use:   "lab",
 		Short: "Run a network in Linux namespaces, with real packets",
 		Long: `Run any network file on this machine: a namespace for each router and site,
-an agent in each PE, and a controller that the other commands reach as usual.
+an agent in each router, and a controller that the other commands reach as usual.
 The lab needs Linux and root, and has no route out of itself.`,
 		Example: `  trunkline lab up deploy/networks/two-sites.yaml
   trunkline lab exec red-a -- ip address
@@ -35,7 +35,7 @@ The lab needs Linux and root, and has no route out of itself.`,
 		newLabStatusCommand(),
 		newLabExecCommand(),
 		newLabCaptureCommand(),
-		newLabSwitchCommand("cut", "Fail a link, and route around it", (*lab.Lab).Cut),
+		newLabCutCommand(),
 		newLabSwitchCommand("mend", "Repair a link that was cut", (*lab.Lab).Mend),
 		newLabStopCommand(),
 		newLabStartCommand(),
@@ -67,26 +67,28 @@ func newLabUpCommand() *cobra.Command {
 		Use:   "up FILE",
 		Short: "Build a lab from a network file",
 		Long: `Build the file's routers, links and sites, start the controller and agents,
-apply the file, and return once BGP has brought every site its routes.
-If that fails, say why and leave nothing behind.`,
+apply the file, and return once BGP has brought every site its routes and the
+tunnels are signaled. If that fails, say why and leave nothing behind.`,
 		Example: `  trunkline lab up deploy/networks/two-sites.yaml
   trunkline lab up other.yaml --lab other --controller 127.0.0.1:7470
-  trunkline lab up signed.yaml --secrets-dir ./secrets`,
+  trunkline lab up signed.yaml --secrets-dir ./secrets
+  trunkline lab up deploy/networks/two-sites.yaml --no-agent p2`,
 		Args: arguments("FILE"),
 	}
 	listen := cmd.Flags().String("controller", defaultController(),
 		"the `host:port` for the lab's controller to listen at, where port 0 picks a free one; also $TRUNKLINE_CONTROLLER")
 	var secretsDir string
 	addSecretsFlag(cmd, &secretsDir)
+	noAgent := cmd.Flags().StringSlice("no-agent", nil, "start no agent in the routers of these `names`, to run other routing software there")
 	timeout := durationFlag(time.Minute)
-	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents and BGP")
+	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents, BGP and the tunnels")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		n, err := compileFile(cmd, args[0])
 		if err != nil {
 			return err
 		}
 		err = l.Up(cmd.Context(), lab.Config{
-			Network: n, Listen: *listen, SecretsDir: secretsDir, Timeout: time.Duration(timeout),
+			Network: n, Listen: *listen, SecretsDir: secretsDir, NoAgent: *noAgent, Timeout: time.Duration(timeout),
 			Warn: func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
 		})
 		if err != nil {
@@ -225,6 +227,18 @@ func newLabSwitchCommand(verb, short string, change func(*lab.Lab, context.Conte
 	return cmd
 }
 
+func newLabCutCommand() *cobra.Command {
+	var silent bool
+	cmd := newLabSwitchCommand("cut", "Fail a link, and route around it", func(l *lab.Lab, ctx context.Context, w lab.Wire) error {
+		if silent {
+			return l.Silence(ctx, w)
+		}
+		return l.Cut(ctx, w)
+	})
+	cmd.Flags().BoolVar(&silent, "silent", false, "lose every frame but keep the carrier, so that only Hellos notice")
+	return cmd
+}
+
 func newLabCaptureCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "capture A B -w FILE",
@@ -283,8 +297,8 @@ func isTerminal(file *os.File) bool {
 func newLabStopCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "stop NAME",
-		Short: "Stop the controller or a PE's agent",
-		Long:  "Stop the controller or a PE's agent, and wait until it has ended.\nIt stays stopped until \"lab start\".",
+		Short: "Stop the controller or a router's agent",
+		Long:  "Stop the controller or a router's agent, and wait until it has ended.\nIt stays stopped until \"lab start\".",
 		Example: `  trunkline lab stop pe1
   trunkline lab stop controller --kill`,
 		Args:              arguments("NAME"),
@@ -300,8 +314,8 @@ func newLabStopCommand() *cobra.Command {
 func newLabStartCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "start NAME",
-		Short: "Start the controller or a PE's agent again",
-		Long:  "Start the controller or a PE's agent, however it ended, and wait until it is\nat work. One that is running is left alone.",
+		Short: "Start the controller or a router's agent again",
+		Long:  "Start the controller or a router's agent, however it ended, and wait until it is\nat work. One that is running is left alone.",
 		Example: `  trunkline lab start controller
   trunkline lab start pe1`,
 		Args:              arguments("NAME"),

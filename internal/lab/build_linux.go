@@ -98,7 +98,7 @@ func (l *Lab) lay(c cable) error {
 			return err
 		}
 		veth := netlink.NewVeth(c.linkAttrs(c.port(side)))
-		veth.MasterIndex = bridge.Index
+		veth.Index, veth.MasterIndex = c.portIndex(side), bridge.Index
 		veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = e.Interface, c.mac(side), netlink.NsFd(peer)
 		err = netlink.LinkAdd(veth)
 		_ = peer.Close()
@@ -170,6 +170,14 @@ func (h hop) bringUp() error {
 		})
 		if err != nil {
 			return fmt.Errorf("adding the neighbour %v: %w", address.Addr(), err)
+		}
+		if !address.IsSingleIP() {
+			continue
+		}
+		// No subnet leads to it. The metric leaves the route to a router's own address, which may be the same, ahead.
+		route := &netlink.Route{LinkIndex: link.Attrs().Index, Dst: ipNet(address), Scope: netlink.SCOPE_LINK, Priority: h.cable.portIndex(0)}
+		if err := netlink.RouteAdd(route); err != nil {
+			return fmt.Errorf("adding the route to the neighbour %v: %w", address.Addr(), err)
 		}
 	}
 	return nil

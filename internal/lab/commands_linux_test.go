@@ -160,7 +160,7 @@ func TestLifeOfALab(t *testing.T) {
 	u.run(0, "", "lab start controller")
 	u.run(0, "80 kb/s", "get reservations")
 
-	u.run(1, "no process", "lab stop p1")
+	u.run(1, "no process", "lab stop red-a")
 	u.run(0, "", "lab stop pe1")
 	if pe1 := u.status().Processes[1]; pe1.State != "stopped" || pe1.PID != 0 {
 		t.Errorf("after stop: %+v", pe1)

@@ -31,7 +31,7 @@ const (
 	dyingTime = time.Second
 )
 
-// Stop ends the controller or a PE's agent, with SIGTERM or, to stage a crash, SIGKILL.
+// Stop ends the controller or a router's agent, with SIGTERM or, to stage a crash, SIGKILL.
 func (l *Lab) Stop(ctx context.Context, name string, kill bool) error {
 	return l.withDaemon(ctx, name, func(_ *plan, running processes) error {
 		if kill {
@@ -41,7 +41,7 @@ func (l *Lab) Stop(ctx context.Context, name string, kill bool) error {
 	})
 }
 
-// Start runs the controller or a PE's agent again, unless it is running. It
+// Start runs the controller or a router's agent again, unless it is running. It
 // returns once the controller answers, or the agent has its configuration.
 func (l *Lab) Start(ctx context.Context, name string) error {
 	return l.withDaemon(ctx, name, func(p *plan, running processes) error {
@@ -83,7 +83,7 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 func (l *Lab) withDaemon(ctx context.Context, name string, run func(*plan, processes) error) error {
 	return l.change(ctx, func(p *plan) error {
 		if names := p.daemons(); !slices.Contains(names, name) {
-			return fmt.Errorf("the lab has no process %s%s: name the controller or a PE",
+			return fmt.Errorf("the lab has no process %s%s: name the controller, or a router that has an agent",
 				network.Quote(name), network.Suggest(name, slices.Values(names)))
 		}
 		running, err := l.findDaemon(name)
@@ -124,7 +124,7 @@ func (l *Lab) command(p *plan, name string) ([]string, error) {
 	if name == Controller {
 		return []string{program, "controller", "--data-dir", filepath.Join(l.dir, "data"), "--listen", p.Listen, "--listen", l.socket()}, err
 	}
-	argv := []string{program, "agent", "--router", name, "--controller", l.socket()}
+	argv := []string{program, "agent", "--router", name, "--controller", l.socket(), "--shape"}
 	if p.SecretsDir != "" {
 		argv = append(argv, "--secrets-dir", p.SecretsDir)
 	}
@@ -198,7 +198,7 @@ func withTimeout(ctx context.Context, limit time.Duration) (context.Context, con
 // await asks the lab's controller until a check passes. When ctx ends first, the
 // error says what was missing and how the log of the process at fault ends.
 func (l *Lab) await(ctx context.Context, check func(context.Context, grpc.ClientConnInterface) error) error {
-	missing := &settle.Pending{PE: Controller, Reason: "the controller does not answer"}
+	missing := &settle.Pending{Router: Controller, Reason: "the controller does not answer"}
 	for {
 		err := l.call(ctx, check)
 		if err == nil {
@@ -209,7 +209,7 @@ func (l *Lab) await(ctx context.Context, check func(context.Context, grpc.Client
 			if ended := (*exited)(nil); errors.As(cause, &ended) {
 				return fmt.Errorf("%w%s", ended, l.logTail(ended.daemon))
 			}
-			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(missing.PE))
+			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(missing.Router))
 		}
 	}
 }

@@ -12,6 +12,12 @@ import (
 // session that cannot come up by itself.
 func expect(n *network.Network, p *plan) (e *settle.Expectation, warnings []string) {
 	backbone := newIGP(p, nil)
+	var foreign []string
+	for _, node := range p.Nodes {
+		if node.Role != roleSite && !node.Agent {
+			foreign = append(foreign, node.Name)
+		}
+	}
 	var origin string
 	var firstHops map[string]hop
 	e = settle.Expect(n, func(from, to string) bool {
@@ -19,15 +25,17 @@ func expect(n *network.Network, p *plan) (e *settle.Expectation, warnings []stri
 			origin, firstHops = from, backbone.firstHops(from)
 		}
 		return firstHops[to].cable != nil
-	})
+	}, foreign...)
 	for _, s := range e.Unreachable {
 		var text string
 		switch router := n.RouterAt(s.Peer); {
 		case router == nil:
 			text = fmt.Sprintf("no router has the address of the reflector %v, so nothing in the lab reaches it: add it as a router with links", s.Peer)
 		case router.Role != network.PE:
-			text = fmt.Sprintf("the reflector %s is not a PE, so it runs nothing yet and routes through it are missing: "+
+			text = fmt.Sprintf("the reflector %s is not a PE, so it speaks no BGP yet and routes through it are missing: "+
 				"start a BGP speaker with \"trunkline lab exec %[1]s -- COMMAND\"", router.Name)
+		case slices.Contains(foreign, router.Name):
+			text = fmt.Sprintf("%s has no agent, so its sites and routes are missing: start a router with \"trunkline lab exec %[1]s -- COMMAND\"", router.Name)
 		default:
 			text = fmt.Sprintf("no links lead from %s to %s, so their BGP session stays down", min(s.PE.Name, router.Name), max(s.PE.Name, router.Name))
 		}

@@ -15,11 +15,20 @@ type hop struct {
 func (h hop) near() end { return h.cable.Ends[h.side] }
 func (h hop) far() end  { return h.cable.Ends[1-h.side] }
 
-// newIGP returns the backbone without the cables whose indexes are cut.
-func newIGP(p *plan, cut map[int]bool) igp {
+// linkState is what has been done to a cable.
+type linkState string
+
+const (
+	linkUp     linkState = "up"
+	linkCut    linkState = "cut"    // Its ends have no carrier.
+	linkSilent linkState = "silent" // They have, but no frame passes.
+)
+
+// newIGP returns the backbone without the cables whose indexes are broken.
+func newIGP(p *plan, broken map[int]linkState) igp {
 	g := igp{}
 	for i := range p.Cables {
-		if c := &p.Cables[i]; !c.Access && !cut[c.Index] {
+		if c := &p.Cables[i]; !c.Access && broken[c.Index] == "" {
 			for side, e := range c.Ends {
 				g[e.Node] = append(g[e.Node], hop{c, side})
 			}

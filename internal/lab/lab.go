@@ -20,7 +20,7 @@ import (
 const (
 	// DefaultName is the lab that commands mean where they name none.
 	DefaultName = "default"
-	// Controller names the controller among a lab's processes. An agent has the name of its PE.
+	// Controller names the controller among a lab's processes. An agent has the name of its router.
 	Controller = "controller"
 
 	stateRoot = "/run/trunkline"
@@ -53,7 +53,9 @@ type Config struct {
 	Listen string
 	// SecretsDir holds the files that the network's keys name. All agents share it.
 	SecretsDir string
-	// Timeout bounds the wait for the controller, the agents and BGP.
+	// NoAgent names the routers that get no agent, so that another program can be run there.
+	NoAgent []string
+	// Timeout bounds the wait for the controller, the agents, BGP and the tunnels.
 	Timeout time.Duration
 	// Warn is told of what the lab comes up without.
 	Warn func(message string)
@@ -98,7 +100,7 @@ type LinkStatus struct {
 	AInterface string `json:"aInterface"`
 	B          string `json:"b"`
 	BInterface string `json:"bInterface"`
-	// State is "up" or "cut".
+	// State is "up", "cut" or "silent".
 	State string `json:"state"`
 }
 

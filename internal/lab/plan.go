@@ -3,7 +3,6 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"maps"
 	"net"
 	"net/netip"
@@ -23,8 +22,11 @@ const (
 const (
 	roleSite      = "site"
 	siteInterface = "eth0"
-	// maxInterfaceName is the kernel's IFNAMSIZ, less the terminating zero.
-	maxInterfaceName = 15
+	// headroom is what a backbone link carries above its mtu: a tunnel's labels with
+	// two beneath them, and the UDP and IPv6 headers of MPLS-in-UDP (RFC 7510 §3).
+	headroom = (network.MaxLabels+2)*4 + 8 + 40
+	// maxVethMTU is the kernel's ETH_MAX_MTU.
+	maxVethMTU = 65535
 )
 
 // plan is a lab on paper: all that is needed to build, change and show it.
@@ -40,6 +42,7 @@ type node struct {
 	Name    string
 	Role    string
 	Address netip.Addr // A router's loopback.
+	Agent   bool
 
 	// A site has a link in each of its families, owns prefixes, and leaves to others the parts of them that lie elsewhere.
 	Links     []network.AccessLink
@@ -66,6 +69,10 @@ type end struct {
 func (c cable) bridge() string       { return fmt.Sprintf("br%d", c.Index) }
 func (c cable) port(side int) string { return fmt.Sprintf("br%d%c", c.Index, 'a'+side) }
 
+// portIndex is above any interface index of a router or site. Linux tells of a lost
+// carrier at once only if a veth's index differs from its peer's, and else within a second.
+func (c cable) portIndex(side int) int { return 100_000 + 2*c.Index + side }
+
 // mac is locally administered, and the same each time that a file comes up.
 func (c cable) mac(side int) net.HardwareAddr {
 	return net.HardwareAddr{0x02, 0, 0, byte(c.Index >> 8), byte(c.Index), byte(0xa + side)}
@@ -89,47 +96,53 @@ func inNameOrder[T any](objects map[string]T) []T {
 	return sorted
 }
 
-func newPlan(n *network.Network) (*plan, error) {
+func newPlan(n *network.Network, noAgent []string) (*plan, error) {
 	switch {
 	case len(n.Routers) == 0:
 		return nil, errors.New("the network has no routers")
 	case len(n.Routers) > maxRouters || len(n.Sites) > maxSites || len(n.Links) > maxLinks:
 		return nil, fmt.Errorf("a lab holds at most %d routers, %d sites and %d links, and this network has %d, %d and %d",
 			maxRouters, maxSites, maxLinks, len(n.Routers), len(n.Sites), len(n.Links))
-	case n.Routers[Controller] != nil && n.Routers[Controller].Role == network.PE:
-		return nil, fmt.Errorf("in a lab, %q names the controller: give the PE another name", Controller)
+	case n.Routers[Controller] != nil && !slices.Contains(noAgent, Controller):
+		return nil, fmt.Errorf("in a lab, %q names the controller: give the router another name", Controller)
+	}
+	for _, name := range noAgent {
+		if n.Routers[name] == nil {
+			return nil, fmt.Errorf("--no-agent: the network has no router %s%s", network.Quote(name), network.Suggest(name, maps.Keys(n.Routers)))
+		}
 	}
 	p := &plan{}
 	hasIPv6 := false
 	for _, router := range inNameOrder(n.Routers) {
-		p.Nodes = append(p.Nodes, node{Name: router.Name, Role: router.Role.String(), Address: router.Address})
+		p.Nodes = append(p.Nodes, node{Name: router.Name, Role: router.Role.String(), Address: router.Address, Agent: !slices.Contains(noAgent, router.Name)})
 		hasIPv6 = hasIPv6 || router.Address.Is6()
 	}
 
-	names := interfaceNames{}
 	sites := inNameOrder(n.Sites)
 	for _, site := range sites {
 		if site.Interface == "lo" {
 			return nil, fmt.Errorf("site %q: in a lab, its interface cannot be lo: give it another", site.Name)
 		}
-		names[[2]string{site.Router.Name, site.Interface}] = true
 	}
 	subnets, err := linkSubnets(n)
 	if err != nil {
 		return nil, err
 	}
 	for i, link := range inNameOrder(n.Links) {
-		if hasIPv6 && link.MTU < network.MinMTU6 {
+		ipv6 := hasIPv6 || n.SignalsIPv6(link)
+		if ipv6 && link.MTU < network.MinMTU6 {
 			return nil, fmt.Errorf("link %q: its mtu is %d, and in a lab with IPv6 routers every link needs at least %d", link.Name, link.MTU, network.MinMTU6)
 		}
-		c := cable{Index: i, Name: link.Name, Metric: link.Metric, MTU: int(link.MTU)}
-		v4, v6 := subnets[i], netip.MustParseAddr("fe80::1")
-		for side, pair := range [2][2]string{{link.A, link.B}, {link.B, link.A}} {
-			e := end{Node: pair[0], Interface: names.toward(pair[0], pair[1]), Addresses: []netip.Prefix{netip.PrefixFrom(v4, 31)}}
-			if hasIPv6 {
-				e.Addresses = append(e.Addresses, netip.PrefixFrom(v6, 64))
+		c := cable{Index: i, Name: link.Name, Metric: link.Metric, MTU: min(int(link.MTU)+headroom, maxVethMTU)}
+		for side, addresses := range linkAddresses(link, subnets[i], ipv6) {
+			e := link.Ends[side]
+			if e.Interface == "lo" {
+				return nil, fmt.Errorf("link %q: in a lab, its interface cannot be lo: give it another", link.Name)
 			}
-			c.Ends[side], v4, v6 = e, v4.Next(), v6.Next()
+			c.Ends[side] = end{Node: e.Router.Name, Interface: e.Interface, Addresses: addresses}
+		}
+		if slices.ContainsFunc(c.Ends[0].Addresses, func(a netip.Prefix) bool { return slices.Contains(c.Ends[1].Addresses, a) }) {
+			return nil, fmt.Errorf("link %q: the lab would give its other end the address that it states: state both a_address and b_address", link.Name)
 		}
 		p.Cables = append(p.Cables, c)
 	}
@@ -155,84 +168,6 @@ func ceAddresses(site *network.Site) []netip.Prefix {
 	}
 	return addresses
 }
-
-// interfaceNames holds the pairs of router and interface that are taken.
-type interfaceNames map[[2]string]bool
-
-// toward names a router's interface after its neighbour, where that fits and is free.
-func (taken interfaceNames) toward(router, neighbour string) string {
-	name := "to-" + neighbour
-	for i := 1; len(name) > maxInterfaceName || taken[[2]string{router, name}]; i++ {
-		name = fmt.Sprintf("core%d", i)
-	}
-	taken[[2]string{router, name}] = true
-	return name
-}
-
-// linkPools are where links get their addresses, the benchmarking range of RFC 2544 first.
-var linkPools = []string{"198.18.0.0/15", "100.64.0.0/10", "169.254.0.0/16", "172.16.0.0/12", "10.0.0.0/8"}
-
-// linkSubnets returns the first address of a /31 for each link, apart from every address in the network.
-func linkSubnets(n *network.Network) ([]netip.Addr, error) {
-	var used []netip.Prefix
-	for _, router := range n.Routers {
-		used = append(used, hostPrefix(router.Address))
-	}
-	for _, reflector := range n.BGP.Reflectors {
-		used = append(used, hostPrefix(reflector))
-	}
-	for _, site := range n.Sites {
-		for _, l := range site.Links {
-			used = append(used, l.Address.Masked())
-		}
-		for _, prefix := range site.Prefixes {
-			if prefix.Bits() >= 8 { // A default route, or half of one, would leave nothing.
-				used = append(used, prefix)
-			}
-		}
-	}
-	var subnets []netip.Addr
-	for _, text := range linkPools {
-		pool := netip.MustParsePrefix(text)
-		for block := range freeBlocks(pool, used) {
-			for a := block.Addr(); block.Contains(a) && len(subnets) < len(n.Links); a = a.Next().Next() {
-				subnets = append(subnets, a)
-			}
-			if len(subnets) == len(n.Links) {
-				return subnets, nil
-			}
-		}
-	}
-	if len(subnets) < len(n.Links) {
-		return nil, fmt.Errorf("the network leaves no addresses for the lab's links: keep part of %s free", linkPools[0])
-	}
-	return subnets, nil
-}
-
-// freeBlocks yields, in order, the parts of an IPv4 block, /31 or larger, that overlap nothing in use.
-func freeBlocks(block netip.Prefix, used []netip.Prefix) iter.Seq[netip.Prefix] {
-	return func(yield func(netip.Prefix) bool) {
-		used := slices.DeleteFunc(slices.Clone(used), func(p netip.Prefix) bool { return !p.Overlaps(block) })
-		if len(used) == 0 {
-			yield(block)
-			return
-		}
-		if block.Bits() == 31 || slices.ContainsFunc(used, func(p netip.Prefix) bool { return p.Bits() <= block.Bits() }) {
-			return
-		}
-		upper := block.Addr().As4()
-		upper[block.Bits()/8] |= 0x80 >> (block.Bits() % 8)
-		for _, half := range []netip.Addr{block.Addr(), netip.AddrFrom4(upper)} {
-			for free := range freeBlocks(netip.PrefixFrom(half, block.Bits()+1), used) {
-				if !yield(free) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func hostPrefix(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
 
 // elsewhere returns the prefixes that lie inside a site's own but belong to a
 // site that it exchanges routes with: at a hub with 0.0.0.0/0, its spokes'.
@@ -293,12 +228,14 @@ func (p *plan) cables(w Wire) ([]cable, error) {
 	return found, nil
 }
 
-// daemons returns the names of the lab's processes: the controller, then each PE.
+// daemons returns the names of the lab's processes: the controller, the PEs' agents, and then the others.
 func (p *plan) daemons() []string {
 	names := []string{Controller}
-	for _, n := range p.Nodes {
-		if n.Role == network.PE.String() {
-			names = append(names, n.Name)
+	for _, role := range []network.Role{network.PE, network.P} {
+		for _, n := range p.Nodes {
+			if n.Agent && n.Role == role.String() {
+				names = append(names, n.Name)
+			}
 		}
 	}
 	return names

@@ -50,7 +50,7 @@ func planOf(t *testing.T, spec *pb.Network) (*network.Network, *plan) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := newPlan(n)
+	p, err := newPlan(n, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -76,7 +76,7 @@ func TestLinkAddressesAvoidTheFile(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := newPlan(n); err == nil || !strings.Contains(err.Error(), "leaves no addresses") {
+	if _, err := newPlan(n, nil); err == nil || !strings.Contains(err.Error(), "leaves no addresses") {
 		t.Errorf("with every pool in use: %v", err)
 	}
 }
@@ -162,6 +162,24 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 		if got := fmt.Sprint(e.Compare(agents, 2)); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestRoutersWithoutAgents(t *testing.T) {
+	n, _ := planOf(t, diamond())
+	if _, err := newPlan(n, []string{"p22"}); err == nil || !strings.Contains(err.Error(), `did you mean "p2"`) {
+		t.Errorf("with a mistyped name: %v", err)
+	}
+	p, err := newPlan(n, []string{"p1", "pe2"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	e, warnings := expect(n, p)
+	if got := fmt.Sprint(p.daemons(), len(e.PEs), len(e.Ps), e.Routes("hub")); got != "[controller pe1 p2] 1 1 2" {
+		t.Errorf("the processes, PEs, Ps and the hub's routes are %s", got)
+	}
+	if len(warnings) != 1 || !strings.Contains(warnings[0], "pe2 has no agent") {
+		t.Errorf("the warnings are %q", warnings)
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
@@ -13,67 +12,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-// Cut fails links: both ends lose their carrier, and the routers route around them.
-func (l *Lab) Cut(ctx context.Context, w Wire) error {
-	return l.switchCables(ctx, w, false)
-}
-
-// Mend repairs links, and the routers use them again.
-func (l *Lab) Mend(ctx context.Context, w Wire) error {
-	return l.switchCables(ctx, w, true)
-}
-
-func (l *Lab) switchCables(ctx context.Context, w Wire, up bool) error {
-	return l.change(ctx, func(p *plan) error {
-		cables, err := p.cables(w)
-		if err != nil {
-			return err
-		}
-		set := netlink.LinkSetDown
-		if up {
-			set = netlink.LinkSetUp
-		}
-		err = l.wiring().inside(func() error {
-			var errs []error
-			for _, c := range cables {
-				for side := range c.Ends {
-					errs = append(errs, set(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: c.port(side)}}))
-				}
-			}
-			return errors.Join(errs...)
-		})
-		if err == nil && up {
-			err = l.awaitCarrier(ctx, cables)
-		}
-		if err != nil {
-			return err
-		}
-		cut, err := l.cutCables(p)
-		if err != nil {
-			return err
-		}
-		return l.route(ctx, p, cut)
-	})
-}
-
-// cutCables returns the indexes of the cables that are cut. The kernel is the only record of that.
-func (l *Lab) cutCables(p *plan) (map[int]bool, error) {
-	cut := map[int]bool{}
-	return cut, l.wiring().inside(func() error {
-		for _, c := range p.Cables {
-			port, err := netlink.LinkByName(c.port(0))
-			if err != nil {
-				return fmt.Errorf("link %s: %w", c.Name, err)
-			}
-			cut[c.Index] = port.Attrs().Flags&net.FlagUp == 0
-		}
-		return nil
-	})
-}
-
 // route gives each router a route to every loopback that it can reach, and none to the rest.
-func (l *Lab) route(ctx context.Context, p *plan, cut map[int]bool) error {
-	backbone := newIGP(p, cut)
+func (l *Lab) route(ctx context.Context, p *plan, broken map[int]linkState) error {
+	backbone := newIGP(p, broken)
 	for _, n := range p.Nodes {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)

@@ -14,7 +14,7 @@ import (
 // findSecrets checks that a directory has a file for each of the network's keys,
 // and returns a path to it that agents can follow from anywhere. It reads no secret.
 func findSecrets(n *network.Network, dir string) (string, error) {
-	keys := slices.Clone(n.RSVP.Integrity.Keys)
+	keys := slices.Concat(n.RSVP.Integrity.Keys, n.MPLS.Integrity.Keys)
 	for _, site := range inNameOrder(n.Sites) {
 		keys = append(keys, site.Integrity.Keys...)
 	}

@@ -1,5 +1,7 @@
 package lab
 
+import "cmp"
+
 // Status returns what the lab consists of, and which of its links and processes are up.
 func (l *Lab) Status() (*Status, error) {
 	p, err := l.load()
@@ -21,15 +23,12 @@ func (l *Lab) Status() (*Status, error) {
 		s.Namespaces = append(s.Namespaces, ns)
 	}
 
-	cut, err := l.cutCables(p)
+	broken, err := l.brokenCables(p)
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range p.Cables {
-		link := LinkStatus{c.Name, c.Ends[0].Node, c.Ends[0].Interface, c.Ends[1].Node, c.Ends[1].Interface, "up"}
-		if cut[c.Index] {
-			link.State = "cut"
-		}
+		link := LinkStatus{c.Name, c.Ends[0].Node, c.Ends[0].Interface, c.Ends[1].Node, c.Ends[1].Interface, string(cmp.Or(broken[c.Index], linkUp))}
 		s.Links = append(s.Links, link)
 	}
 

@@ -301,7 +301,7 @@ func TestMTU(t *testing.T) {
 	spec.Links[0].Mtu, spec.Links[1].Mtu, spec.Vpns[0].Sites[1].Mtu = 9000, 9000, 1400
 	_, p := planOf(t, spec)
 	l := wire(t, newLab(t, ""), p)
-	for at, want := range map[[2]string]int{{"pe1", "to-p1"}: 9000, {"p1", "to-pe1"}: 9000, {"pe1", "to-p2"}: 1500, {"pe1", "near"}: 1400, {"near", "eth0"}: 1400} {
+	for at, want := range map[[2]string]int{{"pe1", "to-p1"}: 9088, {"p1", "to-pe1"}: 9088, {"pe1", "to-p2"}: 1588, {"pe1", "near"}: 1400, {"near", "eth0"}: 1400} {
 		must(t, l.namespace(at[0]).inside(func() error {
 			link, err := net.InterfaceByName(at[1])
 			if err == nil && link.MTU != want {
@@ -310,7 +310,7 @@ func TestMTU(t *testing.T) {
 			return err
 		}))
 	}
-	send(t, socket(t, l, "pe1", "192.0.2.1"), socket(t, l, "pe2", "192.0.2.2"), strings.Repeat("x", 8900))
+	send(t, socket(t, l, "pe1", "192.0.2.1"), socket(t, l, "pe2", "192.0.2.2"), strings.Repeat("x", 9060))
 }
 
 // sleeper starts a process that runs until it is signalled, and returns a channel that closes when it has ended.

@@ -27,6 +27,9 @@ func (*Lab) Capture(context.Context, Wire, func() (io.Writer, error), func()) (i
 // Cut fails: the lab needs Linux.
 func (*Lab) Cut(context.Context, Wire) error { return errNotLinux }
 
+// Silence fails: the lab needs Linux.
+func (*Lab) Silence(context.Context, Wire) error { return errNotLinux }
+
 // Mend fails: the lab needs Linux.
 func (*Lab) Mend(context.Context, Wire) error { return errNotLinux }
 

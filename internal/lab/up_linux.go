@@ -23,7 +23,7 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 	if err := needRoot(); err != nil {
 		return err
 	}
-	p, err := newPlan(config.Network)
+	p, err := newPlan(config.Network, config.NoAgent)
 	if err != nil {
 		return err
 	}
@@ -97,23 +97,20 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 	if err != nil {
 		return fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
 	}
-	for _, pe := range expected.PEs {
-		if err := l.launch(p, pe.Name, fail); err != nil {
+	for _, router := range p.daemons()[1:] {
+		if err := l.launch(p, router, fail); err != nil {
 			return err
 		}
 	}
-	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		return expected.Check(ctx, conn, result.GetRevision())
+	var lacks []string
+	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) (err error) {
+		lacks, err = expected.Check(ctx, conn, result.GetRevision())
+		return err
 	})
 	if err != nil {
 		return err
 	}
-	for _, move := range result.GetTunnelMoves() {
-		if len(move.GetAfter()) == 0 {
-			config.Warn(fmt.Sprintf("tunnel %s is down: %s", move.GetTunnel(), move.GetReason()))
-		}
-	}
-	for _, warning := range warnings {
+	for _, warning := range append(lacks, warnings...) {
 		config.Warn(warning)
 	}
 	return nil

@@ -23,7 +23,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp/host"
 )
 
-// Controller stands for the controller wherever a PE's name is expected. No router can have it.
+// Controller stands for the controller wherever a router's name is expected. No router can have it.
 const Controller = "(controller)"
 
 // System is a running network. Its methods are for one goroutine.
@@ -39,7 +39,7 @@ type System struct {
 	running map[string]func() error // stops each part
 }
 
-// Start runs a network, and returns once its routes have spread.
+// Start runs a network, and returns once its routes have spread and its tunnels are signaled.
 func Start(ctx context.Context, spec *network.Network, dataDir, listen string, log *zap.Logger) (*System, error) {
 	s := &System{Address: listen, dataDir: dataDir, log: log, running: make(map[string]func() error)}
 	if err := s.start(ctx, spec); err != nil {
@@ -95,7 +95,7 @@ func (s *System) StartController(ctx context.Context) error {
 	}
 }
 
-// StartAgent starts the agent of a PE.
+// StartAgent starts the agent of a router.
 func (s *System) StartAgent(router string) {
 	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Logger: s.log, Loopback: &s.wiring}
 	s.run(router, func(ctx context.Context) error { return agents.Run(ctx, cfg) })
@@ -117,7 +117,7 @@ func (s *System) run(name string, part func(context.Context) error) <-chan struc
 	return ended
 }
 
-// Stop ends a PE's agent, or the Controller, and waits for it.
+// Stop ends a router's agent, or the Controller, and waits for it.
 func (s *System) Stop(name string) error {
 	stop := s.running[name]
 	if stop == nil {
@@ -158,7 +158,8 @@ func (s *System) Host(ctx context.Context, site string, config host.Config) (*ho
 	return h, err
 }
 
-// Converge waits until every agent runs the controller's network and has its routes.
+// Converge waits until every agent runs the controller's network and has its
+// routes, and no tunnel is being signaled.
 func (s *System) Converge(ctx context.Context) error {
 	for {
 		err := s.converged(ctx)
@@ -183,5 +184,6 @@ func (s *System) converged(ctx context.Context) error {
 		return err
 	}
 	// On loopback every PE reaches every other, whatever the links.
-	return settle.Expect(spec, func(_, _ string) bool { return true }).Check(ctx, s.Conn, current.GetRevision())
+	_, err = settle.Expect(spec, func(_, _ string) bool { return true }).Check(ctx, s.Conn, current.GetRevision())
+	return err
 }

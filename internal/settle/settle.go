@@ -1,5 +1,6 @@
 // Package settle says when a running network is ready for calls: what each agent
-// should report, and what is still missing. It starts nothing and waits for nothing.
+// should report, how each tunnel should stand, and what is still missing. It
+// starts nothing and waits for nothing.
 package settle
 
 import (
@@ -16,11 +17,13 @@ import (
 
 // Expectation is what the agents of a network report once it has settled.
 type Expectation struct {
-	// PEs are the routers that have agents, in name order.
-	PEs []*network.Router
+	// PEs and Ps are the routers that have agents, in name order.
+	PEs, Ps []*network.Router
 	// Unreachable lists the BGP sessions that cannot come up among the agents alone.
 	Unreachable []Session
 
+	// foreign names the routers that have none.
+	foreign []string
 	// sessions holds each PE's BGP sessions with the PEs that it can reach, and whether each is its client.
 	sessions map[*network.Router]map[*network.Router]bool
 	// routes holds, by site, how many prefixes it learns over those sessions, with its own.
@@ -35,17 +38,22 @@ type Session struct {
 
 // Expect works out what to wait for. reaches tells whether packets get from one
 // PE to another, and is asked about all the peers of one PE before the next.
-func Expect(n *network.Network, reaches func(from, to string) bool) *Expectation {
-	e := &Expectation{sessions: map[*network.Router]map[*network.Router]bool{}, routes: map[string]int{}}
+// Every router has an agent, but for the foreign ones.
+func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...string) *Expectation {
+	e := &Expectation{foreign: foreign, sessions: map[*network.Router]map[*network.Router]bool{}, routes: map[string]int{}}
 	for _, spec := range n.Spec.GetRouters() {
 		pe := n.Routers[spec.GetName()]
+		if e.isForeign(pe.Name) {
+			continue
+		}
 		if pe.Role != network.PE {
+			e.Ps = append(e.Ps, pe)
 			continue
 		}
 		e.PEs = append(e.PEs, pe)
 		e.sessions[pe] = map[*network.Router]bool{}
 		for _, peer := range n.Peers(pe.Name) {
-			if router := n.RouterAt(peer.Address); router != nil && router.Role == network.PE && reaches(pe.Name, router.Name) {
+			if router := n.RouterAt(peer.Address); router != nil && router.Role == network.PE && !e.isForeign(router.Name) && reaches(pe.Name, router.Name) {
 				e.sessions[pe][router] = peer.Client
 			} else {
 				e.Unreachable = append(e.Unreachable, Session{pe, peer.Address})
@@ -65,6 +73,8 @@ func Expect(n *network.Network, reaches func(from, to string) bool) *Expectation
 	}
 	return e
 }
+
+func (e *Expectation) isForeign(router string) bool { return slices.Contains(e.foreign, router) }
 
 // Routes returns how many prefixes a site should reach, its own included.
 func (e *Expectation) Routes(site string) int { return e.routes[site] }
@@ -92,23 +102,23 @@ func (e *Expectation) hears(pe, origin *network.Router) bool {
 
 // Pending is what an agent has yet to do.
 type Pending struct {
-	PE     string
+	Router string
 	Reason string
 }
 
 func (p *Pending) Error() string { return p.Reason }
 
-func waitingFor(pe, format string, args ...any) error {
-	return &Pending{pe, fmt.Sprintf(format, args...)}
+func waitingFor(router, format string, args ...any) error {
+	return &Pending{router, fmt.Sprintf(format, args...)}
 }
 
 // Configured returns nil if an agent is connected and runs a revision, and else a Pending.
-func Configured(pe string, status *pb.AgentStatus, revision int64) error {
+func Configured(router string, status *pb.AgentStatus, revision int64) error {
 	switch {
 	case !status.GetConnected():
-		return waitingFor(pe, "the agent of %s has not connected", pe)
+		return waitingFor(router, "the agent of %s has not connected", router)
 	case status.GetReport().GetRevision() < revision:
-		return waitingFor(pe, "the agent of %s does not run revision %d", pe, revision)
+		return waitingFor(router, "the agent of %s does not run revision %d", router, revision)
 	}
 	return nil
 }
@@ -116,12 +126,12 @@ func Configured(pe string, status *pb.AgentStatus, revision int64) error {
 // Compare returns nil if the agents, by name, have settled at a revision. It
 // names a cause before its effects: a missing agent before its peers' sessions.
 func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64) error {
-	for _, pe := range e.PEs {
-		if err := Configured(pe.Name, agents[pe.Name], revision); err != nil {
+	for _, r := range slices.Concat(e.PEs) {
+		if err := Configured(r.Name, agents[r.Name], revision); err != nil {
 			return err
 		}
-		if problems := agents[pe.Name].GetReport().GetProblems(); len(problems) > 0 {
-			return waitingFor(pe.Name, "the agent of %s reports: %s", pe.Name, problems[0])
+		if problems := agents[r.Name].GetReport().GetProblems(); len(problems) > 0 {
+			return waitingFor(r.Name, "the agent of %s reports: %s", r.Name, problems[0])
 		}
 	}
 	for _, pe := range e.PEs {
@@ -152,19 +162,47 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 	return nil
 }
 
-// Check asks a controller how its agents are doing, and compares.
-func (e *Expectation) Check(ctx context.Context, controller grpc.ClientConnInterface, revision int64) error {
+// Check asks a controller how its agents and tunnels are doing. It returns a Pending
+// while there is something to wait for, and then what the network has settled without.
+func (e *Expectation) Check(ctx context.Context, controller grpc.ClientConnInterface, revision int64) (lacks []string, err error) {
+	agents, err := listAgents(ctx, controller)
+	if err == nil {
+		err = e.Compare(agents, revision)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range slices.Concat(e.PEs, e.Ps) {
+		if note := agents[r.Name].GetReport().GetForwardingNote(); note != "" {
+			lacks = append(lacks, fmt.Sprintf("the agent of %s only signals, and forwards no packet: %s", r.Name, note))
+		}
+	}
+	shortfalls, err := Tunnels(ctx, controller)
+	for _, s := range shortfalls {
+		status := s.Tunnel.GetStatus()
+		routers := slices.Concat(status.GetPath(), status.GetNext().GetPath(), status.GetStandby().GetPath())
+		if i := slices.IndexFunc(routers, e.isForeign); i >= 0 {
+			s.Reason += fmt.Sprintf(", and %s has no agent", routers[i])
+		} else if s.Passing {
+			return nil, &Pending{s.Tunnel.GetFrom(), s.Reason}
+		}
+		lacks = append(lacks, s.Reason)
+	}
+	return lacks, err
+}
+
+func listAgents(ctx context.Context, controller grpc.ClientConnInterface) (map[string]*pb.AgentStatus, error) {
 	agents := map[string]*pb.AgentStatus{}
 	for request := (&pb.ListAgentsRequest{}); ; {
 		page, err := pb.NewAgentServiceClient(controller).ListAgents(ctx, request)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		for _, agent := range page.GetAgents() {
 			agents[agent.GetName()] = agent.GetStatus()
 		}
 		if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" {
-			return e.Compare(agents, revision)
+			return agents, nil
 		}
 	}
 }
