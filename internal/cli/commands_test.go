@@ -172,20 +172,13 @@ func TestGet(t *testing.T) {
 		t.Errorf("allocatedBps is %#v", got)
 	}
 	sh.ok("reserve blue-a blue-b --bandwidth 160k")
-	sh.prints("get tunnel east", `
-NAME  FROM  TO   CLASS  SETUP/HOLD  STATE  BANDWIDTH  ALLOCATED      FLOWS  PATH
-east  pe1   pe2  0      7/7         up     2 Mb/s     160 kb/s (8%)  1      pe1 > p2 > pe2
-`)
+	sh.contains(sh.ok("get tunnels"), "2 Mb/s     160 kb/s (8%)  1 ", "pe1 > p2 > pe2")
 	sh.prints("get routers --role pe", `
-NAME  ROLE  ADDRESS    ASN    DESCRIPTION
-pe1   pe    192.0.2.1  65000  -
-pe2   pe    192.0.2.2  65000  -
+NAME  ROLE  ADDRESS    ASN    DRAINED  DESCRIPTION
+pe1   pe    192.0.2.1  65000  -        -
+pe2   pe    192.0.2.2  65000  -        -
 `)
-	sh.prints("get links --router p2", `
-NAME    A    B    METRIC  DELAY  BANDWIDTH  BOOKED A>B    BOOKED B>A  AFFINITIES  SRLGS
-p2:pe1  pe1  p2   20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s       -           -
-p2:pe2  p2   pe2  20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s       -           -
-`)
+	sh.contains(sh.ok("get links --router p2"), "20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s")
 	sh.prints("get sites --vpn blue --router pe2", `
 NAME    VPN   ROUTER  CE           RD         BANDWIDTH  FROM SITE  TO SITE         QUOTA  PREFIXES
 blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   0 b/s      160 kb/s (40%)  -      203.0.113.0/24

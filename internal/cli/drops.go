@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,26 +11,34 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
-// dropCount is how many RSVP messages an agent has dropped for one reason since it started.
+// dropCount is how much an agent has dropped for one reason: RSVP messages
+// from a site, a link or other PEs, or else packets in its data plane.
 type dropCount struct {
-	Router string `json:"router"`
-	// Site is empty for messages from the backbone.
+	Router   string `json:"router"`
 	Site     string `json:"site"`
+	Link     string `json:"link"`
 	Reason   string `json:"reason"`
 	Messages uint64 `json:"messages,string"`
+	Packets  uint64 `json:"packets,string"`
 }
 
-// dropsOf returns an agent's counters: the backbone's, and then each site's.
+// dropsOf returns an agent's counters: the backbone's, each site's, each link's, and the data plane's.
 func dropsOf(agent *pb.Agent) (counts []dropCount) {
-	add := func(site string, byReason map[string]uint64) {
+	router, report := agent.GetName(), agent.GetStatus().GetReport()
+	add := func(site, link string, byReason map[string]uint64) {
 		for _, reason := range slices.Sorted(maps.Keys(byReason)) {
-			counts = append(counts, dropCount{agent.GetName(), site, reason, byReason[reason]})
+			counts = append(counts, dropCount{Router: router, Site: site, Link: link, Reason: reason, Messages: byReason[reason]})
 		}
 	}
-	report := agent.GetStatus().GetReport()
-	add("", report.GetDrops())
+	add("", "", report.GetDrops())
 	for _, site := range report.GetSites() {
-		add(site.GetName(), site.GetDrops())
+		add(site.GetName(), "", site.GetDrops())
+	}
+	for _, link := range report.GetLinks() {
+		add("", link.GetName(), link.GetDrops())
+	}
+	for _, reason := range slices.Sorted(maps.Keys(report.GetPacketDrops())) {
+		counts = append(counts, dropCount{Router: router, Reason: reason, Packets: report.GetPacketDrops()[reason]})
 	}
 	return counts
 }
@@ -58,12 +67,16 @@ func showDrops(ctx context.Context, c *client, out io.Writer, output format, rou
 	if output != formatTable {
 		return output.printValue(out, map[string]any{"drops": counts})
 	}
-	t := newTable(out, "ROUTER", "FROM", "REASON", "MESSAGES")
+	t := newTable(out, "ROUTER", "FROM", "REASON", "MESSAGES", "PACKETS")
 	for _, count := range counts {
-		if count.Site == "" {
-			count.Site = "(backbone)"
+		switch {
+		case count.Packets > 0:
+			t.add(count.Router, "(data plane)", count.Reason, "", fmt.Sprint(count.Packets))
+		case count.Link != "":
+			t.add(count.Router, "link "+count.Link, count.Reason, fmt.Sprint(count.Messages), "")
+		default:
+			t.add(count.Router, cmp.Or(count.Site, "(backbone)"), count.Reason, fmt.Sprint(count.Messages), "")
 		}
-		t.add(count.Router, count.Site, count.Reason, fmt.Sprint(count.Messages))
 	}
 	return t.flush()
 }

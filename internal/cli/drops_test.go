@@ -44,7 +44,7 @@ func TestGetDrops(t *testing.T) {
 	if got := sh.at(sh.ok("get drops --site red-a -o json"), "drops", 0, "router"); got != "pe1" {
 		t.Errorf("the router is %v", got)
 	}
-	sh.prints("get drops --site blue-a", "ROUTER  FROM  REASON  MESSAGES\n")
+	sh.prints("get drops --site blue-a", "ROUTER  FROM  REASON  MESSAGES  PACKETS\n")
 	sh.prints("get drops --router pe2 -o yaml", "drops: []\n")
 }
 

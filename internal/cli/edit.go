@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
 // editFlags are the safeguards that apply and delete share.
@@ -44,6 +45,7 @@ func newApplyCommand() *cobra.Command {
 the file replaces the one of its name; the others stay, unless --prune is given.
 An edit that would drop admitted reservations is refused without --force.`,
 		Example: `  trunkline apply -f deploy/networks/two-sites.yaml
+  trunkline apply -f network.yaml --wait
   trunkline apply -f network.yaml --prune --dry-run
   trunkline apply -f network.yaml --prune --if-revision 7`,
 		Args: arguments(),
@@ -51,6 +53,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
 	controller, output, edit := addClientFlags(cmd), addOutputFlag(cmd), addEditFlags(cmd)
 	prune := cmd.Flags().Bool("prune", false, "also delete every object that is not in the file")
+	wait := addWaitFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		file, err := readFile(cmd, string(*path))
 		if err != nil {
@@ -63,7 +66,10 @@ An edit that would drop admitted reservations is refused without --force.`,
 			if err != nil {
 				return suggestForce(locate(file, err))
 			}
-			return edit.print(cmd.OutOrStdout(), *output, response.GetResult())
+			if err := edit.print(cmd.OutOrStdout(), *output, response.GetResult()); err != nil || !*wait {
+				return err
+			}
+			return c.awaitTunnels(cmd.Context(), func(*settle.Shortfall) bool { return true })
 		})
 	}
 	return cmd
@@ -153,19 +159,7 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 			printLine(out, "    %s: %s -> %s", field.GetField(), cmp.Or(field.GetBefore(), "(none)"), cmp.Or(field.GetAfter(), "(none)"))
 		}
 	}
-	for _, move := range result.GetTunnelMoves() {
-		text := "takes the path " + route(move.GetAfter())
-		if len(move.GetAfter()) == 0 {
-			text = "is down: " + move.GetReason()
-		}
-		if len(move.GetBefore()) > 0 {
-			text += " (was " + route(move.GetBefore()) + ")"
-		}
-		if by := move.GetPreemptedBy(); by != "" {
-			text = "is preempted by " + by + ", and " + text
-		}
-		printLine(out, "Tunnel %s %s", move.GetTunnel(), text)
-	}
+	printMoves(out, result.GetTunnelMoves())
 	for _, dropped := range result.GetDropped() {
 		printLine(out, "Reservation %s is dropped: %s", dropped.GetName(), dropped.GetReason())
 	}
@@ -189,4 +183,20 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 		printLine(out, "Revision %d: %s.", result.GetRevision(), total)
 	}
 	return out.Flush()
+}
+
+func printMoves(out io.Writer, moves []*pb.TunnelMove) {
+	for _, move := range moves {
+		text := "takes the path " + route(move.GetAfter())
+		if len(move.GetAfter()) == 0 {
+			text = "is down: " + move.GetReason()
+		}
+		if len(move.GetBefore()) > 0 {
+			text += " (was " + route(move.GetBefore()) + ")"
+		}
+		if by := move.GetPreemptedBy(); by != "" {
+			text = "is preempted by " + by + ", and " + text
+		}
+		printLine(out, "Tunnel %s %s", move.GetTunnel(), text)
+	}
 }

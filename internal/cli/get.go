@@ -21,7 +21,7 @@ var filterFlags = []struct{ name, usage string }{
 	{"vpn", "only what belongs to this VPN"},
 	{"site", "only what comes from this site or claims its access link"},
 	{"tunnel", "only what claims this tunnel"},
-	{"state", "only tunnels that are up or down, or reservations that are active or partial"},
+	{"state", "only tunnels that are up, signaling or down, or reservations that are active or partial"},
 	{"connected", "only agents that are connected, or with =false those that are not"},
 	{"type", "only events of this type, such as reservation-refused"},
 	{"subject", "only events about the object of this name"},
@@ -35,8 +35,9 @@ func newGetCommand() *cobra.Command {
 
 KIND, in the singular or plural, is one of:
   ` + strings.Join(getKinds(), ", ") + `
-The NAME of events is their subject. Drops are the RSVP messages that each agent
-has discarded since it started, counted by where they came from and why.
+The NAME of events is their subject. A tunnel that is named is shown with its LSPs,
+their labels and their recorded routes. Drops are the RSVP messages and the packets
+that each agent has discarded, counted by where they came from and why.
 
 JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
 routers, links, tunnels, vpns and network is a network file, ready for apply.
@@ -167,7 +168,10 @@ func (q *query) show(ctx context.Context, c *client, out io.Writer, output forma
 	file := &pb.Network{}
 	switch section := field(file, q.kind.plural()); {
 	case output == formatTable:
-		return q.kind.printTable(out, objects...)
+		if err := q.kind.printTable(out, objects...); err != nil || q.kind != tunnelKind || q.name == "" {
+			return err
+		}
+		return printLSPs(out, objects[0].message.(*pb.Tunnel).GetStatus())
 	case output == formatYAML && section != nil && len(objects) > 0:
 		items := file.ProtoReflect().Mutable(section).List()
 		for _, o := range objects {

@@ -10,11 +10,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-var routerHeader = []string{"NAME", "ROLE", "ADDRESS", "ASN", "DESCRIPTION"}
+var routerHeader = []string{"NAME", "ROLE", "ADDRESS", "ASN", "DRAINED", "DESCRIPTION"}
 
 func routerRow(o object) []string {
 	r := o.message.(*pb.Router)
@@ -22,28 +21,21 @@ func routerRow(o object) []string {
 	if r.GetAsn() != 0 {
 		asn = fmt.Sprint(r.GetAsn())
 	}
-	return []string{r.GetName(), r.GetRole(), r.GetAddress(), asn, r.GetDescription()}
+	drained := ""
+	if r.GetDrain() {
+		drained = "yes"
+	}
+	return []string{r.GetName(), r.GetRole(), r.GetAddress(), asn, drained, r.GetDescription()}
 }
 
-var linkHeader = []string{"NAME", "A", "B", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS"}
+var linkHeader = []string{"NAME", "A", "B", "STATE", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS", "REASON"}
 
 func linkRow(o object) []string {
 	l := o.message.(*pb.Link)
 	return []string{
-		l.GetName(), l.GetA(), l.GetB(), fmt.Sprint(valueOr(l.Metric, 1)), l.GetDelay(), rate(l.GetStatus().GetAToB().GetBandwidthBps()),
-		poolUse(l.GetStatus().GetAToB()), poolUse(l.GetStatus().GetBToA()), commas(l.GetAffinities()), commas(l.GetSrlgs()),
-	}
-}
-
-var tunnelHeader = []string{"NAME", "FROM", "TO", "CLASS", "SETUP/HOLD", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS", "PATH"}
-
-func tunnelRow(o object) []string {
-	t := o.message.(*pb.Tunnel)
-	s, setup := t.GetStatus(), valueOr(t.SetupPriority, network.WeakestPriority)
-	return []string{
-		t.GetName(), t.GetFrom(), t.GetTo(), fmt.Sprint(t.GetClassType()), fmt.Sprintf("%d/%d", setup, valueOr(t.HoldPriority, setup)),
-		enumWord(s.GetState()), rate(s.GetBandwidthBps()),
-		share(s.GetAllocatedBps(), s.GetBandwidthBps()), fmt.Sprint(s.GetFlows()), cmp.Or(route(s.GetPath()), s.GetReason()),
+		l.GetName(), l.GetA(), l.GetB(), enumWord(l.GetStatus().GetState()),
+		fmt.Sprint(valueOr(l.Metric, 1)), l.GetDelay(), rate(l.GetStatus().GetAToB().GetBandwidthBps()),
+		poolUse(l.GetStatus().GetAToB()), poolUse(l.GetStatus().GetBToA()), commas(l.GetAffinities()), commas(l.GetSrlgs()), l.GetStatus().GetReason(),
 	}
 }
 
@@ -104,22 +96,29 @@ func siteRow(o object) []string {
 	}
 }
 
-var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "DROPS", "VERSION", "PROBLEMS"}
+var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "LINKS UP", "DROPS", "VERSION", "FORWARDING", "PROBLEMS"}
 
 func agentRow(o object) []string {
 	a := o.message.(*pb.Agent)
 	s, report := a.GetStatus(), a.GetStatus().GetReport()
 	if !s.GetConnected() {
-		return []string{a.GetName(), "disconnected", "", "", "", "", "", s.GetVersion(), ""}
+		return []string{a.GetName(), "disconnected", "", "", "", "", "", "", s.GetVersion(), "", ""}
 	}
 	var dropped uint64
 	for _, count := range dropsOf(a) {
-		dropped += count.Messages
+		dropped += count.Messages + count.Packets
 	}
+	var forwarding string
+	if report.GetForwarding() {
+		forwarding = "yes"
+	} else if note := report.GetForwardingNote(); note != "" {
+		forwarding = "no: " + note
+	}
+	isUp := func(l *pb.LinkReport) bool { return l.GetState() == pb.LinkState_LINK_STATE_UP }
 	return []string{
 		a.GetName(), "connected", age(s.GetConnectTime()), fmt.Sprint(report.GetRevision()),
 		outOf(report.GetBgpPeers(), (*pb.BgpPeerReport).GetEstablished), outOf(report.GetSites(), (*pb.SiteReport).GetUp),
-		fmt.Sprint(dropped), s.GetVersion(), strings.Join(report.GetProblems(), "; "),
+		outOf(report.GetLinks(), isUp), fmt.Sprint(dropped), s.GetVersion(), forwarding, strings.Join(report.GetProblems(), "; "),
 	}
 }
 
@@ -152,6 +151,9 @@ func poolUse(pool *pb.PoolStatus) string {
 		return ""
 	}
 	text := share(pool.GetAllocatedBps(), pool.GetBandwidthBps())
+	if standby := pool.GetStandbyBps(); standby > 0 {
+		text += ", standby: " + rate(standby)
+	}
 	for _, class := range pool.GetClasses() {
 		// Under Russian Dolls, class type 0 is the whole link again.
 		whole := class.GetAllocatedBps() == pool.GetAllocatedBps() && class.GetBandwidthBps() == pool.GetBandwidthBps()

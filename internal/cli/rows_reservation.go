@@ -12,7 +12,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-var reservationHeader = []string{"NAME", "VPN", "KIND", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "AGE", "EXPIRES", "TRAITS"}
+var reservationHeader = []string{"NAME", "VPN", "KIND", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "PACKETS", "AGE", "EXPIRES", "TRAITS"}
 
 func reservationRow(o object) []string {
 	r := o.message.(*pb.Reservation)
@@ -39,8 +39,24 @@ func reservationRow(o object) []string {
 	}
 	return []string{
 		r.GetName(), r.GetVpn(), origin, from, to, rate(r.GetStatus().GetBandwidthBps()),
-		enumWord(r.GetStatus().GetState()), commas(tunnels), age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits),
+		enumWord(r.GetStatus().GetState()), commas(tunnels), policed(r.GetStatus().GetCounters()),
+		age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits),
 	}
+}
+
+// policed shows the packets within a reservation, and those beyond it if there were any.
+func policed(c *pb.FlowCounters) string {
+	if c == nil {
+		return ""
+	}
+	text := fmt.Sprint(c.GetPackets())
+	if n := c.GetDemotedPackets(); n > 0 {
+		text += fmt.Sprintf(", %d demoted", n)
+	}
+	if n := c.GetDroppedPackets(); n > 0 {
+		text += fmt.Sprintf(", %d dropped", n)
+	}
+	return text
 }
 
 var sharedStyles = map[pb.Style]string{pb.Style_STYLE_SHARED_EXPLICIT: "(shared, SE)", pb.Style_STYLE_WILDCARD_FILTER: "(shared, WF)"}
