@@ -35,7 +35,7 @@ func (p *Plane) TunnelCount(id TunnelID) (sum Count, err error) {
 // Policed returns a reservation's counters. They are zero for an unknown one.
 func (p *Plane) Policed(id ReservationID) (Policed, error) {
 	var m meter
-	err := p.locked(func() (err error) {
+	err := p.lockedFlows(func() (err error) {
 		m, err = p.flows.meter(id)
 		return err
 	})
@@ -50,7 +50,7 @@ func (p *Plane) AllPoliced() (map[ReservationID]Policed, error) {
 			all[id] = m.Policed
 		}
 	}
-	err := p.locked(func() error {
+	err := p.lockedFlows(func() error {
 		return errors.Join(
 			each(p.flows.filters, func(_ flowKey, v flowValue) { note(v.Reservation, v.Meter) }),
 			each(p.flows.buckets, func(id ReservationID, v bucketValue) { note(id, v.Meter) }))

@@ -109,7 +109,7 @@ func (p *Plane) Labels() map[rsvp.Label]LabelEntry {
 		e := LabelEntry{Action: Swap, Labels: v.Stack.slice(), Owner: v.Owner.String()}
 		switch v.Op {
 		case opSwapToPort:
-			e.Interface = p.names[portID(v.Target)]
+			e.Interface = p.nameOf(portID(v.Target))
 		case opSwapToTunnel:
 			e.Tunnel = TunnelID(v.Target)
 		case opSwapToPE:
@@ -117,7 +117,7 @@ func (p *Plane) Labels() map[rsvp.Label]LabelEntry {
 		case opPop:
 			e.Action = Pop
 		case opDeliver:
-			e.Action, e.Site = Deliver, p.names[portID(v.Target)]
+			e.Action, e.Site = Deliver, p.nameOf(portID(v.Target))
 		case opControl:
 			e.Action, e.Address = Control, v.Address.addr()
 		}

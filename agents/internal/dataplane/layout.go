@@ -59,8 +59,16 @@ func (p *Plane) coreID(name string) portID { return p.remember(idOfCore(name), n
 func (p *Plane) siteID(name string) portID { return p.remember(idOfSite(name), name) }
 
 func (p *Plane) remember(id portID, name string) portID {
-	p.names[id] = name
+	if _, known := p.names.Load(id); !known {
+		p.names.Store(id, name)
+	}
 	return id
+}
+
+func (p *Plane) nameOf(id portID) string {
+	name, _ := p.names.Load(id)
+	text, _ := name.(string)
+	return text
 }
 
 const maxName = 63

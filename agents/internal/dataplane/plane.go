@@ -44,16 +44,22 @@ type Plane struct {
 	objects  *ebpf.Collection
 	tookOver bool
 
-	mu     sync.Mutex
-	closed bool
-	// names turns the IDs of sites and core interfaces back into names.
-	names    map[portID]string
+	// names turns the portID of a site or core interface back into its name.
+	names sync.Map
+
+	// Work on a million flows takes seconds, and must not hold up the switch to
+	// a standby tunnel. Whoever needs both locks takes flowsMu first.
+	flowsMu sync.Mutex
+	flows   flowTable
+
+	mu sync.Mutex
+	// closed is written under both locks.
+	closed   bool
 	settings settings
 	routes   map[portID]*table[routeKey, routeValue]
 	labels   *table[rsvp.Label, labelValue]
 	tunnels  *table[TunnelID, tunnelValue]
 	peers    *table[address, TunnelID]
-	flows    flowTable
 }
 
 // Open takes over the plane in the calling thread's network namespace, with all
@@ -68,7 +74,7 @@ func Open(o Options) (*Plane, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Plane{host: h, names: map[portID]string{}}
+	p := &Plane{host: h}
 	if p.objects, p.tookOver, err = h.load(cmp.Or(o.MaxFilters, DefaultMaxFilters)); err == nil {
 		err = p.inherit()
 	}
@@ -91,7 +97,7 @@ func (p *Plane) inherit() error {
 	p.peers = newTable[address, TunnelID](maps["peers"], ebpf.UpdateAny)
 	p.routes = map[portID]*table[routeKey, routeValue]{}
 	err = errors.Join(err, p.saveSettings(),
-		each(maps["ports"], func(id portID, v portValue) { p.names[id] = v.Name.String() }),
+		each(maps["ports"], func(id portID, v portValue) { p.remember(id, v.Name.String()) }),
 		each(maps["labels"], p.labels.inherit), each(maps["tunnels"], p.tunnels.inherit), each(maps["peers"], p.peers.inherit),
 		each(maps["routes"], func(k routeKey, v routeValue) { p.routesOf(k.table()).inherit(k, v) }),
 		p.flows.inherit(maps["flows"], maps["buckets"]))
@@ -103,10 +109,12 @@ func (p *Plane) inherit() error {
 
 func (p *Plane) saveSettings() error { return p.objects.Maps["settings"].Put(uint32(0), &p.settings) }
 
-// locked runs f as the only user of an open plane.
-func (p *Plane) locked(f func() error) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+func (p *Plane) locked(f func() error) error      { return p.whileOpen(&p.mu, f) }
+func (p *Plane) lockedFlows(f func() error) error { return p.whileOpen(&p.flowsMu, f) }
+
+func (p *Plane) whileOpen(mu *sync.Mutex, f func() error) error {
+	mu.Lock()
+	defer mu.Unlock()
 	if p.closed {
 		return fmt.Errorf("the forwarding plane: %w", net.ErrClosed)
 	}
@@ -131,10 +139,12 @@ const (
 
 // Sweep deletes the entries that Open took over and that have not been set since.
 func (p *Plane) Sweep(kinds Kind) error {
-	return p.locked(func() (err error) {
-		if kinds&Reservations != 0 {
-			err = p.flows.sweep()
+	if kinds&Reservations != 0 {
+		if err := p.lockedFlows(p.flows.sweep); err != nil {
+			return err
 		}
+	}
+	return p.locked(func() (err error) {
 		if kinds&Routes != 0 {
 			for _, t := range p.routes {
 				err = errors.Join(err, t.sweep())
@@ -155,6 +165,8 @@ func (p *Plane) Sweep(kinds Kind) error {
 
 // Close lets go of the plane, which goes on forwarding.
 func (p *Plane) Close() error {
+	p.flowsMu.Lock()
+	defer p.flowsMu.Unlock()
 	return p.locked(func() error {
 		p.closed = true
 		p.host.close()

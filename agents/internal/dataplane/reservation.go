@@ -37,9 +37,9 @@ type Reservation struct {
 // counters. Many in one call are much faster. If one is faulty, or they do not
 // all fit, none is set.
 func (p *Plane) SetReservations(reservations ...Reservation) error {
-	return p.locked(func() error {
+	return p.lockedFlows(func() error {
 		batch := make([]encodedReservation, len(reservations))
-		shapes := p.settings.Shapes
+		var shapes uint32
 		for i, r := range reservations {
 			var err error
 			if batch[i], err = p.encodeReservation(r); err != nil {
@@ -49,15 +49,20 @@ func (p *Plane) SetReservations(reservations ...Reservation) error {
 				shapes |= 1 << k.Shape
 			}
 		}
-		// Packets are looked up only in the shapes that filters have had.
-		if shapes != p.settings.Shapes {
-			p.settings.Shapes = shapes
-			if err := p.saveSettings(); err != nil {
-				return err
-			}
+		if err := p.locked(func() error { return p.useShapes(shapes) }); err != nil {
+			return err
 		}
 		return p.flows.set(batch)
 	})
+}
+
+// useShapes adds to the shapes in which packets are looked up, which are only those that filters have had.
+func (p *Plane) useShapes(shapes uint32) error {
+	if shapes&^p.settings.Shapes == 0 {
+		return nil
+	}
+	p.settings.Shapes |= shapes
+	return p.saveSettings()
 }
 
 type encodedReservation struct {
@@ -86,18 +91,18 @@ func (p *Plane) encodeReservation(r Reservation) (e encodedReservation, err erro
 
 // DeleteReservations removes those of the reservations that are there.
 func (p *Plane) DeleteReservations(ids ...ReservationID) error {
-	return p.locked(func() error { return p.flows.delete(ids) })
+	return p.lockedFlows(func() error { return p.flows.delete(ids) })
 }
 
 // Reservations returns all reservations in no order, those taken over included.
 func (p *Plane) Reservations() (all []Reservation, err error) {
-	err = p.locked(func() error {
+	err = p.lockedFlows(func() error {
 		index := make(map[ReservationID]int, len(p.flows.keys))
 		return each(p.flows.filters, func(k flowKey, v flowValue) {
 			i, ok := index[v.Reservation]
 			if !ok {
 				i, index[v.Reservation] = len(all), len(all)
-				all = append(all, Reservation{v.Reservation, p.names[k.Site], nil,
+				all = append(all, Reservation{v.Reservation, p.nameOf(k.Site), nil,
 					units.Bandwidth(v.Rate), v.Burst, v.MinUnit, v.MaxPacket, v.Tunnel, Class(v.Class)})
 			}
 			all[i].Filters = append(all[i].Filters, p.decodeFilter(k))

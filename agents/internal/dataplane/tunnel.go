@@ -77,7 +77,7 @@ func (p *Plane) Tunnels() map[TunnelID]Tunnel {
 	defer p.mu.Unlock()
 	all := make(map[TunnelID]Tunnel, len(p.tunnels.entries))
 	for id, v := range p.tunnels.entries {
-		all[id] = Tunnel{v.To.addr(), p.names[v.Port], v.Stack.slice(), Class(v.Class), int(v.MTU), v.Owner.String()}
+		all[id] = Tunnel{v.To.addr(), p.nameOf(v.Port), v.Stack.slice(), Class(v.Class), int(v.MTU), v.Owner.String()}
 	}
 	return all
 }

@@ -6,7 +6,7 @@
 #include "queue.h"
 #include "site.h"
 
-// The kernel lends bpf_fib_lookup only to programs under a licence that it takes for compatible with its own.
+// The kernel lends bpf_fib_lookup only to programs whose licence is compatible with the GPL.
 char licence[] SEC("license") = "Dual MIT/GPL";
 
 static __always_inline int receive(struct xdp_md *ctx, int from_site)
