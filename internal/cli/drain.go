@@ -59,9 +59,10 @@ Applying a file that has the link or router without "drain: true" also undoes it
 					t := s.Tunnel.GetStatus()
 					return s.Passing && (moved(moves, s.Tunnel) || d.isOn(t.GetPath(), t.GetLinks()))
 				})
-				if moves = nil; err != nil { // A move that has failed is no move.
+				if err != nil {
 					return err
 				}
+				moves = nil // From here on, only where the tunnels are counts.
 			}
 			if *undo {
 				return nil

@@ -1,6 +1,6 @@
 // Package loopback runs a controller and the agents of a whole network in this
 // process, with real etcd, gRPC, BGP and RSVP, all on loopback sockets and
-// without privileges. It forwards no data.
+// without privileges. Its agents only signal: it forwards no data.
 package loopback
 
 import (
@@ -69,10 +69,8 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 	if s.wiring, err = s.ports.wire(spec); err != nil {
 		return err
 	}
-	for name, router := range spec.Routers {
-		if router.Role == network.PE {
-			s.StartAgent(name)
-		}
+	for name := range spec.Routers {
+		s.StartAgent(name)
 	}
 	return s.Converge(ctx)
 }
