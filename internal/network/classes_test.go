@@ -129,7 +129,8 @@ tunnels {name: "voice" from: "pe1" to: "pe2" bandwidth: "1M" class_type: 1}`
 			{HasDSCP: true, DSCP: 47}:            "east",
 			{HasDSCP: true, Guaranteed: true}:    "the flow maps to class type 2, and no tunnel from pe1 to pe2 has that class type",
 		} {
-			tunnels, got := n.TunnelsFor("pe1", "pe2", n.VPNs["red"], traits)
+			choice, got := n.TunnelsFor("pe1", "pe2", n.VPNs["red"], traits)
+			tunnels := choice.Tunnels
 			for _, tunnel := range tunnels {
 				got += " " + tunnel.Name
 			}

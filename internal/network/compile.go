@@ -86,6 +86,7 @@ func check(spec *pb.Network, partial bool) *compiler {
 	c.checkVPNs()
 	c.checkSignalingAddresses()
 	c.checkMPLS()
+	c.checkAuto()
 	c.checkBGP()
 	c.checkMapping()
 	dropEmptySections(c.Spec)

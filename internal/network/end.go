@@ -27,7 +27,8 @@ func (l *Link) EndsFrom(router string) (near, far End) {
 }
 
 // InterfaceID is the link's number at both of its ends, as an unnumbered interface (RFC 3477 §3).
-func (l *Link) InterfaceID() uint32 { return max(crc32.ChecksumIEEE([]byte(l.Name)), 1) }
+// It is above the IDs of tunnels, which are interfaces too.
+func (l *Link) InterfaceID() uint32 { return crc32.ChecksumIEEE([]byte(l.Name)) | 1<<31 }
 
 // SignalsIPv6 reports the family in which neighbours speak RSVP on a link: that
 // of its stated addresses, or else that of the PEs, and so of their tunnels.

@@ -33,11 +33,19 @@ type lane struct {
 	classType uint8
 }
 
-// TunnelsFor returns the tunnels that the mapping rules allow a flow of vpn between
-// two PEs, in the order to try them, whether they are up or not. The traits must have
-// been through the VPN's Clamp. If there are no tunnels, why says so in a sentence.
+// Choice is what the mapping rules allow a flow between two PEs.
+type Choice struct {
+	// Tunnels are those that the network lists, in the order to try them, whether they are up or not.
+	Tunnels []*Tunnel
+	// Policy, unless nil, builds more tunnels of ClassType.
+	Policy    *Policy
+	ClassType uint8
+}
+
+// TunnelsFor maps a flow of vpn between two PEs. The traits must have been through
+// the VPN's Clamp. If nothing is allowed, why says so in a sentence.
 // The caller must not change the slice.
-func (n *Network) TunnelsFor(from, to string, vpn *VPN, clamped flow.Traits) (tunnels []*Tunnel, why string) {
+func (n *Network) TunnelsFor(from, to string, vpn *VPN, clamped flow.Traits) (choice Choice, why string) {
 	l := lane{ends: ends{from, to}}
 	for i := range n.rules {
 		r := &n.rules[i]
@@ -49,22 +57,23 @@ func (n *Network) TunnelsFor(from, to string, vpn *VPN, clamped flow.Traits) (tu
 			break
 		}
 		if named := r.tunnels[l.ends]; len(named) > 0 {
-			return named, ""
+			return Choice{Tunnels: named}, ""
 		}
 	}
 	open, exists := n.lanes[l]
+	choice = Choice{Tunnels: open, Policy: n.PolicyFor(from, to, l.classType), ClassType: l.classType}
 	switch {
-	case len(open) > 0:
-		return open, ""
+	case len(open) > 0 || choice.Policy != nil:
+		return choice, ""
 	case exists:
-		return nil, fmt.Sprintf("mapping rules keep every tunnel of class type %d from %s to %s for other flows", l.classType, from, to)
+		return choice, fmt.Sprintf("mapping rules keep every tunnel of class type %d from %s to %s for other flows", l.classType, from, to)
 	}
 	for other := range uint8(ClassTypes) {
-		if _, exists := n.lanes[lane{l.ends, other}]; exists {
-			return nil, fmt.Sprintf("the flow maps to class type %d, and no tunnel from %s to %s has that class type", l.classType, from, to)
+		if _, exists := n.lanes[lane{l.ends, other}]; exists || n.PolicyFor(from, to, other) != nil {
+			return choice, fmt.Sprintf("the flow maps to class type %d, and no tunnel from %s to %s has that class type", l.classType, from, to)
 		}
 	}
-	return nil, fmt.Sprintf("no tunnel runs from %s to %s", from, to)
+	return choice, fmt.Sprintf("no tunnel runs from %s to %s", from, to)
 }
 
 func (r *rule) matches(vpn *VPN, t flow.Traits) bool {

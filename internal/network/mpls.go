@@ -8,12 +8,14 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// A router's labels are in three ranges, so that no two owners pick the same.
+// A router's labels are in four ranges, so that no two owners pick the same.
 const (
 	// MinAdjacencyLabel and MaxAdjacencyLabel bound those that the operator gives to links.
 	MinAdjacencyLabel, MaxAdjacencyLabel rsvp.Label = 16, 99_999
 	// MinVPNLabel and MaxVPNLabel bound those of sites and signaling addresses.
-	MinVPNLabel, MaxVPNLabel rsvp.Label = 100_000, 499_999
+	MinVPNLabel, MaxVPNLabel rsvp.Label = 100_000, 399_999
+	// MinFunnelLabel and MaxFunnelLabel bound those that the controller gives to funnels.
+	MinFunnelLabel, MaxFunnelLabel rsvp.Label = 400_000, 499_999
 	// MinLSPLabel and MaxLSPLabel bound those that RSVP-TE gives.
 	MinLSPLabel, MaxLSPLabel rsvp.Label = 500_000, rsvp.MaxLabel
 )

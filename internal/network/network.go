@@ -28,6 +28,7 @@ type Network struct {
 	BGP     BGP
 	RSVP    RSVP
 	MPLS    MPLS
+	Auto    Auto
 
 	routerAt   map[netip.Addr]*Router
 	pes        map[uint32][]*Router // by AS, in name order
@@ -71,6 +72,7 @@ type Router struct {
 	Sites   []*Site    // in name order
 	Links   []*Link    // in name order
 	Drain   bool
+	Depth   uint8
 	// SignalingAddress, if it has one, is its address in the control VPN, under SignalingRD.
 	SignalingAddress netip.Addr
 	SignalingRD      rsvp.RD
@@ -96,7 +98,7 @@ type Link struct {
 type Tunnel struct {
 	Spec           *pb.Tunnel
 	Name, From, To string
-	Bandwidth      units.Bandwidth
+	Sizing         Sizing
 	ClassType      uint8
 	// The priorities of RFC 3209 §4.7.1, in which lower numbers win.
 	SetupPriority, HoldPriority uint8
@@ -104,7 +106,7 @@ type Tunnel struct {
 	// Labels are what the head-end of an external tunnel pushes.
 	Labels     []rsvp.Label
 	Protection Protection
-	// Request asks the network's Graph for the tunnel's path.
+	// Request asks the network's Graph for the tunnel's path, and lacks only the bandwidth.
 	Request pce.Request
 }
 

@@ -54,6 +54,9 @@ func (c *compiler) checkRouters() {
 		} else if r.Role == PE {
 			p.fault("address", "a PE needs its loopback address, as in \"address: 192.0.2.1\"")
 		}
+		if r.Depth = uint8(p.number("depth", &spec.Depth, 0, 0, MaxDepth)); r.Depth > 0 && spec.Address == "" && r.Role == P {
+			p.fault("address", "tunnels may start and end at a router with a depth, so it needs an address")
+		}
 		if other := c.routerAt[r.Address]; other != nil && other.Name != r.Name {
 			p.fault("address", "router %s also has the address %v: give each its own", Quote(other.Name), r.Address)
 		} else if other := byID[r.ID()]; other != nil && other.Name != r.Name && r.Address.IsValid() {

@@ -11,6 +11,8 @@ const (
 	Signaled Setup = iota
 	// SegmentRouted has the head-end push the adjacency labels of the route's links.
 	SegmentRouted
+	// Funnel has the controller program each router on the way, with one label for all tunnels to a tail-end.
+	Funnel
 	// External leaves it to other means.
 	External
 )
@@ -47,27 +49,32 @@ func (c *compiler) checkTunnels() {
 				Quote(t.From), family(from.Address), Quote(t.To), family(to.Address))
 		}
 
-		var ok bool
-		if t.Bandwidth, ok = p.bandwidth(&spec.Bandwidth); ok && t.Bandwidth == 0 {
-			p.fault("bandwidth", "its bandwidth is zero: give it some, or remove the tunnel")
-		}
-		p.setup(t)
-		t.ClassType = uint8(p.number("class_type", &spec.ClassType, 0, 0, ClassTypes-1))
-		t.SetupPriority = uint8(p.number("setup_priority", spec.SetupPriority, WeakestPriority, 0, WeakestPriority))
-		t.HoldPriority = uint8(p.number("hold_priority", spec.HoldPriority, uint32(t.SetupPriority), 0, WeakestPriority))
-		if t.HoldPriority > t.SetupPriority { // RFC 3209 §4.7.1
-			p.fault("hold_priority", "hold_priority %d is weaker than setup_priority %d, so two such tunnels could preempt each other for ever: use %[2]d or less",
-				t.HoldPriority, t.SetupPriority)
-		}
-		t.Request = c.request(p, t.From, t.To, t.Bandwidth, spec.Constraints)
+		p.terms(t, false)
+		t.Request = c.request(p, t.From, t.To, 0, spec.Constraints)
 		p.object(spec)
 	}
 }
 
+// terms checks what a tunnel and a policy have in common, but for their constraints.
+func (p place) terms(t *Tunnel, elastic bool) {
+	spec := t.Spec
+	t.Sizing = p.sizing(spec.Sizing, &spec.Bandwidth, elastic)
+	p.setup(t)
+	t.ClassType = uint8(p.number("class_type", &spec.ClassType, 0, 0, ClassTypes-1))
+	t.SetupPriority = uint8(p.number("setup_priority", spec.SetupPriority, WeakestPriority, 0, WeakestPriority))
+	t.HoldPriority = uint8(p.number("hold_priority", spec.HoldPriority, uint32(t.SetupPriority), 0, WeakestPriority))
+	if t.HoldPriority > t.SetupPriority { // RFC 3209 §4.7.1
+		p.fault("hold_priority", "hold_priority %d is weaker than setup_priority %d, so two such tunnels could preempt each other for ever: use %[2]d or less",
+			t.HoldPriority, t.SetupPriority)
+	}
+}
+
+var setups = map[string]Setup{"": Signaled, "rsvp-te": Signaled, "segment-routing": SegmentRouted, "funnel": Funnel, "external": External}
+
 // setup checks how a tunnel comes to exist, and the fields that go with one way only.
 func (p place) setup(t *Tunnel) {
 	spec, before := t.Spec, p.count()
-	t.Setup = map[string]Setup{"": External, "segment-routing": SegmentRouted, "external": External}[p.choice("setup", &spec.Setup, "rsvp-te", "segment-routing", "external")]
+	t.Setup = setups[p.choice("setup", &spec.Setup, "rsvp-te", "segment-routing", "funnel", "external")]
 	known := p.count() == before
 	t.Protection = map[string]Protection{"link": LinkDiverse, "node": NodeDiverse, "srlg": SRLGDiverse}[p.choice("protection", &spec.Protection, "link", "node", "srlg")]
 	if known && t.Protection != Unprotected && t.Setup != Signaled {

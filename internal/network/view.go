@@ -108,6 +108,13 @@ func (n *Network) View(router string) *pb.Network {
 			}
 		}
 	}
+	for _, policy := range view.Auto.GetPolicies() {
+		// An agent needs to know only between which PEs there may be tunnels.
+		excluded := slices.DeleteFunc(policy.GetConstraints().GetExcludeRouters(), func(name string) bool { return !routers[name] })
+		if policy.Constraints = nil; len(excluded) > 0 {
+			policy.Constraints = &pb.PathConstraints{ExcludeRouters: excluded}
+		}
+	}
 	n.reduceMapping(view, router)
 	sortByName(view.Vpns)
 	dropEmptySections(view)

@@ -37,7 +37,9 @@ type ConnectRequest struct {
 	// How its tunnels are doing: all at first, and then each that changes. At most 4,096 in a message.
 	Tunnels []*TunnelReport `protobuf:"bytes,5,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
 	// Answers to counter queries.
-	Counters      []*CounterAnswer `protobuf:"bytes,6,rep,name=counters,proto3" json:"counters,omitempty"`
+	Counters []*CounterAnswer `protobuf:"bytes,6,rep,name=counters,proto3" json:"counters,omitempty"`
+	// The splices that it has carried out, as it was sent them. At most 4,096 in a message.
+	Splices       []*Splice `protobuf:"bytes,7,rep,name=splices,proto3" json:"splices,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -110,6 +112,13 @@ func (x *ConnectRequest) GetTunnels() []*TunnelReport {
 func (x *ConnectRequest) GetCounters() []*CounterAnswer {
 	if x != nil {
 		return x.Counters
+	}
+	return nil
+}
+
+func (x *ConnectRequest) GetSplices() []*Splice {
+	if x != nil {
+		return x.Splices
 	}
 	return nil
 }
@@ -288,7 +297,9 @@ type ConnectResponse struct {
 	// Answers and notices, in the order that they were decided. All are durable.
 	Decisions []*Decision `protobuf:"bytes,3,rep,name=decisions,proto3" json:"decisions,omitempty"`
 	// Questions about what the agent has forwarded.
-	Counters      []*CounterQuery `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
+	Counters []*CounterQuery `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
+	// Its router's parts in funnels that have changed. With a config, all of them.
+	Splices       []*Splice `protobuf:"bytes,5,rep,name=splices,proto3" json:"splices,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -347,6 +358,13 @@ func (x *ConnectResponse) GetDecisions() []*Decision {
 func (x *ConnectResponse) GetCounters() []*CounterQuery {
 	if x != nil {
 		return x.Counters
+	}
+	return nil
+}
+
+func (x *ConnectResponse) GetSplices() []*Splice {
+	if x != nil {
+		return x.Splices
 	}
 	return nil
 }
@@ -1198,14 +1216,15 @@ var File_trunkline_v1_agent_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
-	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\x9f\x02\n" +
+	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\xcf\x02\n" +
 	"\x0eConnectRequest\x12)\n" +
 	"\x05hello\x18\x01 \x01(\v2\x13.trunkline.v1.HelloR\x05hello\x12(\n" +
 	"\x05holds\x18\x02 \x03(\v2\x12.trunkline.v1.HoldR\x05holds\x12\x16\n" +
 	"\x06synced\x18\x03 \x01(\bR\x06synced\x121\n" +
 	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\x124\n" +
 	"\atunnels\x18\x05 \x03(\v2\x1a.trunkline.v1.TunnelReportR\atunnels\x127\n" +
-	"\bcounters\x18\x06 \x03(\v2\x1b.trunkline.v1.CounterAnswerR\bcounters\"9\n" +
+	"\bcounters\x18\x06 \x03(\v2\x1b.trunkline.v1.CounterAnswerR\bcounters\x12.\n" +
+	"\asplices\x18\a \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\"\x80\x02\n" +
@@ -1218,12 +1237,13 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x19\n" +
 	"\bnext_hop\x18\x06 \x01(\tR\anextHop\x12,\n" +
 	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\x12\x1a\n" +
-	"\badmitted\x18\b \x01(\bR\badmitted\"\xe7\x01\n" +
+	"\badmitted\x18\b \x01(\bR\badmitted\"\x97\x02\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x123\n" +
 	"\atunnels\x18\x02 \x03(\v2\x19.trunkline.v1.TunnelOrderR\atunnels\x124\n" +
 	"\tdecisions\x18\x03 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\x126\n" +
-	"\bcounters\x18\x04 \x03(\v2\x1a.trunkline.v1.CounterQueryR\bcounters\"b\n" +
+	"\bcounters\x18\x04 \x03(\v2\x1a.trunkline.v1.CounterQueryR\bcounters\x12.\n" +
+	"\asplices\x18\x05 \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"b\n" +
 	"\fCounterQuery\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\atunnels\x18\x02 \x03(\tR\atunnels\x12(\n" +
@@ -1344,15 +1364,16 @@ var file_trunkline_v1_agent_proto_goTypes = []any{
 	nil,                           // 20: trunkline.v1.AgentReport.PacketDropsEntry
 	nil,                           // 21: trunkline.v1.SiteReport.DropsEntry
 	(*TunnelReport)(nil),          // 22: trunkline.v1.TunnelReport
-	(*Flow)(nil),                  // 23: trunkline.v1.Flow
-	(*Traits)(nil),                // 24: trunkline.v1.Traits
-	(*TunnelOrder)(nil),           // 25: trunkline.v1.TunnelOrder
-	(*Network)(nil),               // 26: trunkline.v1.Network
-	(*Refusal)(nil),               // 27: trunkline.v1.Refusal
-	(*LinkReport)(nil),            // 28: trunkline.v1.LinkReport
-	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
-	(*TunnelCounters)(nil),        // 30: trunkline.v1.TunnelCounters
-	(*FlowCounters)(nil),          // 31: trunkline.v1.FlowCounters
+	(*Splice)(nil),                // 23: trunkline.v1.Splice
+	(*Flow)(nil),                  // 24: trunkline.v1.Flow
+	(*Traits)(nil),                // 25: trunkline.v1.Traits
+	(*TunnelOrder)(nil),           // 26: trunkline.v1.TunnelOrder
+	(*Network)(nil),               // 27: trunkline.v1.Network
+	(*Refusal)(nil),               // 28: trunkline.v1.Refusal
+	(*LinkReport)(nil),            // 29: trunkline.v1.LinkReport
+	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
+	(*TunnelCounters)(nil),        // 31: trunkline.v1.TunnelCounters
+	(*FlowCounters)(nil),          // 32: trunkline.v1.FlowCounters
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
@@ -1360,42 +1381,44 @@ var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	8,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
 	22, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
 	5,  // 4: trunkline.v1.ConnectRequest.counters:type_name -> trunkline.v1.CounterAnswer
-	23, // 5: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
-	24, // 6: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
-	6,  // 7: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
-	25, // 8: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
-	7,  // 9: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	4,  // 10: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
-	23, // 11: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
-	17, // 12: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
-	18, // 13: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
-	26, // 14: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	27, // 15: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	23, // 16: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	9,  // 17: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	10, // 18: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	19, // 19: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	28, // 20: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
-	20, // 21: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
-	21, // 22: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	12, // 23: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	29, // 24: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	8,  // 25: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	11, // 26: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	11, // 27: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	30, // 28: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
-	31, // 29: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
-	0,  // 30: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	13, // 31: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	15, // 32: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	3,  // 33: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	14, // 34: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	16, // 35: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	33, // [33:36] is the sub-list for method output_type
-	30, // [30:33] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	23, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
+	24, // 6: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
+	25, // 7: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
+	6,  // 8: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
+	26, // 9: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
+	7,  // 10: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
+	4,  // 11: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
+	23, // 12: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
+	24, // 13: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
+	17, // 14: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
+	18, // 15: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
+	27, // 16: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	28, // 17: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	24, // 18: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	9,  // 19: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	10, // 20: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	19, // 21: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	29, // 22: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
+	20, // 23: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
+	21, // 24: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	12, // 25: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	30, // 26: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	8,  // 27: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	11, // 28: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	11, // 29: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	31, // 30: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
+	32, // 31: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
+	0,  // 32: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	13, // 33: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	15, // 34: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	3,  // 35: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	14, // 36: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	16, // 37: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	35, // [35:38] is the sub-list for method output_type
+	32, // [32:35] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }

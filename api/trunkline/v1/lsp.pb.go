@@ -27,9 +27,9 @@ const (
 // that the one which carries stays until one of these is up. The tail-end gets no LSPs.
 type TunnelOrder struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The tunnel's name. Its spec is in the agent's configuration.
+	// The tunnel's name.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Its number at the head-end.
+	// Its number at the head-end. With 0, the tunnel is gone.
 	Id uint32 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
 	// It takes flows.
 	Up bool `protobuf:"varint,3,opt,name=up,proto3" json:"up,omitempty"`
@@ -38,7 +38,23 @@ type TunnelOrder struct {
 	// The LSP that is to replace it. The head-end tries it once.
 	Next *LspOrder `protobuf:"bytes,5,opt,name=next,proto3" json:"next,omitempty"`
 	// The LSP to switch to. It is signaled with no bandwidth, since standbys share theirs. The head-end keeps trying it if it fails.
-	Standby       *LspOrder `protobuf:"bytes,6,opt,name=standby,proto3" json:"standby,omitempty"`
+	Standby *LspOrder `protobuf:"bytes,6,opt,name=standby,proto3" json:"standby,omitempty"`
+	// The head-end's address.
+	Head string `protobuf:"bytes,7,opt,name=head,proto3" json:"head,omitempty"`
+	// The tail-end's address.
+	Tail string `protobuf:"bytes,8,opt,name=tail,proto3" json:"tail,omitempty"`
+	// Its class type.
+	ClassType uint32 `protobuf:"varint,9,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// Its set-up priority.
+	SetupPriority uint32 `protobuf:"varint,10,opt,name=setup_priority,json=setupPriority,proto3" json:"setup_priority,omitempty"`
+	// Its hold priority.
+	HoldPriority uint32 `protobuf:"varint,11,opt,name=hold_priority,json=holdPriority,proto3" json:"hold_priority,omitempty"`
+	// It carries no flows but other tunnels' LSPs, which are signaled across it (RFC 4206).
+	Outer bool `protobuf:"varint,12,opt,name=outer,proto3" json:"outer,omitempty"`
+	// The controller built it, so that no mapping rule names it.
+	Automatic bool `protobuf:"varint,13,opt,name=automatic,proto3" json:"automatic,omitempty"`
+	// What it adds to the ADSPEC of whatever rides it. A resize leaves this as it is.
+	Way           *TunnelWay `protobuf:"bytes,14,opt,name=way,proto3" json:"way,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -115,6 +131,199 @@ func (x *TunnelOrder) GetStandby() *LspOrder {
 	return nil
 }
 
+func (x *TunnelOrder) GetHead() string {
+	if x != nil {
+		return x.Head
+	}
+	return ""
+}
+
+func (x *TunnelOrder) GetTail() string {
+	if x != nil {
+		return x.Tail
+	}
+	return ""
+}
+
+func (x *TunnelOrder) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *TunnelOrder) GetSetupPriority() uint32 {
+	if x != nil {
+		return x.SetupPriority
+	}
+	return 0
+}
+
+func (x *TunnelOrder) GetHoldPriority() uint32 {
+	if x != nil {
+		return x.HoldPriority
+	}
+	return 0
+}
+
+func (x *TunnelOrder) GetOuter() bool {
+	if x != nil {
+		return x.Outer
+	}
+	return false
+}
+
+func (x *TunnelOrder) GetAutomatic() bool {
+	if x != nil {
+		return x.Automatic
+	}
+	return false
+}
+
+func (x *TunnelOrder) GetWay() *TunnelWay {
+	if x != nil {
+		return x.Way
+	}
+	return nil
+}
+
+// TunnelWay is what a tunnel's path is like.
+type TunnelWay struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many links it has.
+	Hops uint32 `protobuf:"varint,1,opt,name=hops,proto3" json:"hops,omitempty"`
+	// The sum of their delays, in microseconds.
+	DelayUs int64 `protobuf:"varint,2,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
+	// The smallest of their MTUs, in bytes.
+	Mtu uint32 `protobuf:"varint,3,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// The most that the tunnel could have there, in bits per second.
+	BandwidthBps  int64 `protobuf:"varint,4,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TunnelWay) Reset() {
+	*x = TunnelWay{}
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TunnelWay) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TunnelWay) ProtoMessage() {}
+
+func (x *TunnelWay) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TunnelWay.ProtoReflect.Descriptor instead.
+func (*TunnelWay) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *TunnelWay) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
+}
+
+func (x *TunnelWay) GetDelayUs() int64 {
+	if x != nil {
+		return x.DelayUs
+	}
+	return 0
+}
+
+func (x *TunnelWay) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+func (x *TunnelWay) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+// Splice is one router's part in a funnel: packets that come with a label, by whatever link, go on by one.
+type Splice struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The funnel's label, which is the same at every router.
+	Label uint32 `protobuf:"varint,1,opt,name=label,proto3" json:"label,omitempty"`
+	// The link that they leave by. Without one, the router has no part in the funnel.
+	Link string `protobuf:"bytes,2,opt,name=link,proto3" json:"link,omitempty"`
+	// The next router is the funnel's tail-end, so the label comes off.
+	Last          bool `protobuf:"varint,3,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Splice) Reset() {
+	*x = Splice{}
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Splice) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Splice) ProtoMessage() {}
+
+func (x *Splice) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Splice.ProtoReflect.Descriptor instead.
+func (*Splice) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Splice) GetLabel() uint32 {
+	if x != nil {
+		return x.Label
+	}
+	return 0
+}
+
+func (x *Splice) GetLink() string {
+	if x != nil {
+		return x.Link
+	}
+	return ""
+}
+
+func (x *Splice) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
 // LspOrder is one path and size of a tunnel. Under one ID, its path and size never change.
 type LspOrder struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -122,25 +331,21 @@ type LspOrder struct {
 	Id uint32 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The tunnel's size on it, in bits per second.
 	BandwidthBps int64 `protobuf:"varint,2,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
-	// The link that it leaves the head-end by.
+	// The link that it leaves the head-end by. An external tunnel without labels has none: other means steer its packets.
 	Link string `protobuf:"bytes,3,opt,name=link,proto3" json:"link,omitempty"`
 	// If it is signaled, the routers after the head-end, as the explicit route names them.
 	Route []*ExplicitHop `protobuf:"bytes,4,rep,name=route,proto3" json:"route,omitempty"`
 	// If it is not, the labels to push, outermost first.
 	Labels []uint32 `protobuf:"varint,5,rep,packed,name=labels,proto3" json:"labels,omitempty"`
-	// How many links it has.
-	Hops uint32 `protobuf:"varint,6,opt,name=hops,proto3" json:"hops,omitempty"`
-	// The sum of their delays, in microseconds.
-	DelayUs int64 `protobuf:"varint,7,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
-	// The smallest of their MTUs, in bytes.
-	Mtu           uint32 `protobuf:"varint,8,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// The smallest MTU of its links, in bytes.
+	Mtu           uint32 `protobuf:"varint,6,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LspOrder) Reset() {
 	*x = LspOrder{}
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[1]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -152,7 +357,7 @@ func (x *LspOrder) String() string {
 func (*LspOrder) ProtoMessage() {}
 
 func (x *LspOrder) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[1]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -165,7 +370,7 @@ func (x *LspOrder) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LspOrder.ProtoReflect.Descriptor instead.
 func (*LspOrder) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{1}
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *LspOrder) GetId() uint32 {
@@ -203,20 +408,6 @@ func (x *LspOrder) GetLabels() []uint32 {
 	return nil
 }
 
-func (x *LspOrder) GetHops() uint32 {
-	if x != nil {
-		return x.Hops
-	}
-	return 0
-}
-
-func (x *LspOrder) GetDelayUs() int64 {
-	if x != nil {
-		return x.DelayUs
-	}
-	return 0
-}
-
 func (x *LspOrder) GetMtu() uint32 {
 	if x != nil {
 		return x.Mtu
@@ -229,7 +420,8 @@ type ExplicitHop struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// An address of the router or, with an interface, its router ID.
 	Address string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
-	// The unnumbered interface by which it is reached (RFC 3477), or 0.
+	// An unnumbered interface of it (RFC 3477), or 0. One below 65536 is a tunnel that starts at
+	// that router, and that the LSP rides. Any other is the link by which the router is reached.
 	Interface     uint32 `protobuf:"varint,2,opt,name=interface,proto3" json:"interface,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -237,7 +429,7 @@ type ExplicitHop struct {
 
 func (x *ExplicitHop) Reset() {
 	*x = ExplicitHop{}
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[2]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -249,7 +441,7 @@ func (x *ExplicitHop) String() string {
 func (*ExplicitHop) ProtoMessage() {}
 
 func (x *ExplicitHop) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[2]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -262,7 +454,7 @@ func (x *ExplicitHop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplicitHop.ProtoReflect.Descriptor instead.
 func (*ExplicitHop) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{2}
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ExplicitHop) GetAddress() string {
@@ -295,7 +487,7 @@ type TunnelReport struct {
 
 func (x *TunnelReport) Reset() {
 	*x = TunnelReport{}
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[3]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -307,7 +499,7 @@ func (x *TunnelReport) String() string {
 func (*TunnelReport) ProtoMessage() {}
 
 func (x *TunnelReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[3]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -320,7 +512,7 @@ func (x *TunnelReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelReport.ProtoReflect.Descriptor instead.
 func (*TunnelReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *TunnelReport) GetName() string {
@@ -363,7 +555,7 @@ type LinkReport struct {
 
 func (x *LinkReport) Reset() {
 	*x = LinkReport{}
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[4]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -375,7 +567,7 @@ func (x *LinkReport) String() string {
 func (*LinkReport) ProtoMessage() {}
 
 func (x *LinkReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_lsp_proto_msgTypes[4]
+	mi := &file_trunkline_v1_lsp_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -388,7 +580,7 @@ func (x *LinkReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkReport.ProtoReflect.Descriptor instead.
 func (*LinkReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_lsp_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *LinkReport) GetName() string {
@@ -430,23 +622,40 @@ var File_trunkline_v1_lsp_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_lsp_proto_rawDesc = "" +
 	"\n" +
-	"\x16trunkline/v1/lsp.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xcf\x01\n" +
+	"\x16trunkline/v1/lsp.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xc1\x03\n" +
 	"\vTunnelOrder\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x0e\n" +
 	"\x02up\x18\x03 \x01(\bR\x02up\x12.\n" +
 	"\x06active\x18\x04 \x01(\v2\x16.trunkline.v1.LspOrderR\x06active\x12*\n" +
 	"\x04next\x18\x05 \x01(\v2\x16.trunkline.v1.LspOrderR\x04next\x120\n" +
-	"\astandby\x18\x06 \x01(\v2\x16.trunkline.v1.LspOrderR\astandby\"\xdd\x01\n" +
+	"\astandby\x18\x06 \x01(\v2\x16.trunkline.v1.LspOrderR\astandby\x12\x12\n" +
+	"\x04head\x18\a \x01(\tR\x04head\x12\x12\n" +
+	"\x04tail\x18\b \x01(\tR\x04tail\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\t \x01(\rR\tclassType\x12%\n" +
+	"\x0esetup_priority\x18\n" +
+	" \x01(\rR\rsetupPriority\x12#\n" +
+	"\rhold_priority\x18\v \x01(\rR\fholdPriority\x12\x14\n" +
+	"\x05outer\x18\f \x01(\bR\x05outer\x12\x1c\n" +
+	"\tautomatic\x18\r \x01(\bR\tautomatic\x12)\n" +
+	"\x03way\x18\x0e \x01(\v2\x17.trunkline.v1.TunnelWayR\x03way\"q\n" +
+	"\tTunnelWay\x12\x12\n" +
+	"\x04hops\x18\x01 \x01(\rR\x04hops\x12\x19\n" +
+	"\bdelay_us\x18\x02 \x01(\x03R\adelayUs\x12\x10\n" +
+	"\x03mtu\x18\x03 \x01(\rR\x03mtu\x12#\n" +
+	"\rbandwidth_bps\x18\x04 \x01(\x03R\fbandwidthBps\"F\n" +
+	"\x06Splice\x12\x14\n" +
+	"\x05label\x18\x01 \x01(\rR\x05label\x12\x12\n" +
+	"\x04link\x18\x02 \x01(\tR\x04link\x12\x12\n" +
+	"\x04last\x18\x03 \x01(\bR\x04last\"\xae\x01\n" +
 	"\bLspOrder\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x12\n" +
 	"\x04link\x18\x03 \x01(\tR\x04link\x12/\n" +
 	"\x05route\x18\x04 \x03(\v2\x19.trunkline.v1.ExplicitHopR\x05route\x12\x16\n" +
-	"\x06labels\x18\x05 \x03(\rR\x06labels\x12\x12\n" +
-	"\x04hops\x18\x06 \x01(\rR\x04hops\x12\x19\n" +
-	"\bdelay_us\x18\a \x01(\x03R\adelayUs\x12\x10\n" +
-	"\x03mtu\x18\b \x01(\rR\x03mtu\"E\n" +
+	"\x06labels\x18\x05 \x03(\rR\x06labels\x12\x10\n" +
+	"\x03mtu\x18\x06 \x01(\rR\x03mtu\"E\n" +
 	"\vExplicitHop\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1c\n" +
 	"\tinterface\x18\x02 \x01(\rR\tinterface\"k\n" +
@@ -478,30 +687,33 @@ func file_trunkline_v1_lsp_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_lsp_proto_rawDescData
 }
 
-var file_trunkline_v1_lsp_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_trunkline_v1_lsp_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_trunkline_v1_lsp_proto_goTypes = []any{
 	(*TunnelOrder)(nil),  // 0: trunkline.v1.TunnelOrder
-	(*LspOrder)(nil),     // 1: trunkline.v1.LspOrder
-	(*ExplicitHop)(nil),  // 2: trunkline.v1.ExplicitHop
-	(*TunnelReport)(nil), // 3: trunkline.v1.TunnelReport
-	(*LinkReport)(nil),   // 4: trunkline.v1.LinkReport
-	nil,                  // 5: trunkline.v1.LinkReport.DropsEntry
-	(*LspStatus)(nil),    // 6: trunkline.v1.LspStatus
-	(LinkState)(0),       // 7: trunkline.v1.LinkState
+	(*TunnelWay)(nil),    // 1: trunkline.v1.TunnelWay
+	(*Splice)(nil),       // 2: trunkline.v1.Splice
+	(*LspOrder)(nil),     // 3: trunkline.v1.LspOrder
+	(*ExplicitHop)(nil),  // 4: trunkline.v1.ExplicitHop
+	(*TunnelReport)(nil), // 5: trunkline.v1.TunnelReport
+	(*LinkReport)(nil),   // 6: trunkline.v1.LinkReport
+	nil,                  // 7: trunkline.v1.LinkReport.DropsEntry
+	(*LspStatus)(nil),    // 8: trunkline.v1.LspStatus
+	(LinkState)(0),       // 9: trunkline.v1.LinkState
 }
 var file_trunkline_v1_lsp_proto_depIdxs = []int32{
-	1, // 0: trunkline.v1.TunnelOrder.active:type_name -> trunkline.v1.LspOrder
-	1, // 1: trunkline.v1.TunnelOrder.next:type_name -> trunkline.v1.LspOrder
-	1, // 2: trunkline.v1.TunnelOrder.standby:type_name -> trunkline.v1.LspOrder
-	2, // 3: trunkline.v1.LspOrder.route:type_name -> trunkline.v1.ExplicitHop
-	6, // 4: trunkline.v1.TunnelReport.lsps:type_name -> trunkline.v1.LspStatus
-	7, // 5: trunkline.v1.LinkReport.state:type_name -> trunkline.v1.LinkState
-	5, // 6: trunkline.v1.LinkReport.drops:type_name -> trunkline.v1.LinkReport.DropsEntry
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	3, // 0: trunkline.v1.TunnelOrder.active:type_name -> trunkline.v1.LspOrder
+	3, // 1: trunkline.v1.TunnelOrder.next:type_name -> trunkline.v1.LspOrder
+	3, // 2: trunkline.v1.TunnelOrder.standby:type_name -> trunkline.v1.LspOrder
+	1, // 3: trunkline.v1.TunnelOrder.way:type_name -> trunkline.v1.TunnelWay
+	4, // 4: trunkline.v1.LspOrder.route:type_name -> trunkline.v1.ExplicitHop
+	8, // 5: trunkline.v1.TunnelReport.lsps:type_name -> trunkline.v1.LspStatus
+	9, // 6: trunkline.v1.LinkReport.state:type_name -> trunkline.v1.LinkState
+	7, // 7: trunkline.v1.LinkReport.drops:type_name -> trunkline.v1.LinkReport.DropsEntry
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_lsp_proto_init() }
@@ -516,7 +728,7 @@ func file_trunkline_v1_lsp_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_lsp_proto_rawDesc), len(file_trunkline_v1_lsp_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -79,6 +79,67 @@ func (LinkState) EnumDescriptor() ([]byte, []int) {
 	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{0}
 }
 
+// TunnelOrigin says why a tunnel exists.
+type TunnelOrigin int32
+
+const (
+	// In a filter, any origin.
+	TunnelOrigin_TUNNEL_ORIGIN_UNSPECIFIED TunnelOrigin = 0
+	// The network lists it.
+	TunnelOrigin_TUNNEL_ORIGIN_CONFIGURED TunnelOrigin = 1
+	// A flow needed it.
+	TunnelOrigin_TUNNEL_ORIGIN_ON_DEMAND TunnelOrigin = 2
+	// It is a part of a full mesh.
+	TunnelOrigin_TUNNEL_ORIGIN_MESH TunnelOrigin = 3
+	// Other tunnels ride it across deeper routers.
+	TunnelOrigin_TUNNEL_ORIGIN_HIERARCHY TunnelOrigin = 4
+)
+
+// Enum value maps for TunnelOrigin.
+var (
+	TunnelOrigin_name = map[int32]string{
+		0: "TUNNEL_ORIGIN_UNSPECIFIED",
+		1: "TUNNEL_ORIGIN_CONFIGURED",
+		2: "TUNNEL_ORIGIN_ON_DEMAND",
+		3: "TUNNEL_ORIGIN_MESH",
+		4: "TUNNEL_ORIGIN_HIERARCHY",
+	}
+	TunnelOrigin_value = map[string]int32{
+		"TUNNEL_ORIGIN_UNSPECIFIED": 0,
+		"TUNNEL_ORIGIN_CONFIGURED":  1,
+		"TUNNEL_ORIGIN_ON_DEMAND":   2,
+		"TUNNEL_ORIGIN_MESH":        3,
+		"TUNNEL_ORIGIN_HIERARCHY":   4,
+	}
+)
+
+func (x TunnelOrigin) Enum() *TunnelOrigin {
+	p := new(TunnelOrigin)
+	*p = x
+	return p
+}
+
+func (x TunnelOrigin) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (TunnelOrigin) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_network_proto_enumTypes[1].Descriptor()
+}
+
+func (TunnelOrigin) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_network_proto_enumTypes[1]
+}
+
+func (x TunnelOrigin) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use TunnelOrigin.Descriptor instead.
+func (TunnelOrigin) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{1}
+}
+
 // TunnelState says whether a tunnel takes flows.
 type TunnelState int32
 
@@ -120,11 +181,11 @@ func (x TunnelState) String() string {
 }
 
 func (TunnelState) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_network_proto_enumTypes[1].Descriptor()
+	return file_trunkline_v1_network_proto_enumTypes[2].Descriptor()
 }
 
 func (TunnelState) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_network_proto_enumTypes[1]
+	return &file_trunkline_v1_network_proto_enumTypes[2]
 }
 
 func (x TunnelState) Number() protoreflect.EnumNumber {
@@ -133,7 +194,7 @@ func (x TunnelState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use TunnelState.Descriptor instead.
 func (TunnelState) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{1}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{2}
 }
 
 // LspState is how far a head-end has come with one LSP.
@@ -181,11 +242,11 @@ func (x LspState) String() string {
 }
 
 func (LspState) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_network_proto_enumTypes[2].Descriptor()
+	return file_trunkline_v1_network_proto_enumTypes[3].Descriptor()
 }
 
 func (LspState) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_network_proto_enumTypes[2]
+	return &file_trunkline_v1_network_proto_enumTypes[3]
 }
 
 func (x LspState) Number() protoreflect.EnumNumber {
@@ -194,7 +255,7 @@ func (x LspState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use LspState.Descriptor instead.
 func (LspState) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{2}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{3}
 }
 
 // Network is what the operator wants. A network file is its YAML form.
@@ -221,7 +282,9 @@ type Network struct {
 	// Which flows ride which tunnels.
 	Mapping *MappingSettings `protobuf:"bytes,8,opt,name=mapping,proto3" json:"mapping,omitempty"`
 	// How routers signal tunnels and mark their packets.
-	Mpls          *MplsSettings `protobuf:"bytes,9,opt,name=mpls,proto3" json:"mpls,omitempty"`
+	Mpls *MplsSettings `protobuf:"bytes,9,opt,name=mpls,proto3" json:"mpls,omitempty"`
+	// Which tunnels the controller builds by itself.
+	Auto          *AutoSettings `protobuf:"bytes,10,opt,name=auto,proto3" json:"auto,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -319,6 +382,13 @@ func (x *Network) GetMpls() *MplsSettings {
 	return nil
 }
 
+func (x *Network) GetAuto() *AutoSettings {
+	if x != nil {
+		return x.Auto
+	}
+	return nil
+}
+
 // Router is one of the provider's routers.
 type Router struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -340,7 +410,10 @@ type Router struct {
 	// A PE's address in the control VPN, at which other PEs reach it under a label (RFC 6016 §3.1).
 	SignalingAddress string `protobuf:"bytes,8,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
 	// The route distinguisher of the signaling address.
-	SignalingRd   string `protobuf:"bytes,9,opt,name=signaling_rd,json=signalingRd,proto3" json:"signaling_rd,omitempty"`
+	SignalingRd string `protobuf:"bytes,9,opt,name=signaling_rd,json=signalingRd,proto3" json:"signaling_rd,omitempty"`
+	// How far inside the core it lies, from 0 at the edge to 16. Where a class type has a policy under
+	// `auto`, its tunnels cross each stretch of deeper routers inside an outer tunnel (RFC 4206).
+	Depth         uint32 `protobuf:"varint,10,opt,name=depth,proto3" json:"depth,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -436,6 +509,13 @@ func (x *Router) GetSignalingRd() string {
 		return x.SignalingRd
 	}
 	return ""
+}
+
+func (x *Router) GetDepth() uint32 {
+	if x != nil {
+		return x.Depth
+	}
+	return 0
 }
 
 // Link joins two routers. Each direction has the whole bandwidth.
@@ -1101,11 +1181,12 @@ type Tunnel struct {
 	From string `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
 	// The tail-end PE.
 	To string `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
-	// The size.
+	// The size. If `sizing` lets that change, it is the least size, and may be left out.
 	Bandwidth string `protobuf:"bytes,4,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
 	// How the tunnel comes to exist. "rsvp-te" (the default): its head-end signals the controller's
 	// route. "segment-routing": its head-end pushes the adjacency labels of the route's links.
-	// "external": by other means, and the controller only books it.
+	// "funnel": the controller has each router on the way merge it into the sink tree of its
+	// tail-end and class type. "external": by other means, and the controller only books it.
 	Setup string `protobuf:"bytes,5,opt,name=setup,proto3" json:"setup,omitempty"`
 	// What its path must satisfy.
 	Constraints *PathConstraints `protobuf:"bytes,6,opt,name=constraints,proto3" json:"constraints,omitempty"`
@@ -1122,6 +1203,8 @@ type Tunnel struct {
 	Labels []uint32 `protobuf:"varint,11,rep,packed,name=labels,proto3" json:"labels,omitempty"`
 	// Keep a standby that shares no "link", "node" or "srlg" with the path. Only for rsvp-te.
 	Protection string `protobuf:"bytes,12,opt,name=protection,proto3" json:"protection,omitempty"`
+	// How its size follows its flows. The default is that it is fixed.
+	Sizing *Sizing `protobuf:"bytes,13,opt,name=sizing,proto3" json:"sizing,omitempty"`
 	// Where it runs and what it carries.
 	Status        *TunnelStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1242,11 +1325,320 @@ func (x *Tunnel) GetProtection() string {
 	return ""
 }
 
+func (x *Tunnel) GetSizing() *Sizing {
+	if x != nil {
+		return x.Sizing
+	}
+	return nil
+}
+
 func (x *Tunnel) GetStatus() *TunnelStatus {
 	if x != nil {
 		return x.Status
 	}
 	return nil
+}
+
+// Sizing says how a tunnel's size follows what it carries (RFC 4804 §8).
+type Sizing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "fixed": never. "tight": it is what the flows hold. "overreserved" (the default): it
+	// has headroom, grows once five sixths of that are used, and shrinks when too much is idle.
+	Policy string `protobuf:"bytes,1,opt,name=policy,proto3" json:"policy,omitempty"`
+	// The headroom that a resize leaves, as a share of what the flows hold. The default is "6%".
+	HeadroomPercent string `protobuf:"bytes,2,opt,name=headroom_percent,json=headroomPercent,proto3" json:"headroom_percent,omitempty"`
+	// The least headroom that a resize leaves. The default is "250k".
+	Headroom string `protobuf:"bytes,3,opt,name=headroom,proto3" json:"headroom,omitempty"`
+	// It shrinks once more than this share of it is idle. The default is "11%", or more if the headroom needs that.
+	ShrinkPercent string `protobuf:"bytes,4,opt,name=shrink_percent,json=shrinkPercent,proto3" json:"shrink_percent,omitempty"`
+	// It shrinks only if more than this much is idle, too. The default is twice `headroom`.
+	ShrinkIdle string `protobuf:"bytes,5,opt,name=shrink_idle,json=shrinkIdle,proto3" json:"shrink_idle,omitempty"`
+	// The least size. The default is 0.
+	Min string `protobuf:"bytes,6,opt,name=min,proto3" json:"min,omitempty"`
+	// The greatest size. The default is no limit.
+	Max string `protobuf:"bytes,7,opt,name=max,proto3" json:"max,omitempty"`
+	// The least time from one resize to the next. The default is "100ms" if it is overreserved, and else "0s".
+	Interval      string `protobuf:"bytes,8,opt,name=interval,proto3" json:"interval,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sizing) Reset() {
+	*x = Sizing{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sizing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sizing) ProtoMessage() {}
+
+func (x *Sizing) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sizing.ProtoReflect.Descriptor instead.
+func (*Sizing) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Sizing) GetPolicy() string {
+	if x != nil {
+		return x.Policy
+	}
+	return ""
+}
+
+func (x *Sizing) GetHeadroomPercent() string {
+	if x != nil {
+		return x.HeadroomPercent
+	}
+	return ""
+}
+
+func (x *Sizing) GetHeadroom() string {
+	if x != nil {
+		return x.Headroom
+	}
+	return ""
+}
+
+func (x *Sizing) GetShrinkPercent() string {
+	if x != nil {
+		return x.ShrinkPercent
+	}
+	return ""
+}
+
+func (x *Sizing) GetShrinkIdle() string {
+	if x != nil {
+		return x.ShrinkIdle
+	}
+	return ""
+}
+
+func (x *Sizing) GetMin() string {
+	if x != nil {
+		return x.Min
+	}
+	return ""
+}
+
+func (x *Sizing) GetMax() string {
+	if x != nil {
+		return x.Max
+	}
+	return ""
+}
+
+func (x *Sizing) GetInterval() string {
+	if x != nil {
+		return x.Interval
+	}
+	return ""
+}
+
+// AutoSettings have the controller build, size and remove tunnels by itself.
+type AutoSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At most one for each class type.
+	Policies []*TunnelPolicy `protobuf:"bytes,1,rep,name=policies,proto3" json:"policies,omitempty"`
+	// How long an empty tunnel stays. The default is "30s".
+	TeardownDelay string `protobuf:"bytes,2,opt,name=teardown_delay,json=teardownDelay,proto3" json:"teardown_delay,omitempty"`
+	// For how long a tunnel that could not get some bandwidth does not ask for as much again. The default is "1s".
+	NoResourceInterval string `protobuf:"bytes,3,opt,name=no_resource_interval,json=noResourceInterval,proto3" json:"no_resource_interval,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *AutoSettings) Reset() {
+	*x = AutoSettings{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AutoSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AutoSettings) ProtoMessage() {}
+
+func (x *AutoSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AutoSettings.ProtoReflect.Descriptor instead.
+func (*AutoSettings) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *AutoSettings) GetPolicies() []*TunnelPolicy {
+	if x != nil {
+		return x.Policies
+	}
+	return nil
+}
+
+func (x *AutoSettings) GetTeardownDelay() string {
+	if x != nil {
+		return x.TeardownDelay
+	}
+	return ""
+}
+
+func (x *AutoSettings) GetNoResourceInterval() string {
+	if x != nil {
+		return x.NoResourceInterval
+	}
+	return ""
+}
+
+// TunnelPolicy describes the tunnels that the controller builds for one class type.
+type TunnelPolicy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The class type.
+	ClassType uint32 `protobuf:"varint,1,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// When they are built. "on-demand" (the default): for a flow that no tunnel has room for.
+	// "mesh": also in advance, one between each two PEs of an AS, which stays when it is empty.
+	Create string `protobuf:"bytes,2,opt,name=create,proto3" json:"create,omitempty"`
+	// As in a tunnel: "rsvp-te" (the default), "segment-routing" or "funnel".
+	Setup string `protobuf:"bytes,3,opt,name=setup,proto3" json:"setup,omitempty"`
+	// How their size follows their flows. The default is that they are overreserved.
+	Sizing *Sizing `protobuf:"bytes,4,opt,name=sizing,proto3" json:"sizing,omitempty"`
+	// As in a tunnel: their size if that is fixed, and otherwise their least.
+	Bandwidth string `protobuf:"bytes,5,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
+	// The most that lead from one PE to another, from 1 to 64. The default is 4.
+	MaxTunnels uint32 `protobuf:"varint,6,opt,name=max_tunnels,json=maxTunnels,proto3" json:"max_tunnels,omitempty"`
+	// As in a tunnel.
+	SetupPriority *uint32 `protobuf:"varint,7,opt,name=setup_priority,json=setupPriority,proto3,oneof" json:"setup_priority,omitempty"`
+	// As in a tunnel.
+	HoldPriority *uint32 `protobuf:"varint,8,opt,name=hold_priority,json=holdPriority,proto3,oneof" json:"hold_priority,omitempty"`
+	// As in a tunnel, but they include no router, link or SRLG.
+	Constraints *PathConstraints `protobuf:"bytes,9,opt,name=constraints,proto3" json:"constraints,omitempty"`
+	// As in a tunnel.
+	Protection    string `protobuf:"bytes,10,opt,name=protection,proto3" json:"protection,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TunnelPolicy) Reset() {
+	*x = TunnelPolicy{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TunnelPolicy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TunnelPolicy) ProtoMessage() {}
+
+func (x *TunnelPolicy) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TunnelPolicy.ProtoReflect.Descriptor instead.
+func (*TunnelPolicy) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *TunnelPolicy) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *TunnelPolicy) GetCreate() string {
+	if x != nil {
+		return x.Create
+	}
+	return ""
+}
+
+func (x *TunnelPolicy) GetSetup() string {
+	if x != nil {
+		return x.Setup
+	}
+	return ""
+}
+
+func (x *TunnelPolicy) GetSizing() *Sizing {
+	if x != nil {
+		return x.Sizing
+	}
+	return nil
+}
+
+func (x *TunnelPolicy) GetBandwidth() string {
+	if x != nil {
+		return x.Bandwidth
+	}
+	return ""
+}
+
+func (x *TunnelPolicy) GetMaxTunnels() uint32 {
+	if x != nil {
+		return x.MaxTunnels
+	}
+	return 0
+}
+
+func (x *TunnelPolicy) GetSetupPriority() uint32 {
+	if x != nil && x.SetupPriority != nil {
+		return *x.SetupPriority
+	}
+	return 0
+}
+
+func (x *TunnelPolicy) GetHoldPriority() uint32 {
+	if x != nil && x.HoldPriority != nil {
+		return *x.HoldPriority
+	}
+	return 0
+}
+
+func (x *TunnelPolicy) GetConstraints() *PathConstraints {
+	if x != nil {
+		return x.Constraints
+	}
+	return nil
+}
+
+func (x *TunnelPolicy) GetProtection() string {
+	if x != nil {
+		return x.Protection
+	}
+	return ""
 }
 
 // PathConstraints narrow and rank the paths between two routers.
@@ -1282,7 +1674,7 @@ type PathConstraints struct {
 
 func (x *PathConstraints) Reset() {
 	*x = PathConstraints{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +1686,7 @@ func (x *PathConstraints) String() string {
 func (*PathConstraints) ProtoMessage() {}
 
 func (x *PathConstraints) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +1699,7 @@ func (x *PathConstraints) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathConstraints.ProtoReflect.Descriptor instead.
 func (*PathConstraints) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PathConstraints) GetObjective() string {
@@ -1413,7 +1805,7 @@ type TunnelStatus struct {
 	DelayUs int64 `protobuf:"varint,7,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
 	// Its size, in bits per second.
 	BandwidthBps int64 `protobuf:"varint,8,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
-	// What flows have claimed of that, in bits per second.
+	// What flows, or the tunnels that ride it, have claimed of that, in bits per second.
 	AllocatedBps int64 `protobuf:"varint,9,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// How many flows it carries.
 	Flows uint32 `protobuf:"varint,10,opt,name=flows,proto3" json:"flows,omitempty"`
@@ -1426,14 +1818,26 @@ type TunnelStatus struct {
 	// The path that the head-end switches to by itself when this one fails.
 	Standby *RouteStatus `protobuf:"bytes,14,opt,name=standby,proto3" json:"standby,omitempty"`
 	// What the head-end has sent into it. Only Get and List fill it, and only if the head-end forwards and answers.
-	Counters      *TunnelCounters `protobuf:"bytes,15,opt,name=counters,proto3" json:"counters,omitempty"`
+	Counters *TunnelCounters `protobuf:"bytes,15,opt,name=counters,proto3" json:"counters,omitempty"`
+	// Why it exists.
+	Origin TunnelOrigin `protobuf:"varint,16,opt,name=origin,proto3,enum=trunkline.v1.TunnelOrigin" json:"origin,omitempty"`
+	// Its links, with those of each tunnel that it rides in brackets, as in "(a:b, (b:c, c:d), d:e)".
+	Route string `protobuf:"bytes,17,opt,name=route,proto3" json:"route,omitempty"`
+	// The tunnels that it rides directly.
+	Rides []string `protobuf:"bytes,18,rep,name=rides,proto3" json:"rides,omitempty"`
+	// How many tunnels ride it directly.
+	Riders uint32 `protobuf:"varint,19,opt,name=riders,proto3" json:"riders,omitempty"`
+	// How many requests wait for it to be set up or to grow.
+	Waiting uint32 `protobuf:"varint,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// How often its size has changed since the controller took the lead.
+	Resizes       uint64 `protobuf:"varint,21,opt,name=resizes,proto3" json:"resizes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TunnelStatus) Reset() {
 	*x = TunnelStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1445,7 +1849,7 @@ func (x *TunnelStatus) String() string {
 func (*TunnelStatus) ProtoMessage() {}
 
 func (x *TunnelStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1458,7 +1862,7 @@ func (x *TunnelStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelStatus.ProtoReflect.Descriptor instead.
 func (*TunnelStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *TunnelStatus) GetState() TunnelState {
@@ -1566,6 +1970,48 @@ func (x *TunnelStatus) GetCounters() *TunnelCounters {
 	return nil
 }
 
+func (x *TunnelStatus) GetOrigin() TunnelOrigin {
+	if x != nil {
+		return x.Origin
+	}
+	return TunnelOrigin_TUNNEL_ORIGIN_UNSPECIFIED
+}
+
+func (x *TunnelStatus) GetRoute() string {
+	if x != nil {
+		return x.Route
+	}
+	return ""
+}
+
+func (x *TunnelStatus) GetRides() []string {
+	if x != nil {
+		return x.Rides
+	}
+	return nil
+}
+
+func (x *TunnelStatus) GetRiders() uint32 {
+	if x != nil {
+		return x.Riders
+	}
+	return 0
+}
+
+func (x *TunnelStatus) GetWaiting() uint32 {
+	if x != nil {
+		return x.Waiting
+	}
+	return 0
+}
+
+func (x *TunnelStatus) GetResizes() uint64 {
+	if x != nil {
+		return x.Resizes
+	}
+	return 0
+}
+
 // RouteStatus is a path that a tunnel has booked besides the one that it runs on.
 type RouteStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1583,7 +2029,7 @@ type RouteStatus struct {
 
 func (x *RouteStatus) Reset() {
 	*x = RouteStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1595,7 +2041,7 @@ func (x *RouteStatus) String() string {
 func (*RouteStatus) ProtoMessage() {}
 
 func (x *RouteStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1608,7 +2054,7 @@ func (x *RouteStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RouteStatus.ProtoReflect.Descriptor instead.
 func (*RouteStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RouteStatus) GetPath() []string {
@@ -1660,7 +2106,7 @@ type LspStatus struct {
 
 func (x *LspStatus) Reset() {
 	*x = LspStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1672,7 +2118,7 @@ func (x *LspStatus) String() string {
 func (*LspStatus) ProtoMessage() {}
 
 func (x *LspStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1685,7 +2131,7 @@ func (x *LspStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LspStatus.ProtoReflect.Descriptor instead.
 func (*LspStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LspStatus) GetId() uint32 {
@@ -1743,7 +2189,7 @@ type TunnelCounters struct {
 
 func (x *TunnelCounters) Reset() {
 	*x = TunnelCounters{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +2201,7 @@ func (x *TunnelCounters) String() string {
 func (*TunnelCounters) ProtoMessage() {}
 
 func (x *TunnelCounters) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +2214,7 @@ func (x *TunnelCounters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelCounters.ProtoReflect.Descriptor instead.
 func (*TunnelCounters) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *TunnelCounters) GetPackets() uint64 {
@@ -1805,7 +2251,7 @@ type MplsSettings struct {
 
 func (x *MplsSettings) Reset() {
 	*x = MplsSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1817,7 +2263,7 @@ func (x *MplsSettings) String() string {
 func (*MplsSettings) ProtoMessage() {}
 
 func (x *MplsSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1830,7 +2276,7 @@ func (x *MplsSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MplsSettings.ProtoReflect.Descriptor instead.
 func (*MplsSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *MplsSettings) GetExplicitNull() bool {
@@ -1905,7 +2351,7 @@ type Vpn struct {
 
 func (x *Vpn) Reset() {
 	*x = Vpn{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1917,7 +2363,7 @@ func (x *Vpn) String() string {
 func (*Vpn) ProtoMessage() {}
 
 func (x *Vpn) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1930,7 +2376,7 @@ func (x *Vpn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vpn.ProtoReflect.Descriptor instead.
 func (*Vpn) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Vpn) GetName() string {
@@ -2037,7 +2483,7 @@ type VpnStatus struct {
 
 func (x *VpnStatus) Reset() {
 	*x = VpnStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2049,7 +2495,7 @@ func (x *VpnStatus) String() string {
 func (*VpnStatus) ProtoMessage() {}
 
 func (x *VpnStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2062,7 +2508,7 @@ func (x *VpnStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VpnStatus.ProtoReflect.Descriptor instead.
 func (*VpnStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *VpnStatus) GetAllocatedBps() int64 {
@@ -2092,7 +2538,7 @@ type Quota struct {
 
 func (x *Quota) Reset() {
 	*x = Quota{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2104,7 +2550,7 @@ func (x *Quota) String() string {
 func (*Quota) ProtoMessage() {}
 
 func (x *Quota) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2117,7 +2563,7 @@ func (x *Quota) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quota.ProtoReflect.Descriptor instead.
 func (*Quota) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{18}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Quota) GetBandwidth() string {
@@ -2150,7 +2596,7 @@ type Preemption struct {
 
 func (x *Preemption) Reset() {
 	*x = Preemption{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2162,7 +2608,7 @@ func (x *Preemption) String() string {
 func (*Preemption) ProtoMessage() {}
 
 func (x *Preemption) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2175,7 +2621,7 @@ func (x *Preemption) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preemption.ProtoReflect.Descriptor instead.
 func (*Preemption) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{19}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Preemption) GetMinPriority() uint32 {
@@ -2251,7 +2697,7 @@ type Site struct {
 
 func (x *Site) Reset() {
 	*x = Site{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2263,7 +2709,7 @@ func (x *Site) String() string {
 func (*Site) ProtoMessage() {}
 
 func (x *Site) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2276,7 +2722,7 @@ func (x *Site) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Site.ProtoReflect.Descriptor instead.
 func (*Site) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{20}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Site) GetName() string {
@@ -2439,7 +2885,7 @@ type SiteStatus struct {
 
 func (x *SiteStatus) Reset() {
 	*x = SiteStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2451,7 +2897,7 @@ func (x *SiteStatus) String() string {
 func (*SiteStatus) ProtoMessage() {}
 
 func (x *SiteStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2464,7 +2910,7 @@ func (x *SiteStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteStatus.ProtoReflect.Descriptor instead.
 func (*SiteStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{21}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *SiteStatus) GetFromSite() *PoolStatus {
@@ -2495,7 +2941,7 @@ type BgpSettings struct {
 
 func (x *BgpSettings) Reset() {
 	*x = BgpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2507,7 +2953,7 @@ func (x *BgpSettings) String() string {
 func (*BgpSettings) ProtoMessage() {}
 
 func (x *BgpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2520,7 +2966,7 @@ func (x *BgpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpSettings.ProtoReflect.Descriptor instead.
 func (*BgpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{22}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *BgpSettings) GetReflectors() []string {
@@ -2558,7 +3004,7 @@ type RsvpSettings struct {
 
 func (x *RsvpSettings) Reset() {
 	*x = RsvpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2570,7 +3016,7 @@ func (x *RsvpSettings) String() string {
 func (*RsvpSettings) ProtoMessage() {}
 
 func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2583,7 +3029,7 @@ func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RsvpSettings.ProtoReflect.Descriptor instead.
 func (*RsvpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{23}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RsvpSettings) GetRefresh() string {
@@ -2641,7 +3087,7 @@ type SignalingLimits struct {
 
 func (x *SignalingLimits) Reset() {
 	*x = SignalingLimits{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2653,7 +3099,7 @@ func (x *SignalingLimits) String() string {
 func (*SignalingLimits) ProtoMessage() {}
 
 func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2666,7 +3112,7 @@ func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalingLimits.ProtoReflect.Descriptor instead.
 func (*SignalingLimits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{24}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *SignalingLimits) GetRate() uint32 {
@@ -2699,7 +3145,7 @@ type Proxy struct {
 
 func (x *Proxy) Reset() {
 	*x = Proxy{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2711,7 +3157,7 @@ func (x *Proxy) String() string {
 func (*Proxy) ProtoMessage() {}
 
 func (x *Proxy) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2724,7 +3170,7 @@ func (x *Proxy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proxy.ProtoReflect.Descriptor instead.
 func (*Proxy) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Proxy) GetOutgoing() bool {
@@ -2764,7 +3210,7 @@ type Integrity struct {
 
 func (x *Integrity) Reset() {
 	*x = Integrity{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2776,7 +3222,7 @@ func (x *Integrity) String() string {
 func (*Integrity) ProtoMessage() {}
 
 func (x *Integrity) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2789,7 +3235,7 @@ func (x *Integrity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Integrity.ProtoReflect.Descriptor instead.
 func (*Integrity) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Integrity) GetKeys() []*IntegrityKey {
@@ -2832,7 +3278,7 @@ type IntegrityKey struct {
 
 func (x *IntegrityKey) Reset() {
 	*x = IntegrityKey{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2844,7 +3290,7 @@ func (x *IntegrityKey) String() string {
 func (*IntegrityKey) ProtoMessage() {}
 
 func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2857,7 +3303,7 @@ func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrityKey.ProtoReflect.Descriptor instead.
 func (*IntegrityKey) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *IntegrityKey) GetId() uint64 {
@@ -2899,7 +3345,7 @@ var File_trunkline_v1_network_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
-	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xaa\x03\n" +
+	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xda\x03\n" +
 	"\aNetwork\x12.\n" +
 	"\arouters\x18\x01 \x03(\v2\x14.trunkline.v1.RouterR\arouters\x12(\n" +
 	"\x05links\x18\x02 \x03(\v2\x12.trunkline.v1.LinkR\x05links\x12.\n" +
@@ -2909,7 +3355,9 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x04rsvp\x18\x06 \x01(\v2\x1a.trunkline.v1.RsvpSettingsR\x04rsvp\x12(\n" +
 	"\x02te\x18\a \x01(\v2\x18.trunkline.v1.TeSettingsR\x02te\x127\n" +
 	"\amapping\x18\b \x01(\v2\x1d.trunkline.v1.MappingSettingsR\amapping\x12.\n" +
-	"\x04mpls\x18\t \x01(\v2\x1a.trunkline.v1.MplsSettingsR\x04mpls\"\x91\x02\n" +
+	"\x04mpls\x18\t \x01(\v2\x1a.trunkline.v1.MplsSettingsR\x04mpls\x12.\n" +
+	"\x04auto\x18\n" +
+	" \x01(\v2\x1a.trunkline.v1.AutoSettingsR\x04auto\"\xa7\x02\n" +
 	"\x06Router\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
@@ -2919,7 +3367,9 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05drain\x18\x06 \x01(\bR\x05drain\x12+\n" +
 	"\x11tunnel_neighbours\x18\a \x03(\tR\x10tunnelNeighbours\x12+\n" +
 	"\x11signaling_address\x18\b \x01(\tR\x10signalingAddress\x12!\n" +
-	"\fsignaling_rd\x18\t \x01(\tR\vsignalingRd\"\xb5\x04\n" +
+	"\fsignaling_rd\x18\t \x01(\tR\vsignalingRd\x12\x14\n" +
+	"\x05depth\x18\n" +
+	" \x01(\rR\x05depth\"\xb5\x04\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\f\n" +
 	"\x01a\x18\x02 \x01(\tR\x01a\x12\f\n" +
@@ -2984,7 +3434,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\atunnels\x18\b \x03(\tR\atunnelsB\x0f\n" +
 	"\r_min_priorityB\x0f\n" +
 	"\r_max_priorityB\r\n" +
-	"\v_class_type\"\xdd\x03\n" +
+	"\v_class_type\"\x8b\x04\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
@@ -3001,8 +3451,41 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x06labels\x18\v \x03(\rR\x06labels\x12\x1e\n" +
 	"\n" +
 	"protection\x18\f \x01(\tR\n" +
-	"protection\x122\n" +
+	"protection\x12,\n" +
+	"\x06sizing\x18\r \x01(\v2\x14.trunkline.v1.SizingR\x06sizing\x122\n" +
 	"\x06status\x18d \x01(\v2\x1a.trunkline.v1.TunnelStatusR\x06statusB\x11\n" +
+	"\x0f_setup_priorityB\x10\n" +
+	"\x0e_hold_priority\"\xef\x01\n" +
+	"\x06Sizing\x12\x16\n" +
+	"\x06policy\x18\x01 \x01(\tR\x06policy\x12)\n" +
+	"\x10headroom_percent\x18\x02 \x01(\tR\x0fheadroomPercent\x12\x1a\n" +
+	"\bheadroom\x18\x03 \x01(\tR\bheadroom\x12%\n" +
+	"\x0eshrink_percent\x18\x04 \x01(\tR\rshrinkPercent\x12\x1f\n" +
+	"\vshrink_idle\x18\x05 \x01(\tR\n" +
+	"shrinkIdle\x12\x10\n" +
+	"\x03min\x18\x06 \x01(\tR\x03min\x12\x10\n" +
+	"\x03max\x18\a \x01(\tR\x03max\x12\x1a\n" +
+	"\binterval\x18\b \x01(\tR\binterval\"\x9f\x01\n" +
+	"\fAutoSettings\x126\n" +
+	"\bpolicies\x18\x01 \x03(\v2\x1a.trunkline.v1.TunnelPolicyR\bpolicies\x12%\n" +
+	"\x0eteardown_delay\x18\x02 \x01(\tR\rteardownDelay\x120\n" +
+	"\x14no_resource_interval\x18\x03 \x01(\tR\x12noResourceInterval\"\xa4\x03\n" +
+	"\fTunnelPolicy\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\x01 \x01(\rR\tclassType\x12\x16\n" +
+	"\x06create\x18\x02 \x01(\tR\x06create\x12\x14\n" +
+	"\x05setup\x18\x03 \x01(\tR\x05setup\x12,\n" +
+	"\x06sizing\x18\x04 \x01(\v2\x14.trunkline.v1.SizingR\x06sizing\x12\x1c\n" +
+	"\tbandwidth\x18\x05 \x01(\tR\tbandwidth\x12\x1f\n" +
+	"\vmax_tunnels\x18\x06 \x01(\rR\n" +
+	"maxTunnels\x12*\n" +
+	"\x0esetup_priority\x18\a \x01(\rH\x00R\rsetupPriority\x88\x01\x01\x12(\n" +
+	"\rhold_priority\x18\b \x01(\rH\x01R\fholdPriority\x88\x01\x01\x12?\n" +
+	"\vconstraints\x18\t \x01(\v2\x1d.trunkline.v1.PathConstraintsR\vconstraints\x12\x1e\n" +
+	"\n" +
+	"protection\x18\n" +
+	" \x01(\tR\n" +
+	"protectionB\x11\n" +
 	"\x0f_setup_priorityB\x10\n" +
 	"\x0e_hold_priority\"\xb0\x03\n" +
 	"\x0fPathConstraints\x12\x1c\n" +
@@ -3021,7 +3504,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rexclude_links\x18\n" +
 	" \x03(\tR\fexcludeLinks\x12#\n" +
 	"\rinclude_srlgs\x18\v \x03(\rR\fincludeSrlgs\x12#\n" +
-	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xff\x03\n" +
+	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xab\x05\n" +
 	"\fTunnelStatus\x12/\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x0e\n" +
@@ -3038,7 +3521,13 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x03lsp\x18\f \x01(\v2\x17.trunkline.v1.LspStatusR\x03lsp\x12-\n" +
 	"\x04next\x18\r \x01(\v2\x19.trunkline.v1.RouteStatusR\x04next\x123\n" +
 	"\astandby\x18\x0e \x01(\v2\x19.trunkline.v1.RouteStatusR\astandby\x128\n" +
-	"\bcounters\x18\x0f \x01(\v2\x1c.trunkline.v1.TunnelCountersR\bcounters\"\x87\x01\n" +
+	"\bcounters\x18\x0f \x01(\v2\x1c.trunkline.v1.TunnelCountersR\bcounters\x122\n" +
+	"\x06origin\x18\x10 \x01(\x0e2\x1a.trunkline.v1.TunnelOriginR\x06origin\x12\x14\n" +
+	"\x05route\x18\x11 \x01(\tR\x05route\x12\x14\n" +
+	"\x05rides\x18\x12 \x03(\tR\x05rides\x12\x16\n" +
+	"\x06riders\x18\x13 \x01(\rR\x06riders\x12\x18\n" +
+	"\awaiting\x18\x14 \x01(\rR\awaiting\x12\x18\n" +
+	"\aresizes\x18\x15 \x01(\x04R\aresizes\"\x87\x01\n" +
 	"\vRouteStatus\x12\x12\n" +
 	"\x04path\x18\x01 \x03(\tR\x04path\x12\x14\n" +
 	"\x05links\x18\x02 \x03(\tR\x05links\x12#\n" +
@@ -3157,7 +3646,13 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x16LINK_STATE_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rLINK_STATE_UP\x10\x01\x12\x16\n" +
 	"\x12LINK_STATE_AVOIDED\x10\x02\x12\x13\n" +
-	"\x0fLINK_STATE_DOWN\x10\x03*s\n" +
+	"\x0fLINK_STATE_DOWN\x10\x03*\x9d\x01\n" +
+	"\fTunnelOrigin\x12\x1d\n" +
+	"\x19TUNNEL_ORIGIN_UNSPECIFIED\x10\x00\x12\x1c\n" +
+	"\x18TUNNEL_ORIGIN_CONFIGURED\x10\x01\x12\x1b\n" +
+	"\x17TUNNEL_ORIGIN_ON_DEMAND\x10\x02\x12\x16\n" +
+	"\x12TUNNEL_ORIGIN_MESH\x10\x03\x12\x1b\n" +
+	"\x17TUNNEL_ORIGIN_HIERARCHY\x10\x04*s\n" +
 	"\vTunnelState\x12\x1c\n" +
 	"\x18TUNNEL_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fTUNNEL_STATE_UP\x10\x01\x12\x15\n" +
@@ -3182,88 +3677,98 @@ func file_trunkline_v1_network_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_network_proto_rawDescData
 }
 
-var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_trunkline_v1_network_proto_goTypes = []any{
 	(LinkState)(0),          // 0: trunkline.v1.LinkState
-	(TunnelState)(0),        // 1: trunkline.v1.TunnelState
-	(LspState)(0),           // 2: trunkline.v1.LspState
-	(*Network)(nil),         // 3: trunkline.v1.Network
-	(*Router)(nil),          // 4: trunkline.v1.Router
-	(*Link)(nil),            // 5: trunkline.v1.Link
-	(*LinkStatus)(nil),      // 6: trunkline.v1.LinkStatus
-	(*PoolStatus)(nil),      // 7: trunkline.v1.PoolStatus
-	(*ClassStatus)(nil),     // 8: trunkline.v1.ClassStatus
-	(*TeSettings)(nil),      // 9: trunkline.v1.TeSettings
-	(*MappingSettings)(nil), // 10: trunkline.v1.MappingSettings
-	(*MappingRule)(nil),     // 11: trunkline.v1.MappingRule
-	(*Tunnel)(nil),          // 12: trunkline.v1.Tunnel
-	(*PathConstraints)(nil), // 13: trunkline.v1.PathConstraints
-	(*TunnelStatus)(nil),    // 14: trunkline.v1.TunnelStatus
-	(*RouteStatus)(nil),     // 15: trunkline.v1.RouteStatus
-	(*LspStatus)(nil),       // 16: trunkline.v1.LspStatus
-	(*TunnelCounters)(nil),  // 17: trunkline.v1.TunnelCounters
-	(*MplsSettings)(nil),    // 18: trunkline.v1.MplsSettings
-	(*Vpn)(nil),             // 19: trunkline.v1.Vpn
-	(*VpnStatus)(nil),       // 20: trunkline.v1.VpnStatus
-	(*Quota)(nil),           // 21: trunkline.v1.Quota
-	(*Preemption)(nil),      // 22: trunkline.v1.Preemption
-	(*Site)(nil),            // 23: trunkline.v1.Site
-	(*SiteStatus)(nil),      // 24: trunkline.v1.SiteStatus
-	(*BgpSettings)(nil),     // 25: trunkline.v1.BgpSettings
-	(*RsvpSettings)(nil),    // 26: trunkline.v1.RsvpSettings
-	(*SignalingLimits)(nil), // 27: trunkline.v1.SignalingLimits
-	(*Proxy)(nil),           // 28: trunkline.v1.Proxy
-	(*Integrity)(nil),       // 29: trunkline.v1.Integrity
-	(*IntegrityKey)(nil),    // 30: trunkline.v1.IntegrityKey
+	(TunnelOrigin)(0),       // 1: trunkline.v1.TunnelOrigin
+	(TunnelState)(0),        // 2: trunkline.v1.TunnelState
+	(LspState)(0),           // 3: trunkline.v1.LspState
+	(*Network)(nil),         // 4: trunkline.v1.Network
+	(*Router)(nil),          // 5: trunkline.v1.Router
+	(*Link)(nil),            // 6: trunkline.v1.Link
+	(*LinkStatus)(nil),      // 7: trunkline.v1.LinkStatus
+	(*PoolStatus)(nil),      // 8: trunkline.v1.PoolStatus
+	(*ClassStatus)(nil),     // 9: trunkline.v1.ClassStatus
+	(*TeSettings)(nil),      // 10: trunkline.v1.TeSettings
+	(*MappingSettings)(nil), // 11: trunkline.v1.MappingSettings
+	(*MappingRule)(nil),     // 12: trunkline.v1.MappingRule
+	(*Tunnel)(nil),          // 13: trunkline.v1.Tunnel
+	(*Sizing)(nil),          // 14: trunkline.v1.Sizing
+	(*AutoSettings)(nil),    // 15: trunkline.v1.AutoSettings
+	(*TunnelPolicy)(nil),    // 16: trunkline.v1.TunnelPolicy
+	(*PathConstraints)(nil), // 17: trunkline.v1.PathConstraints
+	(*TunnelStatus)(nil),    // 18: trunkline.v1.TunnelStatus
+	(*RouteStatus)(nil),     // 19: trunkline.v1.RouteStatus
+	(*LspStatus)(nil),       // 20: trunkline.v1.LspStatus
+	(*TunnelCounters)(nil),  // 21: trunkline.v1.TunnelCounters
+	(*MplsSettings)(nil),    // 22: trunkline.v1.MplsSettings
+	(*Vpn)(nil),             // 23: trunkline.v1.Vpn
+	(*VpnStatus)(nil),       // 24: trunkline.v1.VpnStatus
+	(*Quota)(nil),           // 25: trunkline.v1.Quota
+	(*Preemption)(nil),      // 26: trunkline.v1.Preemption
+	(*Site)(nil),            // 27: trunkline.v1.Site
+	(*SiteStatus)(nil),      // 28: trunkline.v1.SiteStatus
+	(*BgpSettings)(nil),     // 29: trunkline.v1.BgpSettings
+	(*RsvpSettings)(nil),    // 30: trunkline.v1.RsvpSettings
+	(*SignalingLimits)(nil), // 31: trunkline.v1.SignalingLimits
+	(*Proxy)(nil),           // 32: trunkline.v1.Proxy
+	(*Integrity)(nil),       // 33: trunkline.v1.Integrity
+	(*IntegrityKey)(nil),    // 34: trunkline.v1.IntegrityKey
 }
 var file_trunkline_v1_network_proto_depIdxs = []int32{
-	4,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
-	5,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
-	12, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
-	19, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
-	25, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
-	26, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
-	9,  // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
-	10, // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
-	18, // 8: trunkline.v1.Network.mpls:type_name -> trunkline.v1.MplsSettings
-	9,  // 9: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
-	6,  // 10: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
-	7,  // 11: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
-	7,  // 12: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
-	0,  // 13: trunkline.v1.LinkStatus.state:type_name -> trunkline.v1.LinkState
-	8,  // 14: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
-	11, // 15: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
-	13, // 16: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
-	14, // 17: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
-	1,  // 18: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
-	16, // 19: trunkline.v1.TunnelStatus.lsp:type_name -> trunkline.v1.LspStatus
-	15, // 20: trunkline.v1.TunnelStatus.next:type_name -> trunkline.v1.RouteStatus
-	15, // 21: trunkline.v1.TunnelStatus.standby:type_name -> trunkline.v1.RouteStatus
-	17, // 22: trunkline.v1.TunnelStatus.counters:type_name -> trunkline.v1.TunnelCounters
-	16, // 23: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
-	2,  // 24: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
-	29, // 25: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
-	23, // 26: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
-	21, // 27: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
-	21, // 28: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
-	22, // 29: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
-	20, // 30: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
-	21, // 31: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
-	27, // 32: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
-	28, // 33: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
-	29, // 34: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
-	24, // 35: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
-	7,  // 36: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
-	7,  // 37: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
-	27, // 38: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
-	29, // 39: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
-	30, // 40: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
-	41, // [41:41] is the sub-list for method output_type
-	41, // [41:41] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	5,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
+	6,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
+	13, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
+	23, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
+	29, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
+	30, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
+	10, // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
+	11, // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
+	22, // 8: trunkline.v1.Network.mpls:type_name -> trunkline.v1.MplsSettings
+	15, // 9: trunkline.v1.Network.auto:type_name -> trunkline.v1.AutoSettings
+	10, // 10: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
+	7,  // 11: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
+	8,  // 12: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
+	8,  // 13: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
+	0,  // 14: trunkline.v1.LinkStatus.state:type_name -> trunkline.v1.LinkState
+	9,  // 15: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
+	12, // 16: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
+	17, // 17: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
+	14, // 18: trunkline.v1.Tunnel.sizing:type_name -> trunkline.v1.Sizing
+	18, // 19: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
+	16, // 20: trunkline.v1.AutoSettings.policies:type_name -> trunkline.v1.TunnelPolicy
+	14, // 21: trunkline.v1.TunnelPolicy.sizing:type_name -> trunkline.v1.Sizing
+	17, // 22: trunkline.v1.TunnelPolicy.constraints:type_name -> trunkline.v1.PathConstraints
+	2,  // 23: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
+	20, // 24: trunkline.v1.TunnelStatus.lsp:type_name -> trunkline.v1.LspStatus
+	19, // 25: trunkline.v1.TunnelStatus.next:type_name -> trunkline.v1.RouteStatus
+	19, // 26: trunkline.v1.TunnelStatus.standby:type_name -> trunkline.v1.RouteStatus
+	21, // 27: trunkline.v1.TunnelStatus.counters:type_name -> trunkline.v1.TunnelCounters
+	1,  // 28: trunkline.v1.TunnelStatus.origin:type_name -> trunkline.v1.TunnelOrigin
+	20, // 29: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
+	3,  // 30: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
+	33, // 31: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
+	27, // 32: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
+	25, // 33: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
+	25, // 34: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
+	26, // 35: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
+	24, // 36: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
+	25, // 37: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
+	31, // 38: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
+	32, // 39: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
+	33, // 40: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
+	28, // 41: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
+	8,  // 42: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
+	8,  // 43: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
+	31, // 44: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
+	33, // 45: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
+	34, // 46: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
+	47, // [47:47] is the sub-list for method output_type
+	47, // [47:47] is the sub-list for method input_type
+	47, // [47:47] is the sub-list for extension type_name
+	47, // [47:47] is the sub-list for extension extendee
+	0,  // [0:47] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_proto_init() }
@@ -3274,17 +3779,18 @@ func file_trunkline_v1_network_proto_init() {
 	file_trunkline_v1_network_proto_msgTypes[2].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[8].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[9].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[18].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[19].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[20].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[12].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[21].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[22].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[23].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[26].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_proto_rawDesc), len(file_trunkline_v1_network_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   28,
+			NumEnums:      4,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

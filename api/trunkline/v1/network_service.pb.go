@@ -36,7 +36,7 @@ const (
 	Kind_KIND_TUNNEL Kind = 3
 	// Vpn, with its sites.
 	Kind_KIND_VPN Kind = 4
-	// A section of settings, named as its field in Network: "bgp", "rsvp", "te", "mapping" or "mpls".
+	// A section of settings, named as its field in Network: "bgp", "rsvp", "te", "mapping", "mpls" or "auto".
 	Kind_KIND_SETTINGS Kind = 5
 	// Reservation.
 	Kind_KIND_RESERVATION Kind = 6
@@ -186,6 +186,10 @@ const (
 	EventType_EVENT_TYPE_TUNNEL_SWITCHED EventType = 11
 	// A link failed, is avoided, or is up again.
 	EventType_EVENT_TYPE_LINK_CHANGED EventType = 12
+	// The controller removed a tunnel that it had built.
+	EventType_EVENT_TYPE_TUNNEL_REMOVED EventType = 13
+	// An aggregate had to give way in part.
+	EventType_EVENT_TYPE_RESERVATION_REDUCED EventType = 14
 )
 
 // Enum value maps for EventType.
@@ -204,6 +208,8 @@ var (
 		10: "EVENT_TYPE_LSP_FAILED",
 		11: "EVENT_TYPE_TUNNEL_SWITCHED",
 		12: "EVENT_TYPE_LINK_CHANGED",
+		13: "EVENT_TYPE_TUNNEL_REMOVED",
+		14: "EVENT_TYPE_RESERVATION_REDUCED",
 	}
 	EventType_value = map[string]int32{
 		"EVENT_TYPE_UNSPECIFIED":         0,
@@ -219,6 +225,8 @@ var (
 		"EVENT_TYPE_LSP_FAILED":          10,
 		"EVENT_TYPE_TUNNEL_SWITCHED":     11,
 		"EVENT_TYPE_LINK_CHANGED":        12,
+		"EVENT_TYPE_TUNNEL_REMOVED":      13,
+		"EVENT_TYPE_RESERVATION_REDUCED": 14,
 	}
 )
 
@@ -1579,7 +1587,9 @@ type ListTunnelsRequest struct {
 	// Only tunnels that start at, pass or end at this router.
 	Router string `protobuf:"bytes,3,opt,name=router,proto3" json:"router,omitempty"`
 	// Only tunnels in this state.
-	State         TunnelState `protobuf:"varint,4,opt,name=state,proto3,enum=trunkline.v1.TunnelState" json:"state,omitempty"`
+	State TunnelState `protobuf:"varint,4,opt,name=state,proto3,enum=trunkline.v1.TunnelState" json:"state,omitempty"`
+	// Only tunnels of this origin.
+	Origin        TunnelOrigin `protobuf:"varint,5,opt,name=origin,proto3,enum=trunkline.v1.TunnelOrigin" json:"origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1640,6 +1650,13 @@ func (x *ListTunnelsRequest) GetState() TunnelState {
 		return x.State
 	}
 	return TunnelState_TUNNEL_STATE_UNSPECIFIED
+}
+
+func (x *ListTunnelsRequest) GetOrigin() TunnelOrigin {
+	if x != nil {
+		return x.Origin
+	}
+	return TunnelOrigin_TUNNEL_ORIGIN_UNSPECIFIED
 }
 
 // ListTunnelsResponse is a page of tunnels in name order.
@@ -2529,13 +2546,14 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x10GetTunnelRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"A\n" +
 	"\x11GetTunnelResponse\x12,\n" +
-	"\x06tunnel\x18\x01 \x01(\v2\x14.trunkline.v1.TunnelR\x06tunnel\"\x99\x01\n" +
+	"\x06tunnel\x18\x01 \x01(\v2\x14.trunkline.v1.TunnelR\x06tunnel\"\xcd\x01\n" +
 	"\x12ListTunnelsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
 	"\x06router\x18\x03 \x01(\tR\x06router\x12/\n" +
-	"\x05state\x18\x04 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\"m\n" +
+	"\x05state\x18\x04 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x122\n" +
+	"\x06origin\x18\x05 \x01(\x0e2\x1a.trunkline.v1.TunnelOriginR\x06origin\"m\n" +
 	"\x13ListTunnelsResponse\x12.\n" +
 	"\atunnels\x18\x01 \x03(\v2\x14.trunkline.v1.TunnelR\atunnels\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"#\n" +
@@ -2605,7 +2623,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
 	"\rACTION_UPDATE\x10\x02\x12\x11\n" +
-	"\rACTION_DELETE\x10\x03*\xa6\x03\n" +
+	"\rACTION_DELETE\x10\x03*\xe9\x03\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19EVENT_TYPE_NETWORK_EDITED\x10\x01\x12\x1c\n" +
@@ -2620,7 +2638,9 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x15EVENT_TYPE_LSP_FAILED\x10\n" +
 	"\x12\x1e\n" +
 	"\x1aEVENT_TYPE_TUNNEL_SWITCHED\x10\v\x12\x1b\n" +
-	"\x17EVENT_TYPE_LINK_CHANGED\x10\f2\xa3\t\n" +
+	"\x17EVENT_TYPE_LINK_CHANGED\x10\f\x12\x1d\n" +
+	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
+	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e2\xa3\t\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
 	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +
@@ -2696,13 +2716,14 @@ var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(*Link)(nil),                      // 39: trunkline.v1.Link
 	(*Tunnel)(nil),                    // 40: trunkline.v1.Tunnel
 	(TunnelState)(0),                  // 41: trunkline.v1.TunnelState
-	(*Vpn)(nil),                       // 42: trunkline.v1.Vpn
-	(*timestamppb.Timestamp)(nil),     // 43: google.protobuf.Timestamp
-	(*Refusal)(nil),                   // 44: trunkline.v1.Refusal
-	(*ListReservationsRequest)(nil),   // 45: trunkline.v1.ListReservationsRequest
-	(*ListAgentsRequest)(nil),         // 46: trunkline.v1.ListAgentsRequest
-	(*Reservation)(nil),               // 47: trunkline.v1.Reservation
-	(*Agent)(nil),                     // 48: trunkline.v1.Agent
+	(TunnelOrigin)(0),                 // 42: trunkline.v1.TunnelOrigin
+	(*Vpn)(nil),                       // 43: trunkline.v1.Vpn
+	(*timestamppb.Timestamp)(nil),     // 44: google.protobuf.Timestamp
+	(*Refusal)(nil),                   // 45: trunkline.v1.Refusal
+	(*ListReservationsRequest)(nil),   // 46: trunkline.v1.ListReservationsRequest
+	(*ListAgentsRequest)(nil),         // 47: trunkline.v1.ListAgentsRequest
+	(*Reservation)(nil),               // 48: trunkline.v1.Reservation
+	(*Agent)(nil),                     // 49: trunkline.v1.Agent
 }
 var file_trunkline_v1_network_service_proto_depIdxs = []int32{
 	37, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
@@ -2723,61 +2744,62 @@ var file_trunkline_v1_network_service_proto_depIdxs = []int32{
 	39, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
 	40, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
 	41, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
-	40, // 18: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	42, // 19: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
-	42, // 20: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
-	43, // 21: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
-	2,  // 22: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
-	44, // 23: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
-	2,  // 24: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
-	32, // 25: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
-	18, // 26: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
-	22, // 27: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
-	26, // 28: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
-	30, // 29: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
-	45, // 30: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
-	46, // 31: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
-	33, // 32: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
-	38, // 33: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
-	39, // 34: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
-	40, // 35: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	42, // 36: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
-	47, // 37: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
-	48, // 38: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
-	32, // 39: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
-	3,  // 40: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
-	5,  // 41: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
-	7,  // 42: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
-	14, // 43: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
-	16, // 44: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
-	18, // 45: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
-	20, // 46: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
-	22, // 47: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
-	24, // 48: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
-	26, // 49: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
-	28, // 50: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
-	30, // 51: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
-	33, // 52: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
-	35, // 53: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
-	4,  // 54: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
-	6,  // 55: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
-	8,  // 56: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
-	15, // 57: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
-	17, // 58: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
-	19, // 59: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
-	21, // 60: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
-	23, // 61: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
-	25, // 62: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
-	27, // 63: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
-	29, // 64: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
-	31, // 65: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
-	34, // 66: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
-	36, // 67: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
-	54, // [54:68] is the sub-list for method output_type
-	40, // [40:54] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	42, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
+	40, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	43, // 20: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
+	43, // 21: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
+	44, // 22: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
+	2,  // 23: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
+	45, // 24: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
+	2,  // 25: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
+	32, // 26: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
+	18, // 27: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
+	22, // 28: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
+	26, // 29: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
+	30, // 30: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
+	46, // 31: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
+	47, // 32: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
+	33, // 33: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
+	38, // 34: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
+	39, // 35: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
+	40, // 36: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	43, // 37: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
+	48, // 38: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
+	49, // 39: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
+	32, // 40: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
+	3,  // 41: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
+	5,  // 42: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
+	7,  // 43: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
+	14, // 44: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
+	16, // 45: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
+	18, // 46: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
+	20, // 47: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
+	22, // 48: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
+	24, // 49: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
+	26, // 50: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
+	28, // 51: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
+	30, // 52: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
+	33, // 53: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
+	35, // 54: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
+	4,  // 55: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
+	6,  // 56: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
+	8,  // 57: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
+	15, // 58: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
+	17, // 59: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
+	19, // 60: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
+	21, // 61: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
+	23, // 62: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
+	25, // 63: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
+	27, // 64: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
+	29, // 65: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
+	31, // 66: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
+	34, // 67: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
+	36, // 68: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
+	55, // [55:69] is the sub-list for method output_type
+	41, // [41:55] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_service_proto_init() }

@@ -363,10 +363,20 @@ type Tunnel struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Its number at the head-end. With 0, the tunnel is gone.
 	Id uint32 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
-	// Its links from head-end to tail-end. With none, it is down.
-	Links []string `protobuf:"bytes,3,rep,name=links,proto3" json:"links,omitempty"`
-	// Why it is down.
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// What its flows, or the tunnels that ride it, may hold, in bits per second.
+	SizeBps int64 `protobuf:"varint,3,opt,name=size_bps,json=sizeBps,proto3" json:"size_bps,omitempty"`
+	// Why it is down, or is not as its spec asks.
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The LSP that its head-end has confirmed.
+	Active *Lsp `protobuf:"bytes,5,opt,name=active,proto3" json:"active,omitempty"`
+	// The LSP that has been ordered to replace that one.
+	Next *Lsp `protobuf:"bytes,6,opt,name=next,proto3" json:"next,omitempty"`
+	// Its standby.
+	Standby *Lsp `protobuf:"bytes,7,opt,name=standby,proto3" json:"standby,omitempty"`
+	// The latest LSP ID that it has used.
+	LastLsp uint32 `protobuf:"varint,8,opt,name=last_lsp,json=lastLsp,proto3" json:"last_lsp,omitempty"`
+	// Set if the controller built it, so that the network does not list it.
+	Built         *Built `protobuf:"bytes,9,opt,name=built,proto3" json:"built,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -415,11 +425,11 @@ func (x *Tunnel) GetId() uint32 {
 	return 0
 }
 
-func (x *Tunnel) GetLinks() []string {
+func (x *Tunnel) GetSizeBps() int64 {
 	if x != nil {
-		return x.Links
+		return x.SizeBps
 	}
-	return nil
+	return 0
 }
 
 func (x *Tunnel) GetReason() string {
@@ -428,6 +438,301 @@ func (x *Tunnel) GetReason() string {
 	}
 	return ""
 }
+
+func (x *Tunnel) GetActive() *Lsp {
+	if x != nil {
+		return x.Active
+	}
+	return nil
+}
+
+func (x *Tunnel) GetNext() *Lsp {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
+func (x *Tunnel) GetStandby() *Lsp {
+	if x != nil {
+		return x.Standby
+	}
+	return nil
+}
+
+func (x *Tunnel) GetLastLsp() uint32 {
+	if x != nil {
+		return x.LastLsp
+	}
+	return 0
+}
+
+func (x *Tunnel) GetBuilt() *Built {
+	if x != nil {
+		return x.Built
+	}
+	return nil
+}
+
+// Built is what sets a tunnel that the controller built apart from the others of its policy.
+type Built struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The head-end.
+	From string `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	// The tail-end.
+	To string `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// The class type.
+	ClassType uint32 `protobuf:"varint,3,opt,name=class_type,json=classType,proto3" json:"class_type,omitempty"`
+	// Other tunnels ride it. It then has their priorities.
+	Outer bool `protobuf:"varint,4,opt,name=outer,proto3" json:"outer,omitempty"`
+	// An outer tunnel's set-up priority.
+	SetupPriority uint32 `protobuf:"varint,5,opt,name=setup_priority,json=setupPriority,proto3" json:"setup_priority,omitempty"`
+	// An outer tunnel's hold priority.
+	HoldPriority  uint32 `protobuf:"varint,6,opt,name=hold_priority,json=holdPriority,proto3" json:"hold_priority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Built) Reset() {
+	*x = Built{}
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Built) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Built) ProtoMessage() {}
+
+func (x *Built) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Built.ProtoReflect.Descriptor instead.
+func (*Built) Descriptor() ([]byte, []int) {
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Built) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *Built) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+func (x *Built) GetClassType() uint32 {
+	if x != nil {
+		return x.ClassType
+	}
+	return 0
+}
+
+func (x *Built) GetOuter() bool {
+	if x != nil {
+		return x.Outer
+	}
+	return false
+}
+
+func (x *Built) GetSetupPriority() uint32 {
+	if x != nil {
+		return x.SetupPriority
+	}
+	return 0
+}
+
+func (x *Built) GetHoldPriority() uint32 {
+	if x != nil {
+		return x.HoldPriority
+	}
+	return 0
+}
+
+// Lsp is one path and size of a tunnel.
+type Lsp struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its LSP ID.
+	Id uint32 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// What it has booked, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,2,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// Its hops from head-end to tail-end.
+	Hops []*Hop `protobuf:"bytes,3,rep,name=hops,proto3" json:"hops,omitempty"`
+	// The label of the funnel that it is a branch of, if any.
+	Funnel uint32 `protobuf:"varint,4,opt,name=funnel,proto3" json:"funnel,omitempty"`
+	// It is to be replaced: it was signaled as a standby, or before an edit of its tunnel.
+	Outdated      bool `protobuf:"varint,5,opt,name=outdated,proto3" json:"outdated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lsp) Reset() {
+	*x = Lsp{}
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lsp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lsp) ProtoMessage() {}
+
+func (x *Lsp) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lsp.ProtoReflect.Descriptor instead.
+func (*Lsp) Descriptor() ([]byte, []int) {
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Lsp) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Lsp) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *Lsp) GetHops() []*Hop {
+	if x != nil {
+		return x.Hops
+	}
+	return nil
+}
+
+func (x *Lsp) GetFunnel() uint32 {
+	if x != nil {
+		return x.Funnel
+	}
+	return 0
+}
+
+func (x *Lsp) GetOutdated() bool {
+	if x != nil {
+		return x.Outdated
+	}
+	return false
+}
+
+// Hop is one step of an LSP.
+type Hop struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it crosses.
+	//
+	// Types that are valid to be assigned to Over:
+	//
+	//	*Hop_Link
+	//	*Hop_Tunnel
+	Over          isHop_Over `protobuf_oneof:"over"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hop) Reset() {
+	*x = Hop{}
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hop) ProtoMessage() {}
+
+func (x *Hop) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hop.ProtoReflect.Descriptor instead.
+func (*Hop) Descriptor() ([]byte, []int) {
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Hop) GetOver() isHop_Over {
+	if x != nil {
+		return x.Over
+	}
+	return nil
+}
+
+func (x *Hop) GetLink() string {
+	if x != nil {
+		if x, ok := x.Over.(*Hop_Link); ok {
+			return x.Link
+		}
+	}
+	return ""
+}
+
+func (x *Hop) GetTunnel() string {
+	if x != nil {
+		if x, ok := x.Over.(*Hop_Tunnel); ok {
+			return x.Tunnel
+		}
+	}
+	return ""
+}
+
+type isHop_Over interface {
+	isHop_Over()
+}
+
+type Hop_Link struct {
+	// A link, by name.
+	Link string `protobuf:"bytes,1,opt,name=link,proto3,oneof"`
+}
+
+type Hop_Tunnel struct {
+	// An outer tunnel, by name.
+	Tunnel string `protobuf:"bytes,2,opt,name=tunnel,proto3,oneof"`
+}
+
+func (*Hop_Link) isHop_Over() {}
+
+func (*Hop_Tunnel) isHop_Over() {}
 
 var File_trunkline_journal_v1_journal_proto protoreflect.FileDescriptor
 
@@ -459,12 +764,35 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\x06tunnel\x18\x04 \x01(\tR\x06tunnel\x12\x17\n" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x16\n" +
 	"\x06toward\x18\x06 \x01(\tR\x06toward\x12,\n" +
-	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"Z\n" +
+	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"\xc4\x02\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\rR\x02id\x12\x14\n" +
-	"\x05links\x18\x03 \x03(\tR\x05links\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reasonB=Z;github.com/trunkline-sdn/trunkline/internal/store/journalv1b\x06proto3"
+	"\x02id\x18\x02 \x01(\rR\x02id\x12\x19\n" +
+	"\bsize_bps\x18\x03 \x01(\x03R\asizeBps\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x121\n" +
+	"\x06active\x18\x05 \x01(\v2\x19.trunkline.journal.v1.LspR\x06active\x12-\n" +
+	"\x04next\x18\x06 \x01(\v2\x19.trunkline.journal.v1.LspR\x04next\x123\n" +
+	"\astandby\x18\a \x01(\v2\x19.trunkline.journal.v1.LspR\astandby\x12\x19\n" +
+	"\blast_lsp\x18\b \x01(\rR\alastLsp\x121\n" +
+	"\x05built\x18\t \x01(\v2\x1b.trunkline.journal.v1.BuiltR\x05built\"\xac\x01\n" +
+	"\x05Built\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1d\n" +
+	"\n" +
+	"class_type\x18\x03 \x01(\rR\tclassType\x12\x14\n" +
+	"\x05outer\x18\x04 \x01(\bR\x05outer\x12%\n" +
+	"\x0esetup_priority\x18\x05 \x01(\rR\rsetupPriority\x12#\n" +
+	"\rhold_priority\x18\x06 \x01(\rR\fholdPriority\"\x9d\x01\n" +
+	"\x03Lsp\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\x12#\n" +
+	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12-\n" +
+	"\x04hops\x18\x03 \x03(\v2\x19.trunkline.journal.v1.HopR\x04hops\x12\x16\n" +
+	"\x06funnel\x18\x04 \x01(\rR\x06funnel\x12\x1a\n" +
+	"\boutdated\x18\x05 \x01(\bR\boutdated\"=\n" +
+	"\x03Hop\x12\x14\n" +
+	"\x04link\x18\x01 \x01(\tH\x00R\x04link\x12\x18\n" +
+	"\x06tunnel\x18\x02 \x01(\tH\x00R\x06tunnelB\x06\n" +
+	"\x04overB=Z;github.com/trunkline-sdn/trunkline/internal/store/journalv1b\x06proto3"
 
 var (
 	file_trunkline_journal_v1_journal_proto_rawDescOnce sync.Once
@@ -478,28 +806,36 @@ func file_trunkline_journal_v1_journal_proto_rawDescGZIP() []byte {
 	return file_trunkline_journal_v1_journal_proto_rawDescData
 }
 
-var file_trunkline_journal_v1_journal_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_trunkline_journal_v1_journal_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_trunkline_journal_v1_journal_proto_goTypes = []any{
 	(*Record)(nil),      // 0: trunkline.journal.v1.Record
 	(*Reservation)(nil), // 1: trunkline.journal.v1.Reservation
 	(*Booking)(nil),     // 2: trunkline.journal.v1.Booking
 	(*Claim)(nil),       // 3: trunkline.journal.v1.Claim
 	(*Tunnel)(nil),      // 4: trunkline.journal.v1.Tunnel
-	(*v1.Flow)(nil),     // 5: trunkline.v1.Flow
-	(*v1.Traits)(nil),   // 6: trunkline.v1.Traits
+	(*Built)(nil),       // 5: trunkline.journal.v1.Built
+	(*Lsp)(nil),         // 6: trunkline.journal.v1.Lsp
+	(*Hop)(nil),         // 7: trunkline.journal.v1.Hop
+	(*v1.Flow)(nil),     // 8: trunkline.v1.Flow
+	(*v1.Traits)(nil),   // 9: trunkline.v1.Traits
 }
 var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
-	1, // 0: trunkline.journal.v1.Record.reservation:type_name -> trunkline.journal.v1.Reservation
-	4, // 1: trunkline.journal.v1.Record.tunnel:type_name -> trunkline.journal.v1.Tunnel
-	3, // 2: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
-	5, // 3: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
-	2, // 4: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
-	6, // 5: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	1,  // 0: trunkline.journal.v1.Record.reservation:type_name -> trunkline.journal.v1.Reservation
+	4,  // 1: trunkline.journal.v1.Record.tunnel:type_name -> trunkline.journal.v1.Tunnel
+	3,  // 2: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
+	8,  // 3: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
+	2,  // 4: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
+	9,  // 5: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	6,  // 6: trunkline.journal.v1.Tunnel.active:type_name -> trunkline.journal.v1.Lsp
+	6,  // 7: trunkline.journal.v1.Tunnel.next:type_name -> trunkline.journal.v1.Lsp
+	6,  // 8: trunkline.journal.v1.Tunnel.standby:type_name -> trunkline.journal.v1.Lsp
+	5,  // 9: trunkline.journal.v1.Tunnel.built:type_name -> trunkline.journal.v1.Built
+	7,  // 10: trunkline.journal.v1.Lsp.hops:type_name -> trunkline.journal.v1.Hop
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_journal_v1_journal_proto_init() }
@@ -511,13 +847,17 @@ func file_trunkline_journal_v1_journal_proto_init() {
 		(*Record_Reservation)(nil),
 		(*Record_Tunnel)(nil),
 	}
+	file_trunkline_journal_v1_journal_proto_msgTypes[7].OneofWrappers = []any{
+		(*Hop_Link)(nil),
+		(*Hop_Tunnel)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_journal_v1_journal_proto_rawDesc), len(file_trunkline_journal_v1_journal_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

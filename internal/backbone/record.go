@@ -1,0 +1,157 @@
+package backbone
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// Record returns what the journal must hold for a tunnel.
+func (t *Tunnel) Record() *journalv1.Record {
+	stored := &journalv1.Tunnel{Name: t.Name}
+	if !t.Gone {
+		stored.Id, stored.SizeBps, stored.Reason, stored.LastLsp = t.ID, int64(t.Size), t.Reason, uint32(t.lastLSP)
+		stored.Active, stored.Next, stored.Standby = t.Active.record(), t.Next.record(), t.Standby.record()
+	}
+	if !t.Gone && t.Origin != Configured {
+		stored.Built = &journalv1.Built{From: t.From, To: t.To, ClassType: uint32(t.ClassType)}
+		if t.Origin == Outer {
+			stored.Built.Outer, stored.Built.SetupPriority, stored.Built.HoldPriority = true, uint32(t.SetupPriority), uint32(t.HoldPriority)
+		}
+	}
+	return &journalv1.Record{State: &journalv1.Record_Tunnel{Tunnel: stored}}
+}
+
+// stored returns an LSP unless it is gated. No router has heard of such a one, so a restart may forget it.
+func (l *LSP) stored() *LSP {
+	if l == nil || l.gated {
+		return nil
+	}
+	return l
+}
+
+func (l *LSP) record() *journalv1.Lsp {
+	if l.stored() == nil {
+		return nil
+	}
+	stored := &journalv1.Lsp{Id: uint32(l.ID), BandwidthBps: int64(l.Bandwidth), Outdated: l.outdated}
+	if l.funnel != nil {
+		stored.Funnel = l.funnel.label
+	}
+	for _, h := range l.Hops {
+		if h.Outer != nil {
+			stored.Hops = append(stored.Hops, &journalv1.Hop{Over: &journalv1.Hop_Tunnel{Tunnel: h.Outer.Name}})
+		} else {
+			stored.Hops = append(stored.Hops, &journalv1.Hop{Over: &journalv1.Hop_Link{Link: h.Link.Link.Name}})
+		}
+	}
+	return stored
+}
+
+// Load books stored tunnels, by name, onto the stored network. The two were
+// written together, so anything that does not fit means damage, and is an error.
+func Load(net *network.Network, records map[string]*journalv1.Tunnel, now time.Time) (*Backbone, error) {
+	b := empty(net, now)
+	for _, name := range slices.Sorted(maps.Keys(records)) {
+		if err := b.loadTunnel(records[name]); err != nil {
+			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", name, err)
+		}
+	}
+	for name := range net.Tunnels {
+		if b.tunnels[name] == nil {
+			return nil, fmt.Errorf("the journal has no record of tunnel %q", name)
+		}
+	}
+	for t := range b.Tunnels("") {
+		if err := b.loadLSPs(t, records[t.Name]); err != nil {
+			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", t.Name, err)
+		}
+	}
+	if err := b.Check(); err != nil {
+		return nil, fmt.Errorf("the tunnels do not fit the network: %w", err)
+	}
+	b.Drain()
+	b.Shifted()
+	return b, nil
+}
+
+func (b *Backbone) loadTunnel(stored *journalv1.Tunnel) error {
+	spec, origin := b.Network.Tunnels[stored.GetName()], Configured
+	if built := stored.GetBuilt(); built != nil {
+		if built.GetClassType() >= network.ClassTypes || max(built.GetSetupPriority(), built.GetHoldPriority()) > weakest {
+			return errors.New("its class type or a priority is out of range")
+		}
+		l := lane{built.GetFrom(), built.GetTo(), uint8(built.GetClassType()), built.GetOuter()}
+		spec, origin = b.respecify(stored.GetName(), l, uint8(built.GetSetupPriority()), uint8(built.GetHoldPriority()))
+	}
+	if spec == nil {
+		return errors.New("the network neither lists it nor has a policy for it")
+	}
+	t := b.add(spec, origin, stored.GetId())
+	if t == nil || t.ID > network.MaxTunnelsPerHeadEnd {
+		return errors.New("its ID is taken or out of range")
+	}
+	t.Size, t.Reason, t.lastLSP = units.Bandwidth(stored.GetSizeBps()), stored.GetReason(), uint16(stored.GetLastLsp())
+	n := b.numbers[t.From]
+	n.last = max(n.last, t.ID)
+	return nil
+}
+
+func (b *Backbone) loadLSPs(t *Tunnel, stored *journalv1.Tunnel) error {
+	active, err := b.loadLSP(t, stored.GetActive())
+	if err != nil {
+		return err
+	}
+	b.book(t, active, nil)
+	next, err := b.loadLSP(t, stored.GetNext())
+	if err != nil {
+		return err
+	}
+	b.book(t, active, next)
+	standby, err := b.loadLSP(t, stored.GetStandby())
+	if err != nil || standby == nil {
+		return err
+	}
+	if active == nil || slices.ContainsFunc(standby.Hops, func(h Hop) bool { return h.Outer != nil }) {
+		return errors.New("its standby has no path to stand by for, or rides a tunnel")
+	}
+	if b.bookStandby(t, standby); standby.Bandwidth != active.Bandwidth {
+		t.guard.of = nil
+	}
+	return nil
+}
+
+func (b *Backbone) loadLSP(t *Tunnel, stored *journalv1.Lsp) (*LSP, error) {
+	if stored == nil {
+		return nil, nil //nolint:nilnil // a tunnel need not have the LSP
+	}
+	l := &LSP{ID: uint16(stored.GetId()), Bandwidth: units.Bandwidth(stored.GetBandwidthBps()), outdated: stored.GetOutdated()}
+	if stored.GetId() == 0 || stored.GetId() > math.MaxUint16 || l.Bandwidth < 0 || l.Bandwidth > units.MaxBandwidth {
+		return nil, errors.New("an LSP's ID or bandwidth is out of range")
+	}
+	if t.Setup == network.Funnel {
+		l.funnel = cmp.Or(b.byLabel[stored.GetFunnel()], newFunnel(t, stored.GetFunnel()))
+		b.lastTree = max(b.lastTree, stored.GetFunnel())
+	}
+	at := t.From
+	for _, hop := range stored.GetHops() {
+		h := Hop{Link: b.Link(hop.GetLink(), at), Outer: b.tunnels[hop.GetTunnel()]}
+		if h.Link == nil && (h.Outer == nil || h.Outer.Origin != Outer || h.Outer.From != at || t.Setup != network.Signaled || !t.mayRide(h.Outer)) {
+			return nil, fmt.Errorf("nothing named %q leaves %s", hop.GetLink()+hop.GetTunnel(), at)
+		}
+		_, at = h.ends()
+		l.Hops = append(l.Hops, h)
+	}
+	if at != t.To {
+		return nil, fmt.Errorf("an LSP ends at %s", at)
+	}
+	return l, nil
+}
