@@ -41,7 +41,6 @@ func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 	for _, order := range orders {
 		a.orders[order.GetName()] = order
 	}
-	a.statuses = signaling.TunnelsOf(net, config.GetNetwork().GetTunnels())
 	a.forwarding.start(self.Role, a.routes, a.lsps)
 	a.serve()
 	if self.Role == network.PE {
@@ -71,7 +70,7 @@ func (a *agent) serve() {
 	if a.self.Role == network.PE {
 		a.routes.SetSites(a.self.Address, vrf.SitesOf(a.self))
 		a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
-		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: append(signaling.TunnelsUp(a.net, a.orders), a.statuses...), Secure: a.secrets.secure})
+		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: signaling.TunnelsUp(maps.Values(a.orders)), Secure: a.secrets.secure})
 		a.send() // the teardowns leave before their ports close
 	}
 	a.sockets.want(a.net, a.self)
@@ -89,11 +88,16 @@ func (a *agent) order(orders []*pb.TunnelOrder) {
 	if a.net == nil || len(orders) == 0 {
 		return
 	}
+	flowsCare := false // most orders only resize
 	for _, order := range orders {
-		a.orders[order.GetName()] = order
+		flowsCare = flowsCare || signaling.TunnelOf(order) != signaling.TunnelOf(a.orders[order.GetName()])
+		if a.orders[order.GetName()] = order; order.GetId() == 0 {
+			delete(a.orders, order.GetName())
+		}
 	}
-	a.carryOut(orders, false)
-	a.node.SetTunnels(signaling.TunnelsUp(a.net, a.orders))
+	if a.carryOut(orders, false); flowsCare && a.self.Role == network.PE {
+		a.node.SetTunnels(signaling.TunnelsUp(maps.Values(a.orders)))
+	}
 }
 
 func (a *agent) carryOut(orders []*pb.TunnelOrder, all bool) {

@@ -48,7 +48,6 @@ type agent struct {
 	net      *network.Network // nil until the controller has sent it
 	self     *network.Router
 	orders   map[string]*pb.TunnelOrder
-	statuses []signaling.Tunnel
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
 

@@ -51,9 +51,9 @@ func (b *Backbone) Build(from, to string, class uint8, size units.Bandwidth) (*T
 	spec := policy.Tunnel(b.freeName(l), from, to)
 	switch {
 	case size > spec.Sizing.Max:
-		return nil, fmt.Errorf("the policy of class type %d builds no tunnel larger than %v", class, spec.Sizing.Max)
+		return nil, fmt.Errorf("the policy of class type %d builds no tunnel larger than %v: %w", class, spec.Sizing.Max, ErrFull)
 	case len(b.lanes[l]) >= policy.MaxTunnels:
-		return nil, fmt.Errorf("the policy of class type %d allows only %d from %s to %s", class, policy.MaxTunnels, from, to)
+		return nil, fmt.Errorf("the policy of class type %d allows %d from %s to %s: %w", class, policy.MaxTunnels, from, to, ErrFull)
 	case (&Tunnel{Tunnel: spec}).confirms() && !b.agents[from]:
 		return nil, fmt.Errorf("%s has no agent to be its head-end", from)
 	}

@@ -9,8 +9,17 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// ErrFull means that a tunnel would have to outgrow its greatest size.
-var ErrFull = errors.New("it may not grow that far")
+// ErrFull means that a tunnel would have to outgrow its greatest size, or that a policy allows no more tunnels.
+var ErrFull = errors.New("that is the limit")
+
+// ForLackOfRoom reports whether a tunnel could not be had only because links, or its policy, allow no more.
+func ForLackOfRoom(err error) bool {
+	if _, barred := errors.AsType[*barredError](err); barred {
+		return false
+	}
+	none, ok := errors.AsType[*pce.NoPathError](err)
+	return ok && none.Fits || errors.Is(err, ErrFull)
+}
 
 // SetLoad says what a tunnel's flows hold now.
 func (b *Backbone) SetLoad(t *Tunnel, load units.Bandwidth) {
@@ -37,7 +46,7 @@ func (b *Backbone) Offers(t *Tunnel, more units.Bandwidth, deadline time.Time) e
 	case t.Open() && need <= t.Size:
 		return nil
 	case t.Next == nil && t.Active == nil && t.stuck:
-		return errors.New(t.Reason)
+		return t.denial
 	case t.confirms() && !b.agents[t.From]:
 		return fmt.Errorf("its head-end, %s, has no agent", t.From)
 	case t.HasRoom(more):

@@ -75,6 +75,11 @@ func Load(net *network.Network, records map[string]*journalv1.Tunnel, now time.T
 			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", t.Name, err)
 		}
 	}
+	for t := range b.Tunnels("") {
+		if err := b.loadStandby(t, records[t.Name].GetStandby()); err != nil {
+			return nil, fmt.Errorf("the standby of tunnel %q does not fit the network: %w", t.Name, err)
+		}
+	}
 	if err := b.Check(); err != nil {
 		return nil, fmt.Errorf("the tunnels do not fit the network: %w", err)
 	}
@@ -115,18 +120,20 @@ func (b *Backbone) loadLSPs(t *Tunnel, stored *journalv1.Tunnel) error {
 	if err != nil {
 		return err
 	}
-	b.book(t, active, next)
-	standby, err := b.loadLSP(t, stored.GetStandby())
-	if err != nil || standby == nil {
-		return err
-	}
-	if active == nil || slices.ContainsFunc(standby.Hops, func(h Hop) bool { return h.Outer != nil }) {
-		return errors.New("its standby has no path to stand by for, or rides a tunnel")
-	}
-	if b.bookStandby(t, standby); standby.Bandwidth != active.Bandwidth {
-		t.guard.of = nil
+	if b.book(t, active, next); active != nil && next == nil {
+		t.Size = min(active.Bandwidth, t.Sizing.Max) // a shrink that was gated is forgotten
 	}
 	return nil
+}
+
+// loadStandby leaves out one that does not serve: the tunnel had just changed, and had yet to see to it.
+func (b *Backbone) loadStandby(t *Tunnel, stored *journalv1.Lsp) error {
+	l, err := b.loadLSP(t, stored)
+	if err == nil && l != nil && t.Active != nil && !slices.ContainsFunc(l.Hops, func(h Hop) bool { return h.Outer != nil }) && serves(t, l.Hops) {
+		l.Bandwidth = t.Active.Bandwidth
+		b.bookStandby(t, l)
+	}
+	return err
 }
 
 func (b *Backbone) loadLSP(t *Tunnel, stored *journalv1.Lsp) (*LSP, error) {

@@ -113,8 +113,8 @@ func (b *books) inheritBands(old *books) bool {
 	if b.foreign != old.foreign {
 		return false
 	}
-	for name, vpn := range b.layout.Network.VPNs {
-		if before := old.layout.Network.VPNs[name]; before != nil && before.Preemption != vpn.Preemption {
+	for name, vpn := range b.backbone.Network.VPNs {
+		if before := old.backbone.Network.VPNs[name]; before != nil && before.Preemption != vpn.Preemption {
 			return false
 		}
 	}

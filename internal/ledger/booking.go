@@ -20,52 +20,70 @@ type Booking struct {
 type Order struct {
 	Name      string // the same for every retry
 	Key       string
-	From, To  *network.Site
+	From, To  string // sites
 	TwoWay    bool
 	Bandwidth units.Bandwidth
 	Lifetime  time.Duration
 	Traits    flow.Traits
+	// Reply, unless nil, lets the order wait for tunnels to be set up or to grow.
+	Reply Reply
 }
 
-// The ways in which a booking can fail, besides a Refusal.
+// The ways in which a renewal can fail.
 var (
-	ErrKeyInUse   = errors.New("the idempotency key belongs to a different booking")
 	ErrNotFound   = errors.New("no such reservation")
 	ErrNotBooking = errors.New("an RSVP flow lives by its own refreshes and cannot be renewed")
 )
 
 // Book reserves from site to site, in both directions or neither. If the same
-// order was booked before, it returns that booking.
-func (l *Ledger) Book(now time.Time, o Order) (r *Reservation, existed bool, err error) {
-	if r = l.Reservation(o.Name); r != nil {
-		first := r.claims[0].unpack()
-		if first.From[0] != o.From.Name || first.To != o.To.Name || first.Bandwidth != o.Bandwidth || (len(r.claims) == 2) != o.TwoWay {
-			return r, true, ErrKeyInUse
-		}
-		return r, true, nil
+// name was booked before, the answer has that booking.
+func (l *Ledger) Book(now time.Time, o Order) Answer {
+	l.Backbone().SetTime(now)
+	answer, asks := l.book(now, o, patience(now, o.Reply))
+	if answer.Waits {
+		waiting := o
+		l.enqueue(&waiter{order: &waiting, reply: o.Reply, deadline: now.Add(MaxWait)}, asks)
 	}
-	directions := [][2]*network.Site{{o.From, o.To}}
+	return answer
+}
+
+// Matches reports whether a booking is what an order asks for.
+func (o Order) Matches(r *Reservation) bool {
+	first := r.claims[0].unpack()
+	return first.From[0] == o.From && first.To == o.To && first.Bandwidth == o.Bandwidth && (len(r.claims) == 2) == o.TwoWay
+}
+
+func (l *Ledger) book(now time.Time, o Order, deadline time.Time) (Answer, []ask) {
+	if r := l.Reservation(o.Name); r != nil {
+		return Answer{Booking: r, Existed: true}, nil
+	}
+	directions := [][2]string{{o.From, o.To}}
 	if o.TwoWay {
-		directions = append(directions, [2]*network.Site{o.To, o.From})
+		directions = append(directions, [2]string{o.To, o.From})
 	}
 	var wanted []Claim
 	for _, d := range directions {
-		from, to := d[0], d[1]
-		if refusal := reaches(from, to); refusal != nil {
-			return nil, false, refusal
+		c := Claim{Bandwidth: o.Bandwidth, From: d[:1], To: d[1], Traits: o.Traits}
+		refusal := l.books.checkSites(flow.ID{}, c)
+		if refusal == nil {
+			refusal = reaches(l.books.sites[d[0]].Site, l.books.sites[d[1]].Site)
 		}
-		wanted = append(wanted, Claim{Bandwidth: o.Bandwidth, From: []string{from.Name}, Toward: to.Router.Name, To: to.Name, Traits: o.Traits})
+		if refusal != nil {
+			return Answer{Refusal: refusal}, nil
+		}
+		c.Toward = l.books.sites[d[1]].Router.Name
+		wanted = append(wanted, c)
 	}
 	claims, refusal := l.books.admitAll(wanted)
-	if refusal != nil && refusal.forRoom() {
-		claims = l.preempt(nil, wanted)
+	if refusal != nil {
+		var asks []ask
+		if claims, asks, refusal = l.makeRoom(demand{claims: wanted, mayPreempt: true, deadline: deadline}, refusal); claims == nil {
+			return Answer{Refusal: refusal, Waits: asks != nil}, asks
+		}
 	}
-	if claims == nil {
-		return nil, false, refusal
-	}
-	r = (&Reservation{Name: o.Name, created: now.UnixMilli(), Booking: newBooking(now, o.Key, o.Lifetime)}).with(claims)
+	r := (&Reservation{Name: o.Name, created: now.UnixMilli(), Booking: newBooking(now, o.Key, o.Lifetime)}).with(claims)
 	l.record(Change{After: r})
-	return r, false, nil
+	return Answer{Booking: r}, nil
 }
 
 func reaches(from, to *network.Site) *Refusal {
@@ -96,16 +114,8 @@ func (l *Ledger) Renew(now time.Time, name string, lifetime time.Duration) (*Res
 	return renewed, nil
 }
 
-// NextExpiry is when Expire next has work to do.
-func (l *Ledger) NextExpiry() (time.Time, bool) {
-	if r, ok := l.bookings.Min(); ok {
-		return r.Booking.Expires, true
-	}
-	return time.Time{}, false
-}
-
-// Expire ends the bookings whose time is up.
-func (l *Ledger) Expire(now time.Time) {
+// expire ends the bookings whose time is up.
+func (l *Ledger) expire(now time.Time) {
 	for {
 		r, ok := l.bookings.Min()
 		if !ok || r.Booking.Expires.After(now) {

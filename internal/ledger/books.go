@@ -4,17 +4,18 @@ import (
 	"math"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// books are the pools of one layout. Claims name their pools, so an edit can
+// books are the pools of one network. Claims name their pools, so an edit can
 // try its effect on a new set of books and leave the live ones alone.
 type books struct {
-	layout *Layout
-	pools  map[PoolID]*pool
-	sites  map[string]*account
+	backbone *backbone.Backbone
+	pools    map[PoolID]*pool
+	sites    map[string]*account
 	// foreign is the highest priority with which any VPN may preempt another's flows.
 	foreign uint16
 	// contested is false if no flow could ever preempt another.
@@ -28,9 +29,9 @@ type account struct {
 	quotas   []*pool // those that bound or count what it sends, narrowest first
 }
 
-func newBooks(layout *Layout) *books {
-	b := &books{layout: layout, pools: make(map[PoolID]*pool), sites: make(map[string]*account, len(layout.Network.Sites))}
-	for _, vpn := range layout.Network.VPNs {
+func newBooks(tunnels *backbone.Backbone) *books {
+	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), sites: make(map[string]*account, len(tunnels.Network.Sites))}
+	for _, vpn := range tunnels.Network.VPNs {
 		if vpn.Preemption.OtherVPNs {
 			b.foreign = max(b.foreign, vpn.Preemption.Max)
 		}
@@ -39,12 +40,40 @@ func newBooks(layout *Layout) *books {
 			b.sites[site.Name] = b.openAccount(site)
 		}
 	}
-	for name, placement := range layout.Tunnels {
-		if placement.Up() {
-			b.open(PoolID{Kind: OnTunnel, Name: name}, placement.Tunnel.Bandwidth, math.MaxInt)
+	for t := range tunnels.Tunnels("") {
+		if t.Origin != backbone.Outer {
+			b.follow(t)
 		}
 	}
 	return b
+}
+
+func (b *books) onTunnel(name string) *pool { return b.pools[PoolID{Kind: OnTunnel, Name: name}] }
+
+// follow brings a tunnel's pool in line with the tunnel.
+func (b *books) follow(t *backbone.Tunnel) *pool {
+	p := b.open(PoolID{Kind: OnTunnel, Name: t.Name}, 0, math.MaxInt)
+	p.tunnel, p.Size, p.mtu = t, t.Size, t.MTU()
+	return p
+}
+
+// tellLoads tells the backbone what the tunnels of a reservation, which may be nil, hold now.
+func (b *books) tellLoads(r *Reservation) {
+	for i := 0; r != nil && i < len(r.claims); i++ {
+		if name := r.claims[i].leg.Value().tunnel; name != "" {
+			if p := b.onTunnel(name); p != nil {
+				b.backbone.SetLoad(p.tunnel, p.Used)
+			}
+		}
+	}
+}
+
+func (b *books) tellAllLoads() {
+	for t := range b.backbone.Tunnels("") {
+		if p := b.onTunnel(t.Name); p != nil {
+			b.backbone.SetLoad(t, p.Used)
+		}
+	}
 }
 
 func (b *books) openAccount(site *network.Site) *account {
@@ -86,7 +115,7 @@ func (b *books) poolsOf(pools []*pool, c Claim) []*pool {
 		pools = append(pools, a.from)
 	}
 	if c.Tunnel != "" {
-		pools = append(pools, b.pools[PoolID{Kind: OnTunnel, Name: c.Tunnel}])
+		pools = append(pools, b.onTunnel(c.Tunnel))
 	}
 	if c.To != "" {
 		pools = append(pools, b.sites[c.To].to)
@@ -132,8 +161,8 @@ func (b *books) retake(r *Reservation) *Refusal {
 		if refusal := b.checkSites(r.Flow, c); refusal != nil {
 			return refusal
 		}
-		if c.Tunnel != "" && !b.layout.Tunnels[c.Tunnel].Up() {
-			return noRoute("there is no tunnel %s, or it is down", c.Tunnel)
+		if c.Tunnel != "" && b.onTunnel(c.Tunnel) == nil {
+			return noRoute("there is no tunnel %s", c.Tunnel)
 		}
 		if refusal := b.take(c); refusal != nil {
 			return refusal

@@ -9,10 +9,10 @@ import (
 // an error unless the ledger agrees, no pool is overbooked, and each claim is
 // where the network allows it. It visits every reservation.
 func (l *Ledger) Check() error {
-	if err := l.Layout().check(); err != nil {
+	if err := l.Backbone().Check(); err != nil {
 		return err
 	}
-	fresh, bookings := newBooks(l.Layout()), 0
+	fresh, bookings := newBooks(l.Backbone()), 0
 	for r := range l.Reservations("") {
 		if refusal := fresh.checkReservation(r); refusal != nil {
 			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
@@ -30,6 +30,9 @@ func (l *Ledger) Check() error {
 	}
 	for id, want := range fresh.pools {
 		got := l.books.pools[id]
+		if got.tunnel != nil && (got.tunnel != want.tunnel || got.tunnel.Load != got.Used) {
+			return fmt.Errorf("%v holds %v, but the backbone was told %v", id, got.Used, want.tunnel.Load)
+		}
 		if got.Pool != want.Pool {
 			return fmt.Errorf("%v is booked as %+v, but its claims make %+v", id, got.Pool, want.Pool)
 		}
@@ -58,27 +61,4 @@ func (b *books) checkReservation(r *Reservation) *Refusal {
 
 func (b *band) equal(other *band) bool {
 	return b.vpn == other.vpn && b.defending == other.defending && b.used == other.used && slices.Equal(b.claims.Items(), other.claims.Items())
-}
-
-func (y *Layout) check() error {
-	fresh := emptyLayout(y.Network)
-	for name, p := range y.Tunnels {
-		if !p.Up() {
-			continue
-		}
-		if err := fresh.follow(fresh.Tunnels[name], p.Links, p.Tunnel.Bandwidth); err != nil {
-			return fmt.Errorf("tunnel %s: %w", name, err)
-		}
-	}
-	for id, d := range y.Network.Directions() {
-		got, want := &y.links[id], &fresh.links[id]
-		pools := append(got.Classes(), got.Total())
-		if wanted := append(want.Classes(), want.Total()); !slices.Equal(pools, wanted) {
-			return fmt.Errorf("link %s from %s is booked as %+v, but its tunnels make %+v", d.Link.Name, d.From, pools, wanted)
-		}
-		if slices.ContainsFunc(pools, func(p Pool) bool { return p.Free() < 0 }) {
-			return fmt.Errorf("link %s from %s is overbooked: %+v", d.Link.Name, d.From, pools)
-		}
-	}
-	return nil
 }

@@ -1,33 +1,33 @@
 package ledger
 
 import (
-	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
-	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// Plan is what a new layout would do to the reservations. It holds until the
+// Plan is what an edit would do to the tunnels and the reservations. It holds until the
 // ledger next changes.
 type Plan struct {
 	books *books
+	// Backbone is the tunnels as they would be.
+	Backbone *backbone.Backbone
 	// Changes lists the reservations that would move or be dropped.
 	Changes []Change
 }
 
-// Plan tries a new layout, and changes nothing.
-//
-// Reservations that the edit does not touch stay as they are. The others are
-// admitted again, by defending priority and then oldest first: first those that
-// fit where they are, and then those that need another tunnel, so that a mover
-// never pushes out a resident (RFC 4804 §4.9).
-func (l *Ledger) Plan(next *Layout) *Plan {
-	p := &Plan{books: newBooks(next)}
-	touched := l.touchedBy(next)
+// Plan tries an edited network, and changes nothing. The tunnels that pass the
+// test optimize, which may be nil, look for better paths. Reservations that the
+// edit does not touch stay as they are, and the others are admitted again.
+func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbone.Tunnel) bool) *Plan {
+	next := l.Backbone().Next(net, now, optimize)
+	p := &Plan{books: newBooks(next), Backbone: next}
+	touched := l.touchedBy(p.books)
 	if touched == nil {
 		for id, pool := range p.books.pools {
 			was := l.Pool(id)
@@ -35,37 +35,17 @@ func (l *Ledger) Plan(next *Layout) *Plan {
 		}
 		return p
 	}
-	type ranked struct {
-		*Reservation
-		defending uint16
-	}
-	var unsure []ranked
+	var unsure []*Reservation
 	for r := range l.Reservations("") {
 		if claims := r.Claims(); !slices.ContainsFunc(claims, touched) {
 			p.books.restore(claims...)
 		} else if refusal := p.survives(l.Network(), r); refusal != nil {
-			p.drop(r, refusal)
+			p.Changes = append(p.Changes, dropped(r, refusal))
 		} else {
-			unsure = append(unsure, ranked{r, p.defending(claims)})
+			unsure = append(unsure, r)
 		}
 	}
-	slices.SortFunc(unsure, func(a, b ranked) int {
-		return cmp.Or(cmp.Compare(b.defending, a.defending), youngestFirst(b.Reservation, a.Reservation))
-	})
-
-	var movers []*Reservation
-	for _, r := range unsure {
-		if !p.stay(r.Reservation) {
-			movers = append(movers, r.Reservation)
-		}
-	}
-	for _, r := range movers {
-		if claims, refusal := p.books.admitAll(r.Claims()); refusal != nil {
-			p.drop(r, refusal)
-		} else {
-			p.Changes = append(p.Changes, Change{Before: r, After: r.with(claims), Cause: Moved})
-		}
-	}
+	p.Changes = append(p.Changes, p.books.readmit(unsure)...)
 	slices.SortFunc(p.Changes, func(a, b Change) int { return strings.Compare(a.Before.Name, b.Before.Name) })
 	return p
 }
@@ -74,32 +54,27 @@ func (l *Ledger) Plan(next *Layout) *Plan {
 func (l *Ledger) Commit(p *Plan) {
 	for _, c := range p.Changes {
 		l.books.unrank(c.Before)
-		l.file(c)
 	}
 	inherited := p.books.inheritBands(l.books)
 	l.books = p.books
-	if inherited {
-		for _, c := range p.Changes {
+	for _, c := range p.Changes {
+		if l.file(c); inherited {
 			l.books.rank(c.After)
 		}
-		return
 	}
-	for r := range l.Reservations("") {
-		l.books.rank(r)
+	if !inherited {
+		for r := range l.Reservations("") {
+			l.books.rank(r)
+		}
 	}
+	l.books.tellAllLoads()
+	l.queues.restart()
 }
 
-func (p *Plan) defending(claims []Claim) (priority uint16) {
-	for _, c := range claims {
-		_, traits := p.books.standing(c)
-		priority = max(priority, traits.Defending)
-	}
-	return priority
-}
-
-// touchedBy returns a test for claims that the next layout may not allow as they
+// touchedBy returns a test for claims that the next books may not allow as they
 // are. It returns nil if there is none, and then no reservation need be visited.
-func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
+func (l *Ledger) touchedBy(books *books) func(Claim) bool {
+	next := books.backbone
 	sites, tunnels := make(map[string]bool), make(map[string]bool)
 	for name, vpn := range l.Network().VPNs {
 		other := next.Network.VPNs[name]
@@ -112,9 +87,9 @@ func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 		}
 	}
 	remapped := mappingDiffers(l.Network(), next.Network)
-	for name, old := range l.Layout().Tunnels {
-		if pool := l.Pool(PoolID{Kind: OnTunnel, Name: name}); pool.Claims > 0 && (remapped || !next.Tunnels[name].replaces(old, pool.Used)) {
-			tunnels[name] = true
+	for id, old := range l.books.pools {
+		if old.tunnel != nil && old.Claims > 0 && (remapped || !books.pools[id].replaces(old)) {
+			tunnels[id.Name] = true
 		}
 	}
 	if len(sites)+len(tunnels) == 0 {
@@ -131,9 +106,9 @@ func (l *Ledger) touchedBy(next *Layout) func(Claim) bool {
 }
 
 // replaces reports whether p, which may be nil, can carry all the flows of its former self.
-func (p *Placement) replaces(old *Placement, used units.Bandwidth) bool {
-	return p.Up() && p.MTU >= old.MTU && p.Tunnel.Bandwidth >= used &&
-		p.Tunnel.From == old.Tunnel.From && p.Tunnel.To == old.Tunnel.To && p.Tunnel.ClassType == old.Tunnel.ClassType
+func (p *pool) replaces(old *pool) bool {
+	return p != nil && p.mtu >= old.mtu && p.Size >= old.Used &&
+		p.tunnel.From == old.tunnel.From && p.tunnel.To == old.tunnel.To && p.tunnel.ClassType == old.tunnel.ClassType
 }
 
 // mappingDiffers reports whether a flow may have to leave a tunnel that has not changed itself.
@@ -154,7 +129,7 @@ func mappingDiffers(old, next *network.Network) bool {
 
 // survives refuses a reservation whose sites or routes the edit takes away.
 func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
-	sites := p.books.layout.Network.Sites
+	sites := p.books.backbone.Network.Sites
 	claims := r.Claims()
 	var to *network.Site
 	for _, c := range claims {
@@ -184,33 +159,4 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 		}
 	}
 	return nil
-}
-
-// stay books a reservation exactly as it is, if it may and can be.
-func (p *Plan) stay(r *Reservation) bool {
-	held := r.Claims()
-	claims, refusal := p.books.admitAll(held)
-	if refusal != nil {
-		return false
-	}
-	if !slices.EqualFunc(claims, held, Claim.equal) {
-		p.books.release(claims...)
-		return false
-	}
-	return true
-}
-
-func (p *Plan) drop(r *Reservation, why *Refusal) {
-	p.Changes = append(p.Changes, Change{Before: r, Cause: Dropped, Refusal: why})
-}
-
-// Busy returns the names of the tunnels that carry something.
-func (l *Ledger) Busy() map[string]bool {
-	busy := make(map[string]bool)
-	for id, pool := range l.books.pools {
-		if id.Kind == OnTunnel && pool.Claims > 0 {
-			busy[id.Name] = true
-		}
-	}
-	return busy
 }

@@ -6,54 +6,70 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 )
 
-// Hold sets what a flow holds at one PE, preempting weaker flows if it must,
-// and returns the tunnel that it is on. A bandwidth of zero releases it. After a
-// refusal the flow holds what it held before (RFC 2205 §2.5), and repeating a
-// hold changes nothing.
-func (l *Ledger) Hold(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
-	return l.hold(now, id, want, true)
+// Request says what a flow is to hold at one PE.
+type Request struct {
+	Flow  flow.ID
+	Claim Claim // a bandwidth of zero releases it
+	// Admitted means that the flow had this before and only says so again. It preempts nothing.
+	Admitted bool
+	// Reply, unless nil, lets the request wait for a tunnel to be set up or to grow.
+	Reply Reply
 }
 
-// Restate is Hold for a flow that was admitted before and only says so again. It preempts nothing.
-func (l *Ledger) Restate(now time.Time, id flow.ID, want Claim) (tunnel string, refusal *Refusal) {
-	return l.hold(now, id, want, false)
-}
-
-func (l *Ledger) hold(now time.Time, id flow.ID, want Claim, mayPreempt bool) (string, *Refusal) {
-	name := id.Name()
-	if want.Bandwidth == 0 {
-		l.Release(name, want.Router)
-		return "", nil
+// Hold sets what a flow holds at one PE, preempting weaker flows if it must.
+// After a refusal the flow holds what it held before (RFC 2205 §2.5), and
+// repeating a request changes nothing. It replaces one that still waits.
+func (l *Ledger) Hold(now time.Time, req Request) Answer {
+	name := req.Flow.Name()
+	l.supersede(holder{name, req.Claim.Router})
+	if req.Claim.Bandwidth == 0 {
+		l.Release(name, req.Claim.Router)
+		return Answer{}
 	}
-	if refusal := l.books.checkSites(id, want); refusal != nil {
-		return "", refusal
+	l.Backbone().SetTime(now)
+	answer, asks := l.hold(now, name, req, patience(now, req.Reply))
+	if answer.Waits {
+		waiting := req
+		l.enqueue(&waiter{holder: holder{name, req.Claim.Router}, request: &waiting, reply: req.Reply, deadline: now.Add(MaxWait)}, asks)
+	}
+	return answer
+}
+
+func (l *Ledger) hold(now time.Time, name string, req Request, deadline time.Time) (Answer, []ask) {
+	want := req.Claim
+	if refusal := l.books.checkSites(req.Flow, want); refusal != nil {
+		return Answer{Refusal: refusal}, nil
 	}
 	before := l.Reservation(name)
 	old, held := before.ClaimAt(want.Router)
 	if held {
-		want.Tunnel = old.Tunnel
 		l.books.release(old)
-	}
-	got, refusal := l.books.admit(want)
-	if refusal != nil && refusal.forRoom() && mayPreempt {
-		if claims := l.preempt(before, []Claim{want}); claims != nil {
-			got, refusal = claims[0], nil
+		if old.Tunnel != "" && (want.Bandwidth <= old.Bandwidth || l.books.onTunnel(old.Tunnel).takesMore()) {
+			want.Tunnel = old.Tunnel
 		}
 	}
+	got, refusal := l.books.admit(want)
+	var asks []ask
 	if refusal != nil {
+		var claims []Claim
+		if claims, asks, refusal = l.makeRoom(demand{before, old, []Claim{want}, !req.Admitted, deadline}, refusal); claims != nil {
+			got = claims[0]
+		}
+	}
+	if refusal != nil || asks != nil {
 		if held {
 			l.books.restore(old)
 		}
-		return "", refusal
+		return Answer{Refusal: refusal, Waits: asks != nil}, asks
 	}
 	if !held || !got.equal(old) {
 		base := before
 		if base == nil {
-			base = &Reservation{Name: name, Flow: id, created: now.UnixMilli()}
+			base = &Reservation{Name: name, Flow: req.Flow, created: now.UnixMilli()}
 		}
 		l.record(Change{Before: before, After: base.with(append(base.claimsBut(want.Router), got))})
 	}
-	return got.Tunnel, nil
+	return Answer{Tunnel: got.Tunnel}, nil
 }
 
 // Release gives back what one PE holds of a flow.

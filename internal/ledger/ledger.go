@@ -1,9 +1,10 @@
-// Package ledger decides who gets bandwidth. Link directions, tunnels, access
-// links and quotas are pools; a claim takes bandwidth from a few pools, all or
-// nothing; and in every pool the claims sum to no more than its size.
+// Package ledger decides which flows get bandwidth. Tunnels, access links and
+// quotas are pools; a claim takes bandwidth from a few pools, all or nothing; and
+// in every pool the claims sum to no more than its size. Where the tunnels run
+// and how large they are is package backbone's.
 //
-// It does no I/O, starts no goroutine and reads no clock. One goroutine calls
-// a Ledger, and collects with Drain what must be stored and announced.
+// It does no I/O, starts no goroutine and reads no clock. One goroutine calls a
+// Ledger, lets it work with Advance, and collects with Drain what must be stored and announced.
 package ledger
 
 import (
@@ -12,6 +13,7 @@ import (
 
 	"github.com/tidwall/btree"
 
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -20,6 +22,7 @@ type Ledger struct {
 	books        *books
 	reservations *btree.BTreeG[*Reservation] // by name
 	bookings     *btree.BTreeG[*Reservation] // those that expire, soonest first
+	queues       queues
 	changes      []Change
 }
 
@@ -45,20 +48,20 @@ const (
 )
 
 // New returns a ledger without reservations.
-func New(layout *Layout) *Ledger {
+func New(tunnels *backbone.Backbone) *Ledger {
 	unlocked := btree.Options{NoLocks: true}
 	return &Ledger{
-		books:        newBooks(layout),
+		books:        newBooks(tunnels),
 		reservations: btree.NewBTreeGOptions(func(a, b *Reservation) bool { return a.Name < b.Name }, unlocked),
 		bookings:     btree.NewBTreeGOptions(expiresBefore, unlocked),
 	}
 }
 
-// Layout returns the network and where its tunnels run.
-func (l *Ledger) Layout() *Layout { return l.books.layout }
+// Backbone returns the tunnels. Whoever gives it an event must call Advance next.
+func (l *Ledger) Backbone() *backbone.Backbone { return l.books.backbone }
 
 // Network returns what the operator has asked for.
-func (l *Ledger) Network() *network.Network { return l.books.layout.Network }
+func (l *Ledger) Network() *network.Network { return l.books.backbone.Network }
 
 // Pool returns the size and use of an access link, tunnel or quota.
 func (l *Ledger) Pool(id PoolID) Pool {
@@ -125,6 +128,8 @@ func (l *Ledger) file(c Change) {
 		l.reservations.Delete(c.Before)
 	}
 	l.changes = append(l.changes, c)
+	l.books.tellLoads(c.Before)
+	l.books.tellLoads(c.After)
 }
 
 func (l *Ledger) index(r *Reservation) {

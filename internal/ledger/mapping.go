@@ -2,7 +2,10 @@ package ledger
 
 import (
 	"cmp"
+	"fmt"
+	"iter"
 	"slices"
+	"strings"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -56,54 +59,100 @@ var noTunnel = []string{""}
 // candidates lists the tunnels that a claim may ride, in the order to try them,
 // or says why it can go nowhere. The one that it names comes first: a flow moves only if it must.
 func (b *books) candidates(c Claim) ([]string, *Refusal) {
+	choice, needed, refusal := b.mapped(c)
+	switch {
+	case refusal != nil:
+		return nil, refusal
+	case !needed:
+		return noTunnel, nil
+	}
+	return b.usable(choice, c)
+}
+
+// mapped returns what the mapping rules allow a claim, if it needs a tunnel.
+func (b *books) mapped(c Claim) (choice network.Choice, needed bool, refusal *Refusal) {
 	for name := range c.Sites {
 		if site := b.sites[name]; c.Traits.MaxPacket > site.MTU {
 			link := site.from
 			if name == c.To {
 				link = site.to
 			}
-			return nil, tooBig(link.id, site.MTU, c)
+			return choice, false, tooBig(link.id, site.MTU, c)
 		}
 	}
 	if len(c.From) == 0 {
-		return noTunnel, nil
+		return choice, false, nil
 	}
 	from := b.sites[c.From[0]]
 	// RFC 6016 §3.5: admission in the backbone is optional.
 	if from.VPN.AccessOnly || c.To != "" && b.sites[c.To].Router == from.Router {
-		return noTunnel, nil
+		return choice, false, nil
 	}
 	if c.Toward == "" {
-		return nil, noRoute("the route's next hop is no router of the network, so no tunnel leads there")
+		return choice, true, noRoute("the route's next hop is no router of the network, so no tunnel leads there")
 	}
 	vpn, traits := b.standing(c)
-	allowed, why := b.layout.Network.TunnelsFor(from.Router.Name, c.Toward, vpn, traits)
-	if len(allowed) == 0 {
-		return nil, noRoute("%s", why)
+	choice, why := b.backbone.Network.TunnelsFor(from.Router.Name, c.Toward, vpn, traits)
+	if why != "" {
+		return choice, true, noRoute("%s", why)
 	}
-	return b.usable(allowed, c)
+	return choice, true, nil
 }
 
-// usable keeps the tunnels that are up and can carry a claim's packets.
-func (b *books) usable(allowed []*network.Tunnel, c Claim) ([]string, *Refusal) {
+// allowed yields the pools of the tunnels that a choice allows a claim: those that the network lists, and then those that were built.
+func (b *books) allowed(choice network.Choice, c Claim) iter.Seq[*pool] {
+	return func(yield func(*pool) bool) {
+		for _, t := range choice.Tunnels {
+			if !yield(b.onTunnel(t.Name)) {
+				return
+			}
+		}
+		if choice.Policy == nil {
+			return
+		}
+		for _, t := range b.backbone.Built(b.sites[c.From[0]].Router.Name, c.Toward, choice.ClassType) {
+			if !yield(b.onTunnel(t.Name)) {
+				return
+			}
+		}
+	}
+}
+
+// usable keeps the tunnels that can carry a claim's packets now. The one that
+// a flow is on keeps it even while that tunnel takes no others.
+func (b *books) usable(choice network.Choice, c Claim) ([]string, *Refusal) {
 	var names []string
-	var narrow *Placement
-	for _, t := range allowed {
-		switch p := b.layout.Tunnels[t.Name]; {
-		case !p.Up():
-		case c.Traits.MaxPacket > p.MTU:
+	var narrow, closed *pool
+	for p := range b.allowed(choice, c) {
+		switch resident := p.id.Name == c.Tunnel; {
+		case !p.takesMore() && (!resident || !p.tunnel.Alive()):
+			closed = cmp.Or(closed, p)
+		case c.Traits.MaxPacket > p.mtu:
 			narrow = cmp.Or(narrow, p)
-		case t.Name == c.Tunnel:
-			names = slices.Insert(names, 0, t.Name)
+		case resident:
+			names = slices.Insert(names, 0, p.id.Name)
 		default:
-			names = append(names, t.Name)
+			names = append(names, p.id.Name)
 		}
 	}
 	switch {
 	case len(names) > 0:
 		return names, nil
 	case narrow != nil:
-		return nil, tooBig(PoolID{Kind: OnTunnel, Name: narrow.Tunnel.Name}, narrow.MTU, c)
+		return nil, tooBig(narrow.id, narrow.mtu, c)
+	case closed == nil:
+		return nil, noRoute("no tunnel has been built from %s to %s", b.sites[c.From[0]].Router.Name, c.Toward)
 	}
-	return nil, noRoute("tunnel %s is down: %s", allowed[0].Name, b.layout.Tunnels[allowed[0].Name].Reason)
+	return nil, b.notOpen(closed, c)
+}
+
+func (b *books) notOpen(p *pool, c Claim) *Refusal {
+	switch t := p.tunnel; {
+	case t.Open():
+		return &Refusal{Reason: NoBandwidth, Pool: p.id, Requested: c.Bandwidth, Message: fmt.Sprintf("%v is full, and earlier requests wait for it to grow", p.id)}
+	case t.Alive() || t.Next != nil:
+		return noRoute("%s", strings.TrimSuffix(fmt.Sprintf("%v is being set up: %s", p.id, b.backbone.Remark(t)), ": "))
+	default:
+		return noRoute("%v is down: %s", p.id, b.backbone.Remark(t))
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
@@ -11,7 +12,7 @@ import (
 // PoolKind says what a pool stands for.
 type PoolKind int
 
-// The kinds of pool that reservations claim. Tunnels in turn claim links, in the Layout.
+// The kinds of pool that reservations claim. Tunnels in turn claim links, in the backbone.
 const (
 	FromSite PoolKind = iota
 	ToSite
@@ -59,9 +60,17 @@ type pool struct {
 	maxClaims int
 	// bands index the claims that could be preempted, weakest first.
 	bands []*band
+
+	// Only a tunnel's pool has these.
+	tunnel *backbone.Tunnel
+	mtu    uint32
+	queue  []*waiter
 }
 
 func (p *pool) isQuota() bool { return p.id.Kind >= SiteQuota }
+
+// takesMore reports whether a tunnel admits at once: it is confirmed, and no earlier request waits for it.
+func (p *pool) takesMore() bool { return len(p.queue) == 0 && p.tunnel.Open() }
 
 // ranked reports whether the pool keeps bands. A quota that only counts needs
 // none, and a site's quota has the same claims as its access link.

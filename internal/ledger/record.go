@@ -6,6 +6,7 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
@@ -43,15 +44,6 @@ func storedTraits(t flow.Traits) *pb.Traits {
 		return nil
 	}
 	return t.Proto()
-}
-
-// Record returns what the journal must hold for the move.
-func (m Move) Record() *journalv1.Record {
-	stored := &journalv1.Tunnel{Name: m.Name}
-	if p := m.After; p != nil {
-		stored.Id, stored.Links, stored.Reason = p.ID, p.Links, p.Reason
-	}
-	return &journalv1.Record{State: &journalv1.Record_Tunnel{Tunnel: stored}}
 }
 
 // Replay builds a ledger from the journal. The zero value is ready for use.
@@ -119,22 +111,12 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 
 // Ledger books what was replayed onto the stored network. The two were written
 // together, so anything that does not fit means damage, and is an error.
-func (p *Replay) Ledger(net *network.Network) (*Ledger, error) {
-	layout := emptyLayout(net)
-	for name, placement := range layout.Tunnels {
-		stored := p.tunnels[name]
-		if stored == nil {
-			return nil, fmt.Errorf("the journal has no record of tunnel %q", name)
-		}
-		placement.ID, placement.Reason = stored.GetId(), stored.GetReason()
-		if len(stored.GetLinks()) == 0 {
-			continue
-		}
-		if err := layout.follow(placement, stored.GetLinks(), placement.Tunnel.Bandwidth); err != nil {
-			return nil, fmt.Errorf("tunnel %q does not fit the network: %w", name, err)
-		}
+func (p *Replay) Ledger(net *network.Network, now time.Time) (*Ledger, error) {
+	tunnels, err := backbone.Load(net, p.tunnels, now)
+	if err != nil {
+		return nil, err
 	}
-	l := New(layout)
+	l := New(tunnels)
 	for name, r := range p.reservations {
 		if refusal := l.books.retake(r); refusal != nil {
 			return nil, fmt.Errorf("reservation %q does not fit the network: %w", name, refusal)
@@ -142,5 +124,6 @@ func (p *Replay) Ledger(net *network.Network) (*Ledger, error) {
 		l.books.rank(r)
 		l.index(r)
 	}
+	l.books.tellAllLoads()
 	return l, nil
 }

@@ -26,7 +26,7 @@ const MaxLabels = 8
 const (
 	defaultHelloInterval, minHelloInterval, maxHelloInterval = time.Second, 5 * time.Millisecond, time.Minute
 	defaultRestartTime, maxRestartTime                       = time.Minute, time.Hour
-	// Traffic class 0 is best effort, 1 is for flows without a tunnel, and 7 is the routers' own.
+	// Traffic class 0 is best effort, 1 is for flows that stay within a PE, and 7 is the routers' own.
 	minTrafficClass, maxTrafficClass = 2, 6
 	// Many routers keep 6 for their own traffic too.
 	maxDefaultTrafficClass = 5

@@ -10,13 +10,11 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// accessClass marks a flow that has no tunnel. It is served before best effort,
-// but after all that was admitted onto the backbone.
-const accessClass dataplane.Class = 1
+// localClass queues a flow between two sites of one PE. Without a tunnel, a flow has no class in the backbone.
+const localClass dataplane.Class = 1
 
 // Grant sets and deletes the policers of flows. A later grant replaces an earlier one for the same flow.
 func (f *FIB) Grant(grants []signaling.Grant) (err error) {
@@ -69,7 +67,7 @@ func policerOf(name string) dataplane.ReservationID {
 // reservation returns a grant's policer, without filters.
 func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) dataplane.Reservation {
 	rate, _ := g.TSpec.Rate.Bandwidth() // it was admitted
-	r := dataplane.Reservation{ID: id, Site: g.Sources[0].Site, Rate: rate, MinPolicedUnit: g.TSpec.MinUnit, MaxPacket: g.TSpec.MaxPacket, Class: accessClass}
+	r := dataplane.Reservation{ID: id, Site: g.Sources[0].Site, Rate: rate, MinPolicedUnit: g.TSpec.MinUnit, MaxPacket: g.TSpec.MaxPacket, Class: localClass}
 	// Only the rate is admitted, so the bucket holds at most a second of it. It always holds a packet.
 	packet := g.TSpec.MaxPacket
 	if site := f.net.Sites[g.Sources[0].Site]; site != nil && (packet == 0 || packet > site.MTU) {
@@ -78,9 +76,6 @@ func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) datapla
 	r.Burst = max(uint32(min(g.TSpec.Burst, float32(g.TSpec.Rate), 1<<31)), packet)
 	if t := f.tunnels[g.Tunnel]; t != nil {
 		r.Tunnel, r.Class = t.id, 0
-		if t.spec.Setup == network.External && len(t.spec.Labels) == 0 {
-			r.Tunnel, r.Class = 0, f.classOf(t) // other means steer it
-		}
 	}
 	return r
 }

@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"cmp"
 	"errors"
 	"net/netip"
 
@@ -13,9 +12,9 @@ import (
 
 // A tunnel is one that starts here.
 type tunnel struct {
-	spec  *network.Tunnel
+	order *pb.TunnelOrder
 	id    dataplane.TunnelID
-	mtu   uint32
+	tail  netip.Addr
 	entry lsp.Entry
 }
 
@@ -26,13 +25,19 @@ func (f *FIB) Order(orders []*pb.TunnelOrder, all bool) (err error) {
 		f.tunnels, f.byID = make(map[string]*tunnel), make(map[uint32]*tunnel)
 	}
 	for _, order := range orders {
-		spec := f.net.Tunnels[order.GetName()]
-		if spec == nil || spec.From != f.self.Name {
+		name, old := order.GetName(), before[order.GetName()]
+		if old != nil && f.byID[old.order.GetId()] == old {
+			delete(f.byID, old.order.GetId())
+			delete(f.tunnels, name)
+		}
+		tail, bad := netip.ParseAddr(order.GetTail())
+		if order.GetHead() != f.self.Address.String() || bad != nil {
+			all = all || old != nil // it may have been the best-effort way
 			continue
 		}
-		t := &tunnel{spec: spec, id: dataplane.TunnelID(order.GetId()), mtu: cmp.Or(order.GetActive(), order.GetNext()).GetMtu()}
-		f.tunnels[spec.Name], f.byID[order.GetId()] = t, t
-		if old := before[spec.Name]; old != nil && old.id == t.id && old.entry.Link != "" {
+		t := &tunnel{order: order, id: dataplane.TunnelID(order.GetId()), tail: tail}
+		f.tunnels[name], f.byID[order.GetId()] = t, t
+		if old != nil && old.id == t.id && old.entry.Link != "" {
 			t.entry = old.entry
 			err = errors.Join(err, f.setTunnel(t))
 		}
@@ -67,21 +72,18 @@ func (f *FIB) setTunnel(t *tunnel) error {
 	if out == "" {
 		return f.plane.DeleteTunnel(t.id)
 	}
-	return f.plane.SetTunnel(t.id, dataplane.Tunnel{To: f.tailOf(t), Interface: out, Labels: t.entry.Labels, Class: f.classOf(t), MTU: int(t.mtu)})
-}
-
-func (f *FIB) tailOf(t *tunnel) netip.Addr { return f.net.Routers[t.spec.To].Address }
-
-func (f *FIB) classOf(t *tunnel) dataplane.Class {
-	return dataplane.Class(f.net.MPLS.TrafficClasses[t.spec.ClassType])
+	return f.plane.SetTunnel(t.id, dataplane.Tunnel{
+		To: t.tail, Interface: out, Labels: t.entry.Labels, MTU: int(t.order.GetWay().GetMtu()),
+		Class: dataplane.Class(f.net.MPLS.TrafficClasses[t.order.GetClassType()%network.ClassTypes]),
+	})
 }
 
 // chooseBestEffort sends unreserved packets for each PE down its first tunnel of class type 0.
 func (f *FIB) chooseBestEffort() (err error) {
 	first := make(map[netip.Addr]*tunnel)
 	for _, t := range f.tunnels {
-		if other := first[f.tailOf(t)]; t.spec.ClassType == 0 && t.entry.Link != "" && (other == nil || t.spec.Name < other.spec.Name) {
-			first[f.tailOf(t)] = t
+		if other := first[t.tail]; t.order.GetClassType() == 0 && !t.order.GetOuter() && t.entry.Link != "" && (other == nil || t.order.GetName() < other.order.GetName()) {
+			first[t.tail] = t
 		}
 	}
 	for pe := range f.bestEffort {

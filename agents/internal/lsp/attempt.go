@@ -10,7 +10,6 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
@@ -29,7 +28,6 @@ const (
 type attempt struct {
 	tunnel *tunnel
 	order  *pb.LspOrder
-	setup  network.Setup
 	lsp    *lsp // nil after a failure, and if it is not signaled
 
 	state     pb.LspState
@@ -46,20 +44,27 @@ type attempt struct {
 // is reports the state of an attempt that may be nil.
 func (a *attempt) is(state pb.LspState) bool { return a != nil && a.state == state }
 
-func (a *attempt) signaled() bool { return a.setup == network.Signaled }
+func (a *attempt) signaled() bool { return len(a.order.GetRoute()) > 0 }
 
 // covers reports whether an LSP holds all the bandwidth that another does.
 func (a *attempt) covers(other *attempt) bool {
-	return a.order.GetLink() == other.order.GetLink() && a.order.GetBandwidthBps() >= other.order.GetBandwidthBps() &&
-		slices.EqualFunc(a.order.GetRoute(), other.order.GetRoute(), func(x, y *pb.ExplicitHop) bool { return proto.Equal(x, y) })
+	return sameWay(a.order, other.order) && a.order.GetBandwidthBps() >= other.order.GetBandwidthBps()
+}
+
+// standsFor reports whether an order with the attempt's ID is for the same LSP.
+func (a *attempt) standsFor(order *pb.LspOrder) bool {
+	// A standby is signaled with no bandwidth, whatever its size.
+	unsized := a.lsp == nil || a.lsp.demand.bandwidth == 0
+	return sameWay(a.order, order) && (unsized || a.order.GetBandwidthBps() == order.GetBandwidthBps())
+}
+
+func sameWay(x, y *pb.LspOrder) bool {
+	return x.GetLink() == y.GetLink() && slices.Equal(x.GetLabels(), y.GetLabels()) &&
+		slices.EqualFunc(x.GetRoute(), y.GetRoute(), func(x, y *pb.ExplicitHop) bool { return proto.Equal(x, y) })
 }
 
 func (n *Node) start(t *tunnel, order *pb.LspOrder) {
 	a := &attempt{tunnel: t, order: order, state: pb.LspState_LSP_STATE_SIGNALING}
-	// The order and not the spec says how, since an LSP outlasts an edit until it is replaced.
-	if len(order.GetRoute()) == 0 {
-		a.setup = max(t.spec.Setup, network.SegmentRouted)
-	}
 	a.timer.Fire = func() { n.attemptDue(a) }
 	t.attempts = append(t.attempts, a)
 	if n.touch(t); a.signaled() {
@@ -136,11 +141,11 @@ func (a *attempt) path() (*rsvp.Message, error) {
 	return &rsvp.Message{
 		Type: rsvp.Path, SendTTL: softstate.HopTTL,
 		Session:       rsvp.LSPSession(t.tail, uint16(t.order.GetId()), t.head),
-		ExplicitRoute: route, LabelRequest: request, ClassType: rsvp.ClassType(t.spec.ClassType),
+		ExplicitRoute: route, LabelRequest: request, ClassType: rsvp.ClassType(t.order.GetClassType()),
 		HasAttribute: true,
 		Attribute: rsvp.SessionAttribute{
-			SetupPriority: t.spec.SetupPriority, HoldPriority: t.spec.HoldPriority,
-			Flags: rsvp.SharedExplicitDesired | rsvp.LabelRecordingDesired, Name: []byte(t.spec.Name),
+			SetupPriority: uint8(t.order.GetSetupPriority()), HoldPriority: uint8(t.order.GetHoldPriority()),
+			Flags: rsvp.SharedExplicitDesired | rsvp.LabelRecordingDesired, Name: []byte(t.order.GetName()),
 		},
 		Sender: rsvp.Sender{Kind: rsvp.SenderLSP, Addr: t.head, Port: uint16(a.order.GetId())},
 		TSpec:  rsvp.TSpec{Rate: rsvp.RateOf(size), Burst: float32(mtu), Peak: rsvp.RateOf(size), MinUnit: 20, MaxPacket: mtu},

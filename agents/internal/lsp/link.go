@@ -43,7 +43,7 @@ type link struct {
 }
 
 // Configure brings the node in line with a configuration. The LSPs of a link
-// that goes, or is wired differently, are torn down, as are those of a tunnel that goes.
+// that goes, or is wired differently, are torn down. Order must follow, with all orders.
 func (n *Node) Configure(c Config) {
 	for _, k := range n.sortedLinks() {
 		name := k.spec.Name
@@ -55,11 +55,6 @@ func (n *Node) Configure(c Config) {
 		}
 	}
 	n.net, n.self = c.Network, c.Router
-	for _, t := range n.sortedTunnels() {
-		if spec := n.net.Tunnels[t.spec.Name]; spec == nil || spec.From != n.self.Name {
-			n.cancel(t) // no order can name it any more
-		}
-	}
 	for _, spec := range c.Router.Links {
 		if wire, open := c.Wires[spec.Name]; open {
 			n.configureLink(spec, wire, c.Security)

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // lingerTime is how long an LSP outlives its last packet. A PathTear is served
@@ -19,7 +18,6 @@ const lingerTime = 200 * time.Millisecond
 
 // A tunnel is one that starts here: the controller's order, and how far it has been carried out.
 type tunnel struct {
-	spec     *network.Tunnel
 	head     netip.Addr
 	tail     netip.Addr
 	order    *pb.TunnelOrder
@@ -37,27 +35,45 @@ type tunnel struct {
 func (n *Node) Order(orders []*pb.TunnelOrder, all bool) {
 	ordered := make(map[string]bool, len(orders))
 	for _, order := range orders {
-		spec := n.net.Tunnels[order.GetName()]
-		if spec == nil || spec.From != n.self.Name {
-			continue
-		}
-		t, tail := n.tunnels[spec.Name], n.net.Routers[spec.To].Address
-		if t != nil && (t.order.GetId() != order.GetId() || t.head != n.self.Address || t.tail != tail) {
+		name := order.GetName()
+		head, _ := netip.ParseAddr(order.GetHead())
+		tail, err := netip.ParseAddr(order.GetTail())
+		t, ours := n.tunnels[name], order.GetId() != 0 && head == n.self.Address && err == nil
+		if t != nil && (!ours || t.order.GetId() != order.GetId() || t.head != head || t.tail != tail) {
 			n.cancel(t) // its LSPs are of another session
 		}
-		if t = n.tunnels[spec.Name]; t == nil {
-			t = &tunnel{head: n.self.Address, tail: tail}
-			n.tunnels[spec.Name] = t
+		if !ours {
+			continue
 		}
-		t.spec, t.order, ordered[spec.Name] = spec, order, true
+		if t = n.tunnels[name]; t == nil {
+			t = &tunnel{head: head, tail: tail}
+			n.tunnels[name] = t
+		}
+		t.order, ordered[name] = order, true
+		n.forgetNamesakes(t)
 		n.touch(t)
 	}
 	if !all {
 		return
 	}
 	for _, t := range n.sortedTunnels() {
-		if !ordered[t.spec.Name] {
+		if !ordered[t.order.GetName()] {
 			n.cancel(t)
+		}
+	}
+}
+
+// forgetNamesakes tears down the LSPs whose IDs now stand for others: the tunnel
+// was deleted and made again, or restored from a backup, while the agent was away.
+func (n *Node) forgetNamesakes(t *tunnel) {
+	for _, order := range []*pb.LspOrder{t.order.GetActive(), t.order.GetNext(), t.order.GetStandby()} {
+		if a := t.attempt(order); a != nil && !a.standsFor(order) {
+			n.abandon(a)
+			if t.attempts = slices.DeleteFunc(t.attempts, func(other *attempt) bool { return other == a }); t.carrying == a {
+				t.carrying = nil
+			}
+		} else if a != nil {
+			a.order = order // a standby's size follows its tunnel's
 		}
 	}
 }
@@ -75,7 +91,7 @@ func (n *Node) cancel(t *tunnel) {
 		n.abandon(a)
 	}
 	t.gone = true
-	delete(n.tunnels, t.spec.Name)
+	delete(n.tunnels, t.order.GetName())
 	n.out.Entries = append(n.out.Entries, Entry{ID: t.order.GetId()})
 }
 
@@ -84,7 +100,7 @@ func (n *Node) sortedTunnels() []*tunnel {
 }
 
 func byPriority(a, b *tunnel) int {
-	return cmp.Or(cmp.Compare(a.spec.SetupPriority, b.spec.SetupPriority), cmp.Compare(a.order.GetId(), b.order.GetId()))
+	return cmp.Or(cmp.Compare(a.order.GetSetupPriority(), b.order.GetSetupPriority()), cmp.Compare(a.order.GetId(), b.order.GetId()))
 }
 
 // touch has a tunnel looked at once the event at hand is over.
@@ -183,7 +199,7 @@ func (n *Node) retire(t *tunnel) {
 		if !a.retiring {
 			return false
 		}
-		if left := a.lingers - n.layer.Uptime(); left > 0 && a.lsp != nil && t.carrying != nil {
+		if left := a.lingers - n.layer.Uptime(); left > 0 && (a.lsp != nil || !a.signaled()) && t.carrying != nil {
 			n.layer.Set(&a.timer, left)
 			return false
 		}
@@ -207,7 +223,7 @@ func (n *Node) begin(t *tunnel) {
 // publish tells the data plane and the controller what has changed in a tunnel.
 func (n *Node) publish(t *tunnel) {
 	entry := Entry{ID: t.order.GetId()}
-	if a := t.carrying; a != nil && (a.setup != network.External || len(a.labels()) > 0) {
+	if a := t.carrying; a != nil {
 		entry.Link, entry.Labels = a.order.GetLink(), a.labels()
 	}
 	// After a restart the data plane still has the right entry, which must outlast the signaling.
@@ -217,7 +233,7 @@ func (n *Node) publish(t *tunnel) {
 		t.entry, n.out.Entries = &entry, append(n.out.Entries, entry)
 	}
 
-	report := &pb.TunnelReport{Name: t.spec.Name}
+	report := &pb.TunnelReport{Name: t.order.GetName()}
 	if t.carrying != nil {
 		report.Carrying = t.carrying.order.GetId()
 	}

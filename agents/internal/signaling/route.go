@@ -41,7 +41,7 @@ func (n *Node) routeOf(p *path) (route, bool) {
 	}
 	_, r.proxied = p.proxyFor(r.out)
 	// RFC 4804 §4.2: a flow that needs admission in the backbone must map onto a tunnel.
-	return r, !p.needsTunnel(r.out) || n.tunnels.firstTo[r.nextHop] != nil
+	return r, !p.needsTunnel(r.out) || n.mayHaveTunnel(r.nextHop)
 }
 
 func (p *path) follows(r route) bool {

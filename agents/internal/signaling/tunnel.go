@@ -1,11 +1,15 @@
 package signaling
 
 import (
+	"iter"
 	"math"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
@@ -18,40 +22,36 @@ type Tunnel struct {
 	Head, Tail netip.Addr
 	// HeadID is the head-end's router ID, which names the tunnel together with ID.
 	HeadID    netip.Addr
+	ClassType uint8
+	Automatic bool // the controller built it
 	Hops, MTU uint32
 	Delay     time.Duration
 	Bandwidth units.Bandwidth
 }
 
-// TunnelsOf returns those of a network's tunnels whose status says that they are up.
-func TunnelsOf(net *network.Network, reported []*pb.Tunnel) []Tunnel {
-	var up []Tunnel
-	for _, t := range reported {
-		if s := t.GetStatus(); s.GetState() == pb.TunnelState_TUNNEL_STATE_UP {
-			head := net.Routers[t.GetFrom()]
-			up = append(up, Tunnel{
-				Name: t.GetName(), ID: s.GetId(), Head: head.Address, HeadID: head.ID(), Tail: net.Routers[t.GetTo()].Address,
-				Hops: uint32(len(s.GetLinks())), MTU: s.GetMtu(),
-				Delay: time.Duration(s.GetDelayUs()) * time.Microsecond, Bandwidth: units.Bandwidth(s.GetBandwidthBps()),
-			})
-		}
+// TunnelOf reads an order. It returns the zero Tunnel unless that is up and is for flows.
+func TunnelOf(order *pb.TunnelOrder) Tunnel {
+	head, badHead := netip.ParseAddr(order.GetHead())
+	tail, badTail := netip.ParseAddr(order.GetTail())
+	if !order.GetUp() || order.GetOuter() || badHead != nil || badTail != nil {
+		return Tunnel{}
 	}
-	return up
+	way := order.GetWay()
+	return Tunnel{
+		Name: order.GetName(), ID: order.GetId(), Head: head, HeadID: network.RouterID(head), Tail: tail,
+		ClassType: uint8(order.GetClassType()), Automatic: order.GetAutomatic(),
+		Hops: way.GetHops(), MTU: way.GetMtu(), Delay: time.Duration(way.GetDelayUs()) * time.Microsecond, Bandwidth: units.Bandwidth(way.GetBandwidthBps()),
+	}
 }
 
-// TunnelsUp returns those of a router's tunnels whose orders say that they are up, in name order.
-func TunnelsUp(net *network.Network, orders map[string]*pb.TunnelOrder) []Tunnel {
-	var up []Tunnel
-	for _, spec := range net.Spec.GetTunnels() {
-		if order := orders[spec.GetName()]; order.GetUp() {
-			head, lsp := net.Routers[spec.GetFrom()], order.GetActive()
-			up = append(up, Tunnel{
-				Name: spec.GetName(), ID: order.GetId(), Head: head.Address, HeadID: head.ID(), Tail: net.Routers[spec.GetTo()].Address,
-				Hops: lsp.GetHops(), MTU: lsp.GetMtu(),
-				Delay: time.Duration(lsp.GetDelayUs()) * time.Microsecond, Bandwidth: units.Bandwidth(lsp.GetBandwidthBps()),
-			})
+// TunnelsUp reads some orders, and returns the tunnels that are up in name order.
+func TunnelsUp(orders iter.Seq[*pb.TunnelOrder]) (up []Tunnel) {
+	for order := range orders {
+		if t := TunnelOf(order); t != (Tunnel{}) {
+			up = append(up, t)
 		}
 	}
+	slices.SortFunc(up, func(a, b Tunnel) int { return strings.Compare(a.Name, b.Name) })
 	return up
 }
 
@@ -64,12 +64,18 @@ func (t *Tunnel) interfaceID() rsvp.InterfaceID {
 type tunnels struct {
 	byName   map[string]*Tunnel              // those that start here
 	firstTo  map[netip.Addr]*Tunnel          // one of those for each tail-end
+	built    map[lane]*Tunnel                // one of those that the controller built
 	incoming map[rsvp.InterfaceID]netip.Addr // the head-ends of those that end here
+}
+
+type lane struct {
+	tail  netip.Addr
+	class uint8
 }
 
 // replacedBy keeps the identity of each tunnel that has not changed, so that Path state can tell.
 func (old tunnels) replacedBy(self *network.Router, all []Tunnel) tunnels {
-	next := tunnels{make(map[string]*Tunnel), make(map[netip.Addr]*Tunnel), make(map[rsvp.InterfaceID]netip.Addr)}
+	next := tunnels{make(map[string]*Tunnel), make(map[netip.Addr]*Tunnel), make(map[lane]*Tunnel), make(map[rsvp.InterfaceID]netip.Addr)}
 	for _, tunnel := range all {
 		t := &tunnel
 		if t.Head != self.Address {
@@ -82,12 +88,28 @@ func (old tunnels) replacedBy(self *network.Router, all []Tunnel) tunnels {
 		if next.byName[t.Name] = t; next.firstTo[t.Tail] == nil {
 			next.firstTo[t.Tail] = t
 		}
+		if l := (lane{t.Tail, t.ClassType}); t.Automatic && next.built[l] == nil {
+			next.built[l] = t
+		}
 	}
 	return next
 }
 
 func (p *path) needsTunnel(out *port) bool {
 	return out.isCore() && !p.in.isCore() && !p.in.site.VPN.AccessOnly
+}
+
+// mayHaveTunnel reports whether a tunnel leads to a PE, or the controller would build one for a flow.
+func (n *Node) mayHaveTunnel(to netip.Addr) bool {
+	if n.tunnels.firstTo[to] != nil {
+		return true
+	}
+	for class := range uint8(network.ClassTypes) {
+		if pe := n.net.RouterAt(to); pe != nil && n.net.PolicyFor(n.self.Name, pe.Name, class) != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // tunnelOf returns the tunnel that a sender's flow rides, or nil: the one that
@@ -106,10 +128,13 @@ func (n *Node) tunnelOf(p *path) *Tunnel {
 	traits := vpn.Preemption.Clamp(p.opaque.traits(p.session.id))
 	for _, traits.Guaranteed = range [...]bool{p.guaranteedOnly(), true} {
 		allowed, _ := n.net.TunnelsFor(n.self.Name, n.net.RouterAt(p.nextHop).Name, vpn, traits)
-		for _, choice := range allowed {
+		for _, choice := range allowed.Tunnels {
 			if t := n.tunnels.byName[choice.Name]; t != nil {
 				return t
 			}
+		}
+		if t := n.tunnels.built[lane{p.nextHop, allowed.ClassType}]; t != nil && allowed.Policy != nil {
+			return t
 		}
 	}
 	return fallback // what the Resv says may yet map the flow
@@ -135,10 +160,11 @@ func (p *path) advertised() rsvp.AdSpec {
 	var way rsvp.Characteristics
 	switch out, t := p.session.out, p.tunnel; {
 	case t != nil:
-		way = queued(t.Hops, t.Bandwidth, t.MTU)
-		way.Latency = uint32(min(t.Delay.Microseconds(), rsvp.UnknownLatency-1))
+		way = flow.Way(t.Hops, t.Bandwidth, t.MTU, t.Delay)
 	case !out.isCore():
-		way = queued(1, out.site.Bandwidth, out.site.MTU)
+		way = flow.Way(1, out.site.Bandwidth, out.site.MTU, 0)
+	case p.needsTunnel(out): // the Path is sent again once its tunnel is built
+		way = rsvp.Characteristics{Hops: 1, Bandwidth: rsvp.InfiniteRate(), MTU: math.MaxUint32, Latency: rsvp.UnknownLatency}
 	default: // nothing is reserved across the backbone
 		way = rsvp.Characteristics{Break: true, Hops: 1, Bandwidth: rsvp.InfiniteRate(), MTU: math.MaxUint32}
 	}
@@ -147,13 +173,4 @@ func (p *path) advertised() rsvp.AdSpec {
 	}
 	way.Break = way.Break || p.broken
 	return p.adspec.Compose(way)
-}
-
-// queued describes some hops that are at least as fast as a bandwidth. For
-// Guaranteed service each may hold a packet back by the time of one of the
-// flow's own, and of one that is already being sent (RFC 2212, C and D).
-func queued(hops uint32, bandwidth units.Bandwidth, mtu uint32) rsvp.Characteristics {
-	c := hops * mtu
-	d := uint32(min(math.Ceil(float64(c)*8e6/float64(max(bandwidth, 1))), math.MaxUint32))
-	return rsvp.Characteristics{Hops: hops, Bandwidth: rsvp.RateOf(bandwidth), MTU: mtu, Ctot: c, Csum: c, Dtot: d, Dsum: d}
 }

@@ -2,14 +2,9 @@ package engine
 
 import (
 	"errors"
-	"net/netip"
-	"slices"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/flow"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // ErrReplaced ends an agent's stream when another opens for the same router.
@@ -26,30 +21,18 @@ type Agent struct {
 	// unconfirmed names the flows that the ledger has for this router and that
 	// the agent has not mentioned since it connected.
 	unconfirmed map[string]struct{}
-}
-
-// Hold is an agent's statement of what one flow holds.
-type Hold struct {
-	ID      uint64
-	Flow    flow.ID
-	Claim   ledger.Claim
-	NextHop netip.Addr
-	// Admitted means that the flow only states again what it has, and so preempts nothing.
-	Admitted bool
+	// queries wait for its counters, by ID.
+	queries   map[uint64]chan<- *pb.CounterAnswer
+	lastQuery uint64
 }
 
 // Agent returns the connected agent of a router, or nil.
 func (s *State) Agent(router string) *Agent { return s.agents[router] }
 
-func (s *State) isPE(router string) bool {
-	r := s.Ledger.Network().Routers[router]
-	return r != nil && r.Role == network.PE
-}
-
 // Connect makes a the agent of its router, and sends it its configuration.
 func (s *State) Connect(a *Agent) {
-	if !s.isPE(a.Router) {
-		s.whenDurable(func() { a.Outbox.close(ErrNotPE) })
+	if s.Ledger.Network().Routers[a.Router] == nil {
+		s.whenDurable(func() { a.Outbox.close(ErrNoRouter) })
 		return
 	}
 	if old := s.agents[a.Router]; old != nil {
@@ -57,6 +40,7 @@ func (s *State) Connect(a *Agent) {
 	}
 	a.Since, a.unconfirmed = s.Now, s.Ledger.HeldAt(a.Router)
 	s.agents[a.Router] = a
+	s.Ledger.Backbone().SetAgent(a.Router, true)
 	s.configure(a)
 	s.touch(pb.Kind_KIND_AGENT, a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_CONNECTED, Subject: a.Router, Message: "version " + a.Version})
@@ -69,77 +53,59 @@ func (s *State) Disconnect(a *Agent, cause error) {
 		return
 	}
 	delete(s.agents, a.Router)
+	s.Ledger.Abandon(a.Router)
+	s.Ledger.Backbone().SetAgent(a.Router, false)
+	s.Ledger.Advance(s.Now)
 	s.whenDurable(func() { a.Outbox.close(cause) })
 	s.touch(pb.Kind_KIND_AGENT, a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_DISCONNECTED, Subject: a.Router, Message: cause.Error()})
 }
 
-// Hear takes one message from an agent.
-func (s *State) Hear(a *Agent, holds []Hold, synced bool, report *pb.AgentReport) {
+// Hear takes one message from an agent, whose holds have been read.
+func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	if s.agents[a.Router] != a {
 		return
 	}
-	decisions := make([]*pb.Decision, 0, len(holds))
-	for _, h := range holds {
-		answer := s.decide(a, h)
-		// A victim's notice must follow the answers that were decided before it, and precede the rest.
-		changes := s.Ledger.Drain()
-		if slices.ContainsFunc(changes, func(c ledger.Change) bool { return c.Cause != ledger.Asked }) {
-			s.send(a, slices.Clip(decisions)...)
-			decisions = decisions[len(decisions):]
-		}
-		s.announce(changes)
-		decisions = append(decisions, answer)
-	}
-	s.send(a, decisions...)
-	if synced {
+	s.decide(a, holds)
+	if req.GetSynced() {
 		for name := range a.unconfirmed {
 			s.Ledger.Release(name, a.Router)
 		}
 		a.unconfirmed = nil
 	}
-	if report != nil {
+	tunnels := s.Ledger.Backbone()
+	if report := req.GetReport(); report != nil {
 		a.Report = report
+		tunnels.HearLinks(a.Router, report.GetLinks())
 		s.touch(pb.Kind_KIND_AGENT, a.Router)
 	}
-}
-
-func (s *State) decide(a *Agent, h Hold) *pb.Decision {
-	h.Claim.Router = a.Router
-	if toward := s.Ledger.Network().RouterAt(h.NextHop); toward != nil {
-		h.Claim.Toward = toward.Name
+	for _, report := range req.GetTunnels() {
+		tunnels.HearTunnel(a.Router, report)
 	}
-	hold := s.Ledger.Hold
-	if h.Admitted {
-		hold = s.Ledger.Restate
+	for _, splice := range req.GetSplices() {
+		tunnels.HearSplice(a.Router, splice)
 	}
-	tunnel, refusal := hold(s.Now, h.Flow, h.Claim)
-	if refusal != nil {
-		s.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String()}, refusal)
-	} else if len(a.unconfirmed) > 0 {
-		delete(a.unconfirmed, h.Flow.Name())
-	}
-	return &pb.Decision{Id: h.ID, Tunnel: tunnel, Refusal: RefusalProto(refusal)}
-}
-
-// notify tells the agents that hold a flow what became of it. One that is away
-// finds out when it returns and states its claims.
-func (s *State) notify(c ledger.Change) {
-	for _, before := range c.Before.Claims() {
-		a := s.agents[before.Router]
-		if after, kept := c.After.ClaimAt(before.Router); a != nil && (!kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth) {
-			s.send(a, &pb.Decision{Flow: c.Before.Flow.Proto(), Tunnel: after.Tunnel, Refusal: RefusalProto(c.Refusal)})
-		}
+	for _, answer := range req.GetCounters() {
+		a.answered(answer)
 	}
 }
 
-func (s *State) send(a *Agent, decisions ...*pb.Decision) {
-	if len(decisions) > 0 {
-		s.whenDurable(func() { a.Outbox.put(Parcel{Decisions: decisions}) })
-	}
+func (s *State) tell(a *Agent, message *pb.ConnectResponse) {
+	s.whenDurable(func() { a.Outbox.put(Parcel{Message: message}) })
 }
 
-func (s *State) configure(a *Agent) {
-	parcel := Parcel{Layout: s.Ledger.Layout(), Revision: s.Revision}
-	s.whenDurable(func() { a.Outbox.put(parcel) })
+// configure sends some agents their parts of the network, with all their orders.
+func (s *State) configure(agents ...*Agent) {
+	due := make(map[string]bool, len(agents))
+	for _, a := range agents {
+		due[a.Router] = true
+	}
+	tunnels := s.Ledger.Backbone()
+	orders, splices := tunnels.Orders(func(router string) bool { return due[router] }), tunnels.Splices()
+	for _, a := range agents {
+		parcel := Parcel{Network: tunnels.Network, Message: &pb.ConnectResponse{
+			Config: &pb.AgentConfig{Revision: s.Revision}, Tunnels: orders[a.Router], Splices: splices[a.Router],
+		}}
+		s.whenDurable(func() { a.Outbox.put(parcel) })
+	}
 }

@@ -1,9 +1,6 @@
 package engine
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
@@ -24,8 +21,9 @@ type checkpoint struct {
 	size  int // bytes in the last one, or in this one so far
 
 	running bool
-	tunnels []string // the tunnels still to record
-	from    string   // the first reservation still to record
+	// The first tunnel and the first reservation that are still to record.
+	tunnel, reservation string
+	tunnelsDone         bool
 }
 
 // advance adds to a batch that is about to be written.
@@ -36,7 +34,7 @@ func (c *checkpoint) advance(l *ledger.Ledger, batch *store.Batch) {
 		if c.since < max(c.size, checkpointFloor) {
 			return
 		}
-		*c = checkpoint{running: true, tunnels: slices.Collect(maps.Keys(l.Layout().Tunnels))}
+		*c = checkpoint{running: true}
 		batch.BeginCheckpoint()
 	}
 	if c.record(l, batch) {
@@ -49,18 +47,25 @@ func (c *checkpoint) advance(l *ledger.Ledger, batch *store.Batch) {
 // record writes the next slice, and reports whether that was the last.
 func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch) bool {
 	room := checkpointSlice
-	for ; room > 0 && len(c.tunnels) > 0; room-- {
-		name := c.tunnels[0]
-		c.tunnels = c.tunnels[1:]
-		batch.Record(ledger.Move{Name: name, After: l.Layout().Tunnels[name]}.Record())
-	}
-	for r := range l.Reservations(c.from) {
+	for t := range l.Backbone().Tunnels(c.tunnel) {
+		if c.tunnelsDone {
+			break
+		}
 		if room == 0 {
-			c.from = r.Name
+			c.tunnel = t.Name
+			return false
+		}
+		batch.Record(t.Record())
+		room--
+	}
+	c.tunnelsDone = true
+	for r := range l.Reservations(c.reservation) {
+		if room == 0 {
+			c.reservation = r.Name
 			return false
 		}
 		batch.Record(r.Record())
 		room--
 	}
-	return len(c.tunnels) == 0
+	return true
 }

@@ -49,7 +49,7 @@ func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, erro
 	if err != nil {
 		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, err)
 	}
-	books, err := replay.Ledger(net)
+	books, err := replay.Ledger(net, time.Now())
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
 	}
@@ -70,10 +70,14 @@ func (e *Engine) Stopped() <-chan struct{} { return e.stopped }
 // changed is durable. If Do fails for another reason, f may still be running
 // or yet to run, so the caller must not look at what f writes.
 func (e *Engine) Do(ctx context.Context, f func(*State) error) error {
+	return e.Await(ctx, func(s *State, finish func(error)) { finish(f(s)) })
+}
+
+// Await is Do for work that may end in a later step. It must call finish once, on the engine's goroutine.
+func (e *Engine) Await(ctx context.Context, f func(s *State, finish func(error))) error {
 	done := make(chan error, 1)
 	err := e.Submit(ctx, func(s *State) {
-		err := f(s)
-		s.whenDurable(func() { done <- err })
+		f(s, func(err error) { s.whenDurable(func() { done <- err }) })
 	})
 	if err != nil {
 		return err
@@ -115,8 +119,8 @@ func (e *Engine) Run(ctx context.Context) error {
 	}()
 
 	s := e.state
-	expiry := time.NewTimer(0)
-	defer expiry.Stop()
+	due := time.NewTimer(0)
+	defer due.Stop()
 	for {
 		requests := e.requests
 		if s.round.batch.Size() >= maxBatchBytes || len(s.round.waiters) >= maxBatchWaiters {
@@ -125,7 +129,7 @@ func (e *Engine) Run(ctx context.Context) error {
 		select {
 		case f := <-requests:
 			s.step(f)
-		case <-expiry.C:
+		case <-due.C:
 			s.step(nil)
 		case err := <-written:
 			done := writing
@@ -138,8 +142,8 @@ func (e *Engine) Run(ctx context.Context) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if next, ok := s.Ledger.NextExpiry(); ok {
-			expiry.Reset(min(time.Until(next), time.Minute)) // the wall clock may jump
+		if next, ok := s.Ledger.NextDeadline(); ok {
+			due.Reset(min(time.Until(next), time.Minute)) // the wall clock may jump
 		}
 		if writing != nil {
 			continue

@@ -5,34 +5,44 @@ import (
 	"sync"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-// What an agent may leave unread before it is cut off, and how many decisions travel together.
+// What an agent may leave unread before it is cut off, and how many decisions and orders travel together.
 const (
-	maxUnreadDecisions = 1_000_000
-	maxUnreadLayouts   = 64
-	parcelDecisions    = 4096
+	maxUnreadItems   = 1_000_000
+	maxUnreadConfigs = 64
+	parcelItems      = 4096
 )
 
 // ErrTooSlow ends the stream of an agent that does not read it.
 var ErrTooSlow = errors.New("the agent has left too much unread")
 
-// Parcel is one message for an agent: a new layout, if any, and then decisions.
+// Parcel is one message for an agent.
 type Parcel struct {
-	Layout    *ledger.Layout
-	Revision  int64
-	Decisions []*pb.Decision
+	Message *pb.ConnectResponse
+	// Network is set if the message has a config, whose view of it is left for the stream to make.
+	Network *network.Network
+}
+
+func (p Parcel) items() int {
+	return len(p.Message.Tunnels) + len(p.Message.Decisions) + len(p.Message.Counters) + len(p.Message.Splices)
+}
+
+// takes reports whether another parcel can join this one, and still take effect after it.
+func (p Parcel) takes(next Parcel) bool {
+	return p.Network == nil && next.Network == nil && p.items()+next.items() <= parcelItems &&
+		(len(next.Message.Tunnels) == 0 || len(p.Message.Decisions) == 0)
 }
 
 // Outbox carries parcels from the engine to an agent's stream, and never makes the engine wait.
 type Outbox struct {
 	ready chan struct{}
 
-	mu                 sync.Mutex
-	parcels            []Parcel
-	decisions, layouts int
-	err                error
+	mu             sync.Mutex
+	parcels        []Parcel
+	items, configs int
+	err            error
 }
 
 // NewOutbox returns an empty outbox.
@@ -46,7 +56,7 @@ func (o *Outbox) Take() ([]Parcel, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	parcels := o.parcels
-	o.parcels, o.decisions, o.layouts = nil, 0, 0
+	o.parcels, o.items, o.configs = nil, 0, 0
 	return parcels, o.err
 }
 
@@ -54,17 +64,18 @@ func (o *Outbox) put(p Parcel) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	defer signal(o.ready)
-	o.decisions += len(p.Decisions)
-	if p.Layout != nil {
-		o.layouts++
+	if o.items += p.items(); p.Network != nil {
+		o.configs++
 	}
 	last := len(o.parcels) - 1
 	switch {
 	case o.err != nil:
-	case o.decisions > maxUnreadDecisions || o.layouts > maxUnreadLayouts:
+	case o.items > maxUnreadItems || o.configs > maxUnreadConfigs:
 		o.parcels, o.err = nil, ErrTooSlow
-	case p.Layout == nil && last >= 0 && len(o.parcels[last].Decisions)+len(p.Decisions) <= parcelDecisions:
-		o.parcels[last].Decisions = append(o.parcels[last].Decisions, p.Decisions...)
+	case last >= 0 && o.parcels[last].takes(p):
+		m := o.parcels[last].Message
+		m.Tunnels, m.Decisions = append(m.Tunnels, p.Message.Tunnels...), append(m.Decisions, p.Message.Decisions...)
+		m.Counters, m.Splices = append(m.Counters, p.Message.Counters...), append(m.Splices, p.Message.Splices...)
 	default:
 		o.parcels = append(o.parcels, p)
 	}

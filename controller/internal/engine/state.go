@@ -37,13 +37,17 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 	}
 }
 
-// step runs one request. Expiry comes first, so that no request sees a booking past its time.
+// step runs one request. What is due comes first, so that no request sees a booking past its time.
 func (s *State) step(f func(*State)) {
 	s.Now = time.Now()
-	s.Ledger.Expire(s.Now)
-	s.publish()
+	s.Ledger.Backbone().SetTime(s.Now)
+	if next, ok := s.Ledger.NextDeadline(); ok && !next.After(s.Now) {
+		s.Ledger.Advance(s.Now)
+		s.publish()
+	}
 	if f != nil {
 		f(s)
+		s.Ledger.Advance(s.Now)
 		s.publish()
 	}
 }
@@ -58,8 +62,15 @@ func (s *State) closeRound() *round {
 	return r
 }
 
-// publish announces what the ledger has changed since the last time.
-func (s *State) publish() { s.announce(s.Ledger.Drain()) }
+// publish announces what the ledger has changed since the last time. An agent hears
+// of a tunnel before any flow that rides it, and why flows end before it sees their tunnel go.
+func (s *State) publish() {
+	tunnels := s.Ledger.Backbone().Drain()
+	s.announceTunnels(tunnels)
+	s.order(tunnels, true)
+	s.announce(s.Ledger.Drain())
+	s.order(tunnels, false)
+}
 
 // announce hands changes to the journal, the watchers, the agents and the event log.
 func (s *State) announce(changes []ledger.Change) {
@@ -70,7 +81,9 @@ func (s *State) announce(changes []ledger.Change) {
 		switch c.Cause {
 		case ledger.Asked:
 			continue
-		case ledger.Dropped, ledger.Shrunk:
+		case ledger.Shrunk:
+			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal.Message, c.Refusal))
+		case ledger.Dropped:
 			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
 		case ledger.Expired:
 			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))

@@ -37,26 +37,51 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 	if identity == "" {
 		identity = rand.Text()
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.CreateReservationResponse, error) {
+	e, err := s.leader()
+	if err != nil {
+		return nil, err
+	}
+	b := &booking{order: order}
+	err = e.Await(ctx, func(state *engine.State, finish func(error)) {
 		sites := state.Ledger.Network().Sites
-		for _, name := range []string{req.GetFromSite(), req.GetToSite()} {
+		for _, name := range []string{order.From, order.To} {
 			if sites[name] == nil {
-				return nil, notFound("site", name, network.Suggest(name, maps.Keys(sites)))
+				finish(notFound("site", name, network.Suggest(name, maps.Keys(sites))))
+				return
 			}
 		}
-		order.From, order.To = sites[req.GetFromSite()], sites[req.GetToSite()]
-		order.Name = flow.BookingName(order.From.VPN.Name, identity)
-		r, existed, err := state.Ledger.Book(state.Now, order)
-		if refusal, ok := errors.AsType[*ledger.Refusal](err); ok {
-			state.Refused(engine.BookingSubject(order.Name, order.From.Name, order.To.Name), refusal)
-			return nil, refusal
+		b.state, b.finish, b.order.Name, b.order.Reply = state, finish, flow.BookingName(state.VPN(order.From), identity), b
+		if answer := state.Ledger.Book(state.Now, b.order); !answer.Waits {
+			b.Answer(answer)
 		}
-		if err != nil {
-			return nil, failure(codes.AlreadyExists, fmt.Sprintf("%v, %s: use another key", err, r.Name),
-				&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name})
-		}
-		return &pb.CreateReservationResponse{Reservation: reservationProto(state, r), Existed: existed}, nil
 	})
+	if err != nil {
+		return nil, statusOf(err)
+	}
+	return b.response, nil
+}
+
+// A booking is a CreateReservation inside the engine.
+type booking struct {
+	order    ledger.Order
+	state    *engine.State
+	finish   func(error)
+	response *pb.CreateReservationResponse
+}
+
+// Answer implements ledger.Reply.
+func (b *booking) Answer(answer ledger.Answer) {
+	switch r := answer.Booking; {
+	case answer.Refusal != nil:
+		b.state.Refused(engine.BookingSubject(b.order.Name, b.order.From, b.order.To), answer.Refusal)
+		b.finish(answer.Refusal)
+	case !b.order.Matches(r):
+		b.finish(failure(codes.AlreadyExists, fmt.Sprintf("the idempotency key belongs to a different booking, %s: use another key", r.Name),
+			&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name}))
+	default:
+		b.response = &pb.CreateReservationResponse{Reservation: reservationProto(b.state, r), Existed: answer.Existed}
+		b.finish(nil)
+	}
 }
 
 func readOrder(req *pb.CreateReservationRequest) (ledger.Order, error) {
@@ -78,7 +103,10 @@ func readOrder(req *pb.CreateReservationRequest) (ledger.Order, error) {
 	if err != nil {
 		f = append(f, network.Problem{Field: "traits", Message: err.Error()}) // it names its own field
 	}
-	return ledger.Order{Key: req.GetIdempotencyKey(), TwoWay: req.GetTwoWay(), Bandwidth: bandwidth, Lifetime: lifetime, Traits: traits}, f.err()
+	return ledger.Order{
+		Key: req.GetIdempotencyKey(), From: req.GetFromSite(), To: req.GetToSite(), TwoWay: req.GetTwoWay(),
+		Bandwidth: bandwidth, Lifetime: lifetime, Traits: traits,
+	}, f.err()
 }
 
 func (f *faults) lifetime(text string, unset time.Duration) time.Duration {

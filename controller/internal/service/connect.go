@@ -57,8 +57,8 @@ func (s *Service) Connect(stream pb.AgentService_ConnectServer) error {
 	switch err := speak(ctx, e, a, stream); {
 	case errors.Is(err, errHungUp):
 		return nil
-	case errors.Is(err, engine.ErrNotPE):
-		return notFound("PE", a.Router, " in the network")
+	case errors.Is(err, engine.ErrNoRouter):
+		return notFound("router", a.Router, " in the network")
 	default:
 		return statusOf(err)
 	}
@@ -67,12 +67,12 @@ func (s *Service) Connect(stream pb.AgentService_ConnectServer) error {
 // listen passes an agent's messages to the engine, and returns why they ended.
 func listen(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.AgentService_ConnectServer, first *pb.ConnectRequest) error {
 	for req := first; ; {
-		holds, err := readHolds(req.GetHolds())
+		holds, err := readHolds(req)
 		if err != nil {
 			return err
 		}
-		synced, report := req.GetSynced(), req.GetReport()
-		if err := e.Submit(ctx, func(state *engine.State) { state.Hear(a, holds, synced, report) }); err != nil {
+		heard := req
+		if err := e.Submit(ctx, func(state *engine.State) { state.Hear(a, holds, heard) }); err != nil {
 			return err
 		}
 		switch req, err = stream.Recv(); {
@@ -90,11 +90,14 @@ func listen(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Ag
 	}
 }
 
-func readHolds(requests []*pb.Hold) ([]engine.Hold, error) {
+func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 	var f faults
-	if len(requests) > maxHolds {
-		f.add("holds", "a message has at most %d", maxHolds)
-		return nil, f.err()
+	requests := message.GetHolds()
+	for field, count := range map[string]int{"holds": len(requests), "tunnels": len(message.GetTunnels()), "splices": len(message.GetSplices())} {
+		if count > maxHolds {
+			f.add(field, "a message has at most %d", maxHolds)
+			return nil, f.err()
+		}
 	}
 	holds := make([]engine.Hold, len(requests))
 	for i, req := range requests {
@@ -151,11 +154,10 @@ func speak(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Age
 		}
 		parcels, closed := a.Outbox.Take()
 		for _, p := range parcels {
-			resp := &pb.ConnectResponse{Decisions: p.Decisions}
-			if p.Layout != nil {
-				resp.Config = &pb.AgentConfig{Revision: p.Revision, Network: view(p.Layout, a.Router)}
+			if p.Network != nil {
+				p.Message.Config.Network = p.Network.View(a.Router)
 			}
-			if err := stream.Send(resp); err != nil {
+			if err := stream.Send(p.Message); err != nil {
 				return err
 			}
 		}
@@ -163,12 +165,4 @@ func speak(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Age
 			return closed
 		}
 	}
-}
-
-func view(layout *ledger.Layout, router string) *pb.Network {
-	spec := layout.Network.View(router)
-	for _, t := range spec.GetTunnels() {
-		t.Status = tunnelStatus(layout.Tunnels[t.GetName()])
-	}
-	return spec
 }

@@ -97,8 +97,8 @@ type editOptions struct {
 	expected      *int64
 }
 
-// edit checks and routes the new network on the caller's goroutine, so that
-// admissions go on meanwhile, and only then has the engine commit it.
+// edit checks the new network on the caller's goroutine, so that admissions go
+// on meanwhile, and only then has the engine route and commit it.
 func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Network) (*network.Network, error)) (*pb.EditResult, error) {
 	select {
 	case s.editing <- struct{}{}:
@@ -107,10 +107,9 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 		return nil, statusOf(ctx.Err())
 	}
 	var revision int64
-	var busy map[string]bool
-	current, err := ask(ctx, s, func(state *engine.State) (*ledger.Layout, error) {
-		revision, busy = state.Revision, state.Ledger.Busy()
-		return state.Ledger.Layout(), nil
+	current, err := ask(ctx, s, func(state *engine.State) (*network.Network, error) {
+		revision = state.Revision
+		return state.Ledger.Network(), nil
 	})
 	if err != nil {
 		return nil, err
@@ -118,12 +117,12 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 	if o.expected != nil && *o.expected != revision {
 		return nil, editedMeanwhile(*o.expected, revision)
 	}
-	net, err := change(current.Network.Spec)
+	net, err := change(current.Spec)
 	if err != nil {
 		return nil, err
 	}
-	edit := engine.NewEdit(current, busy, net)
-	result := &pb.EditResult{Revision: revision, Changes: edit.Changes, TunnelMoves: tunnelMoves(edit.Moves)}
+	edit := engine.NewEdit(current, net)
+	result := &pb.EditResult{Revision: revision, Changes: edit.Changes}
 	if len(edit.Changes) == 0 {
 		return result, nil
 	}
@@ -131,33 +130,19 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 		if state.Revision != revision {
 			return nil, editedMeanwhile(revision, state.Revision)
 		}
-		plan := state.Ledger.Plan(edit.Layout)
+		plan := state.Ledger.Plan(state.Now, net, nil)
+		result.TunnelMoves = state.Ledger.Backbone().Moves(plan.Backbone)
 		listDropped(result, plan)
 		if o.dryRun {
 			return result, nil
 		}
 		if result.DroppedCount > 0 && !o.force {
-			return nil, wouldDrop(result)
+			return nil, wouldDrop(result, "the edit would drop %d of the admitted reservations, so it must be forced: %s")
 		}
 		state.Commit(edit, plan)
 		result.Revision = state.Revision
 		return result, nil
 	})
-}
-
-func tunnelMoves(moves []ledger.Move) []*pb.TunnelMove {
-	var out []*pb.TunnelMove
-	for _, m := range moves {
-		if !m.Rerouted() {
-			continue
-		}
-		move := &pb.TunnelMove{Tunnel: m.Name, After: m.After.Path.Nodes, Reason: m.After.Reason, PreemptedBy: m.After.PreemptedBy}
-		if m.Before != nil {
-			move.Before = m.Before.Path.Nodes
-		}
-		out = append(out, move)
-	}
-	return out
 }
 
 func listDropped(result *pb.EditResult, plan *ledger.Plan) {
@@ -171,7 +156,7 @@ func listDropped(result *pb.EditResult, plan *ledger.Plan) {
 	}
 }
 
-func wouldDrop(result *pb.EditResult) error {
+func wouldDrop(result *pb.EditResult, format string) error {
 	detail := &errdetails.PreconditionFailure{}
 	var reasons []string
 	for _, d := range result.GetDropped() {
@@ -180,8 +165,7 @@ func wouldDrop(result *pb.EditResult) error {
 	}
 	slices.Sort(reasons)
 	reasons = slices.Compact(reasons)
-	return failure(codes.FailedPrecondition,
-		fmt.Sprintf("the edit would drop %d of the admitted reservations, so it must be forced: %s", result.GetDroppedCount(), summary(reasons, len(reasons))), detail)
+	return failure(codes.FailedPrecondition, fmt.Sprintf(format, result.GetDroppedCount(), summary(reasons, len(reasons))), detail)
 }
 
 func editedMeanwhile(expected, actual int64) error {

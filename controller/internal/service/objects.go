@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -36,63 +35,10 @@ func links(filter *pb.ListLinksRequest) listing[*pb.Link] {
 			return nil, false
 		}
 		out := proto.CloneOf(link.Spec)
-		layout := s.Ledger.Layout()
-		out.Status = &pb.LinkStatus{AToB: linkStatus(layout.Link(name, link.A)), BToA: linkStatus(layout.Link(name, link.B))}
+		out.Status = s.Ledger.Backbone().LinkStatus(link)
 		return out, true
 	}
 	return l
-}
-
-func linkStatus(direction *ledger.LinkPool) *pb.PoolStatus {
-	if direction == nil {
-		return nil
-	}
-	status := poolStatus(direction.Total())
-	if classes := direction.Classes(); len(classes) > 1 {
-		for class, p := range classes {
-			status.Classes = append(status.Classes, &pb.ClassStatus{ClassType: uint32(class), BandwidthBps: int64(p.Size), AllocatedBps: int64(p.Used)})
-		}
-	}
-	return status
-}
-
-func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
-	l := listing[*pb.Tunnel]{kind: pb.Kind_KIND_TUNNEL, noun: "tunnel", names: specNames((*pb.Network).GetTunnels)}
-	l.faults.enum("state", int32(filter.GetState()), pb.TunnelState_name)
-	l.show = func(s *engine.State, name string) (*pb.Tunnel, bool) {
-		p := s.Ledger.Layout().Tunnels[name]
-		if p == nil {
-			return nil, false
-		}
-		status := tunnelStatus(p)
-		touches := passes(filter.GetRouter(), p.Tunnel.From, p.Tunnel.To) || slices.Contains(p.Path.Nodes, filter.GetRouter())
-		if !touches || !passes(filter.GetState(), status.State) {
-			return nil, false
-		}
-		pool := s.Ledger.Pool(ledger.PoolID{Kind: ledger.OnTunnel, Name: name})
-		status.AllocatedBps, status.Flows = int64(pool.Used), uint32(pool.Claims)
-		out := proto.CloneOf(p.Tunnel.Spec)
-		out.Status = status
-		return out, true
-	}
-	return l
-}
-
-// tunnelStatus is the part of a tunnel's status that flows do not change.
-func tunnelStatus(p *ledger.Placement) *pb.TunnelStatus {
-	if !p.Up() {
-		return &pb.TunnelStatus{State: pb.TunnelState_TUNNEL_STATE_DOWN, Id: p.ID, Reason: p.Reason}
-	}
-	return &pb.TunnelStatus{
-		State:        pb.TunnelState_TUNNEL_STATE_UP,
-		Id:           p.ID,
-		Path:         p.Path.Nodes,
-		Links:        p.Links,
-		Metric:       uint32(min(p.Path.Metric, math.MaxUint32)),
-		DelayUs:      p.Path.Delay.Microseconds(),
-		BandwidthBps: int64(p.Tunnel.Bandwidth),
-		Mtu:          p.MTU,
-	}
 }
 
 func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
@@ -143,18 +89,6 @@ func (s *Service) GetLink(ctx context.Context, req *pb.GetLinkRequest) (*pb.GetL
 func (s *Service) ListLinks(ctx context.Context, req *pb.ListLinksRequest) (*pb.ListLinksResponse, error) {
 	objects, next, err := links(req).list(ctx, s, req)
 	return &pb.ListLinksResponse{Links: objects, NextPageToken: next}, err
-}
-
-// GetTunnel implements NetworkService.
-func (s *Service) GetTunnel(ctx context.Context, req *pb.GetTunnelRequest) (*pb.GetTunnelResponse, error) {
-	tunnel, err := tunnels(nil).get(ctx, s, req.GetName())
-	return &pb.GetTunnelResponse{Tunnel: tunnel}, err
-}
-
-// ListTunnels implements NetworkService.
-func (s *Service) ListTunnels(ctx context.Context, req *pb.ListTunnelsRequest) (*pb.ListTunnelsResponse, error) {
-	objects, next, err := tunnels(req).list(ctx, s, req)
-	return &pb.ListTunnelsResponse{Tunnels: objects, NextPageToken: next}, err
 }
 
 // GetVpn implements NetworkService.

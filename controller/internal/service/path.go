@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -11,9 +13,10 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/pce"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // ComputePath implements PathService.
@@ -21,11 +24,11 @@ func (s *Service) ComputePath(ctx context.Context, req *pb.ComputePathRequest) (
 	if req.GetNetwork() != nil {
 		return ComputePathOffline(req)
 	}
-	layout, err := ask(ctx, s, func(state *engine.State) (*ledger.Layout, error) { return state.Ledger.Layout(), nil })
+	search, err := ask(ctx, s, func(state *engine.State) (pathSearch, error) { return prepare(state.Ledger.Backbone(), req) })
 	if err != nil {
 		return nil, err
 	}
-	return computePath(layout, req)
+	return search.run()
 }
 
 // ComputePathOffline searches the network that the request carries.
@@ -34,11 +37,21 @@ func ComputePathOffline(req *pb.ComputePathRequest) (*pb.ComputePathResponse, er
 	if err != nil {
 		return nil, badNetwork(err)
 	}
-	return computePath(ledger.NewLayout(net), req)
+	search, err := prepare(backbone.New(net, time.Now()), req)
+	if err != nil {
+		return nil, err
+	}
+	return search.run()
 }
 
-func computePath(layout *ledger.Layout, req *pb.ComputePathRequest) (*pb.ComputePathResponse, error) {
-	net := layout.Network
+// A pathSearch has its own copy of what is booked, so that it can run away from the engine.
+type pathSearch struct {
+	net     *network.Network
+	request pce.Request
+}
+
+func prepare(tunnels *backbone.Backbone, req *pb.ComputePathRequest) (pathSearch, error) {
+	net := tunnels.Network
 	request, err := net.PathRequest(req.GetFrom(), req.GetTo(), req.GetBandwidth(), req.GetConstraints())
 	problems, _ := errors.AsType[network.Problems](err)
 	f := faults(problems)
@@ -53,14 +66,21 @@ func computePath(layout *ledger.Layout, req *pb.ComputePathRequest) (*pb.Compute
 		f.add("setup_priority", "%d is not from 0 to %d", setup, network.WeakestPriority)
 	}
 	if err := f.err(); err != nil {
-		return nil, err
+		return pathSearch{}, err
 	}
-	if req.GetIgnoreTunnels() {
-		request = layout.Reservable(request, uint8(class))
-	} else {
-		request = layout.Unreserved(request, uint8(class), uint8(setup))
+	request.ExcludeLinks = slices.Concat(request.ExcludeLinks, tunnels.Barred(request.From, request.To))
+	request.Available = func(id pce.LinkID) units.Bandwidth {
+		return net.Directions()[id].Link.TE.Room(&network.ClassBandwidths{}, uint8(class))
 	}
-	path, err := net.Graph().Path(request)
+	if !req.GetIgnoreTunnels() {
+		request.Available = tunnels.Unreserved(uint8(class), uint8(setup))
+	}
+	return pathSearch{net, request}, nil
+}
+
+func (s pathSearch) run() (*pb.ComputePathResponse, error) {
+	net := s.net
+	path, err := net.Graph().Path(s.request)
 	if err != nil {
 		return nil, pathFailure(err)
 	}

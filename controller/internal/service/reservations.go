@@ -96,11 +96,13 @@ func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservati
 // GetReservation implements ReservationService.
 func (s *Service) GetReservation(ctx context.Context, req *pb.GetReservationRequest) (*pb.GetReservationResponse, error) {
 	reservation, err := reservations(nil).get(ctx, s, req.GetName())
+	s.countFlows(ctx, reservation)
 	return &pb.GetReservationResponse{Reservation: reservation}, err
 }
 
 // ListReservations implements ReservationService.
 func (s *Service) ListReservations(ctx context.Context, req *pb.ListReservationsRequest) (*pb.ListReservationsResponse, error) {
 	objects, next, err := reservations(req).list(ctx, s, req)
+	s.countFlows(ctx, objects...)
 	return &pb.ListReservationsResponse{Reservations: objects, NextPageToken: next}, err
 }

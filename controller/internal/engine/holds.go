@@ -1,0 +1,75 @@
+package engine
+
+import (
+	"net/netip"
+	"slices"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
+)
+
+// Hold is an agent's statement of what one flow holds.
+type Hold struct {
+	ID uint64
+	ledger.Request
+	NextHop netip.Addr
+
+	state *State
+	agent *Agent
+}
+
+// decide answers some holds, but for those that must wait for a tunnel.
+func (s *State) decide(a *Agent, holds []Hold) {
+	decisions := make([]*pb.Decision, 0, len(holds))
+	for i := range holds {
+		h := &holds[i]
+		h.state, h.agent, h.Reply, h.Claim.Router = s, a, h, a.Router
+		if toward := s.Ledger.Network().RouterAt(h.NextHop); toward != nil {
+			h.Claim.Toward = toward.Name
+		}
+		answer := s.Ledger.Hold(s.Now, h.Request)
+		// A victim's notice must follow the answers that were decided before it, and precede the rest.
+		changes := s.Ledger.Drain()
+		if slices.ContainsFunc(changes, func(c ledger.Change) bool { return c.Cause != ledger.Asked }) {
+			s.send(a, slices.Clip(decisions)...)
+			decisions = decisions[len(decisions):]
+		}
+		if s.announce(changes); !answer.Waits {
+			decisions = append(decisions, h.decision(answer))
+		}
+	}
+	s.send(a, decisions...)
+}
+
+// Answer implements ledger.Reply.
+func (h *Hold) Answer(answer ledger.Answer) {
+	h.state.publish()
+	h.state.send(h.agent, h.decision(answer))
+}
+
+func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
+	switch refusal := answer.Refusal; {
+	case refusal == nil && len(h.agent.unconfirmed) > 0:
+		delete(h.agent.unconfirmed, h.Flow.Name())
+	case refusal != nil && refusal != ledger.ErrSuperseded: //nolint:errorlint // it is never wrapped
+		h.state.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String()}, refusal)
+	}
+	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}
+}
+
+// notify tells the agents that hold a flow what became of it. One that is away
+// finds out when it returns and states its claims.
+func (s *State) notify(c ledger.Change) {
+	for _, before := range c.Before.Claims() {
+		a := s.agents[before.Router]
+		if after, kept := c.After.ClaimAt(before.Router); a != nil && (!kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth) {
+			s.send(a, &pb.Decision{Flow: c.Before.Flow.Proto(), Tunnel: after.Tunnel, Refusal: RefusalProto(c.Refusal)})
+		}
+	}
+}
+
+func (s *State) send(a *Agent, decisions ...*pb.Decision) {
+	if len(decisions) > 0 {
+		s.tell(a, &pb.ConnectResponse{Decisions: decisions})
+	}
+}

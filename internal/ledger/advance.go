@@ -1,0 +1,138 @@
+package ledger
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// tendSlice is how many tunnels are looked at before requests get their turn, which takes a few milliseconds.
+const tendSlice = 128
+
+// Advance does what is due: it ends bookings, has tunnels set up, resized and
+// moved, takes flows off those that can no longer hold them, and answers requests
+// that have waited. It does a slice of a large job, and NextDeadline tells if more is left.
+func (l *Ledger) Advance(now time.Time) {
+	tunnels := l.Backbone()
+	tunnels.SetTime(now)
+	l.expire(now)
+	l.queues.expire(now)
+	// What has happened to tunnels comes first, so that they are tended with their true loads.
+	l.followTunnels(now)
+	for tunnels.Tend(tendSlice); l.followTunnels(now); {
+		tunnels.Tend(tendSlice)
+		if next, ok := tunnels.NextDeadline(); ok && !next.After(now) {
+			l.followTunnels(now)
+			return
+		}
+	}
+}
+
+// NextDeadline is when Advance next has work to do.
+func (l *Ledger) NextDeadline() (next time.Time, ok bool) {
+	next, ok = l.Backbone().NextDeadline()
+	consider := func(at time.Time) {
+		if !ok || at.Before(next) {
+			next, ok = at, true
+		}
+	}
+	if r, found := l.bookings.Min(); found {
+		consider(r.Booking.Expires)
+	}
+	if at, found := l.queues.nextDeadline(); found {
+		consider(at)
+	}
+	return next, ok
+}
+
+// followTunnels brings the pools in line with the tunnels, and reports whether there was anything to do.
+func (l *Ledger) followTunnels(now time.Time) bool {
+	shifted := l.Backbone().Shifted()
+	var cramped map[string]bool
+	for _, t := range shifted {
+		id := PoolID{Kind: OnTunnel, Name: t.Name}
+		if t.Gone { // only an empty tunnel goes
+			if p := l.books.pools[id]; p != nil && p.tunnel == t {
+				delete(l.books.pools, id)
+			}
+			continue
+		}
+		var mtu uint32
+		if p := l.books.pools[id]; p != nil {
+			mtu = p.mtu
+		}
+		p := l.books.follow(t)
+		if p.Claims > 0 && (p.Used > p.Size || p.mtu < mtu) {
+			if cramped == nil {
+				cramped = make(map[string]bool)
+			}
+			cramped[t.Name] = true
+		}
+		l.queues.stir(p)
+	}
+	if cramped != nil {
+		l.displace(cramped)
+	}
+	return l.resume(now) || len(shifted) > 0
+}
+
+// displace admits again the flows of some tunnels that have become too small for them.
+func (l *Ledger) displace(tunnels map[string]bool) {
+	var unsure []*Reservation
+	for r := range l.Reservations("") {
+		if slices.ContainsFunc(r.claims, func(c packedClaim) bool { return tunnels[c.leg.Value().tunnel] }) {
+			unsure = append(unsure, r)
+			l.books.release(r.Claims()...)
+		}
+	}
+	for _, c := range l.books.readmit(unsure) {
+		l.record(c)
+	}
+}
+
+// readmit books reservations by defending priority and then oldest first: first
+// those that fit where they are, and then those that need another tunnel, so that a
+// mover never pushes out a resident (RFC 4804 §4.9). It returns what moves or is dropped.
+func (b *books) readmit(unsure []*Reservation) (changes []Change) {
+	type ranked struct {
+		*Reservation
+		defending uint16
+	}
+	queue := make([]ranked, len(unsure))
+	for i, r := range unsure {
+		queue[i].Reservation = r
+		for _, c := range r.Claims() {
+			_, traits := b.standing(c)
+			queue[i].defending = max(queue[i].defending, traits.Defending)
+		}
+	}
+	slices.SortFunc(queue, func(x, y ranked) int {
+		return cmp.Or(cmp.Compare(y.defending, x.defending), youngestFirst(y.Reservation, x.Reservation))
+	})
+	for _, r := range slices.DeleteFunc(queue, func(r ranked) bool { return b.stay(r.Reservation) }) {
+		if claims, refusal := b.admitAll(r.Claims()); refusal != nil {
+			changes = append(changes, dropped(r.Reservation, refusal))
+		} else {
+			changes = append(changes, Change{Before: r.Reservation, After: r.with(claims), Cause: Moved})
+		}
+	}
+	return changes
+}
+
+// stay books a reservation exactly as it is, if it may and can be.
+func (b *books) stay(r *Reservation) bool {
+	held := r.Claims()
+	claims, refusal := b.admitAll(held)
+	if refusal != nil {
+		return false
+	}
+	if !slices.EqualFunc(claims, held, Claim.equal) {
+		b.release(claims...)
+		return false
+	}
+	return true
+}
+
+func dropped(r *Reservation, why *Refusal) Change {
+	return Change{Before: r, Cause: Dropped, Refusal: why}
+}
