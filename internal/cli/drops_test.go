@@ -6,29 +6,11 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/zap"
-
-	"github.com/trunkline-sdn/trunkline/internal/loopback"
-	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
 func TestGetDrops(t *testing.T) {
-	file, err := netfile.Read(twoSitesFile(t), nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	spec, err := file.Compile()
-	if err != nil {
-		t.Fatal(err)
-	}
-	system, err := loopback.Start(t.Context(), spec, t.TempDir(), "127.0.0.1:0", zap.NewNop())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer system.Close()
-	t.Setenv("TRUNKLINE_CONTROLLER", system.Address)
-	sh := shell{T: t}
+	sh, system := withAgents(t, twoSitesFile(t))
 	sh.prints("get drops -o json", "{\n  \"drops\": []\n}\n")
 	sh.fails(exitFailed, "get drops --site green", `no site "green"`)
 	sh.fails(exitFailed, "get drops --router pe9", "pe9")

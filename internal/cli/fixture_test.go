@@ -11,8 +11,11 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/loopback"
+	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
@@ -51,6 +54,30 @@ func withTwoSites(t *testing.T) shell {
 	sh, _ := withController(t)
 	sh.ok("apply -f", twoSitesFile(t))
 	return sh
+}
+
+// withAgents points the test's commands at a whole network on loopback.
+func withAgents(t *testing.T, path string) (shell, *loopback.System) {
+	t.Helper()
+	file, err := netfile.Read(path, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	spec, err := file.Compile()
+	if err != nil {
+		t.Fatal(err)
+	}
+	system, err := loopback.Start(t.Context(), spec, t.TempDir(), "127.0.0.1:0", zap.NewNop())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := system.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	t.Setenv("TRUNKLINE_CONTROLLER", system.Address)
+	return shell{T: t}, system
 }
 
 // withoutController points the test's commands at a socket that does not exist.

@@ -75,7 +75,7 @@ func run(ctx context.Context, cfg Config) (err error) {
 	return nil
 }
 
-const picture = `Starting etcd, the controller and two PE agents on loopback.
+const picture = `Starting etcd, the controller and the agents of four routers on loopback.
 
     red-a  ─┐       ┌── p1 ──┐ 1M      ┌─ red-b
             ├─ pe1 ─┤        ├── pe2 ──┤
@@ -93,7 +93,8 @@ func invite(cfg Config, system *loopback.System) {
 	).Replace(`
 It is all still running. In another terminal, try:
 
-  trunkline get tunnels @flag
+  trunkline get tunnel east @flag
+  trunkline drain router p1 --wait @flag
   trunkline get reservations @flag
   trunkline path pe1 pe2 --bandwidth 9M @flag
   trunkline reserve red-a red-b --bandwidth 500k --two-way @flag

@@ -18,16 +18,22 @@ const story = `1. The controller gives each tunnel the shortest path that is wid
      east    2 Mb/s  pe1 → p2 → pe2
      west  800 kb/s  pe2 → p1 → pe1
 
-2. Two customers with the same addresses place 80 kb/s calls by RSVP.
+2. Each head-end signals its tunnel by RSVP-TE, and the routers hand out labels.
+     east  pe1 pushes [500000], recorded route 192.0.2.37 → 192.0.2.39
+     west  pe2 pushes [500000], recorded route 192.0.2.34 → 192.0.2.32
+     Here each agent only signals, since its links are loopback sockets.
+     In the lab they forward packets too.
+
+3. Two customers with the same addresses place 80 kb/s calls by RSVP.
      red   3 calls admitted, 198.51.100.10 → 203.0.113.10
      blue  5 calls admitted, 198.51.100.10 → 203.0.113.10
      east carries 8 calls: 640 kb/s of 2 Mb/s
 
-3. Blue places one more.
+4. Blue places one more.
      refused with ResvErr 1/2: requested bandwidth unavailable, at 192.0.2.133
      because the access link to blue-b has 0 b/s free of 400 kb/s, and 80 kb/s is needed
 
-4. Two of blue's calls hang up, and their bandwidth is given back.
+5. Two of blue's calls hang up, and their bandwidth is given back.
      east carries 6 calls: 480 kb/s of 2 Mb/s
      blue tries again: admitted
      east carries 7 calls: 560 kb/s of 2 Mb/s
@@ -81,7 +87,7 @@ func TestStory(t *testing.T) {
 }
 
 func TestInterruptIsNoError(t *testing.T) {
-	for _, stopAt := range []string{"Starting", "2. Two customers", "Ctrl-C"} {
+	for _, stopAt := range []string{"Starting", "3. Two customers", "Ctrl-C"} {
 		t.Run(stopAt, func(t *testing.T) {
 			out, err := run(t, demo.Config{Listen: "127.0.0.1:0", Program: "trunkline"}, stopAt)
 			if err != nil || !strings.Contains(out, stopAt) {

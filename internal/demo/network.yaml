@@ -9,10 +9,10 @@ routers:
 
 # Each entry is both directions; each direction has the whole bandwidth.
 links:
-  - {a: pe1, b: p1, bandwidth: 1M, metric: 10, delay: 2ms}
-  - {a: p1, b: pe2, bandwidth: 1M, metric: 10, delay: 2ms}
-  - {a: pe1, b: p2, bandwidth: 10M, metric: 20, delay: 5ms}
-  - {a: p2, b: pe2, bandwidth: 10M, metric: 20, delay: 5ms}
+  - {a: pe1, b: p1, bandwidth: 1M, metric: 10, delay: 2ms, a_address: 192.0.2.32, b_address: 192.0.2.33}
+  - {a: p1, b: pe2, bandwidth: 1M, metric: 10, delay: 2ms, a_address: 192.0.2.34, b_address: 192.0.2.35}
+  - {a: pe1, b: p2, bandwidth: 10M, metric: 20, delay: 5ms, a_address: 192.0.2.36, b_address: 192.0.2.37}
+  - {a: p2, b: pe2, bandwidth: 10M, metric: 20, delay: 5ms, a_address: 192.0.2.38, b_address: 192.0.2.39}
 
 tunnels:
   - {name: east, from: pe1, to: pe2, bandwidth: 2M}

@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,7 +34,7 @@ func (s *story) tell(ctx context.Context) (err error) {
 	if s.blue, err = newCustomer(ctx, s.system, "blue"); err != nil {
 		return err
 	}
-	for _, scene := range []func(context.Context) error{s.paths, s.calls, s.refusal, s.hangUp} {
+	for _, scene := range []func(context.Context) error{s.paths, s.signaling, s.calls, s.refusal, s.hangUp} {
 		if err := scene(ctx); err != nil {
 			return err
 		}
@@ -56,10 +57,32 @@ func (s *story) paths(ctx context.Context) error {
 	return nil
 }
 
+func (s *story) signaling(ctx context.Context) error {
+	list, err := s.api().ListTunnels(ctx, &pb.ListTunnelsRequest{})
+	if err != nil {
+		return err
+	}
+	s.say("\n2. Each head-end signals its tunnel by RSVP-TE, and the routers hand out labels.")
+	for _, t := range list.GetTunnels() {
+		lsp := t.GetStatus().GetLsp()
+		if lsp.GetState() != pb.LspState_LSP_STATE_UP {
+			return fmt.Errorf("tunnel %s was not signaled: %s", t.GetName(), cmp.Or(lsp.GetError(), t.GetStatus().GetReason()))
+		}
+		s.say("     %s  %s pushes %v, recorded route %s", t.GetName(), t.GetFrom(), lsp.GetLabels(), strings.Join(lsp.GetRecordedRoute(), " → "))
+	}
+	agent, err := pb.NewAgentServiceClient(s.system.Conn).GetAgent(ctx, &pb.GetAgentRequest{Name: "pe1"})
+	if err != nil {
+		return err
+	}
+	s.say("     Here each agent only signals, since %s.", agent.GetAgent().GetStatus().GetReport().GetForwardingNote())
+	s.say("     In the lab they forward packets too.")
+	return nil
+}
+
 const redCalls, blueCalls = 3, 5
 
 func (s *story) calls(ctx context.Context) error {
-	s.say("\n2. Two customers with the same addresses place %v calls by RSVP.", callRate)
+	s.say("\n3. Two customers with the same addresses place %v calls by RSVP.", callRate)
 	for _, round := range []struct {
 		*customer
 		calls int
@@ -75,7 +98,7 @@ func (s *story) calls(ctx context.Context) error {
 }
 
 func (s *story) refusal(ctx context.Context) error {
-	s.say("\n3. Blue places one more.")
+	s.say("\n4. Blue places one more.")
 	refusal, err := s.blue.call(ctx, blueCalls)
 	if err != nil {
 		return err
@@ -93,7 +116,7 @@ func (s *story) refusal(ctx context.Context) error {
 }
 
 func (s *story) hangUp(ctx context.Context) error {
-	s.say("\n4. Two of blue's calls hang up, and their bandwidth is given back.")
+	s.say("\n5. Two of blue's calls hang up, and their bandwidth is given back.")
 	if err := errors.Join(s.blue.hangUp(0), s.blue.hangUp(1)); err != nil {
 		return err
 	}

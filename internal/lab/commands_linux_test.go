@@ -161,6 +161,9 @@ func TestLifeOfALab(t *testing.T) {
 	u.run(0, "80 kb/s", "get reservations")
 
 	u.run(1, "no process", "lab stop red-a")
+	u.run(0, "", "lab stop p2 --kill")
+	u.run(0, "", "lab start p2")
+	u.run(0, "yes", "get agent p2")
 	u.run(0, "", "lab stop pe1")
 	if pe1 := u.status().Processes[1]; pe1.State != "stopped" || pe1.PID != 0 {
 		t.Errorf("after stop: %+v", pe1)
@@ -202,6 +205,13 @@ func TestUpWarns(t *testing.T) {
 	if err != nil || !bytes.Contains(out, []byte("warning: tunnel east is down")) || !bytes.Contains(out, []byte("lab exec p1")) {
 		t.Errorf("%v: %s", err, out)
 	}
+}
+
+func TestUpLeavesARouterToOthers(t *testing.T) {
+	u := newUser(t)
+	u.run(0, "and p2 has no agent", "lab up --no-agent p2", u.file)
+	u.run(1, "a router that has an agent", "lab start p2")
+	u.run(0, "to-pe1", "lab exec p2 -- ls /sys/class/net")
 }
 
 func TestFailedUpCleansUp(t *testing.T) {

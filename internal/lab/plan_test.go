@@ -156,6 +156,8 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 		}
 		agents := map[string]*pb.AgentStatus{
 			"pe1": settled("192.0.2.2", &pb.SiteReport{Name: "hub", Up: true, Routes: 4}, &pb.SiteReport{Name: "near", Up: true, Routes: 2}),
+			"p1":  settled(""),
+			"p2":  settled(""),
 			"pe2": settled("192.0.2.1", &pb.SiteReport{Name: "far", Up: true, Routes: 3}),
 		}
 		spoil(agents["pe2"])

@@ -126,7 +126,7 @@ func Configured(router string, status *pb.AgentStatus, revision int64) error {
 // Compare returns nil if the agents, by name, have settled at a revision. It
 // names a cause before its effects: a missing agent before its peers' sessions.
 func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64) error {
-	for _, r := range slices.Concat(e.PEs) {
+	for _, r := range slices.Concat(e.PEs, e.Ps) {
 		if err := Configured(r.Name, agents[r.Name], revision); err != nil {
 			return err
 		}
