@@ -166,6 +166,9 @@ func (s *script) readOrder(tunnel, input string) *pb.TunnelOrder {
 		for label := range strings.FieldsSeq(labels) {
 			l.Labels = append(l.Labels, number(label))
 		}
+		if s.net.Tunnels[tunnel].Setup == network.External && len(l.GetLabels()) == 0 {
+			l.Link = ""
+		}
 		*map[string]**pb.LspOrder{"active": &order.Active, "next": &order.Next, "standby": &order.Standby}[words[0]] = l
 	}
 	return order

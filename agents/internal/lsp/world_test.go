@@ -228,11 +228,17 @@ func (w *world) sendOrders(r *router) {
 
 // order replaces a tunnel's order. With nil it cancels the tunnel.
 func (w *world) order(name string, order *pb.TunnelOrder) {
-	if delete(w.orders, name); order != nil {
+	t := w.net.Tunnels[name]
+	if delete(w.orders, name); order == nil {
+		order = &pb.TunnelOrder{Name: name}
+	} else {
 		order.Name, order.Id = name, uint32(1+slices.Index(sorted(w.net.Tunnels), name))
+		order.Head, order.Tail = w.net.Routers[t.From].Address.String(), w.net.Routers[t.To].Address.String()
+		order.ClassType, order.SetupPriority, order.HoldPriority = uint32(t.ClassType), uint32(t.SetupPriority), uint32(t.HoldPriority)
 		w.orders[name] = order
 	}
-	w.sendOrders(w.head(name))
+	r := w.head(name)
+	w.at(r, func() { r.node.Order([]*pb.TunnelOrder{order}, false) })
 }
 
 func (w *world) head(tunnel string) *router { return w.router(w.net.Tunnels[tunnel].From) }
