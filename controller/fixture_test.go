@@ -44,7 +44,7 @@ func start(t *testing.T) *fixture {
 	return startWith(t, controller.Config{DataDir: t.TempDir()})
 }
 
-// startTwoSites is start, with deploy/networks/two-sites.yaml applied.
+// startTwoSites is start, with deploy/networks/two-sites.yaml applied, unsignaled.
 func startTwoSites(t *testing.T) *fixture {
 	t.Helper()
 	f := start(t)
@@ -156,7 +156,17 @@ func twoSites(t *testing.T) *pb.Network {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return file.Network
+	return unsignaled(file.Network)
+}
+
+// unsignaled makes the tunnels that name no set-up external, so that they are up without a head-end.
+func unsignaled(spec *pb.Network) *pb.Network {
+	for _, t := range spec.GetTunnels() {
+		if t.GetSetup() == "" {
+			t.Setup = "external"
+		}
+	}
+	return spec
 }
 
 // parse reads all or part of a network file.
@@ -164,7 +174,7 @@ func (f *fixture) parse(text string) *pb.Network {
 	f.t.Helper()
 	file, err := netfile.Parse("test.yaml", []byte(text))
 	f.must(err)
-	return file.Network
+	return unsignaled(file.Network)
 }
 
 func (f *fixture) apply(spec *pb.Network) *pb.EditResult {

@@ -22,12 +22,13 @@ func (b *Backbone) Status(t *Tunnel) *pb.TunnelStatus {
 	s := &pb.TunnelStatus{
 		State: pb.TunnelState_TUNNEL_STATE_SIGNALING, Reason: b.Remark(t), Id: t.ID, Origin: origins[t.Origin], Resizes: t.Resizes,
 		BandwidthBps: int64(t.Size), AllocatedBps: int64(t.Load), Riders: uint32(len(t.riders)), Waiting: uint32(len(t.askers)),
+		Retrying: t.Next == nil && (t.due || !t.hopeUntil.IsZero() || t.failures < promptTries && b.now.Before(t.retryAt)),
 	}
 	l := cmp.Or(t.Active, t.Next)
 	switch {
 	case t.Open():
 		s.State = pb.TunnelState_TUNNEL_STATE_UP
-	case l == nil && !t.Alive() && t.hopeUntil.IsZero() && !t.due:
+	case l == nil && !t.Alive() && !s.Retrying:
 		s.State = pb.TunnelState_TUNNEL_STATE_DOWN
 	}
 	if l == nil {

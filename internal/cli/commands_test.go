@@ -174,9 +174,9 @@ func TestGet(t *testing.T) {
 	sh.ok("reserve blue-a blue-b --bandwidth 160k")
 	sh.contains(sh.ok("get tunnels"), "2 Mb/s     160 kb/s (8%)  1 ", "pe1 > p2 > pe2")
 	sh.prints("get routers --role pe", `
-NAME  ROLE  ADDRESS    ASN    DRAINED  DESCRIPTION
-pe1   pe    192.0.2.1  65000  -        -
-pe2   pe    192.0.2.2  65000  -        -
+NAME  ROLE  ADDRESS    ASN    DEPTH  DRAINED  DESCRIPTION
+pe1   pe    192.0.2.1  65000  0      -        -
+pe2   pe    192.0.2.2  65000  0      -        -
 `)
 	sh.contains(sh.ok("get links --router p2"), "20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s")
 	sh.prints("get sites --vpn blue --router pe2", `

@@ -96,7 +96,8 @@ func newDeleteCommand() *cobra.Command {
   ` + strings.Join(deleteKinds, ", ") + `
 Deleting settings restores their defaults. Their NAME is one of:
   ` + strings.Join(settingsNames(), ", ") + `
-Deleting a reservation gives its bandwidth back.`,
+Deleting a reservation gives its bandwidth back. A tunnel that the controller has built
+goes by itself once it is empty, or with its policy in the settings "auto".`,
 		Example: `  trunkline delete tunnel east --dry-run
   trunkline delete vpn blue --force
   trunkline delete settings mapping

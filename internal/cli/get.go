@@ -22,6 +22,7 @@ var filterFlags = []struct{ name, usage string }{
 	{"site", "only what comes from this site or claims its access link"},
 	{"tunnel", "only what claims this tunnel"},
 	{"state", "only tunnels that are up, signaling or down, or reservations that are active or partial"},
+	{"origin", "only tunnels of this origin: configured, on-demand, mesh or hierarchy"},
 	{"connected", "only agents that are connected, or with =false those that are not"},
 	{"type", "only events of this type, such as reservation-refused"},
 	{"subject", "only events about the object of this name"},
@@ -36,14 +37,18 @@ func newGetCommand() *cobra.Command {
 KIND, in the singular or plural, is one of:
   ` + strings.Join(getKinds(), ", ") + `
 The NAME of events is their subject. A tunnel that is named is shown with its LSPs,
-their labels and their recorded routes. Drops are the RSVP messages and the packets
-that each agent has discarded, counted by where they came from and why.
+their labels and their recorded routes. The ROUTE of a tunnel that rides others lists
+its links, with those of each outer tunnel in brackets. RIDERS counts the tunnels that
+ride it, and WAITING the requests that wait for it to come up or grow. Drops are the
+RSVP messages and the packets that each agent has discarded, by origin and cause.
 
 JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
-routers, links, tunnels, vpns and network is a network file, ready for apply.
+routers, links, tunnels, vpns and network is a network file, ready for apply,
+without the tunnels that the controller has built.
 With --watch, JSON is one line for each batch of changes.`,
 		Example: `  trunkline get tunnels
   trunkline get tunnel east -o json
+  trunkline get tunnels --origin on-demand --watch
   trunkline get reservations --vpn red --state partial
   trunkline get events --type reservation-refused --watch
   trunkline get drops --site red-a
@@ -165,16 +170,19 @@ func (q *query) show(ctx context.Context, c *client, out io.Writer, output forma
 		document = objects[0]
 	}
 
-	file := &pb.Network{}
+	file, written := &pb.Network{}, slices.DeleteFunc(slices.Clone(objects), isBuilt)
 	switch section := field(file, q.kind.plural()); {
 	case output == formatTable:
 		if err := q.kind.printTable(out, objects...); err != nil || q.kind != tunnelKind || q.name == "" {
 			return err
 		}
 		return printLSPs(out, objects[0].message.(*pb.Tunnel).GetStatus())
-	case output == formatYAML && section != nil && len(objects) > 0:
+	case output == formatYAML && section != nil && len(written) > 0:
+		if built := len(objects) - len(written); built > 0 {
+			printLine(out, "# without %s that the controller has built", counted(built, "tunnel"))
+		}
 		items := file.ProtoReflect().Mutable(section).List()
-		for _, o := range objects {
+		for _, o := range written {
 			items.Append(protoreflect.ValueOfMessage(o.message.ProtoReflect()))
 		}
 		return printNetworkFile(out, file)

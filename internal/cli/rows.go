@@ -13,19 +13,15 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-var routerHeader = []string{"NAME", "ROLE", "ADDRESS", "ASN", "DRAINED", "DESCRIPTION"}
+var routerHeader = []string{"NAME", "ROLE", "ADDRESS", "ASN", "DEPTH", "DRAINED", "DESCRIPTION"}
 
 func routerRow(o object) []string {
 	r := o.message.(*pb.Router)
-	asn := ""
-	if r.GetAsn() != 0 {
-		asn = fmt.Sprint(r.GetAsn())
-	}
 	drained := ""
 	if r.GetDrain() {
 		drained = "yes"
 	}
-	return []string{r.GetName(), r.GetRole(), r.GetAddress(), asn, drained, r.GetDescription()}
+	return []string{r.GetName(), r.GetRole(), r.GetAddress(), unlessZero(r.GetAsn()), fmt.Sprint(r.GetDepth()), drained, r.GetDescription()}
 }
 
 var linkHeader = []string{"NAME", "A", "B", "STATE", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS", "REASON"}
@@ -137,6 +133,13 @@ func specRate(text string) string {
 		return b.String()
 	}
 	return text
+}
+
+func unlessZero(n uint32) string {
+	if n == 0 {
+		return ""
+	}
+	return fmt.Sprint(n)
 }
 
 func valueOr(optional *uint32, fallback uint32) uint32 { return *cmp.Or(optional, &fallback) }

@@ -11,7 +11,8 @@ import (
 )
 
 var tunnelHeader = []string{
-	"NAME", "FROM", "TO", "SETUP", "CLASS", "PRIORITY", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS", "PACKETS", "BYTES", "PATH", "STANDBY", "NEXT", "REASON",
+	"NAME", "FROM", "TO", "SETUP", "CLASS", "PRIORITY", "ORIGIN", "SIZING", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS",
+	"RIDERS", "WAITING", "RESIZES", "PACKETS", "BYTES", "PATH", "STANDBY", "NEXT", "ROUTE", "REASON",
 }
 
 func tunnelRow(o object) []string {
@@ -28,11 +29,23 @@ func tunnelRow(o object) []string {
 	if size := s.GetNext().GetBandwidthBps(); next != "" && size != s.GetBandwidthBps() {
 		next += " at " + rate(size)
 	}
+	var nesting string
+	if len(s.GetRides()) > 0 { // otherwise it says no more than the path
+		nesting = s.GetRoute()
+	}
 	return []string{
 		t.GetName(), t.GetFrom(), t.GetTo(), cmp.Or(t.GetSetup(), "rsvp-te"), fmt.Sprint(t.GetClassType()), fmt.Sprintf("%d/%d", setup, valueOr(t.HoldPriority, setup)),
+		enumWord(s.GetOrigin()), cmp.Or(t.GetSizing().GetPolicy(), "fixed"),
 		enumWord(s.GetState()), rate(s.GetBandwidthBps()), share(s.GetAllocatedBps(), s.GetBandwidthBps()), fmt.Sprint(s.GetFlows()),
-		packets, bytes, route(s.GetPath()), standby, next, s.GetReason(),
+		unlessZero(s.GetRiders()), unlessZero(s.GetWaiting()), fmt.Sprint(s.GetResizes()),
+		packets, bytes, route(s.GetPath()), standby, next, nesting, s.GetReason(),
 	}
+}
+
+// isBuilt reports whether an object is a tunnel that the controller has built, which no network file can list.
+func isBuilt(o object) bool {
+	t, ok := o.message.(*pb.Tunnel)
+	return ok && t.GetStatus().GetOrigin() > pb.TunnelOrigin_TUNNEL_ORIGIN_CONFIGURED
 }
 
 // lspState calls an LSP of which the head-end has told nothing "ordered".

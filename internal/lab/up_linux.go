@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
 // downGrace is how long what runs in a lab has to clean up before it is killed.
@@ -88,23 +89,27 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 	if err := l.await(ctx, controllerAnswers); err != nil {
 		return err
 	}
-	var result *pb.EditResult
-	err := l.call(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: config.Network.Spec})
-		result = response.GetResult()
-		return err
-	})
+	revision, err := l.apply(ctx, settle.WithoutTunnels(config.Network.Spec))
 	if err != nil {
-		return fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
+		return err
 	}
 	for _, router := range p.daemons()[1:] {
 		if err := l.launch(p, router, fail); err != nil {
 			return err
 		}
 	}
+	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+		return expected.Started(ctx, conn, revision)
+	})
+	if err != nil {
+		return err
+	}
+	if revision, err = l.apply(ctx, config.Network.Spec); err != nil {
+		return err
+	}
 	var lacks []string
 	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) (err error) {
-		lacks, err = expected.Check(ctx, conn, result.GetRevision())
+		lacks, err = expected.Check(ctx, conn, revision)
 		return err
 	})
 	if err != nil {
@@ -114,6 +119,18 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 		config.Warn(warning)
 	}
 	return nil
+}
+
+func (l *Lab) apply(ctx context.Context, spec *pb.Network) (revision int64, err error) {
+	err = l.call(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec})
+		revision = response.GetResult().GetRevision()
+		return err
+	})
+	if err != nil {
+		return 0, fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
+	}
+	return revision, nil
 }
 
 // Down removes whatever exists of the lab: processes, namespaces and files.

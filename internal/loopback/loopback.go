@@ -63,7 +63,9 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 	if s.Conn, err = dial.Controller([]string{s.Address}); err != nil {
 		return err
 	}
-	if _, err = pb.NewNetworkServiceClient(s.Conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec.Spec}); err != nil {
+	api := pb.NewNetworkServiceClient(s.Conn)
+	bare, err := api.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: settle.WithoutTunnels(spec.Spec)})
+	if err != nil {
 		return err
 	}
 	if s.wiring, err = s.ports.wire(spec); err != nil {
@@ -71,6 +73,13 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 	}
 	for name := range spec.Routers {
 		s.StartAgent(name)
+	}
+	expected := expect(spec)
+	if err = await(ctx, func() error { return expected.Started(ctx, s.Conn, bare.GetResult().GetRevision()) }); err != nil {
+		return err
+	}
+	if _, err = api.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec.Spec}); err != nil {
+		return err
 	}
 	return s.Converge(ctx)
 }
@@ -159,8 +168,12 @@ func (s *System) Host(ctx context.Context, site string, config host.Config) (*ho
 // Converge waits until every agent runs the controller's network and has its
 // routes, and no tunnel is being signaled.
 func (s *System) Converge(ctx context.Context) error {
+	return await(ctx, func() error { return s.converged(ctx) })
+}
+
+func await(ctx context.Context, check func() error) error {
 	for {
-		err := s.converged(ctx)
+		err := check()
 		if err == nil {
 			return nil
 		}
@@ -181,7 +194,11 @@ func (s *System) converged(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// On loopback every PE reaches every other, whatever the links.
-	_, err = settle.Expect(spec, func(_, _ string) bool { return true }).Check(ctx, s.Conn, current.GetRevision())
+	_, err = expect(spec).Check(ctx, s.Conn, current.GetRevision())
 	return err
+}
+
+// expect has every PE reach every other, as it does on loopback whatever the links.
+func expect(spec *network.Network) *settle.Expectation {
+	return settle.Expect(spec, func(_, _ string) bool { return true })
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-// wire chooses a free port for every PE, site and end of a link.
+// wire chooses a free port for every PE, router with a depth, site and end of a link.
 func (c *portClaims) wire(spec *network.Network) (w agents.Loopback, err error) {
 	w = agents.Loopback{Routers: make(map[netip.Addr]netip.AddrPort), Sites: make(map[string]netip.AddrPort), Links: make(map[string][2]netip.AddrPort)}
 	for name := range spec.Links {
@@ -24,7 +24,7 @@ func (c *portClaims) wire(spec *network.Network) (w agents.Loopback, err error) 
 		w.Links[name] = ends
 	}
 	for _, router := range spec.Routers {
-		if router.Role != network.PE {
+		if router.Role != network.PE && router.Depth == 0 {
 			continue
 		}
 		if w.Routers[router.Address], err = c.pick(); err != nil {

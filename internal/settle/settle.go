@@ -123,9 +123,16 @@ func Configured(router string, status *pb.AgentStatus, revision int64) error {
 	return nil
 }
 
-// Compare returns nil if the agents, by name, have settled at a revision. It
-// names a cause before its effects: a missing agent before its peers' sessions.
-func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64) error {
+// Started asks a controller whether every agent runs a revision with all its interfaces. If not, it returns a Pending.
+func (e *Expectation) Started(ctx context.Context, controller grpc.ClientConnInterface, revision int64) error {
+	agents, err := listAgents(ctx, controller)
+	if err != nil {
+		return err
+	}
+	return e.started(agents, revision)
+}
+
+func (e *Expectation) started(agents map[string]*pb.AgentStatus, revision int64) error {
 	for _, r := range slices.Concat(e.PEs, e.Ps) {
 		if err := Configured(r.Name, agents[r.Name], revision); err != nil {
 			return err
@@ -133,6 +140,15 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 		if problems := agents[r.Name].GetReport().GetProblems(); len(problems) > 0 {
 			return waitingFor(r.Name, "the agent of %s reports: %s", r.Name, problems[0])
 		}
+	}
+	return nil
+}
+
+// Compare returns nil if the agents, by name, have settled at a revision. It
+// names a cause before its effects: a missing agent before its peers' sessions.
+func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64) error {
+	if err := e.started(agents, revision); err != nil {
+		return err
 	}
 	for _, pe := range e.PEs {
 		for _, peer := range e.PEs {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
@@ -26,23 +27,34 @@ func Tunnel(t *pb.Tunnel) *Shortfall {
 		return &Shortfall{t, "tunnel " + t.GetName() + " " + fmt.Sprintf(format, args...), passing}
 	}
 	s := t.GetStatus()
+	remark := strings.TrimSuffix(": "+s.GetReason(), ": ")
 	switch standby := s.GetStandby(); {
 	case s.GetNext() != nil:
-		return short(true, "is being set up anew along %s", strings.Join(s.GetNext().GetPath(), " > "))
+		return short(true, "is being set up anew along %s%s", strings.Join(s.GetNext().GetPath(), " > "), remark)
+	case s.GetRetrying(), s.GetState() == pb.TunnelState_TUNNEL_STATE_SIGNALING && len(s.GetPath()) == 0:
+		return short(true, "is about to be tried again%s", remark)
+	case s.GetState() == pb.TunnelState_TUNNEL_STATE_DOWN && s.GetOrigin() == pb.TunnelOrigin_TUNNEL_ORIGIN_ON_DEMAND:
+		return nil // It is the trace of a refused flow, and soon goes.
 	case s.GetState() == pb.TunnelState_TUNNEL_STATE_DOWN:
 		return short(false, "is down: %s", s.GetReason())
-	case s.GetLsp().GetState() == pb.LspState_LSP_STATE_FAILED:
+	case s.GetLsp().GetState() == pb.LspState_LSP_STATE_FAILED: // The controller replaces all but those that are not signaled.
 		return short(false, "has no LSP: %s", s.GetLsp().GetError())
 	case s.GetState() != pb.TunnelState_TUNNEL_STATE_UP, s.GetLsp().GetState() == pb.LspState_LSP_STATE_SIGNALING:
-		return short(true, "is being signaled along %s", strings.Join(s.GetPath(), " > "))
-	case standby.GetLsp().GetState() == pb.LspState_LSP_STATE_FAILED:
-		return short(false, "has no standby: %s", standby.GetLsp().GetError())
+		return short(true, "is being signaled along %s%s", strings.Join(s.GetPath(), " > "), remark)
 	case standby != nil && standby.GetLsp().GetState() < pb.LspState_LSP_STATE_UP:
 		return short(true, "has its standby being signaled along %s", strings.Join(standby.GetPath(), " > "))
 	case standby == nil && t.GetProtection() != "", s.GetReason() != "":
 		return short(false, "is up, but not as asked: %s", cmp.Or(s.GetReason(), "it has no standby"))
 	}
 	return nil
+}
+
+// WithoutTunnels returns what to apply while a network's agents start. Until all of them
+// run, a tunnel would take whichever way answers first, and then stay there.
+func WithoutTunnels(spec *pb.Network) *pb.Network {
+	bare := proto.CloneOf(spec)
+	bare.Tunnels, bare.Mapping, bare.Auto = nil, nil, nil // A mapping rule may name a tunnel.
+	return bare
 }
 
 // Tunnels asks a controller which of its tunnels fall short.

@@ -19,8 +19,11 @@ func TestTunnel(t *testing.T) {
 		{"", up + `next {path: ["a", "c"]}`, "true: tunnel east is being set up anew along a > c"},
 		{"link", up + `standby {path: ["a", "c"]}`, "true: tunnel east has its standby being signaled along a > c"},
 		{"", `state: TUNNEL_STATE_DOWN reason: "no path"`, "false: tunnel east is down: no path"},
-		{"", `state: TUNNEL_STATE_SIGNALING lsp {state: LSP_STATE_FAILED error: "refused"}`, "false: tunnel east has no LSP: refused"},
-		{"link", up + `standby {lsp {state: LSP_STATE_FAILED error: "cut"}}`, "false: tunnel east has no standby: cut"},
+		{"", `state: TUNNEL_STATE_UP lsp {state: LSP_STATE_FAILED error: "refused"}`, "false: tunnel east has no LSP: refused"},
+		{"", `state: TUNNEL_STATE_SIGNALING path: "a" reason: "no agent"`, "true: tunnel east is being signaled along a: no agent"},
+		{"", `state: TUNNEL_STATE_SIGNALING reason: "refused"`, "true: tunnel east is about to be tried again: refused"},
+		{"", up + `retrying: true reason: "refused"`, "true: tunnel east is about to be tried again: refused"},
+		{"", `state: TUNNEL_STATE_DOWN origin: TUNNEL_ORIGIN_ON_DEMAND`, "settled"},
 		{"link", up, "false: tunnel east is up, but not as asked: it has no standby"},
 		{"", up + `reason: "it cannot grow"`, "false: tunnel east is up, but not as asked: it cannot grow"},
 	} {

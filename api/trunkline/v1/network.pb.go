@@ -1830,7 +1830,9 @@ type TunnelStatus struct {
 	// How many requests wait for it to be set up or to grow.
 	Waiting uint32 `protobuf:"varint,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	// How often its size has changed since the controller took the lead.
-	Resizes       uint64 `protobuf:"varint,21,opt,name=resizes,proto3" json:"resizes,omitempty"`
+	Resizes uint64 `protobuf:"varint,21,opt,name=resizes,proto3" json:"resizes,omitempty"`
+	// The controller is about to try again, so that `reason` is not its last word.
+	Retrying      bool `protobuf:"varint,22,opt,name=retrying,proto3" json:"retrying,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2010,6 +2012,13 @@ func (x *TunnelStatus) GetResizes() uint64 {
 		return x.Resizes
 	}
 	return 0
+}
+
+func (x *TunnelStatus) GetRetrying() bool {
+	if x != nil {
+		return x.Retrying
+	}
+	return false
 }
 
 // RouteStatus is a path that a tunnel has booked besides the one that it runs on.
@@ -3504,7 +3513,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rexclude_links\x18\n" +
 	" \x03(\tR\fexcludeLinks\x12#\n" +
 	"\rinclude_srlgs\x18\v \x03(\rR\fincludeSrlgs\x12#\n" +
-	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xab\x05\n" +
+	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xc7\x05\n" +
 	"\fTunnelStatus\x12/\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x0e\n" +
@@ -3527,7 +3536,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05rides\x18\x12 \x03(\tR\x05rides\x12\x16\n" +
 	"\x06riders\x18\x13 \x01(\rR\x06riders\x12\x18\n" +
 	"\awaiting\x18\x14 \x01(\rR\awaiting\x12\x18\n" +
-	"\aresizes\x18\x15 \x01(\x04R\aresizes\"\x87\x01\n" +
+	"\aresizes\x18\x15 \x01(\x04R\aresizes\x12\x1a\n" +
+	"\bretrying\x18\x16 \x01(\bR\bretrying\"\x87\x01\n" +
 	"\vRouteStatus\x12\x12\n" +
 	"\x04path\x18\x01 \x03(\tR\x04path\x12\x14\n" +
 	"\x05links\x18\x02 \x03(\tR\x05links\x12#\n" +

@@ -58,6 +58,11 @@ func (s *Service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.Delete
 	if err := f.err(); err != nil {
 		return nil, err
 	}
+	if req.GetKind() == pb.Kind_KIND_TUNNEL {
+		if err := s.refuseIfBuilt(ctx, req.GetName()); err != nil {
+			return nil, err
+		}
+	}
 	options := editOptions{dryRun: req.GetDryRun(), force: req.GetForce(), expected: req.ExpectedRevision}
 	result, err := s.edit(ctx, options, func(current *pb.Network) (*network.Network, error) {
 		spec, found := network.Without(current, req.GetKind(), req.GetName())

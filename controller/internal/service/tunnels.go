@@ -2,9 +2,11 @@ package service
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"slices"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -61,6 +63,24 @@ func (s *Service) ListTunnels(ctx context.Context, req *pb.ListTunnelsRequest) (
 	objects, next, err := tunnels(req).list(ctx, s, req)
 	s.countTunnels(ctx, objects...)
 	return &pb.ListTunnelsResponse{Tunnels: objects, NextPageToken: next}, err
+}
+
+// waysOut says how each kind of tunnel that the controller builds comes to an end.
+var waysOut = map[backbone.Origin]string{
+	backbone.OnDemand: "it goes by itself once it has been empty for auto.teardown_delay. End its reservations, or remove the policy of its class type from the settings \"auto\"",
+	backbone.Meshed:   "it is a part of a mesh. Set \"create: on-demand\" in the policy of its class type in the settings \"auto\", or remove that policy",
+	backbone.Outer:    "it goes by itself after the last tunnel that rides it. To move it, drain a link or router on its path",
+}
+
+// refuseIfBuilt says what to do instead of deleting a tunnel that the network does not list.
+func (s *Service) refuseIfBuilt(ctx context.Context, name string) error {
+	_, err := ask(ctx, s, func(state *engine.State) (none struct{}, err error) {
+		if t := state.Ledger.Backbone().Tunnel(name); t != nil && t.Origin != backbone.Configured {
+			err = failure(codes.FailedPrecondition, fmt.Sprintf("the controller built tunnel %s: %s", network.Quote(name), waysOut[t.Origin]))
+		}
+		return none, err
+	})
+	return err
 }
 
 // ReoptimizeTunnels implements NetworkService.
