@@ -3,7 +3,6 @@ package signaling
 import (
 	"fmt"
 	"maps"
-	"math"
 	"os"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -25,7 +25,9 @@ type stream struct {
 }
 
 func (w *world) connect(p *pe) {
+	w.ledger.Abandon(p.name)
 	p.stream = &stream{unconfirmed: w.ledger.HeldAt(p.name)}
+	w.ledger.Backbone().SetAgent(p.name, true)
 	configure := w.configuration(p)
 	w.act(p, func() {
 		configure()
@@ -35,6 +37,7 @@ func (w *world) connect(p *pe) {
 
 func (w *world) disconnect(p *pe) {
 	p.stream = nil
+	w.ledger.Abandon(p.name)
 	p.node.Disconnected()
 }
 
@@ -73,8 +76,8 @@ func (w *world) tell(p *pe, out Output) {
 				w.ledger.Release(name, p.name)
 			}
 			p.stream.unconfirmed = nil
-			w.notify()
 		}
+		w.advance()
 	})
 }
 
@@ -83,22 +86,91 @@ func (w *world) decide(p *pe, h Hold) {
 	if toward := w.net().RouterAt(h.NextHop); toward != nil {
 		claim.Toward = toward.Name
 	}
-	hold := w.ledger.Hold
-	if h.Admitted {
-		hold = w.ledger.Restate
+	reply := &reply{w, p, p.stream, h}
+	answer := w.ledger.Hold(w.now, ledger.Request{Flow: h.Flow, Claim: claim, Admitted: h.Admitted, Reply: reply})
+	if !answer.Waits {
+		reply.Answer(answer)
+		return
 	}
-	tunnel, refusal := hold(w.now, h.Flow, claim)
-	if refusal == nil && len(p.stream.unconfirmed) > 0 {
-		delete(p.stream.unconfirmed, h.Flow.Name())
+	w.log.printf("ledger: %s waits for a tunnel", p.name)
+	w.publish()
+}
+
+// A reply takes the ledger's answer to a hold back along the stream that the hold came by.
+type reply struct {
+	w      *world
+	p      *pe
+	stream *stream
+	hold   Hold
+}
+
+func (r *reply) Answer(answer ledger.Answer) {
+	w, p, h := r.w, r.p, r.hold
+	if answer.Refusal == nil && len(r.stream.unconfirmed) > 0 {
+		delete(r.stream.unconfirmed, h.Flow.Name())
 	}
-	w.log.decision(p.name, h, tunnel, refusal)
-	w.notify()
-	w.answer(p, func() { p.node.Decide(Decision{ID: h.ID, Tunnel: tunnel, Refusal: refusalProto(refusal)}) })
+	w.log.decision(p.name, h, answer.Tunnel, answer.Refusal)
+	if w.publish(); p.stream == r.stream {
+		w.answer(p, func() {
+			p.node.Decide(Decision{ID: h.ID, Tunnel: answer.Tunnel, Refusal: refusalProto(answer.Refusal)})
+		})
+	}
+}
+
+// advance lets the ledger do what is due, with head-ends that confirm every LSP at once.
+func (w *world) advance() {
+	for tunnels := w.ledger.Backbone(); ; {
+		tunnels.SetTime(w.now)
+		w.ledger.Advance(w.now)
+		if w.publish(); len(w.unconfirmed) == 0 {
+			break
+		}
+		for _, t := range w.unconfirmed {
+			confirm(tunnels, t)
+		}
+		w.unconfirmed = nil
+	}
+	if !w.unchecked {
+		w.must(w.ledger.Check())
+	}
+}
+
+func confirm(tunnels *backbone.Backbone, t *backbone.Tunnel) {
+	if next := tunnels.Order(t, t.From).GetNext(); next != nil {
+		up := &pb.LspStatus{Id: next.GetId(), State: pb.LspState_LSP_STATE_UP}
+		tunnels.HearTunnel(t.From, &pb.TunnelReport{Name: t.Name, Carrying: next.GetId(), Lsps: []*pb.LspStatus{up}})
+	}
+}
+
+// publish tells PEs what has changed: of a tunnel before any flow that rides it, and why flows end before their tunnel goes.
+func (w *world) publish() {
+	changed := w.ledger.Backbone().Drain().Tunnels
+	for _, t := range changed {
+		if w.log.tunnel(t); !t.Gone && t.Next != nil {
+			w.unconfirmed = append(w.unconfirmed, t)
+		}
+	}
+	w.order(changed, true)
+	w.notify(w.ledger.Drain())
+	w.order(changed, false)
+}
+
+func (w *world) order(changed []*backbone.Tunnel, alive bool) {
+	for _, p := range w.pes {
+		if slices.ContainsFunc(changed, func(t *backbone.Tunnel) bool { return t.Alive() == alive && (t.From == p.name || t.To == p.name) }) {
+			up := w.tunnelsAt(p.name)
+			w.answer(p, func() { p.node.SetTunnels(up) })
+		}
+	}
+}
+
+func (w *world) tunnelsAt(router string) []Tunnel {
+	return TunnelsUp(slices.Values(w.ledger.Backbone().Orders(func(name string) bool { return name == router })[router]))
 }
 
 // notify tells PEs what the ledger has done to their flows unasked.
-func (w *world) notify() {
-	for _, c := range w.ledger.Drain() {
+func (w *world) notify(changes []ledger.Change) {
+	for _, c := range changes {
 		if c.Cause == ledger.Asked {
 			continue
 		}
@@ -111,9 +183,6 @@ func (w *world) notify() {
 				})
 			}
 		}
-	}
-	if !w.unchecked {
-		w.must(w.ledger.Check())
 	}
 }
 
@@ -139,7 +208,10 @@ func (w *world) allPools(yield func(ledger.PoolID, ledger.Pool) bool) {
 	for _, kind := range []ledger.PoolKind{ledger.FromSite, ledger.OnTunnel, ledger.ToSite} {
 		names := slices.Sorted(maps.Keys(w.net().Sites))
 		if kind == ledger.OnTunnel {
-			names = slices.Sorted(maps.Keys(w.net().Tunnels))
+			names = nil
+			for t := range w.ledger.Backbone().Tunnels("") {
+				names = append(names, t.Name)
+			}
 		}
 		for _, name := range names {
 			if id := (ledger.PoolID{Kind: kind, Name: name}); !yield(id, w.ledger.Pool(id)) {
@@ -162,45 +234,34 @@ func (w *world) pools() []string {
 
 // configuration returns what gives a PE its view of the network as that is now.
 func (w *world) configuration(p *pe) func() {
-	c, compiled := unedited.views[p.name]
-	if w.ledger.Layout() != unedited.layout {
-		c = w.view(p.name)
-	} else if !compiled {
-		c = w.view(p.name)
-		unedited.views[p.name] = c
+	net := unedited.views[p.name]
+	if net == nil || w.net() != unedited.net {
+		var err error
+		net, err = network.Compile(w.net().View(p.name))
+		w.must(err)
 	}
+	if w.net() == unedited.net {
+		unedited.views[p.name] = net
+	}
+	c := Config{Network: net, Router: net.Routers[p.name], Tunnels: w.tunnelsAt(p.name), Secure: secure}
 	return func() {
 		p.routes.SetSites(c.Router.Address, vrf.SitesOf(c.Router))
+		p.routes.SetSignaling(c.Router, net.RSVP.ControlTargets)
 		p.node.Configure(c)
 	}
 }
 
-func (w *world) view(router string) Config {
-	view := w.net().View(router)
-	net, err := network.Compile(view)
-	w.must(err)
-	for _, t := range view.GetTunnels() {
-		if placed := w.ledger.Layout().Tunnels[t.GetName()]; placed.Up() {
-			s := &pb.TunnelStatus{
-				State: pb.TunnelState_TUNNEL_STATE_UP, Id: placed.ID, Links: placed.Links, Mtu: math.MaxUint32,
-				BandwidthBps: int64(placed.Tunnel.Bandwidth), DelayUs: placed.Path.Delay.Microseconds(),
-			}
-			for _, link := range placed.Links {
-				s.Mtu = min(s.Mtu, w.net().Links[link].MTU)
-			}
-			t.Status = s
-		}
-	}
-	return Config{Network: net, Router: net.Routers[router], Tunnels: TunnelsOf(net, view.GetTunnels()), Secure: secure}
-}
-
 // apply edits the running network, by force.
 func (w *world) apply(edits ...string) {
-	w.ledger.Commit(w.ledger.Plan(w.ledger.Layout().Next(w.edit(edits), w.ledger.Busy())))
+	w.ledger.Commit(w.ledger.Plan(w.now, w.edit(edits), nil))
+	changes := w.ledger.Drain()
+	moved := func(c ledger.Change) bool { return c.Cause == ledger.Moved }
+	w.notify(slices.DeleteFunc(slices.Clone(changes), moved))
 	for _, p := range w.pes {
 		w.answer(p, w.configuration(p))
 	}
-	w.notify()
+	w.notify(slices.DeleteFunc(changes, func(c ledger.Change) bool { return !moved(c) }))
+	w.advance()
 	w.after(w.lag(), w.converge)
 }
 

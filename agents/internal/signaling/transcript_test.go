@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -159,6 +160,16 @@ func (t *transcript) decision(router string, h Hold, tunnel string, refusal *led
 		text += ": yes"
 	}
 	t.printf("ledger: %s %s", router, text)
+}
+
+func (t *transcript) tunnel(changed *backbone.Tunnel) {
+	switch {
+	case t == nil || !t.flags["tunnels"]:
+	case changed.Gone:
+		t.printf("ledger: removes tunnel %s", changed.Name)
+	case changed.Next != nil:
+		t.printf("ledger: orders tunnel %s at %v", changed.Name, changed.Next.Bandwidth)
+	}
 }
 
 func (t *transcript) notice(c ledger.Change) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -31,6 +32,8 @@ type world struct {
 	spec   map[string]any // the network file
 	ledger *ledger.Ledger
 	pes    []*pe
+	// unconfirmed are the tunnels whose head-ends have been ordered to set up an LSP.
+	unconfirmed []*backbone.Tunnel
 	// kept are the messages that CEs refresh, by the state that each is about.
 	kept map[string]*speech
 
@@ -65,9 +68,9 @@ type pe struct {
 // unedited is the network of testdata/network.yaml, and each PE's view of it.
 // To compile those is most of the work in a short test, so worlds share them.
 var unedited = struct {
-	layout *ledger.Layout
-	views  map[string]Config
-}{views: make(map[string]Config)}
+	net   *network.Network
+	views map[string]*network.Network
+}{views: make(map[string]*network.Network)}
 
 func newWorld(tb testing.TB, edits ...string) *world {
 	w := &world{
@@ -75,12 +78,15 @@ func newWorld(tb testing.TB, edits ...string) *world {
 		delays: func(_, _ string) []time.Duration { return []time.Duration{0} },
 		lag:    func() time.Duration { return 0 },
 	}
-	if unedited.layout == nil {
-		unedited.layout = ledger.NewLayout(w.edit(nil))
+	if unedited.net == nil {
+		unedited.net = w.edit(nil)
 	}
-	if w.ledger = ledger.New(unedited.layout); len(edits) > 0 {
-		w.ledger = ledger.New(ledger.NewLayout(w.edit(edits)))
+	net := unedited.net
+	if len(edits) > 0 {
+		net = w.edit(edits)
 	}
+	w.ledger = ledger.New(backbone.New(net, w.now))
+	w.advance()
 	for _, name := range []string{"pe1", "pe2", "pe3"} {
 		w.pes = append(w.pes, &pe{name: name})
 		w.start(w.pe(name))
@@ -176,6 +182,11 @@ func (w *world) wait(d time.Duration) {
 				next, due = at, p
 			}
 		}
+		at, ok := w.ledger.NextDeadline()
+		ledgerDue := ok && at.Before(next)
+		if ledgerDue {
+			next = at
+		}
 		if next.After(end) {
 			w.now = end
 			return
@@ -184,6 +195,10 @@ func (w *world) wait(d time.Duration) {
 			w.now, burst = next, 0
 		} else if burst > maxBurst {
 			w.tb.Fatalf("at %v the work never ends", w.now.Sub(dawn))
+		}
+		if ledgerDue {
+			w.advance()
+			continue
 		}
 		if due != nil {
 			w.act(due, func() {})
