@@ -8,10 +8,11 @@ import (
 func TestCheckFindsDamage(t *testing.T) {
 	tunnel := PoolID{Kind: OnTunnel, Name: "east"}
 	for want, damage := range map[string]func(*fixture){
-		"tunnel east is booked as":  func(f *fixture) { f.books.pools[tunnel].Used-- },
+		"the backbone was told":     func(f *fixture) { f.books.pools[tunnel].Used-- },
+		"tunnel east is booked as":  func(f *fixture) { f.books.pools[tunnel].Claims-- },
 		"can be preempted":          func(f *fixture) { f.books.pools[tunnel].bands = nil },
 		"would never expire":        func(f *fixture) { f.bookings.Clear() },
-		"link p1:pe1 from pe1":      func(f *fixture) { f.Layout().Link("p1:pe1", "pe1").remove(f.Layout().Tunnels["east"]) },
+		"link p1:pe1 from pe1":      func(f *fixture) { f.Backbone().Tunnel("east").Active.Bandwidth++ },
 		"from red-a has 0 b/s free": func(f *fixture) { f.Network().Sites["red-a"].Bandwidth = 0 },
 	} {
 		f := start(t, east("1M"), vpn("red", "preemption: {max_priority: 9}"))

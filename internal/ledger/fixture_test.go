@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -21,8 +22,8 @@ import (
 
 const k = units.Kbps
 
-// backbone has a short way from pe1 to pe2 through p1, and a long one through p2.
-const backbone = `
+// core has a short way from pe1 to pe2 through p1, and a long one through p2.
+const core = `
 routers:
   - {name: pe1, role: pe, address: 192.0.2.1, asn: 65000}
   - {name: pe2, role: pe, address: 192.0.2.2, asn: 65000}
@@ -75,6 +76,16 @@ func east(size string) string {
 	return "tunnels: [{name: east, from: pe1, to: pe2, bandwidth: " + size + "}]"
 }
 
+// tunnels writes tunnels from pe1 to pe2, each given as "name bandwidth" and any further fields.
+func tunnels(specs ...string) string {
+	var all []string
+	for _, spec := range specs {
+		parts := append(strings.SplitN(spec, " ", 3), "")
+		all = append(all, fmt.Sprintf("{name: %s, from: pe1, to: pe2, bandwidth: %s, %s}", parts[0], parts[1], parts[2]))
+	}
+	return "tunnels: [" + strings.Join(all, ", ") + "]"
+}
+
 type testingT interface {
 	Helper()
 	Errorf(string, ...any)
@@ -87,8 +98,8 @@ type fixture struct {
 	t       testingT
 	now     time.Time
 	journal []*journalv1.Record
-	moves   []Move   // of the last edit
-	unasked []Change // of the last step
+	moves   []*pb.TunnelMove // of the last edit
+	unasked []Change         // of the last step
 }
 
 // start applies some parts of a network file to the backbone, which has the VPNs red and blue.
@@ -97,8 +108,8 @@ func start(t testingT, parts ...string) *fixture {
 	f := &fixture{t: t, now: time.UnixMilli(1_800_000_000_000)}
 	empty, err := network.Compile(&pb.Network{})
 	f.must(err)
-	f.Ledger = New(NewLayout(empty))
-	f.apply(append([]string{backbone, vpn("red", ""), vpn("blue", "")}, parts...)...)
+	f.Ledger = New(backbone.New(empty, f.now))
+	f.apply(append([]string{core, vpn("red", ""), vpn("blue", "")}, parts...)...)
 	return f
 }
 
@@ -142,19 +153,39 @@ func (f *fixture) replace(spec *pb.Network) {
 	f.t.Helper()
 	net, err := network.Compile(spec)
 	f.must(err)
-	next := f.Layout().Next(net, f.Busy())
-	f.moves = f.Layout().Moves(next)
-	for _, m := range f.moves {
-		f.journal = append(f.journal, m.Record())
-	}
-	f.Commit(f.Plan(next))
+	plan := f.Plan(f.now, net, nil)
+	f.moves = f.Backbone().Moves(plan.Backbone)
+	f.Commit(plan)
 	f.settle()
+}
+
+// confirm plays head-ends that set up at once whatever they are ordered to, and reports whether there was any.
+func (f *fixture) confirm() bool {
+	b := f.Backbone()
+	changed := b.Drain().Tunnels
+	for _, t := range changed {
+		f.journal = append(f.journal, t.Record())
+		if next := b.Order(t, t.From).GetNext(); next != nil {
+			b.HearTunnel(t.From, &pb.TunnelReport{Name: t.Name, Carrying: next.GetId()})
+		}
+	}
+	return len(changed) > 0
 }
 
 // settle ends a step.
 func (f *fixture) settle() {
 	f.t.Helper()
-	f.now, f.unasked = f.now.Add(time.Second), nil
+	f.catchUp()
+	f.now = f.now.Add(time.Second)
+}
+
+// catchUp lets the ledger and the head-ends do all that is due.
+func (f *fixture) catchUp() {
+	f.t.Helper()
+	for f.Advance(f.now); f.confirm(); {
+		f.Advance(f.now)
+	}
+	f.unasked = nil
 	for _, c := range f.Drain() {
 		if f.journal = append(f.journal, c.Record()); c.Cause != Asked {
 			f.unasked = append(f.unasked, c)
@@ -172,7 +203,7 @@ func (f *fixture) restart() {
 	}
 	claims, routes := f.claims(), f.routes()
 	var err error
-	f.Ledger, err = replay.Ledger(f.Network())
+	f.Ledger, err = replay.Ledger(f.Network(), f.now)
 	f.must(err)
 	f.settle()
 	f.equal("claims after a restart", f.claims(), claims)
@@ -190,9 +221,10 @@ func (f *fixture) claims() map[string][]Claim {
 // routes gives the routers between each tunnel's ends, or "down".
 func (f *fixture) routes() map[string]string {
 	all := make(map[string]string)
-	for name, p := range f.Layout().Tunnels {
-		if all[name] = "down"; p.Up() {
-			all[name] = strings.Join(p.Path.Nodes[1:len(p.Path.Nodes)-1], " ")
+	for t := range f.Backbone().Tunnels("") {
+		all[t.Name] = "down"
+		if path := f.Backbone().Status(t).GetPath(); path != nil {
+			all[t.Name] = strings.Join(path[1:len(path)-1], " ")
 		}
 	}
 	return all
@@ -261,11 +293,17 @@ func (f *fixture) place(c call) (tunnel string, refusal *Refusal) {
 	f.t.Helper()
 	defer f.settle()
 	if c.ingress().To == "" {
-		if _, refusal := f.Hold(f.now, c.id(), c.egress()); refusal != nil {
+		if refusal := f.ask(c.id(), c.egress()); refusal != nil {
 			return "", refusal
 		}
 	}
-	return f.Hold(f.now, c.id(), c.ingress())
+	answer := f.Hold(f.now, Request{Flow: c.id(), Claim: c.ingress()})
+	return answer.Tunnel, answer.Refusal
+}
+
+// ask makes a request that cannot wait.
+func (f *fixture) ask(id flow.ID, c Claim) *Refusal {
+	return f.Hold(f.now, Request{Flow: id, Claim: c}).Refusal
 }
 
 // admit places calls that must succeed, and returns the tunnel of the last.
@@ -294,9 +332,11 @@ func (f *fixture) refuse(c call, reason Reason, text string) Refusal {
 func (f *fixture) book(name string, c call, twoWay bool) error {
 	f.t.Helper()
 	defer f.settle()
-	sites := f.Network().Sites
-	_, _, err := f.Book(f.now, Order{Name: name, From: sites[c.from], To: sites[c.to], TwoWay: twoWay, Bandwidth: c.bandwidth, Traits: c.traits, Lifetime: time.Minute})
-	return err
+	order := Order{Name: name, From: c.from, To: c.to, TwoWay: twoWay, Bandwidth: c.bandwidth, Traits: c.traits, Lifetime: time.Minute}
+	if refusal := f.Book(f.now, order).Refusal; refusal != nil {
+		return refusal
+	}
+	return nil
 }
 
 // fates says what the last step did unasked, to flows by their ports and to bookings by their names.

@@ -71,7 +71,7 @@ func TestFlowsFollowTheMapping(t *testing.T) {
 	f.equal("new rules", f.fates(), "1 moved to data1, 2 dropped")
 	f.apply(`tunnels: [{name: urgent, from: pe3, to: pe2, bandwidth: 1M}]`)
 	f.equal("the named tunnel goes elsewhere", f.fates(), "3 moved to data1")
-	f.apply(`tunnels: [{name: urgent, from: pe1, to: pe2, bandwidth: 1M}]`)
+	f.apply(`tunnels: [{name: urgent, from: pe1, to: pe2, bandwidth: 1M, setup: external}]`)
 	f.equal("and comes back", f.fates(), "3 moved to urgent")
 	f.apply(vpn("red", "preemption: {max_priority: 50}"))
 	f.equal("a narrower grant", f.fates(), "3 moved to data1")
@@ -84,7 +84,7 @@ tunnels:
   - {name: east, from: pe1, to: pe2, bandwidth: 1M}
   - {name: jumbo, from: pe1, to: pe2, bandwidth: 1M, constraints: {exclude_routers: [p1]}}`)
 	packets := func(port uint16, size uint32) call { return red(port, k).saying(flow.Traits{MaxPacket: size}) }
-	f.equal("the tunnel's MTU", f.Layout().Tunnels["jumbo"].MTU, uint32(3000))
+	f.equal("the tunnel's MTU", f.Backbone().Tunnel("jumbo").MTU(), uint32(3000))
 	f.equal("1500 bytes", f.admit(packets(1, 1500)), "east")
 	f.equal("3000 bytes", f.admit(packets(2, 3000)), "jumbo")
 	f.refuse(packets(3, 3001), MTU, "tunnel")
@@ -105,7 +105,7 @@ vpns:
 	c := red(1, 80*k).between("plain-a", "plain-b")
 	id := flow.ID{Style: rsvp.WildcardFilter, Session: rsvp.Session{Addr: netip.MustParseAddr("203.0.113.1"), Port: 1}}
 	for _, claim := range []Claim{c.egress(), c.ingress()} {
-		if _, refusal := f.Hold(f.now, id, claim); refusal != nil {
+		if refusal := f.ask(id, claim); refusal != nil {
 			t.Fatal(refusal)
 		}
 	}
@@ -113,8 +113,8 @@ vpns:
 	f.restart()
 	f.equal("the flow is complete", f.Reservation(id.Name()).Complete(), true)
 
-	_, refusal := f.Hold(f.now, id, red(1, k).ingress())
+	refusal := f.ask(id, red(1, k).ingress())
 	f.equal("no RD, from a VPN", refusal.Reason, NoRoute)
-	_, refusal = f.Hold(f.now, red(1, k).id(), c.ingress())
+	refusal = f.ask(red(1, k).id(), c.ingress())
 	f.equal("an RD, from the global table", refusal.Reason, NoRoute)
 }

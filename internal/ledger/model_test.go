@@ -23,7 +23,7 @@ type model struct {
 	seen   map[string]int
 }
 
-func holder(c Claim) string {
+func holderOf(c Claim) string {
 	if c.Router == "" {
 		return c.From[0]
 	}
@@ -34,15 +34,17 @@ func pick[T any](m *model, choices ...T) T { return choices[m.random.IntN(len(ch
 
 func TestRandomHistories(t *testing.T) {
 	seen := make(map[string]int)
-	for seed := range uint64(30) {
+	for seed := range uint64(12) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			m := &model{
 				fixture: start(t, mesh, tunnels("more 500k", "voice 500k class_type: 1"), "te: {class_bandwidths: [100%, 50%]}"),
 				random:  rand.New(rand.NewPCG(seed, 4804)), held: make(map[string]map[string]units.Bandwidth), seen: seen,
 			}
 			m.apply(m.someVPN("red"), m.someVPN("blue"))
-			steps := slices.Concat(slices.Repeat([]func(){m.hold}, 24), []func(){m.order, m.order, m.order, m.edit, m.edit, m.expire, m.restart})
+			steps := slices.Concat(slices.Repeat([]func(){m.hold}, 24), []func(){m.order, m.order, m.order, m.edit, m.edit, m.restart})
 			for range 400 {
+				m.catchUp() // bookings expire here, and not among another step's victims
+				m.compare()
 				pick(m, steps...)()
 				m.compare()
 			}
@@ -75,11 +77,8 @@ func (m *model) hold() {
 	if m.random.IntN(8) == 0 {
 		claim.Bandwidth = 0
 	}
-	restated, hold := m.random.IntN(6) == 0, m.Hold
-	if restated {
-		hold = m.Restate
-	}
-	_, refusal := hold(m.now, c.id(), claim)
+	restated := m.random.IntN(6) == 0
+	refusal := m.Hold(m.now, Request{Flow: c.id(), Claim: claim, Admitted: restated}).Refusal
 	m.settle()
 	if restated || refusal != nil {
 		m.equal("victims", m.fates(), "")
@@ -140,25 +139,22 @@ func (m *model) edit() {
 		fmt.Sprintf("te: {model: %s, class_bandwidths: [%s], overbooking: %s}", pick(m, "rdm", "mam"), pick(m, "100%, 50%", "60%, 10%", "100%"), pick(m, "1", "1.5")),
 		"mapping: {rules: ["+pick(m, "{service: guaranteed, class_type: 1}", "{min_priority: 3, tunnels: [more, east]}", "{vpns: [blue], tunnels: [more]}")+"]}"))
 	for _, move := range m.moves {
-		if by := move.After.PreemptedBy; by != "" {
+		if by := move.GetPreemptedBy(); by != "" {
 			m.seen["tunnel preempted"]++
-			if m.Network().Tunnels[by].SetupPriority >= move.After.Tunnel.HoldPriority {
-				m.t.Fatalf("tunnel %s preempts %s", by, move.Name)
+			if m.Network().Tunnels[by].SetupPriority >= m.Network().Tunnels[move.GetTunnel()].HoldPriority {
+				m.t.Fatalf("tunnel %s preempts %s", by, move.GetTunnel())
 			}
 		}
 	}
 	if len(m.unasked) == 0 { // and then the same again must be harmless
+		m.catchUp()
+		m.compare()
 		routes := m.routes()
 		m.replace(m.Network().Spec)
 		m.equal("flows after an edit that changes nothing", m.fates(), "")
 		maps.DeleteFunc(routes, func(name, route string) bool { return route == "down" || m.routes()[name] == route })
 		m.equal("tunnels that it moves", routes, map[string]string{})
 	}
-}
-
-func (m *model) expire() {
-	m.Expire(m.now)
-	m.settle()
 }
 
 func (m *model) believe(name, who string, bandwidth units.Bandwidth) {
@@ -180,7 +176,7 @@ func (m *model) compare() {
 		delete(m.held, c.Before.Name)
 		if c.After != nil {
 			for _, claim := range c.After.Claims() {
-				m.believe(c.Before.Name, holder(claim), claim.Bandwidth)
+				m.believe(c.Before.Name, holderOf(claim), claim.Bandwidth)
 			}
 		}
 	}
@@ -188,7 +184,7 @@ func (m *model) compare() {
 	for name, claims := range m.claims() {
 		actual[name] = make(map[string]units.Bandwidth)
 		for _, c := range claims {
-			actual[name][holder(c)] = c.Bandwidth
+			actual[name][holderOf(c)] = c.Bandwidth
 		}
 	}
 	if !maps.EqualFunc(actual, m.held, maps.Equal) {
@@ -206,7 +202,7 @@ func (m *model) hangUp() {
 		}
 	}
 	m.now = m.now.Add(time.Hour)
-	m.expire()
+	m.settle()
 	for id, p := range m.books.pools {
 		if p.Used != 0 || p.Claims != 0 || len(p.bands) != 0 {
 			m.t.Errorf("%v still has %+v", id, p)

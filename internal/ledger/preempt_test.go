@@ -87,7 +87,7 @@ func TestAdmittedFlowPreemptsNothing(t *testing.T) {
 	f := start(t, east("1M"), vpn("red", ranks))
 	f.admit(red(1, 1000*k))
 	c := red(2, k).at(9)
-	_, refusal := f.Restate(f.now, c.id(), c.ingress())
+	refusal := f.Hold(f.now, Request{Flow: c.id(), Claim: c.ingress(), Admitted: true}).Refusal
 	f.settle()
 	f.equal("the answer and the victims", []any{refusal.Reason, f.fates()}, []any{NoBandwidth, ""})
 }
@@ -151,7 +151,7 @@ func TestVictimsAreAsFewAsBruteForceFinds(t *testing.T) {
 // bruteForce returns the lowest highest priority of any set of victims that will
 // do, and the size of the smallest such set. The size is -1 if none will.
 func bruteForce(f *fixture, c call, twoWay bool) (ceiling, fewest int) {
-	b := newBooks(f.Layout())
+	b := newBooks(f.Backbone())
 	var weaker [][]Claim
 	for _, claims := range f.claims() {
 		if b.restore(claims...); claims[0].Traits.Preemption < c.traits.Preemption {

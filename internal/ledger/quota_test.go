@@ -37,7 +37,7 @@ func TestSendersAtOnePEShareTheirQuota(t *testing.T) {
 	c := call{port: 1, from: "red-a", to: "red-b", bandwidth: 100 * k, shared: true}
 	claim := c.ingress()
 	claim.From = []string{"red-a", "red-d"}
-	if _, refusal := f.Hold(f.now, c.id(), claim); refusal != nil {
+	if refusal := f.ask(c.id(), claim); refusal != nil {
 		t.Fatal(refusal)
 	}
 	f.settle()

@@ -32,7 +32,7 @@ func (c *crowd) ask(n int, priority uint16) int {
 	for _, claim := range [...]Claim{c.egress, c.ingress} {
 		claim.Traits.Preemption = priority
 		c.now = c.now.Add(100 * time.Microsecond)
-		_, _ = c.Hold(c.now, c.id, claim) // the count tells
+		c.Hold(c.now, Request{Flow: c.id, Claim: claim}) // the count tells
 	}
 	return len(c.Drain())
 }
@@ -113,10 +113,9 @@ func BenchmarkEdit(b *testing.B) {
 	for name, edit := range map[string]string{"other VPN": vpn("blue", "quota: {flows: 1}"), "own VPN": vpn("red", ranks, "bandwidth: 2T", "bandwidth: 2T")} {
 		net, err := network.Compile(c.merged(edit))
 		c.must(err)
-		next := c.Layout().Next(net, c.Busy())
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				if plan := c.Plan(next); len(plan.Changes) > 0 {
+				if plan := c.Plan(c.now, net, nil); len(plan.Changes) > 0 {
 					b.Fatal(plan.Changes[0].Refusal)
 				}
 			}
