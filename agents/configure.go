@@ -1,6 +1,7 @@
 package agents
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -55,6 +56,7 @@ func (a *agent) retire() {
 	bare.Sites, bare.Links, bare.SignalingAddress = nil, nil, netip.Addr{}
 	a.self, a.orders = &bare, nil
 	a.serve()
+	a.splice(nil, true)
 	a.flush()
 	a.sockets.want(nil, nil)
 	a.forwarding.stop()
@@ -69,11 +71,15 @@ func (a *agent) serve() {
 	a.secrets.forget()
 	if a.self.Role == network.PE {
 		a.routes.SetSites(a.self.Address, vrf.SitesOf(a.self))
-		a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
+		// Without a data plane nothing takes a label off. Peers that find no route answer by IP.
+		if a.routes.ClearSignaling(); a.forwarding.fib != nil {
+			a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
+		}
 		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: signaling.TunnelsUp(maps.Values(a.orders)), Secure: a.secrets.secure})
 		a.send() // the teardowns leave before their ports close
 	}
 	a.sockets.want(a.net, a.self)
+	a.paceSites()
 	wires := a.sockets.wires()
 	a.lsps.Configure(lsp.Config{Network: a.net, Router: a.self, Wires: wires, Security: a.secrets.secure(allLinks, a.net.MPLS.Integrity)})
 	a.forwarding.configure(a.net, a.self, wires)
@@ -81,6 +87,20 @@ func (a *agent) serve() {
 		a.setCarrier(iface, up)
 	}
 	a.carryOut(slices.Collect(maps.Values(a.orders)), true)
+}
+
+// paceSites keeps the sites' RSVP to a tenth of the slowest shaped link. What it causes
+// in the backbone is served first there, so a flood would shut out Hellos and reserved packets.
+func (a *agent) paceSites() {
+	if !a.forwarding.shape || len(a.self.Links) == 0 {
+		return
+	}
+	slowest := slices.MinFunc(a.self.Links, func(x, y *network.Link) int { return cmp.Compare(x.Bandwidth, y.Bandwidth) })
+	sites := make(map[string]bool, len(a.self.Sites))
+	for _, site := range a.self.Sites {
+		sites[site.Name] = true
+	}
+	a.inbox.Pace(sites, slowest.Bandwidth/10)
 }
 
 // order takes new orders for some tunnels.

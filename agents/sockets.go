@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -33,6 +34,8 @@ type socket struct {
 	wire lsp.Wire
 	port ports.Port // nil while it cannot be opened
 	err  error
+	// warned is when a failure to send was last logged.
+	warned time.Time
 }
 
 // wiring is all that a port is opened from. When it changes, the port is opened anew.
@@ -51,7 +54,7 @@ func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets 
 func (s *sockets) want(net *network.Network, router *network.Router) {
 	wanted := make(map[string]*socket)
 	if router != nil {
-		if router.Role == network.PE {
+		if router.Role == network.PE || router.Depth > 0 { // outer tunnels end there too
 			wanted[signaling.Core] = s.core(router)
 		}
 		for _, site := range router.Sites {
@@ -161,7 +164,9 @@ func (s *sockets) send(name string, packet rsvp.Packet) {
 	if !s.isOpen(name) {
 		return
 	}
-	if err := s.byName[name].port.Send(packet); err != nil {
+	sock := s.byName[name]
+	if err := sock.port.Send(packet); err != nil && time.Since(sock.warned) >= upkeepPeriod {
+		sock.warned = time.Now()
 		s.log.Warn("a packet was not sent", zap.String("port", describePort(name)), zap.Stringer("to", packet.Dst), zap.Error(err))
 	}
 }

@@ -29,6 +29,7 @@ type Inbox struct {
 	mu     sync.Mutex
 	queues map[string]*queue
 	turns  []*queue // those that hold packets, the next to be served first
+	pace   pace
 }
 
 type queue struct {
@@ -43,7 +44,7 @@ func New() *Inbox {
 	return &Inbox{ready: make(chan struct{}, 1), queues: make(map[string]*queue)}
 }
 
-// Ready is ready when Take has something to return.
+// Ready is ready when Take may have something to return.
 func (b *Inbox) Ready() <-chan struct{} { return b.ready }
 
 // Put queues a packet, and never blocks.
@@ -55,15 +56,15 @@ func (b *Inbox) Put(port string, packet rsvp.Packet) {
 		q = &queue{port: port}
 		b.queues[port] = q
 	}
-	if len(q.packets) >= maxPackets || q.bytes+len(packet.Payload) > maxBytes {
+	if len(q.packets) >= maxPackets || q.bytes+len(packet.Payload) > b.pace.room(port) {
 		q.dropped++
 		return
 	}
 	if len(q.packets) == 0 {
 		b.turns = append(b.turns, q)
+		b.signal()
 	}
 	q.packets, q.bytes = append(q.packets, packet), q.bytes+len(packet.Payload)
-	b.signal()
 }
 
 // Take fills items, one packet from each port in turn, and returns the part that it filled.
@@ -71,17 +72,27 @@ func (b *Inbox) Take(items []Item) []Item {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	n := 0
-	for ; n < len(items) && len(b.turns) > 0; n++ {
+	var waiting []*queue // for the pace, and they keep their turn
+	for n < len(items) && len(b.turns) > 0 {
 		q := b.turns[0]
+		if !b.pace.allows(q.port, q.packets[0]) {
+			waiting, b.turns = append(waiting, q), b.turns[1:]
+			continue
+		}
 		items[n] = Item{q.port, q.packets[0]}
 		q.packets[0] = rsvp.Packet{}
 		q.packets, q.bytes = q.packets[1:], q.bytes-len(items[n].Packet.Payload)
 		if b.turns = b.turns[1:]; len(q.packets) > 0 {
 			b.turns = append(b.turns, q)
 		}
+		n++
 	}
 	if len(b.turns) > 0 {
 		b.signal()
+	}
+	if len(waiting) > 0 {
+		b.turns = append(waiting, b.turns...)
+		b.pace.wake(b.signal)
 	}
 	return items[:n]
 }
