@@ -117,6 +117,9 @@ func (b *Backbone) SetAgent(router string, connected bool) {
 	}
 }
 
+// HasAgent reports whether a router's agent is connected.
+func (b *Backbone) HasAgent(router string) bool { return b.agents[router] }
+
 // Drain returns and forgets what has changed.
 func (b *Backbone) Drain() Changes {
 	changes := b.changes

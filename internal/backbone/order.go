@@ -11,7 +11,7 @@ func (b *Backbone) Order(t *Tunnel, router string) *pb.TunnelOrder {
 		return &pb.TunnelOrder{Name: t.Name}
 	}
 	order := &pb.TunnelOrder{
-		Name: t.Name, Id: t.ID, Up: t.Alive(), Outer: t.Origin == Outer, Automatic: t.Origin != Configured,
+		Name: t.Name, Id: t.ID, Up: t.Alive(), Outer: t.Origin == Outer, Automatic: t.Origin != Configured, Delegate: t.Delegate,
 		Head: b.Network.Routers[t.From].Address.String(), Tail: b.Network.Routers[t.To].Address.String(),
 		ClassType: uint32(t.ClassType), SetupPriority: uint32(t.SetupPriority), HoldPriority: uint32(t.HoldPriority),
 	}

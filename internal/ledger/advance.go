@@ -53,6 +53,7 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 		id := PoolID{Kind: OnTunnel, Name: t.Name}
 		if t.Gone { // only an empty tunnel goes
 			if p := l.books.pools[id]; p != nil && p.tunnel == t {
+				l.foreclose(t.Name)
 				delete(l.books.pools, id)
 			}
 			continue
@@ -62,6 +63,9 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 			mtu = p.mtu
 		}
 		p := l.books.follow(t)
+		if p.Used > p.Size {
+			l.foreclose(t.Name)
+		}
 		if p.Claims > 0 && (p.Used > p.Size || p.mtu < mtu) {
 			if cramped == nil {
 				cramped = make(map[string]bool)

@@ -16,6 +16,7 @@ type books struct {
 	backbone *backbone.Backbone
 	pools    map[PoolID]*pool
 	sites    map[string]*account
+	loans    map[Way]*Loan
 	// foreign is the highest priority with which any VPN may preempt another's flows.
 	foreign uint16
 	// contested is false if no flow could ever preempt another.
@@ -30,7 +31,7 @@ type account struct {
 }
 
 func newBooks(tunnels *backbone.Backbone) *books {
-	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), sites: make(map[string]*account, len(tunnels.Network.Sites))}
+	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
 	for _, vpn := range tunnels.Network.VPNs {
 		if vpn.Preemption.OtherVPNs {
 			b.foreign = max(b.foreign, vpn.Preemption.Max)

@@ -28,12 +28,17 @@ func (l *Ledger) Check() error {
 	if bookings != l.bookings.Len() {
 		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.bookings.Len(), bookings)
 	}
+	for _, loan := range l.Loans(nil) {
+		if loan.Bandwidth < 0 || loan.Flows < 0 || !fresh.relend(loan) {
+			return fmt.Errorf("there is no room for the loan %+v", *loan)
+		}
+	}
 	for id, want := range fresh.pools {
 		got := l.books.pools[id]
 		if got.tunnel != nil && (got.tunnel != want.tunnel || got.tunnel.Load != got.Used) {
 			return fmt.Errorf("%v holds %v, but the backbone was told %v", id, got.Used, want.tunnel.Load)
 		}
-		if got.Pool != want.Pool {
+		if got.Pool != want.Pool || got.maxClaims != want.maxClaims {
 			return fmt.Errorf("%v is booked as %+v, but its claims make %+v", id, got.Pool, want.Pool)
 		}
 		if !slices.EqualFunc(got.bands, want.bands, (*band).equal) {

@@ -19,6 +19,8 @@ type Plan struct {
 	Backbone *backbone.Backbone
 	// Changes lists the reservations that would move or be dropped.
 	Changes []Change
+	// Foreclosed lists the loans that there would be no room for.
+	Foreclosed []Way
 }
 
 // Plan tries an edited network, and changes nothing. The tunnels that pass the
@@ -27,11 +29,12 @@ type Plan struct {
 func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbone.Tunnel) bool) *Plan {
 	next := l.Backbone().Next(net, now, optimize)
 	p := &Plan{books: newBooks(next), Backbone: next}
+	defer p.relend(l)
 	touched := l.touchedBy(p.books)
 	if touched == nil {
 		for id, pool := range p.books.pools {
 			was := l.Pool(id)
-			pool.Used, pool.Claims = was.Used, was.Claims
+			pool.Used, pool.Claims = was.Used-was.Lent, was.Claims
 		}
 		return p
 	}
@@ -48,6 +51,15 @@ func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbo
 	p.Changes = append(p.Changes, p.books.readmit(unsure)...)
 	slices.SortFunc(p.Changes, func(a, b Change) int { return strings.Compare(a.Before.Name, b.Before.Name) })
 	return p
+}
+
+// relend comes last: a flow matters more than room for one.
+func (p *Plan) relend(l *Ledger) {
+	for _, loan := range l.Loans(nil) {
+		if !p.books.relend(loan) {
+			p.Foreclosed = append(p.Foreclosed, loan.Way)
+		}
+	}
 }
 
 // Commit carries out a plan.
@@ -67,6 +79,10 @@ func (l *Ledger) Commit(p *Plan) {
 			l.books.rank(r)
 		}
 	}
+	for _, w := range p.Foreclosed {
+		l.noteLoan(&Loan{Way: w, Ended: true})
+	}
+	l.loanChanges.Recalls = append(l.loanChanges.Recalls, p.Foreclosed...)
 	l.books.tellAllLoads()
 	l.queues.restart()
 }

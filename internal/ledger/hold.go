@@ -10,7 +10,7 @@ import (
 type Request struct {
 	Flow  flow.ID
 	Claim Claim // a bandwidth of zero releases it
-	// Admitted means that the flow had this before and only says so again. It preempts nothing.
+	// Admitted means that the flow has this already, on Claim.Tunnel if it names one. It preempts nothing.
 	Admitted bool
 	// Reply, unless nil, lets the request wait for a tunnel to be set up or to grow.
 	Reply Reply
@@ -22,6 +22,11 @@ type Request struct {
 func (l *Ledger) Hold(now time.Time, req Request) Answer {
 	name := req.Flow.Name()
 	l.supersede(holder{name, req.Claim.Router})
+	if len(l.books.loans) > 0 && (req.Admitted || req.Claim.Bandwidth == 0) {
+		if answer, lent := l.holdOnLoan(now, name, req); lent {
+			return answer
+		}
+	}
 	if req.Claim.Bandwidth == 0 {
 		l.Release(name, req.Claim.Router)
 		return Answer{}

@@ -23,6 +23,7 @@ type Ledger struct {
 	reservations *btree.BTreeG[*Reservation] // by name
 	bookings     *btree.BTreeG[*Reservation] // those that expire, soonest first
 	queues       queues
+	loanChanges  LoanChanges
 	changes      []Change
 }
 

@@ -47,7 +47,9 @@ func (id PoolID) String() string {
 // Pool is bandwidth that can be claimed.
 type Pool struct {
 	Size, Used units.Bandwidth
-	Claims     int
+	// Lent is the part of Used that agents have idle.
+	Lent   units.Bandwidth
+	Claims int
 }
 
 // Free is what is left.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 const (
@@ -86,7 +88,13 @@ func (l *Ledger) enqueue(w *waiter, asks []ask) {
 	w.asks = asks
 	for _, a := range asks {
 		a.pool.queue = append(a.pool.queue, w)
-		l.Backbone().Ask(a.pool.tunnel, a.more)
+		l.ask(a.pool, a.more)
+	}
+}
+
+func (l *Ledger) ask(p *pool, more units.Bandwidth) {
+	if p.tunnel != nil {
+		l.Backbone().Ask(p.tunnel, more)
 	}
 }
 
@@ -105,7 +113,7 @@ func (l *Ledger) supersede(h holder) {
 	}
 	for _, a := range w.asks {
 		a.pool.queue = slices.DeleteFunc(a.pool.queue, func(other *waiter) bool { return other == w })
-		l.Backbone().Ask(a.pool.tunnel, -a.more)
+		l.ask(a.pool, -a.more)
 		if a.pool.Free() > 0 { // those behind it may fit
 			l.queues.stir(a.pool)
 		}
@@ -162,7 +170,7 @@ func (l *Ledger) resume(now time.Time) bool {
 	for i := 0; i < len(all); i++ {
 		for _, a := range all[i].asks {
 			all, a.pool.queue = append(all, a.pool.queue...), nil
-			l.Backbone().Ask(a.pool.tunnel, -a.more)
+			l.ask(a.pool, -a.more)
 		}
 		all[i].asks = nil
 	}

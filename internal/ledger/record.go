@@ -50,12 +50,14 @@ func storedTraits(t flow.Traits) *pb.Traits {
 type Replay struct {
 	reservations map[string]*Reservation
 	tunnels      map[string]*journalv1.Tunnel
+	loans        map[Way]*Loan
 }
 
 // Add takes the journal's next record.
 func (p *Replay) Add(record *journalv1.Record) error {
 	if p.reservations == nil {
 		p.reservations, p.tunnels = make(map[string]*Reservation), make(map[string]*journalv1.Tunnel)
+		p.loans = make(map[Way]*Loan)
 	}
 	switch state := record.GetState().(type) {
 	case *journalv1.Record_Tunnel:
@@ -63,6 +65,12 @@ func (p *Replay) Add(record *journalv1.Record) error {
 			delete(p.tunnels, t.GetName())
 		} else {
 			p.tunnels[t.GetName()] = t
+		}
+	case *journalv1.Record_Loan:
+		stored := state.Loan
+		w := Way{stored.GetRouter(), stored.GetFromSite(), stored.GetTunnel(), stored.GetToSite()}
+		if p.loans[w] = (&Loan{Way: w, Bandwidth: units.Bandwidth(stored.GetBandwidthBps()), Flows: int(stored.GetFlows())}); stored.GetEnded() {
+			delete(p.loans, w)
 		}
 	case *journalv1.Record_Reservation:
 		if len(state.Reservation.GetClaims()) == 0 {
@@ -123,6 +131,11 @@ func (p *Replay) Ledger(net *network.Network, now time.Time) (*Ledger, error) {
 		}
 		l.books.rank(r)
 		l.index(r)
+	}
+	for w, loan := range p.loans {
+		if loan.Bandwidth < 0 || !l.books.relend(loan) {
+			return nil, fmt.Errorf("the loan %+v does not fit the network", w)
+		}
 	}
 	l.books.tellAllLoads()
 	return l, nil

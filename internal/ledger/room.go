@@ -20,13 +20,13 @@ type demand struct {
 	deadline   time.Time // until when it can wait; zero if it cannot
 }
 
-// An ask is what a request that waits would add to one tunnel.
+// An ask is what a request that waits would add to one tunnel, or a pool in which it waits for loans to come back.
 type ask struct {
 	pool *pool
 	more units.Bandwidth
 }
 
-// makeRoom returns one of three things: what tunnels must be asked for, which
+// makeRoom returns one of three things: what tunnels or agents must be asked for, which
 // comes first since it harms no one; the claims, booked in the place of weaker
 // ones; or the refusal, with whatever it has learned of the cause.
 func (l *Ledger) makeRoom(d demand, refusal *Refusal) ([]Claim, []ask, *Refusal) {
@@ -36,6 +36,9 @@ func (l *Ledger) makeRoom(d demand, refusal *Refusal) ([]Claim, []ask, *Refusal)
 			return nil, asks, nil
 		}
 		refusal = why
+	}
+	if !d.deadline.IsZero() && refusal.forRoom() && l.recall(refusal) {
+		return nil, []ask{{pool: l.books.pools[refusal.Pool]}}, nil
 	}
 	if d.mayPreempt && refusal.forRoom() {
 		if claims := l.preempt(d.own, d.claims); claims != nil {

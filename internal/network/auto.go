@@ -127,7 +127,7 @@ func (c *compiler) meshSize() (pairs int) {
 func (c *compiler) checkPolicy(p place, spec *pb.TunnelPolicy) *Policy {
 	t := &Tunnel{Spec: &pb.Tunnel{
 		Bandwidth: spec.Bandwidth, Setup: spec.Setup, Constraints: spec.Constraints, ClassType: spec.ClassType,
-		SetupPriority: spec.SetupPriority, HoldPriority: spec.HoldPriority, Protection: spec.Protection, Sizing: spec.Sizing,
+		SetupPriority: spec.SetupPriority, HoldPriority: spec.HoldPriority, Protection: spec.Protection, Sizing: spec.Sizing, Delegate: spec.Delegate,
 	}}
 	p.terms(t, true)
 	spec.Bandwidth, spec.Setup, spec.Protection = t.Spec.Bandwidth, t.Spec.Setup, t.Spec.Protection

@@ -106,6 +106,8 @@ type Tunnel struct {
 	// Labels are what the head-end of an external tunnel pushes.
 	Labels     []rsvp.Label
 	Protection Protection
+	// Delegate lets the head-end admit flows out of a share.
+	Delegate bool
 	// Request asks the network's Graph for the tunnel's path, and lacks only the bandwidth.
 	Request pce.Request
 }
@@ -145,6 +147,8 @@ type Site struct {
 	Limits    Limits // those in force, whether they come from the site or the network
 	Proxy     Proxy
 	Integrity Integrity
+	// Delegate lets the PE admit flows out of a share.
+	Delegate bool
 	// Transparent means that the PE speaks no RSVP with the site (RFC 6016 §6).
 	Transparent bool
 	// SignalingAddress, if it has one, is the PE's address in the customer's VPN.

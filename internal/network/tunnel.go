@@ -59,6 +59,7 @@ func (c *compiler) checkTunnels() {
 func (p place) terms(t *Tunnel, elastic bool) {
 	spec := t.Spec
 	t.Sizing = p.sizing(spec.Sizing, &spec.Bandwidth, elastic)
+	t.Delegate = spec.Delegate
 	p.setup(t)
 	t.ClassType = uint8(p.number("class_type", &spec.ClassType, 0, 0, ClassTypes-1))
 	t.SetupPriority = uint8(p.number("setup_priority", spec.SetupPriority, WeakestPriority, 0, WeakestPriority))

@@ -117,11 +117,11 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 	s.Limits = p.limits("limits", spec.Limits, c.siteLimits)
 	s.Proxy = p.proxy(spec.Proxy)
 	s.Integrity = p.integrity(spec.Integrity)
-	s.Transparent = spec.Rsvp != nil && !spec.GetRsvp()
+	s.Delegate, s.Transparent = spec.Delegate, spec.Rsvp != nil && !spec.GetRsvp()
 	p.siteSignaling(s)
 	p.shared(spec.ProtoReflect())
-	if s.Transparent && (spec.Proxy != nil || spec.Integrity != nil || spec.Limits != nil || spec.SignalingAddress != "") {
-		p.fault("rsvp", "with \"rsvp: false\" its proxy, integrity, limits and signaling_address would have no effect: remove them, or turn RSVP on")
+	if s.Transparent && (spec.Proxy != nil || spec.Integrity != nil || spec.Limits != nil || spec.SignalingAddress != "" || spec.Delegate) {
+		p.fault("rsvp", "with \"rsvp: false\" its proxy, integrity, limits, signaling_address and delegate would have no effect: remove them, or turn RSVP on")
 	}
 
 	if !repeated {

@@ -195,8 +195,14 @@ type Hold struct {
 	NextHop string `protobuf:"bytes,6,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
 	// What the flow says of itself. The controller clamps its priorities.
 	Traits *Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
-	// The flow was admitted before and only states so again, so it preempts nothing.
-	Admitted      bool `protobuf:"varint,8,opt,name=admitted,proto3" json:"admitted,omitempty"`
+	// The flow has this already, so it preempts nothing. What it adds comes out of the share of
+	// its sites and tunnel, if there is one, and what any flow gives up goes back to that share.
+	Admitted bool `protobuf:"varint,8,opt,name=admitted,proto3" json:"admitted,omitempty"`
+	// The tunnel that an admitted flow is on.
+	Tunnel string `protobuf:"bytes,9,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	// In place of all the above but `id`: what a share is to have idle, once the holds before
+	// this one are counted. Nothing ends it. After `synced`, so does not having stated it.
+	Share         *Share `protobuf:"bytes,10,opt,name=share,proto3" json:"share,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -287,6 +293,102 @@ func (x *Hold) GetAdmitted() bool {
 	return false
 }
 
+func (x *Hold) GetTunnel() string {
+	if x != nil {
+		return x.Tunnel
+	}
+	return ""
+}
+
+func (x *Hold) GetShare() *Share {
+	if x != nil {
+		return x.Share
+	}
+	return nil
+}
+
+// Share is the idle part of what a PE's agent may admit without asking, for the flows that are alike in these sites and tunnel.
+type Share struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sending site, if it is on this PE.
+	FromSite string `protobuf:"bytes,1,opt,name=from_site,json=fromSite,proto3" json:"from_site,omitempty"`
+	// The tunnel, if they ride one from this PE.
+	Tunnel string `protobuf:"bytes,2,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	// The receiving site, if it is on this PE.
+	ToSite string `protobuf:"bytes,3,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// The bandwidth, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,4,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// The number of flows.
+	Flows         uint32 `protobuf:"varint,5,opt,name=flows,proto3" json:"flows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Share) Reset() {
+	*x = Share{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Share) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Share) ProtoMessage() {}
+
+func (x *Share) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Share.ProtoReflect.Descriptor instead.
+func (*Share) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Share) GetFromSite() string {
+	if x != nil {
+		return x.FromSite
+	}
+	return ""
+}
+
+func (x *Share) GetTunnel() string {
+	if x != nil {
+		return x.Tunnel
+	}
+	return ""
+}
+
+func (x *Share) GetToSite() string {
+	if x != nil {
+		return x.ToSite
+	}
+	return ""
+}
+
+func (x *Share) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *Share) GetFlows() uint32 {
+	if x != nil {
+		return x.Flows
+	}
+	return 0
+}
+
 // ConnectResponse is what the controller says. Its fields take effect in the order given here.
 type ConnectResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -306,7 +408,7 @@ type ConnectResponse struct {
 
 func (x *ConnectResponse) Reset() {
 	*x = ConnectResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -318,7 +420,7 @@ func (x *ConnectResponse) String() string {
 func (*ConnectResponse) ProtoMessage() {}
 
 func (x *ConnectResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -331,7 +433,7 @@ func (x *ConnectResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConnectResponse.ProtoReflect.Descriptor instead.
 func (*ConnectResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ConnectResponse) GetConfig() *AgentConfig {
@@ -384,7 +486,7 @@ type CounterQuery struct {
 
 func (x *CounterQuery) Reset() {
 	*x = CounterQuery{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -396,7 +498,7 @@ func (x *CounterQuery) String() string {
 func (*CounterQuery) ProtoMessage() {}
 
 func (x *CounterQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -409,7 +511,7 @@ func (x *CounterQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterQuery.ProtoReflect.Descriptor instead.
 func (*CounterQuery) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CounterQuery) GetId() uint64 {
@@ -448,7 +550,7 @@ type CounterAnswer struct {
 
 func (x *CounterAnswer) Reset() {
 	*x = CounterAnswer{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -460,7 +562,7 @@ func (x *CounterAnswer) String() string {
 func (*CounterAnswer) ProtoMessage() {}
 
 func (x *CounterAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -473,7 +575,7 @@ func (x *CounterAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterAnswer.ProtoReflect.Descriptor instead.
 func (*CounterAnswer) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CounterAnswer) GetId() uint64 {
@@ -511,7 +613,7 @@ type AgentConfig struct {
 
 func (x *AgentConfig) Reset() {
 	*x = AgentConfig{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -523,7 +625,7 @@ func (x *AgentConfig) String() string {
 func (*AgentConfig) ProtoMessage() {}
 
 func (x *AgentConfig) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -536,7 +638,7 @@ func (x *AgentConfig) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentConfig.ProtoReflect.Descriptor instead.
 func (*AgentConfig) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *AgentConfig) GetRevision() int64 {
@@ -564,14 +666,17 @@ type Decision struct {
 	// The tunnel that the flow is now on.
 	Tunnel string `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
 	// The flow that a notice is about.
-	Flow          *Flow `protobuf:"bytes,4,opt,name=flow,proto3" json:"flow,omitempty"`
+	Flow *Flow `protobuf:"bytes,4,opt,name=flow,proto3" json:"flow,omitempty"`
+	// In place of a flow: what a share had idle after the hold, which may be less than was asked.
+	// In a notice, the controller wants the share back.
+	Share         *Share `protobuf:"bytes,5,opt,name=share,proto3" json:"share,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Decision) Reset() {
 	*x = Decision{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -583,7 +688,7 @@ func (x *Decision) String() string {
 func (*Decision) ProtoMessage() {}
 
 func (x *Decision) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -596,7 +701,7 @@ func (x *Decision) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decision.ProtoReflect.Descriptor instead.
 func (*Decision) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Decision) GetId() uint64 {
@@ -623,6 +728,13 @@ func (x *Decision) GetTunnel() string {
 func (x *Decision) GetFlow() *Flow {
 	if x != nil {
 		return x.Flow
+	}
+	return nil
+}
+
+func (x *Decision) GetShare() *Share {
+	if x != nil {
+		return x.Share
 	}
 	return nil
 }
@@ -654,7 +766,7 @@ type AgentReport struct {
 
 func (x *AgentReport) Reset() {
 	*x = AgentReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -666,7 +778,7 @@ func (x *AgentReport) String() string {
 func (*AgentReport) ProtoMessage() {}
 
 func (x *AgentReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -679,7 +791,7 @@ func (x *AgentReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentReport.ProtoReflect.Descriptor instead.
 func (*AgentReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AgentReport) GetRevision() int64 {
@@ -758,7 +870,7 @@ type BgpPeerReport struct {
 
 func (x *BgpPeerReport) Reset() {
 	*x = BgpPeerReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -770,7 +882,7 @@ func (x *BgpPeerReport) String() string {
 func (*BgpPeerReport) ProtoMessage() {}
 
 func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -783,7 +895,7 @@ func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpPeerReport.ProtoReflect.Descriptor instead.
 func (*BgpPeerReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *BgpPeerReport) GetAddress() string {
@@ -817,7 +929,7 @@ type SiteReport struct {
 
 func (x *SiteReport) Reset() {
 	*x = SiteReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +941,7 @@ func (x *SiteReport) String() string {
 func (*SiteReport) ProtoMessage() {}
 
 func (x *SiteReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +954,7 @@ func (x *SiteReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteReport.ProtoReflect.Descriptor instead.
 func (*SiteReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SiteReport) GetName() string {
@@ -886,7 +998,7 @@ type Agent struct {
 
 func (x *Agent) Reset() {
 	*x = Agent{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -898,7 +1010,7 @@ func (x *Agent) String() string {
 func (*Agent) ProtoMessage() {}
 
 func (x *Agent) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -911,7 +1023,7 @@ func (x *Agent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agent.ProtoReflect.Descriptor instead.
 func (*Agent) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Agent) GetName() string {
@@ -945,7 +1057,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1069,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1082,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *AgentStatus) GetConnected() bool {
@@ -1012,7 +1124,7 @@ type GetAgentRequest struct {
 
 func (x *GetAgentRequest) Reset() {
 	*x = GetAgentRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1136,7 @@ func (x *GetAgentRequest) String() string {
 func (*GetAgentRequest) ProtoMessage() {}
 
 func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1149,7 @@ func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentRequest.ProtoReflect.Descriptor instead.
 func (*GetAgentRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetAgentRequest) GetName() string {
@@ -1058,7 +1170,7 @@ type GetAgentResponse struct {
 
 func (x *GetAgentResponse) Reset() {
 	*x = GetAgentResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1070,7 +1182,7 @@ func (x *GetAgentResponse) String() string {
 func (*GetAgentResponse) ProtoMessage() {}
 
 func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1083,7 +1195,7 @@ func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentResponse.ProtoReflect.Descriptor instead.
 func (*GetAgentResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetAgentResponse) GetAgent() *Agent {
@@ -1108,7 +1220,7 @@ type ListAgentsRequest struct {
 
 func (x *ListAgentsRequest) Reset() {
 	*x = ListAgentsRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1120,7 +1232,7 @@ func (x *ListAgentsRequest) String() string {
 func (*ListAgentsRequest) ProtoMessage() {}
 
 func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1133,7 +1245,7 @@ func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsRequest.ProtoReflect.Descriptor instead.
 func (*ListAgentsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ListAgentsRequest) GetPageSize() int32 {
@@ -1170,7 +1282,7 @@ type ListAgentsResponse struct {
 
 func (x *ListAgentsResponse) Reset() {
 	*x = ListAgentsResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1182,7 +1294,7 @@ func (x *ListAgentsResponse) String() string {
 func (*ListAgentsResponse) ProtoMessage() {}
 
 func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1195,7 +1307,7 @@ func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsResponse.ProtoReflect.Descriptor instead.
 func (*ListAgentsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListAgentsResponse) GetAgents() []*Agent {
@@ -1227,7 +1339,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\asplices\x18\a \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\tR\aversion\"\x80\x02\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\"\xc3\x02\n" +
 	"\x04Hold\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12&\n" +
 	"\x04flow\x18\x02 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12#\n" +
@@ -1237,7 +1349,16 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\ato_site\x18\x05 \x01(\tR\x06toSite\x12\x19\n" +
 	"\bnext_hop\x18\x06 \x01(\tR\anextHop\x12,\n" +
 	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\x12\x1a\n" +
-	"\badmitted\x18\b \x01(\bR\badmitted\"\x97\x02\n" +
+	"\badmitted\x18\b \x01(\bR\badmitted\x12\x16\n" +
+	"\x06tunnel\x18\t \x01(\tR\x06tunnel\x12)\n" +
+	"\x05share\x18\n" +
+	" \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\x90\x01\n" +
+	"\x05Share\x12\x1b\n" +
+	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x16\n" +
+	"\x06tunnel\x18\x02 \x01(\tR\x06tunnel\x12\x17\n" +
+	"\ato_site\x18\x03 \x01(\tR\x06toSite\x12#\n" +
+	"\rbandwidth_bps\x18\x04 \x01(\x03R\fbandwidthBps\x12\x14\n" +
+	"\x05flows\x18\x05 \x01(\rR\x05flows\"\x97\x02\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x123\n" +
 	"\atunnels\x18\x02 \x03(\v2\x19.trunkline.v1.TunnelOrderR\atunnels\x124\n" +
@@ -1261,12 +1382,13 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\"Z\n" +
 	"\vAgentConfig\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12/\n" +
-	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\x8b\x01\n" +
+	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\xb6\x01\n" +
 	"\bDecision\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
-	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\"\xad\x04\n" +
+	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12)\n" +
+	"\x05share\x18\x05 \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\xad\x04\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
@@ -1339,86 +1461,89 @@ func file_trunkline_v1_agent_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_agent_proto_rawDescData
 }
 
-var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_trunkline_v1_agent_proto_goTypes = []any{
 	(*ConnectRequest)(nil),        // 0: trunkline.v1.ConnectRequest
 	(*Hello)(nil),                 // 1: trunkline.v1.Hello
 	(*Hold)(nil),                  // 2: trunkline.v1.Hold
-	(*ConnectResponse)(nil),       // 3: trunkline.v1.ConnectResponse
-	(*CounterQuery)(nil),          // 4: trunkline.v1.CounterQuery
-	(*CounterAnswer)(nil),         // 5: trunkline.v1.CounterAnswer
-	(*AgentConfig)(nil),           // 6: trunkline.v1.AgentConfig
-	(*Decision)(nil),              // 7: trunkline.v1.Decision
-	(*AgentReport)(nil),           // 8: trunkline.v1.AgentReport
-	(*BgpPeerReport)(nil),         // 9: trunkline.v1.BgpPeerReport
-	(*SiteReport)(nil),            // 10: trunkline.v1.SiteReport
-	(*Agent)(nil),                 // 11: trunkline.v1.Agent
-	(*AgentStatus)(nil),           // 12: trunkline.v1.AgentStatus
-	(*GetAgentRequest)(nil),       // 13: trunkline.v1.GetAgentRequest
-	(*GetAgentResponse)(nil),      // 14: trunkline.v1.GetAgentResponse
-	(*ListAgentsRequest)(nil),     // 15: trunkline.v1.ListAgentsRequest
-	(*ListAgentsResponse)(nil),    // 16: trunkline.v1.ListAgentsResponse
-	nil,                           // 17: trunkline.v1.CounterAnswer.TunnelsEntry
-	nil,                           // 18: trunkline.v1.CounterAnswer.FlowsEntry
-	nil,                           // 19: trunkline.v1.AgentReport.DropsEntry
-	nil,                           // 20: trunkline.v1.AgentReport.PacketDropsEntry
-	nil,                           // 21: trunkline.v1.SiteReport.DropsEntry
-	(*TunnelReport)(nil),          // 22: trunkline.v1.TunnelReport
-	(*Splice)(nil),                // 23: trunkline.v1.Splice
-	(*Flow)(nil),                  // 24: trunkline.v1.Flow
-	(*Traits)(nil),                // 25: trunkline.v1.Traits
-	(*TunnelOrder)(nil),           // 26: trunkline.v1.TunnelOrder
-	(*Network)(nil),               // 27: trunkline.v1.Network
-	(*Refusal)(nil),               // 28: trunkline.v1.Refusal
-	(*LinkReport)(nil),            // 29: trunkline.v1.LinkReport
-	(*timestamppb.Timestamp)(nil), // 30: google.protobuf.Timestamp
-	(*TunnelCounters)(nil),        // 31: trunkline.v1.TunnelCounters
-	(*FlowCounters)(nil),          // 32: trunkline.v1.FlowCounters
+	(*Share)(nil),                 // 3: trunkline.v1.Share
+	(*ConnectResponse)(nil),       // 4: trunkline.v1.ConnectResponse
+	(*CounterQuery)(nil),          // 5: trunkline.v1.CounterQuery
+	(*CounterAnswer)(nil),         // 6: trunkline.v1.CounterAnswer
+	(*AgentConfig)(nil),           // 7: trunkline.v1.AgentConfig
+	(*Decision)(nil),              // 8: trunkline.v1.Decision
+	(*AgentReport)(nil),           // 9: trunkline.v1.AgentReport
+	(*BgpPeerReport)(nil),         // 10: trunkline.v1.BgpPeerReport
+	(*SiteReport)(nil),            // 11: trunkline.v1.SiteReport
+	(*Agent)(nil),                 // 12: trunkline.v1.Agent
+	(*AgentStatus)(nil),           // 13: trunkline.v1.AgentStatus
+	(*GetAgentRequest)(nil),       // 14: trunkline.v1.GetAgentRequest
+	(*GetAgentResponse)(nil),      // 15: trunkline.v1.GetAgentResponse
+	(*ListAgentsRequest)(nil),     // 16: trunkline.v1.ListAgentsRequest
+	(*ListAgentsResponse)(nil),    // 17: trunkline.v1.ListAgentsResponse
+	nil,                           // 18: trunkline.v1.CounterAnswer.TunnelsEntry
+	nil,                           // 19: trunkline.v1.CounterAnswer.FlowsEntry
+	nil,                           // 20: trunkline.v1.AgentReport.DropsEntry
+	nil,                           // 21: trunkline.v1.AgentReport.PacketDropsEntry
+	nil,                           // 22: trunkline.v1.SiteReport.DropsEntry
+	(*TunnelReport)(nil),          // 23: trunkline.v1.TunnelReport
+	(*Splice)(nil),                // 24: trunkline.v1.Splice
+	(*Flow)(nil),                  // 25: trunkline.v1.Flow
+	(*Traits)(nil),                // 26: trunkline.v1.Traits
+	(*TunnelOrder)(nil),           // 27: trunkline.v1.TunnelOrder
+	(*Network)(nil),               // 28: trunkline.v1.Network
+	(*Refusal)(nil),               // 29: trunkline.v1.Refusal
+	(*LinkReport)(nil),            // 30: trunkline.v1.LinkReport
+	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
+	(*TunnelCounters)(nil),        // 32: trunkline.v1.TunnelCounters
+	(*FlowCounters)(nil),          // 33: trunkline.v1.FlowCounters
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
 	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
-	8,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
-	22, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
-	5,  // 4: trunkline.v1.ConnectRequest.counters:type_name -> trunkline.v1.CounterAnswer
-	23, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
-	24, // 6: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
-	25, // 7: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
-	6,  // 8: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
-	26, // 9: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
-	7,  // 10: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	4,  // 11: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
-	23, // 12: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
-	24, // 13: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
-	17, // 14: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
-	18, // 15: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
-	27, // 16: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	28, // 17: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	24, // 18: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	9,  // 19: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	10, // 20: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	19, // 21: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	29, // 22: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
-	20, // 23: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
-	21, // 24: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	12, // 25: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	30, // 26: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	8,  // 27: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	11, // 28: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	11, // 29: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	31, // 30: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
-	32, // 31: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
-	0,  // 32: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	13, // 33: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	15, // 34: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	3,  // 35: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	14, // 36: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	16, // 37: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	35, // [35:38] is the sub-list for method output_type
-	32, // [32:35] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	9,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
+	23, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
+	6,  // 4: trunkline.v1.ConnectRequest.counters:type_name -> trunkline.v1.CounterAnswer
+	24, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
+	25, // 6: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
+	26, // 7: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
+	3,  // 8: trunkline.v1.Hold.share:type_name -> trunkline.v1.Share
+	7,  // 9: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
+	27, // 10: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
+	8,  // 11: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
+	5,  // 12: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
+	24, // 13: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
+	25, // 14: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
+	18, // 15: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
+	19, // 16: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
+	28, // 17: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	29, // 18: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	25, // 19: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	3,  // 20: trunkline.v1.Decision.share:type_name -> trunkline.v1.Share
+	10, // 21: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	11, // 22: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	20, // 23: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	30, // 24: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
+	21, // 25: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
+	22, // 26: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	13, // 27: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	31, // 28: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	9,  // 29: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	12, // 30: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	12, // 31: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	32, // 32: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
+	33, // 33: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
+	0,  // 34: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	14, // 35: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	16, // 36: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	4,  // 37: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	15, // 38: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	17, // 39: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	37, // [37:40] is the sub-list for method output_type
+	34, // [34:37] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }
@@ -1429,14 +1554,14 @@ func file_trunkline_v1_agent_proto_init() {
 	file_trunkline_v1_lsp_proto_init()
 	file_trunkline_v1_network_proto_init()
 	file_trunkline_v1_reservation_proto_init()
-	file_trunkline_v1_agent_proto_msgTypes[15].OneofWrappers = []any{}
+	file_trunkline_v1_agent_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_agent_proto_rawDesc), len(file_trunkline_v1_agent_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

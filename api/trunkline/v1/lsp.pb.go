@@ -54,7 +54,9 @@ type TunnelOrder struct {
 	// The controller built it, so that no mapping rule names it.
 	Automatic bool `protobuf:"varint,13,opt,name=automatic,proto3" json:"automatic,omitempty"`
 	// What it adds to the ADSPEC of whatever rides it. A resize leaves this as it is.
-	Way           *TunnelWay `protobuf:"bytes,14,opt,name=way,proto3" json:"way,omitempty"`
+	Way *TunnelWay `protobuf:"bytes,14,opt,name=way,proto3" json:"way,omitempty"`
+	// The head-end may admit flows onto it out of a share.
+	Delegate      bool `protobuf:"varint,15,opt,name=delegate,proto3" json:"delegate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -185,6 +187,13 @@ func (x *TunnelOrder) GetWay() *TunnelWay {
 		return x.Way
 	}
 	return nil
+}
+
+func (x *TunnelOrder) GetDelegate() bool {
+	if x != nil {
+		return x.Delegate
+	}
+	return false
 }
 
 // TunnelWay is what a tunnel's path is like.
@@ -622,7 +631,7 @@ var File_trunkline_v1_lsp_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_lsp_proto_rawDesc = "" +
 	"\n" +
-	"\x16trunkline/v1/lsp.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xc1\x03\n" +
+	"\x16trunkline/v1/lsp.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\"\xdd\x03\n" +
 	"\vTunnelOrder\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\rR\x02id\x12\x0e\n" +
@@ -639,7 +648,8 @@ const file_trunkline_v1_lsp_proto_rawDesc = "" +
 	"\rhold_priority\x18\v \x01(\rR\fholdPriority\x12\x14\n" +
 	"\x05outer\x18\f \x01(\bR\x05outer\x12\x1c\n" +
 	"\tautomatic\x18\r \x01(\bR\tautomatic\x12)\n" +
-	"\x03way\x18\x0e \x01(\v2\x17.trunkline.v1.TunnelWayR\x03way\"q\n" +
+	"\x03way\x18\x0e \x01(\v2\x17.trunkline.v1.TunnelWayR\x03way\x12\x1a\n" +
+	"\bdelegate\x18\x0f \x01(\bR\bdelegate\"q\n" +
 	"\tTunnelWay\x12\x12\n" +
 	"\x04hops\x18\x01 \x01(\rR\x04hops\x12\x19\n" +
 	"\bdelay_us\x18\x02 \x01(\x03R\adelayUs\x12\x10\n" +

@@ -821,7 +821,9 @@ type PoolStatus struct {
 	// On a link with more than one class type: each one's constraint, and what counts against it.
 	Classes []*ClassStatus `protobuf:"bytes,3,rep,name=classes,proto3" json:"classes,omitempty"`
 	// On a link: the part of allocated_bps that is kept for standbys, which is the most that any single failure would bring.
-	StandbyBps    int64 `protobuf:"varint,4,opt,name=standby_bps,json=standbyBps,proto3" json:"standby_bps,omitempty"`
+	StandbyBps int64 `protobuf:"varint,4,opt,name=standby_bps,json=standbyBps,proto3" json:"standby_bps,omitempty"`
+	// On an access link: the part of allocated_bps that is lent to an agent and idle.
+	LentBps       int64 `protobuf:"varint,5,opt,name=lent_bps,json=lentBps,proto3" json:"lent_bps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -880,6 +882,13 @@ func (x *PoolStatus) GetClasses() []*ClassStatus {
 func (x *PoolStatus) GetStandbyBps() int64 {
 	if x != nil {
 		return x.StandbyBps
+	}
+	return 0
+}
+
+func (x *PoolStatus) GetLentBps() int64 {
+	if x != nil {
+		return x.LentBps
 	}
 	return 0
 }
@@ -1205,6 +1214,8 @@ type Tunnel struct {
 	Protection string `protobuf:"bytes,12,opt,name=protection,proto3" json:"protection,omitempty"`
 	// How its size follows its flows. The default is that it is fixed.
 	Sizing *Sizing `protobuf:"bytes,13,opt,name=sizing,proto3" json:"sizing,omitempty"`
+	// Its head-end's agent admits flows onto it by itself, out of a share, from the sites that delegate too.
+	Delegate bool `protobuf:"varint,14,opt,name=delegate,proto3" json:"delegate,omitempty"`
 	// Where it runs and what it carries.
 	Status        *TunnelStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1330,6 +1341,13 @@ func (x *Tunnel) GetSizing() *Sizing {
 		return x.Sizing
 	}
 	return nil
+}
+
+func (x *Tunnel) GetDelegate() bool {
+	if x != nil {
+		return x.Delegate
+	}
+	return false
 }
 
 func (x *Tunnel) GetStatus() *TunnelStatus {
@@ -1536,7 +1554,9 @@ type TunnelPolicy struct {
 	// As in a tunnel, but they include no router, link or SRLG.
 	Constraints *PathConstraints `protobuf:"bytes,9,opt,name=constraints,proto3" json:"constraints,omitempty"`
 	// As in a tunnel.
-	Protection    string `protobuf:"bytes,10,opt,name=protection,proto3" json:"protection,omitempty"`
+	Protection string `protobuf:"bytes,10,opt,name=protection,proto3" json:"protection,omitempty"`
+	// As in a tunnel.
+	Delegate      bool `protobuf:"varint,11,opt,name=delegate,proto3" json:"delegate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1639,6 +1659,13 @@ func (x *TunnelPolicy) GetProtection() string {
 		return x.Protection
 	}
 	return ""
+}
+
+func (x *TunnelPolicy) GetDelegate() bool {
+	if x != nil {
+		return x.Delegate
+	}
+	return false
 }
 
 // PathConstraints narrow and rank the paths between two routers.
@@ -1831,6 +1858,8 @@ type TunnelStatus struct {
 	Waiting uint32 `protobuf:"varint,20,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	// How often its size has changed since the controller took the lead.
 	Resizes uint64 `protobuf:"varint,21,opt,name=resizes,proto3" json:"resizes,omitempty"`
+	// The part of allocated_bps that is lent to its head-end and idle.
+	LentBps int64 `protobuf:"varint,23,opt,name=lent_bps,json=lentBps,proto3" json:"lent_bps,omitempty"`
 	// The controller is about to try again, so that `reason` is not its last word.
 	Retrying      bool `protobuf:"varint,22,opt,name=retrying,proto3" json:"retrying,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2010,6 +2039,13 @@ func (x *TunnelStatus) GetWaiting() uint32 {
 func (x *TunnelStatus) GetResizes() uint64 {
 	if x != nil {
 		return x.Resizes
+	}
+	return 0
+}
+
+func (x *TunnelStatus) GetLentBps() int64 {
+	if x != nil {
+		return x.LentBps
 	}
 	return 0
 }
@@ -2485,7 +2521,9 @@ type VpnStatus struct {
 	// The bandwidth, in bits per second.
 	AllocatedBps int64 `protobuf:"varint,1,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// The number of flows.
-	Flows         uint32 `protobuf:"varint,2,opt,name=flows,proto3" json:"flows,omitempty"`
+	Flows uint32 `protobuf:"varint,2,opt,name=flows,proto3" json:"flows,omitempty"`
+	// The part of allocated_bps that is lent to agents and idle.
+	LentBps       int64 `protobuf:"varint,3,opt,name=lent_bps,json=lentBps,proto3" json:"lent_bps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2530,6 +2568,13 @@ func (x *VpnStatus) GetAllocatedBps() int64 {
 func (x *VpnStatus) GetFlows() uint32 {
 	if x != nil {
 		return x.Flows
+	}
+	return 0
+}
+
+func (x *VpnStatus) GetLentBps() int64 {
+	if x != nil {
+		return x.LentBps
 	}
 	return 0
 }
@@ -2698,6 +2743,8 @@ type Site struct {
 	// An address in the customer's VPN at which other PEs reach this one under a label, for
 	// this site's flows, in place of the router's signaling address (RFC 6016 §3.1).
 	SignalingAddress string `protobuf:"bytes,20,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
+	// Its PE's agent admits flows onto its access link by itself, out of a share that the controller lends it.
+	Delegate bool `protobuf:"varint,21,opt,name=delegate,proto3" json:"delegate,omitempty"`
 	// What is reserved.
 	Status        *SiteStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2872,6 +2919,13 @@ func (x *Site) GetSignalingAddress() string {
 		return x.SignalingAddress
 	}
 	return ""
+}
+
+func (x *Site) GetDelegate() bool {
+	if x != nil {
+		return x.Delegate
+	}
+	return false
 }
 
 func (x *Site) GetStatus() *SiteStatus {
@@ -3411,14 +3465,15 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x06a_to_b\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04aToB\x12.\n" +
 	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\x12-\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x17.trunkline.v1.LinkStateR\x05state\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reason\"\xac\x01\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\"\xc7\x01\n" +
 	"\n" +
 	"PoolStatus\x12#\n" +
 	"\rbandwidth_bps\x18\x01 \x01(\x03R\fbandwidthBps\x12#\n" +
 	"\rallocated_bps\x18\x02 \x01(\x03R\fallocatedBps\x123\n" +
 	"\aclasses\x18\x03 \x03(\v2\x19.trunkline.v1.ClassStatusR\aclasses\x12\x1f\n" +
 	"\vstandby_bps\x18\x04 \x01(\x03R\n" +
-	"standbyBps\"v\n" +
+	"standbyBps\x12\x19\n" +
+	"\blent_bps\x18\x05 \x01(\x03R\alentBps\"v\n" +
 	"\vClassStatus\x12\x1d\n" +
 	"\n" +
 	"class_type\x18\x01 \x01(\rR\tclassType\x12#\n" +
@@ -3443,7 +3498,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\atunnels\x18\b \x03(\tR\atunnelsB\x0f\n" +
 	"\r_min_priorityB\x0f\n" +
 	"\r_max_priorityB\r\n" +
-	"\v_class_type\"\x8b\x04\n" +
+	"\v_class_type\"\xa7\x04\n" +
 	"\x06Tunnel\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
@@ -3461,7 +3516,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"protection\x18\f \x01(\tR\n" +
 	"protection\x12,\n" +
-	"\x06sizing\x18\r \x01(\v2\x14.trunkline.v1.SizingR\x06sizing\x122\n" +
+	"\x06sizing\x18\r \x01(\v2\x14.trunkline.v1.SizingR\x06sizing\x12\x1a\n" +
+	"\bdelegate\x18\x0e \x01(\bR\bdelegate\x122\n" +
 	"\x06status\x18d \x01(\v2\x1a.trunkline.v1.TunnelStatusR\x06statusB\x11\n" +
 	"\x0f_setup_priorityB\x10\n" +
 	"\x0e_hold_priority\"\xef\x01\n" +
@@ -3478,7 +3534,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fAutoSettings\x126\n" +
 	"\bpolicies\x18\x01 \x03(\v2\x1a.trunkline.v1.TunnelPolicyR\bpolicies\x12%\n" +
 	"\x0eteardown_delay\x18\x02 \x01(\tR\rteardownDelay\x120\n" +
-	"\x14no_resource_interval\x18\x03 \x01(\tR\x12noResourceInterval\"\xa4\x03\n" +
+	"\x14no_resource_interval\x18\x03 \x01(\tR\x12noResourceInterval\"\xc0\x03\n" +
 	"\fTunnelPolicy\x12\x1d\n" +
 	"\n" +
 	"class_type\x18\x01 \x01(\rR\tclassType\x12\x16\n" +
@@ -3494,7 +3550,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"protection\x18\n" +
 	" \x01(\tR\n" +
-	"protectionB\x11\n" +
+	"protection\x12\x1a\n" +
+	"\bdelegate\x18\v \x01(\bR\bdelegateB\x11\n" +
 	"\x0f_setup_priorityB\x10\n" +
 	"\x0e_hold_priority\"\xb0\x03\n" +
 	"\x0fPathConstraints\x12\x1c\n" +
@@ -3513,7 +3570,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\rexclude_links\x18\n" +
 	" \x03(\tR\fexcludeLinks\x12#\n" +
 	"\rinclude_srlgs\x18\v \x03(\rR\fincludeSrlgs\x12#\n" +
-	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xc7\x05\n" +
+	"\rexclude_srlgs\x18\f \x03(\rR\fexcludeSrlgs\"\xe2\x05\n" +
 	"\fTunnelStatus\x12/\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x0e\n" +
@@ -3536,7 +3593,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05rides\x18\x12 \x03(\tR\x05rides\x12\x16\n" +
 	"\x06riders\x18\x13 \x01(\rR\x06riders\x12\x18\n" +
 	"\awaiting\x18\x14 \x01(\rR\awaiting\x12\x18\n" +
-	"\aresizes\x18\x15 \x01(\x04R\aresizes\x12\x1a\n" +
+	"\aresizes\x18\x15 \x01(\x04R\aresizes\x12\x19\n" +
+	"\blent_bps\x18\x17 \x01(\x03R\alentBps\x12\x1a\n" +
 	"\bretrying\x18\x16 \x01(\bR\bretrying\"\x87\x01\n" +
 	"\vRouteStatus\x12\x12\n" +
 	"\x04path\x18\x01 \x03(\tR\x04path\x12\x14\n" +
@@ -3576,10 +3634,11 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"preemption\x18\v \x01(\v2\x18.trunkline.v1.PreemptionR\n" +
 	"preemption\x12\x16\n" +
 	"\x06excess\x18\f \x01(\tR\x06excess\x12/\n" +
-	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06status\"F\n" +
+	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06status\"a\n" +
 	"\tVpnStatus\x12#\n" +
 	"\rallocated_bps\x18\x01 \x01(\x03R\fallocatedBps\x12\x14\n" +
-	"\x05flows\x18\x02 \x01(\rR\x05flows\"J\n" +
+	"\x05flows\x18\x02 \x01(\rR\x05flows\x12\x19\n" +
+	"\blent_bps\x18\x03 \x01(\x03R\alentBps\"J\n" +
 	"\x05Quota\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\tR\tbandwidth\x12\x19\n" +
 	"\x05flows\x18\x02 \x01(\rH\x00R\x05flows\x88\x01\x01B\b\n" +
@@ -3590,7 +3649,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fmax_priority\x18\x02 \x01(\rH\x00R\vmaxPriority\x88\x01\x01\x12\x1d\n" +
 	"\n" +
 	"other_vpns\x18\x03 \x01(\bR\totherVpnsB\x0f\n" +
-	"\r_max_priority\"\xb9\x05\n" +
+	"\r_max_priority\"\xd5\x05\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
@@ -3612,7 +3671,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x05proxy\x18\x11 \x01(\v2\x13.trunkline.v1.ProxyR\x05proxy\x125\n" +
 	"\tintegrity\x18\x12 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x12\x17\n" +
 	"\x04rsvp\x18\x13 \x01(\bH\x00R\x04rsvp\x88\x01\x01\x12+\n" +
-	"\x11signaling_address\x18\x14 \x01(\tR\x10signalingAddress\x120\n" +
+	"\x11signaling_address\x18\x14 \x01(\tR\x10signalingAddress\x12\x1a\n" +
+	"\bdelegate\x18\x15 \x01(\bR\bdelegate\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06statusB\a\n" +
 	"\x05_rsvp\"v\n" +
 	"\n" +

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 )
 
 // ErrReplaced ends an agent's stream when another opens for the same router.
@@ -20,7 +21,8 @@ type Agent struct {
 
 	// unconfirmed names the flows that the ledger has for this router and that
 	// the agent has not mentioned since it connected.
-	unconfirmed map[string]struct{}
+	unconfirmed      map[string]struct{}
+	unconfirmedLoans map[ledger.Way]struct{}
 	// queries wait for its counters, by ID.
 	queries   map[uint64]chan<- *pb.CounterAnswer
 	lastQuery uint64
@@ -38,7 +40,7 @@ func (s *State) Connect(a *Agent) {
 	if old := s.agents[a.Router]; old != nil {
 		s.Disconnect(old, ErrReplaced)
 	}
-	a.Since, a.unconfirmed = s.Now, s.Ledger.HeldAt(a.Router)
+	a.Since, a.unconfirmed, a.unconfirmedLoans = s.Now, s.Ledger.HeldAt(a.Router), s.loansAt(a.Router)
 	s.agents[a.Router] = a
 	s.Ledger.Backbone().SetAgent(a.Router, true)
 	s.configure(a)
@@ -71,7 +73,10 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 		for name := range a.unconfirmed {
 			s.Ledger.Release(name, a.Router)
 		}
-		a.unconfirmed = nil
+		for w := range a.unconfirmedLoans {
+			s.Ledger.EndLoan(w)
+		}
+		a.unconfirmed, a.unconfirmedLoans = nil, nil
 	}
 	tunnels := s.Ledger.Backbone()
 	if report := req.GetReport(); report != nil {

@@ -36,6 +36,9 @@ func (c *checkpoint) advance(l *ledger.Ledger, batch *store.Batch) {
 		}
 		*c = checkpoint{running: true}
 		batch.BeginCheckpoint()
+		for _, loan := range l.Loans(nil) { // they are few
+			batch.Record(loan.Record())
+		}
 	}
 	if c.record(l, batch) {
 		c.running = false

@@ -13,6 +13,7 @@ type Hold struct {
 	ID uint64
 	ledger.Request
 	NextHop netip.Addr
+	Share   *pb.Share // in place of a flow
 
 	state *State
 	agent *Agent
@@ -23,6 +24,10 @@ func (s *State) decide(a *Agent, holds []Hold) {
 	decisions := make([]*pb.Decision, 0, len(holds))
 	for i := range holds {
 		h := &holds[i]
+		if h.Share != nil {
+			decisions = append(decisions, s.lend(a, h))
+			continue
+		}
 		h.state, h.agent, h.Reply, h.Claim.Router = s, a, h, a.Router
 		if toward := s.Ledger.Network().RouterAt(h.NextHop); toward != nil {
 			h.Claim.Toward = toward.Name

@@ -69,6 +69,7 @@ func (s *State) publish() {
 	s.announceTunnels(tunnels)
 	s.order(tunnels, true)
 	s.announce(s.Ledger.Drain())
+	s.announceLoans()
 	s.order(tunnels, false)
 }
 

@@ -112,10 +112,19 @@ func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 
 func readHold(req *pb.Hold) (h engine.Hold, err error) {
 	h.ID, h.Admitted = req.GetId(), req.GetAdmitted()
+	if h.Share = req.GetShare(); h.Share != nil {
+		if b := h.Share.GetBandwidthBps(); h.ID == 0 || b < 0 || b > int64(units.MaxBandwidth) {
+			return h, fmt.Errorf("id must not be 0, and share.bandwidth_bps must be from 0 to %d", int64(units.MaxBandwidth))
+		}
+		return h, nil
+	}
 	h.Claim = ledger.Claim{
 		Bandwidth: units.Bandwidth(req.GetBandwidthBps()),
 		From:      slices.Compact(slices.Sorted(slices.Values(req.GetFromSites()))),
 		To:        req.GetToSite(),
+	}
+	if req.GetAdmitted() {
+		h.Claim.Tunnel = req.GetTunnel()
 	}
 	switch c := h.Claim; {
 	case h.ID == 0:

@@ -137,7 +137,7 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 		}
 		plan := state.Ledger.Plan(state.Now, net, nil)
 		result.TunnelMoves = state.Ledger.Backbone().Moves(plan.Backbone)
-		listDropped(result, plan)
+		listDropped(result, state, plan)
 		if o.dryRun {
 			return result, nil
 		}
@@ -150,13 +150,20 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 	})
 }
 
-func listDropped(result *pb.EditResult, plan *ledger.Plan) {
-	for _, c := range plan.Changes {
-		if c.After != nil {
-			continue
-		}
+func listDropped(result *pb.EditResult, state *engine.State, plan *ledger.Plan) {
+	drop := func(name, reason string) {
 		if result.DroppedCount++; result.DroppedCount <= maxDroppedListed {
-			result.Dropped = append(result.Dropped, &pb.DroppedReservation{Name: c.Before.Name, Reason: c.Refusal.Message})
+			result.Dropped = append(result.Dropped, &pb.DroppedReservation{Name: name, Reason: reason})
+		}
+	}
+	for _, c := range plan.Changes {
+		if c.After == nil {
+			drop(c.Before.Name, c.Refusal.Message)
+		}
+	}
+	for _, w := range plan.Foreclosed {
+		if state.Agent(w.Router) == nil {
+			drop("share of "+w.Router, "there is no room for what is lent to "+w.Router+", whose agent is away and may have admitted flows into it")
 		}
 	}
 }

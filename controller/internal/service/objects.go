@@ -51,7 +51,7 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 		}
 		out := proto.CloneOf(vpn.Spec)
 		sent := s.Ledger.Pool(ledger.PoolID{Kind: ledger.VPNQuota, Name: name})
-		out.Status = &pb.VpnStatus{AllocatedBps: int64(sent.Used), Flows: uint32(sent.Claims)}
+		out.Status = &pb.VpnStatus{AllocatedBps: int64(sent.Used), Flows: uint32(sent.Claims), LentBps: int64(sent.Lent)}
 		for _, site := range out.GetSites() {
 			site.Status = &pb.SiteStatus{
 				FromSite: poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: site.GetName()})),
@@ -64,7 +64,7 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 }
 
 func poolStatus(p ledger.Pool) *pb.PoolStatus {
-	return &pb.PoolStatus{BandwidthBps: int64(p.Size), AllocatedBps: int64(p.Used)}
+	return &pb.PoolStatus{BandwidthBps: int64(p.Size), AllocatedBps: int64(p.Used), LentBps: int64(p.Lent)}
 }
 
 // GetRouter implements NetworkService.

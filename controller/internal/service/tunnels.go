@@ -30,7 +30,8 @@ func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
 		if !touches || !passes(filter.GetState(), status.State) || !passes(filter.GetOrigin(), status.Origin) {
 			return nil, false
 		}
-		status.Flows = uint32(s.Ledger.Pool(ledger.PoolID{Kind: ledger.OnTunnel, Name: name}).Claims)
+		pool := s.Ledger.Pool(ledger.PoolID{Kind: ledger.OnTunnel, Name: name})
+		status.Flows, status.LentBps = uint32(pool.Claims), int64(pool.Lent)
 		status.Waiting += uint32(s.Ledger.Waiting(name))
 		out := proto.CloneOf(t.Spec)
 		out.Status = status
@@ -102,7 +103,7 @@ func (s *Service) ReoptimizeTunnels(ctx context.Context, req *pb.ReoptimizeTunne
 		plan := state.Ledger.Plan(state.Now, state.Ledger.Network(), func(t *backbone.Tunnel) bool { return len(named) == 0 || named[t.Name] })
 		resp := &pb.ReoptimizeTunnelsResponse{TunnelMoves: state.Ledger.Backbone().Moves(plan.Backbone)}
 		var result pb.EditResult
-		switch listDropped(&result, plan); {
+		switch listDropped(&result, state, plan); {
 		case result.GetDroppedCount() > 0:
 			return nil, wouldDrop(&result, "reoptimizing would drop %d of the admitted reservations, so leave their tunnels out: %s")
 		case !req.GetDryRun():

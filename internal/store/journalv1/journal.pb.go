@@ -32,6 +32,7 @@ type Record struct {
 	//
 	//	*Record_Reservation
 	//	*Record_Tunnel
+	//	*Record_Loan
 	State         isRecord_State `protobuf_oneof:"state"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -92,6 +93,15 @@ func (x *Record) GetTunnel() *Tunnel {
 	return nil
 }
 
+func (x *Record) GetLoan() *Loan {
+	if x != nil {
+		if x, ok := x.State.(*Record_Loan); ok {
+			return x.Loan
+		}
+	}
+	return nil
+}
+
 type isRecord_State interface {
 	isRecord_State()
 }
@@ -106,9 +116,16 @@ type Record_Tunnel struct {
 	Tunnel *Tunnel `protobuf:"bytes,2,opt,name=tunnel,proto3,oneof"`
 }
 
+type Record_Loan struct {
+	// What is lent to an agent.
+	Loan *Loan `protobuf:"bytes,3,opt,name=loan,proto3,oneof"`
+}
+
 func (*Record_Reservation) isRecord_State() {}
 
 func (*Record_Tunnel) isRecord_State() {}
+
+func (*Record_Loan) isRecord_State() {}
 
 // Reservation is what one flow or booking holds.
 type Reservation struct {
@@ -192,6 +209,106 @@ func (x *Reservation) GetBooking() *Booking {
 	return nil
 }
 
+// Loan is the idle part of an agent's share. Its router, sites and tunnel name it.
+type Loan struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The PE.
+	Router string `protobuf:"bytes,1,opt,name=router,proto3" json:"router,omitempty"`
+	// The sending site, if any.
+	FromSite string `protobuf:"bytes,2,opt,name=from_site,json=fromSite,proto3" json:"from_site,omitempty"`
+	// The tunnel, if any.
+	Tunnel string `protobuf:"bytes,3,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	// The receiving site, if any.
+	ToSite string `protobuf:"bytes,4,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// The bandwidth, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,5,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// The number of flows.
+	Flows uint32 `protobuf:"varint,6,opt,name=flows,proto3" json:"flows,omitempty"`
+	// The loan is gone.
+	Ended         bool `protobuf:"varint,7,opt,name=ended,proto3" json:"ended,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Loan) Reset() {
+	*x = Loan{}
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Loan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Loan) ProtoMessage() {}
+
+func (x *Loan) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Loan.ProtoReflect.Descriptor instead.
+func (*Loan) Descriptor() ([]byte, []int) {
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Loan) GetRouter() string {
+	if x != nil {
+		return x.Router
+	}
+	return ""
+}
+
+func (x *Loan) GetFromSite() string {
+	if x != nil {
+		return x.FromSite
+	}
+	return ""
+}
+
+func (x *Loan) GetTunnel() string {
+	if x != nil {
+		return x.Tunnel
+	}
+	return ""
+}
+
+func (x *Loan) GetToSite() string {
+	if x != nil {
+		return x.ToSite
+	}
+	return ""
+}
+
+func (x *Loan) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *Loan) GetFlows() uint32 {
+	if x != nil {
+		return x.Flows
+	}
+	return 0
+}
+
+func (x *Loan) GetEnded() bool {
+	if x != nil {
+		return x.Ended
+	}
+	return false
+}
+
 // Booking is the terms of a reservation made by the API.
 type Booking struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -207,7 +324,7 @@ type Booking struct {
 
 func (x *Booking) Reset() {
 	*x = Booking{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[2]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -219,7 +336,7 @@ func (x *Booking) String() string {
 func (*Booking) ProtoMessage() {}
 
 func (x *Booking) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[2]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -232,7 +349,7 @@ func (x *Booking) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Booking.ProtoReflect.Descriptor instead.
 func (*Booking) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{2}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Booking) GetKey() string {
@@ -279,7 +396,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[3]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -291,7 +408,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[3]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -304,7 +421,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Claim) GetRouter() string {
@@ -383,7 +500,7 @@ type Tunnel struct {
 
 func (x *Tunnel) Reset() {
 	*x = Tunnel{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[4]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -395,7 +512,7 @@ func (x *Tunnel) String() string {
 func (*Tunnel) ProtoMessage() {}
 
 func (x *Tunnel) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[4]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -408,7 +525,7 @@ func (x *Tunnel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tunnel.ProtoReflect.Descriptor instead.
 func (*Tunnel) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Tunnel) GetName() string {
@@ -495,7 +612,7 @@ type Built struct {
 
 func (x *Built) Reset() {
 	*x = Built{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -507,7 +624,7 @@ func (x *Built) String() string {
 func (*Built) ProtoMessage() {}
 
 func (x *Built) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[5]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -520,7 +637,7 @@ func (x *Built) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Built.ProtoReflect.Descriptor instead.
 func (*Built) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Built) GetFrom() string {
@@ -584,7 +701,7 @@ type Lsp struct {
 
 func (x *Lsp) Reset() {
 	*x = Lsp{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -596,7 +713,7 @@ func (x *Lsp) String() string {
 func (*Lsp) ProtoMessage() {}
 
 func (x *Lsp) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[6]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -609,7 +726,7 @@ func (x *Lsp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lsp.ProtoReflect.Descriptor instead.
 func (*Lsp) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Lsp) GetId() uint32 {
@@ -663,7 +780,7 @@ type Hop struct {
 
 func (x *Hop) Reset() {
 	*x = Hop{}
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -675,7 +792,7 @@ func (x *Hop) String() string {
 func (*Hop) ProtoMessage() {}
 
 func (x *Hop) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[7]
+	mi := &file_trunkline_journal_v1_journal_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -688,7 +805,7 @@ func (x *Hop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hop.ProtoReflect.Descriptor instead.
 func (*Hop) Descriptor() ([]byte, []int) {
-	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_journal_v1_journal_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Hop) GetOver() isHop_Over {
@@ -738,10 +855,11 @@ var File_trunkline_journal_v1_journal_proto protoreflect.FileDescriptor
 
 const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\n" +
-	"\"trunkline/journal/v1/journal.proto\x12\x14trunkline.journal.v1\x1a\x1etrunkline/v1/reservation.proto\"\x90\x01\n" +
+	"\"trunkline/journal/v1/journal.proto\x12\x14trunkline.journal.v1\x1a\x1etrunkline/v1/reservation.proto\"\xc2\x01\n" +
 	"\x06Record\x12E\n" +
 	"\vreservation\x18\x01 \x01(\v2!.trunkline.journal.v1.ReservationH\x00R\vreservation\x126\n" +
-	"\x06tunnel\x18\x02 \x01(\v2\x1c.trunkline.journal.v1.TunnelH\x00R\x06tunnelB\a\n" +
+	"\x06tunnel\x18\x02 \x01(\v2\x1c.trunkline.journal.v1.TunnelH\x00R\x06tunnel\x120\n" +
+	"\x04loan\x18\x03 \x01(\v2\x1a.trunkline.journal.v1.LoanH\x00R\x04loanB\a\n" +
 	"\x05state\"\xd6\x01\n" +
 	"\vReservation\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
@@ -749,7 +867,15 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\n" +
 	"created_ms\x18\x03 \x01(\x03R\tcreatedMs\x12&\n" +
 	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x127\n" +
-	"\abooking\x18\x05 \x01(\v2\x1d.trunkline.journal.v1.BookingR\abooking\"[\n" +
+	"\abooking\x18\x05 \x01(\v2\x1d.trunkline.journal.v1.BookingR\abooking\"\xbd\x01\n" +
+	"\x04Loan\x12\x16\n" +
+	"\x06router\x18\x01 \x01(\tR\x06router\x12\x1b\n" +
+	"\tfrom_site\x18\x02 \x01(\tR\bfromSite\x12\x16\n" +
+	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12\x17\n" +
+	"\ato_site\x18\x04 \x01(\tR\x06toSite\x12#\n" +
+	"\rbandwidth_bps\x18\x05 \x01(\x03R\fbandwidthBps\x12\x14\n" +
+	"\x05flows\x18\x06 \x01(\rR\x05flows\x12\x14\n" +
+	"\x05ended\x18\a \x01(\bR\x05ended\"[\n" +
 	"\aBooking\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1f\n" +
 	"\vlifetime_ms\x18\x02 \x01(\x03R\n" +
@@ -806,36 +932,38 @@ func file_trunkline_journal_v1_journal_proto_rawDescGZIP() []byte {
 	return file_trunkline_journal_v1_journal_proto_rawDescData
 }
 
-var file_trunkline_journal_v1_journal_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_trunkline_journal_v1_journal_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_trunkline_journal_v1_journal_proto_goTypes = []any{
 	(*Record)(nil),      // 0: trunkline.journal.v1.Record
 	(*Reservation)(nil), // 1: trunkline.journal.v1.Reservation
-	(*Booking)(nil),     // 2: trunkline.journal.v1.Booking
-	(*Claim)(nil),       // 3: trunkline.journal.v1.Claim
-	(*Tunnel)(nil),      // 4: trunkline.journal.v1.Tunnel
-	(*Built)(nil),       // 5: trunkline.journal.v1.Built
-	(*Lsp)(nil),         // 6: trunkline.journal.v1.Lsp
-	(*Hop)(nil),         // 7: trunkline.journal.v1.Hop
-	(*v1.Flow)(nil),     // 8: trunkline.v1.Flow
-	(*v1.Traits)(nil),   // 9: trunkline.v1.Traits
+	(*Loan)(nil),        // 2: trunkline.journal.v1.Loan
+	(*Booking)(nil),     // 3: trunkline.journal.v1.Booking
+	(*Claim)(nil),       // 4: trunkline.journal.v1.Claim
+	(*Tunnel)(nil),      // 5: trunkline.journal.v1.Tunnel
+	(*Built)(nil),       // 6: trunkline.journal.v1.Built
+	(*Lsp)(nil),         // 7: trunkline.journal.v1.Lsp
+	(*Hop)(nil),         // 8: trunkline.journal.v1.Hop
+	(*v1.Flow)(nil),     // 9: trunkline.v1.Flow
+	(*v1.Traits)(nil),   // 10: trunkline.v1.Traits
 }
 var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
 	1,  // 0: trunkline.journal.v1.Record.reservation:type_name -> trunkline.journal.v1.Reservation
-	4,  // 1: trunkline.journal.v1.Record.tunnel:type_name -> trunkline.journal.v1.Tunnel
-	3,  // 2: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
-	8,  // 3: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
-	2,  // 4: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
-	9,  // 5: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
-	6,  // 6: trunkline.journal.v1.Tunnel.active:type_name -> trunkline.journal.v1.Lsp
-	6,  // 7: trunkline.journal.v1.Tunnel.next:type_name -> trunkline.journal.v1.Lsp
-	6,  // 8: trunkline.journal.v1.Tunnel.standby:type_name -> trunkline.journal.v1.Lsp
-	5,  // 9: trunkline.journal.v1.Tunnel.built:type_name -> trunkline.journal.v1.Built
-	7,  // 10: trunkline.journal.v1.Lsp.hops:type_name -> trunkline.journal.v1.Hop
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	5,  // 1: trunkline.journal.v1.Record.tunnel:type_name -> trunkline.journal.v1.Tunnel
+	2,  // 2: trunkline.journal.v1.Record.loan:type_name -> trunkline.journal.v1.Loan
+	4,  // 3: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
+	9,  // 4: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
+	3,  // 5: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
+	10, // 6: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	7,  // 7: trunkline.journal.v1.Tunnel.active:type_name -> trunkline.journal.v1.Lsp
+	7,  // 8: trunkline.journal.v1.Tunnel.next:type_name -> trunkline.journal.v1.Lsp
+	7,  // 9: trunkline.journal.v1.Tunnel.standby:type_name -> trunkline.journal.v1.Lsp
+	6,  // 10: trunkline.journal.v1.Tunnel.built:type_name -> trunkline.journal.v1.Built
+	8,  // 11: trunkline.journal.v1.Lsp.hops:type_name -> trunkline.journal.v1.Hop
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_journal_v1_journal_proto_init() }
@@ -846,8 +974,9 @@ func file_trunkline_journal_v1_journal_proto_init() {
 	file_trunkline_journal_v1_journal_proto_msgTypes[0].OneofWrappers = []any{
 		(*Record_Reservation)(nil),
 		(*Record_Tunnel)(nil),
+		(*Record_Loan)(nil),
 	}
-	file_trunkline_journal_v1_journal_proto_msgTypes[7].OneofWrappers = []any{
+	file_trunkline_journal_v1_journal_proto_msgTypes[8].OneofWrappers = []any{
 		(*Hop_Link)(nil),
 		(*Hop_Tunnel)(nil),
 	}
@@ -857,7 +986,7 @@ func file_trunkline_journal_v1_journal_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_journal_v1_journal_proto_rawDesc), len(file_trunkline_journal_v1_journal_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
