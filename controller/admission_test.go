@@ -132,7 +132,7 @@ func TestPacketSizeAndBadTraits(t *testing.T) {
 	f := startTwoSites(t)
 	f.apply(f.parse(`links: [{a: p2, b: pe2, bandwidth: 10M, mtu: 1400}]`))
 	pe1 := f.agent("pe1")
-	f.equal("the MTU that the agent is told", pe1.config.GetNetwork().GetTunnels()[0].GetStatus().GetMtu(), uint32(1400))
+	f.equal("the MTU that the agent is told", pe1.orders["east"].GetWay().GetMtu(), uint32(1400))
 	err := f.bookCall(&pb.Traits{MaxPacket: 1401})
 	f.fails(err, codes.FailedPrecondition, "tunnel east", "1400 bytes")
 	f.equal("the reason", detail[*pb.Refusal](t, err).GetReason(), pb.RefusalReason_REFUSAL_REASON_MTU)

@@ -152,11 +152,16 @@ func detail[T any](t *testing.T, err error) (none T) {
 
 func twoSites(t *testing.T) *pb.Network {
 	t.Helper()
-	file, err := netfile.Read(testenv.Checkout(t, "deploy", "networks", "two-sites.yaml"), nil)
+	return unsignaled(example(t, "two-sites.yaml"))
+}
+
+func example(t *testing.T, name string) *pb.Network {
+	t.Helper()
+	file, err := netfile.Read(testenv.Checkout(t, "deploy", "networks", name), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return unsignaled(file.Network)
+	return file.Network
 }
 
 // unsignaled makes the tunnels that name no set-up external, so that they are up without a head-end.
@@ -219,16 +224,21 @@ func (f *fixture) reservations() (all []*pb.Reservation) {
 	}
 }
 
-// agentStream plays the agent of one PE.
+// agentStream plays the agent of one router.
 type agentStream struct {
 	pb.AgentService_ConnectClient
 	f      *fixture
 	config *pb.AgentConfig // the latest
 	unread []*pb.Decision
 	lastID uint64
+
+	// What it is ordered to do at present, and the queries that it has yet to answer.
+	orders  map[string]*pb.TunnelOrder
+	splices map[uint32]*pb.Splice
+	queries []*pb.CounterQuery
 }
 
-// agent opens a PE's stream, and returns once it has its configuration.
+// agent opens a router's stream, and returns once it has its configuration.
 func (f *fixture) agent(router string) *agentStream {
 	f.t.Helper()
 	stream, err := f.Connect(f.ctx)
@@ -243,8 +253,19 @@ func (f *fixture) agent(router string) *agentStream {
 func (a *agentStream) read() error {
 	resp, err := a.Recv()
 	if resp.GetConfig() != nil {
-		a.config = resp.GetConfig()
+		a.config, a.orders, a.splices = resp.GetConfig(), map[string]*pb.TunnelOrder{}, map[uint32]*pb.Splice{}
 	}
+	for _, order := range resp.GetTunnels() {
+		if a.orders[order.GetName()] = order; order.GetId() == 0 {
+			delete(a.orders, order.GetName())
+		}
+	}
+	for _, splice := range resp.GetSplices() {
+		if a.splices[splice.GetLabel()] = splice; splice.GetLink() == "" {
+			delete(a.splices, splice.GetLabel())
+		}
+	}
+	a.queries = append(a.queries, resp.GetCounters()...)
 	a.unread = append(a.unread, resp.GetDecisions()...)
 	return err
 }

@@ -54,7 +54,7 @@ func TestAgentFollowsTheNetwork(t *testing.T) {
 
 	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: &pb.Network{}, Prune: true})
 	f.must(err)
-	f.fails(pe2.end(), codes.NotFound, `no PE "pe2"`)
+	f.fails(pe2.end(), codes.NotFound, `no router "pe2"`)
 }
 
 func TestNewStreamReplacesTheOldAndSweeps(t *testing.T) {
@@ -111,6 +111,7 @@ func TestBadMessageEndsTheStream(t *testing.T) {
 		"holds[1]":           with(func(h *pb.Hold) { h.Flow = nil }),
 		"port":               with(func(h *pb.Hold) { h.Flow.SourcePort = 1 << 16 }),
 		"at most 4096":       {Holds: slices.Repeat([]*pb.Hold{good}, 4097)},
+		"tunnels: a message": {Tunnels: slices.Repeat([]*pb.TunnelReport{{}}, 4097)},
 		"first message only": {Hello: &pb.Hello{Router: "pe2"}},
 	} {
 		pe1 := f.agent("pe1")
@@ -119,7 +120,7 @@ func TestBadMessageEndsTheStream(t *testing.T) {
 	}
 	f.equal("reservations", len(f.reservations()), 0)
 
-	for router, code := range map[string]codes.Code{"": codes.InvalidArgument, "p1": codes.NotFound, "pe9": codes.NotFound} {
+	for router, code := range map[string]codes.Code{"": codes.InvalidArgument, "pe9": codes.NotFound} {
 		stream, err := f.Connect(f.ctx)
 		f.must(err)
 		f.must(stream.Send(&pb.ConnectRequest{Hello: &pb.Hello{Router: router}}))

@@ -13,7 +13,7 @@ import (
 func withClasses(t *testing.T) shell {
 	t.Helper()
 	sh, _ := withController(t)
-	sh.ok("apply -f", testenv.Checkout(t, "deploy", "networks", "classes.yaml"))
+	sh.unsignaled(testenv.Checkout(t, "deploy", "networks", "classes.yaml")).ok("apply -f -")
 	return sh
 }
 
@@ -40,7 +40,7 @@ red   65000:100  65000:100  backbone   2      0-200       480 kb/s of 5 Mb/s    
 
 func TestClassesAndTunnelPriorities(t *testing.T) {
 	sh := withClasses(t)
-	sh.contains(sh.ok("get tunnel voice"), "voice  pe1   pe2  rsvp-te  1      1/1")
+	sh.contains(sh.ok("get tunnel voice"), "voice  pe1   pe2  external  1      1/1       configured  fixed")
 	sh.contains(sh.ok("get link p1:pe1"), "1.2 Mb/s (24%), class 1: 1.2 Mb/s (80%)")
 
 	const path = "path pe1 pe2 --bandwidth 1M "

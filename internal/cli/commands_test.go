@@ -142,9 +142,9 @@ pe1 > p2 > pe2  40      10ms   8 Mb/s     p2:pe1,p2:pe2
 
 func TestApplyAndDelete(t *testing.T) {
 	sh := withTwoSites(t)
-	sh.contains(sh.ok("apply -f", twoSitesFile(t)), "No changes: the network stays at revision 1.")
+	sh.contains(sh.unsignaled(twoSitesFile(t)).ok("apply -f -"), "No changes: the network stays at revision 1.")
 
-	smaller := sh.given("tunnels: [{name: east, from: pe1, to: pe2, bandwidth: 1M}]")
+	smaller := sh.given("tunnels: [{name: east, from: pe1, to: pe2, bandwidth: 1M, setup: external}]")
 	smaller.contains(smaller.ok("apply -f - --dry-run"), "~ tunnel east\n    bandwidth: 2M -> 1M\n", "Dry run against revision 1: 1 change.")
 	smaller.fails(exitFailed, "apply -f - --if-revision 0", "revision 1, not 0")
 	smaller.fails(exitFailed, "apply -f - --prune", "<stdin>:1: ", `no router "pe1"`)
@@ -244,7 +244,7 @@ func TestReserve(t *testing.T) {
 
 func TestWatch(t *testing.T) {
 	sh, stopController := withController(t)
-	sh.ok("apply -f", twoSitesFile(t))
+	sh.unsignaled(twoSitesFile(t)).ok("apply -f -")
 	tunnels, sites, events := sh.start("get tunnel east --watch -o json"), sh.start("get sites --router pe2 -w"), sh.start("get events -w -o yaml")
 	tunnels.await(`"synced":true`)
 	sites.await("red-b")
@@ -282,6 +282,9 @@ func TestCompletion(t *testing.T) {
 		"get router pe":                   "pe1 pe2",
 		"get reservations --site blue":    "blue-a blue-b",
 		"get reservations --state p":      "partial",
+		"get tunnels --origin on":         "on-demand",
+		"get events --type tunnel-re":     "tunnel-resized tunnel-removed",
+		"delete settings a":               "auto",
 		"delete tunnel e":                 "east",
 		"delete settings ma":              "mapping",
 		"delete settings b":               "bgp",

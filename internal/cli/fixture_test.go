@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -48,12 +49,22 @@ func withController(t *testing.T) (sh shell, stop func()) {
 	return shell{T: t}, stop
 }
 
-// withTwoSites is withController, with the example network applied.
+// withTwoSites is withController, with the example network applied, unsignaled.
 func withTwoSites(t *testing.T) shell {
 	t.Helper()
 	sh, _ := withController(t)
-	sh.ok("apply -f", twoSitesFile(t))
+	sh.unsignaled(twoSitesFile(t)).ok("apply -f -")
 	return sh
+}
+
+// unsignaled gives commands a network file whose tunnels are external, so that they are up without agents.
+func (sh shell) unsignaled(path string) shell {
+	sh.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		sh.Fatal(err)
+	}
+	return sh.given(strings.ReplaceAll(string(text), ", from: ", ", setup: external, from: "))
 }
 
 // withAgents points the test's commands at a whole network on loopback.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -21,7 +22,7 @@ func (sh shell) eventually(line, want string) {
 func TestDrainAndReoptimize(t *testing.T) {
 	sh, _ := withAgents(t, twoSitesFile(t))
 	sh.given("tunnels: [{name: small, from: pe1, to: pe2, bandwidth: 100k}]").ok("apply --wait -f -")
-	sh.contains(sh.ok("get tunnel small"), "rsvp-te", "pe1 > p1 > pe2", "RECORDED ROUTE", "p1:pe1,p1:pe2  500")
+	sh.contains(sh.ok("get tunnel small"), "rsvp-te", "pe1 > p1 > pe2", "RECORDED ROUTE", "p1:pe1,p1:pe2", "192.0.2.11 > 192.0.2.2")
 	sh.contains(sh.ok("get agent p1"), "2/2", "no: its links are loopback sockets")
 
 	const move = "Tunnel small takes the path pe1 > p2 > pe2 (was pe1 > p1 > pe2)"
@@ -74,4 +75,40 @@ func TestExamplesOfTunnels(t *testing.T) {
 	sh, _ = withAgents(t, testenv.Checkout(t, "deploy", "networks", "segment-routing.yaml"))
 	sh.eventually("get tunnel east", "1102,1203,1302")
 	sh.eventually("get tunnel west", "1301,1111")
+}
+
+func TestTunnelsThatTheControllerBuilds(t *testing.T) {
+	sh, _ := withAgents(t, testenv.Checkout(t, "deploy", "networks", "hierarchy.yaml"))
+	sh.contains(sh.ok("get router c1"), "192.0.2.21  -    2 ")
+	sh.given("tunnels: [{name: west, from: pe2, to: pe1, bandwidth: 1M, setup: external}]").ok("apply -f -")
+	var name string
+	testenv.Eventually(t, func() error { // On a slow machine, a request may stop waiting before its tunnels are up.
+		var out strings.Builder
+		if Run(t.Context(), strings.Fields("reserve red-a red-b --bandwidth 1M -o json"), nil, &out, &out) != exitOK {
+			return errors.New(out.String())
+		}
+		name = sh.at(out.String(), "name").(string)
+		return nil
+	})
+	for origin, want := range map[string]string{
+		"on-demand": "pe1:pe2:ct0 pe1 pe2 rsvp-te 0 7/7 on-demand overreserved up 1.25 Mb/s 1 Mb/s (80%) 1 - - 0 - - " +
+			"pe1 > a1 > c1 > a2 > pe2 - - (a1:pe1, (a1:c1, a2:c1), a2:pe2) -",
+		"hierarchy": "a1:a2:ct0:outer a1 a2 rsvp-te 0 7/7 hierarchy overreserved up 1.5 Mb/s 1.25 Mb/s (83%) 0 1 - 0 - - a1 > c1 > a2 - - - -",
+	} {
+		_, rows, _ := strings.Cut(sh.ok("get tunnels --origin "+origin), "\n")
+		if got := strings.Join(strings.Fields(rows), " "); got != want {
+			t.Errorf("the tunnels of origin %s are\n%s, want\n%s", origin, got, want)
+		}
+	}
+	again := sh.given(sh.ok("get tunnels -o yaml"))
+	again.contains(again.stdin, "# without 2 tunnels", "west")
+	again.contains(again.ok("apply -f -"), "No changes")
+
+	sh.fails(exitFailed, "delete tunnel pe1:pe2:ct0 --force", "the controller built", "teardown_delay")
+	sh.fails(exitFailed, "delete tunnel a1:a2:ct0:outer", "the last tunnel that rides it")
+	sh.fails(exitFailed, "delete settings auto", "would drop 1", "--force")
+	sh.contains(sh.ok("delete settings auto --force"), "- settings auto", "Reservation "+name+" is dropped")
+	if left := sh.at(sh.ok("get tunnels -o json"), "tunnels").([]any); len(left) != 1 {
+		t.Errorf("without policies, there are %v", left)
+	}
 }

@@ -14,8 +14,11 @@ import (
 
 const (
 	callRate  = 80 * units.Kbps
-	firstPort = 5000
-	udp       = 17
+	videoRate = 1500 * units.Kbps
+	// Calls from this number on are video.
+	firstVideo = 100
+	firstPort  = 5000
+	udp        = 17
 )
 
 var (
@@ -78,11 +81,14 @@ func (c *customer) answer() {
 }
 
 func callFlow(n int) host.Flow {
-	port := uint16(firstPort + 2*n)
+	port, rate := uint16(firstPort+2*n), callRate
+	if n >= firstVideo {
+		rate = videoRate
+	}
 	return host.Flow{
 		Session: rsvp.Session{Addr: callee, Protocol: udp, Port: port},
 		Sender:  rsvp.Sender{Addr: caller, Port: port},
-		TSpec:   host.TokenBucket(callRate),
+		TSpec:   host.TokenBucket(rate),
 	}
 }
 

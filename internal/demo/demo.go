@@ -93,6 +93,7 @@ func invite(cfg Config, system *loopback.System) {
 	).Replace(`
 It is all still running. In another terminal, try:
 
+  trunkline get tunnels @flag
   trunkline get tunnel east @flag
   trunkline drain router p1 --wait @flag
   trunkline get reservations @flag

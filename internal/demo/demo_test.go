@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -19,8 +20,8 @@ const story = `1. The controller gives each tunnel the shortest path that is wid
      west  800 kb/s  pe2 → p1 → pe1
 
 2. Each head-end signals its tunnel by RSVP-TE, and the routers hand out labels.
-     east  pe1 pushes [500000], recorded route 192.0.2.37 → 192.0.2.39
-     west  pe2 pushes [500000], recorded route 192.0.2.34 → 192.0.2.32
+     east  pe1 pushes [LABEL], recorded route 192.0.2.37 → 192.0.2.39
+     west  pe2 pushes [LABEL], recorded route 192.0.2.34 → 192.0.2.32
      Here each agent only signals, since its links are loopback sockets.
      In the lab they forward packets too.
 
@@ -37,6 +38,15 @@ const story = `1. The controller gives each tunnel the shortest path that is wid
      east carries 6 calls: 480 kb/s of 2 Mb/s
      blue tries again: admitted
      east carries 7 calls: 560 kb/s of 2 Mb/s
+
+6. Red places 1.5 Mb/s video calls, which east has no room for. By the network's policy,
+   the controller builds a tunnel, and resizes it make-before-break as calls come and go.
+     pe1:pe2:ct0 is signaled along pe1 → p2 → pe2
+     pe1:pe2:ct0 carries 1 call: 1.5 Mb/s of 1.75 Mb/s
+     pe1:pe2:ct0 carries 2 calls: 3 Mb/s of 3.25 Mb/s
+     pe1:pe2:ct0 carries 3 calls: 4.5 Mb/s of 4.77 Mb/s
+     two of them hang up
+     pe1:pe2:ct0 carries 1 call: 1.5 Mb/s of 1.75 Mb/s
 `
 
 // screen keeps what the demo prints, and interrupts it once that has a text.
@@ -81,6 +91,7 @@ func TestStory(t *testing.T) {
 		t.Fatalf("%v, after:\n%s", err, out)
 	}
 	_, told, _ := strings.Cut(out, "(400k)\n\n")
+	told = regexp.MustCompile(`\[\d{6,7}\]`).ReplaceAllString(told, "[LABEL]") // Routers start at a label that depends on the time.
 	if diff := cmp.Diff(story, told); diff != "" {
 		t.Errorf("the story (-want +got):\n%s", diff)
 	}

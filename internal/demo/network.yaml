@@ -18,6 +18,10 @@ tunnels:
   - {name: east, from: pe1, to: pe2, bandwidth: 2M}
   - {name: west, from: pe2, to: pe1, bandwidth: 800k}
 
+# A flow that they have no room for gets a tunnel built.
+auto:
+  policies: [{class_type: 0}]
+
 vpns:
   - name: red
     route_target: "65000:100"

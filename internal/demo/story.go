@@ -34,7 +34,7 @@ func (s *story) tell(ctx context.Context) (err error) {
 	if s.blue, err = newCustomer(ctx, s.system, "blue"); err != nil {
 		return err
 	}
-	for _, scene := range []func(context.Context) error{s.paths, s.signaling, s.calls, s.refusal, s.hangUp} {
+	for _, scene := range []func(context.Context) error{s.paths, s.signaling, s.calls, s.refusal, s.hangUp, s.growth} {
 		if err := scene(ctx); err != nil {
 			return err
 		}
@@ -94,7 +94,7 @@ func (s *story) calls(ctx context.Context) error {
 		}
 		s.say("     %-4s  %d calls admitted, %v → %v", round.name, round.calls, caller, callee)
 	}
-	return s.showTunnel(ctx, redCalls+blueCalls)
+	return s.showTunnel(ctx, "east", redCalls+blueCalls)
 }
 
 func (s *story) refusal(ctx context.Context) error {
@@ -120,25 +120,62 @@ func (s *story) hangUp(ctx context.Context) error {
 	if err := errors.Join(s.blue.hangUp(0), s.blue.hangUp(1)); err != nil {
 		return err
 	}
-	if err := s.showTunnel(ctx, redCalls+blueCalls-2); err != nil {
+	if err := s.showTunnel(ctx, "east", redCalls+blueCalls-2); err != nil {
 		return err
 	}
 	if err := s.blue.mustCall(ctx, blueCalls+1); err != nil {
 		return err
 	}
 	s.say("     blue tries again: admitted")
-	return s.showTunnel(ctx, redCalls+blueCalls-1)
+	return s.showTunnel(ctx, "east", redCalls+blueCalls-1)
 }
 
-// showTunnel waits until the eastbound tunnel carries a number of flows, and prints its use.
-func (s *story) showTunnel(ctx context.Context, flows uint32) error {
+const videoCalls = 3
+
+func (s *story) growth(ctx context.Context) error {
+	s.say("\n6. Red places %v video calls, which east has no room for. By the network's policy,", videoRate)
+	s.say("   the controller builds a tunnel, and resizes it make-before-break as calls come and go.")
+	var built string
+	for n := range videoCalls {
+		if err := s.red.mustCall(ctx, firstVideo+n); err != nil {
+			return err
+		}
+		if n == 0 {
+			list, err := s.api().ListTunnels(ctx, &pb.ListTunnelsRequest{Origin: pb.TunnelOrigin_TUNNEL_ORIGIN_ON_DEMAND})
+			if err != nil || len(list.GetTunnels()) == 0 {
+				return cmp.Or(err, errors.New("a video call was admitted without a tunnel"))
+			}
+			t := list.GetTunnels()[0]
+			built = t.GetName()
+			s.say("     %s is signaled along %s", built, strings.Join(t.GetStatus().GetPath(), " → "))
+		}
+		if err := s.showTunnel(ctx, built, uint32(n+1)); err != nil {
+			return err
+		}
+	}
+	s.say("     two of them hang up")
+	if err := errors.Join(s.red.hangUp(firstVideo+1), s.red.hangUp(firstVideo+2)); err != nil {
+		return err
+	}
+	return s.showTunnel(ctx, built, videoCalls-2)
+}
+
+// showTunnel waits until a tunnel carries a number of flows and has the size for them, and prints its use.
+func (s *story) showTunnel(ctx context.Context, name string, flows uint32) error {
 	for {
-		resp, err := s.api().GetTunnel(ctx, &pb.GetTunnelRequest{Name: "east"})
+		resp, err := s.api().GetTunnel(ctx, &pb.GetTunnelRequest{Name: name})
 		if err != nil {
 			return err
 		}
-		if status := resp.GetTunnel().GetStatus(); status.GetFlows() == flows {
-			s.say("     east carries %d calls: %v of %v", flows, units.Bandwidth(status.GetAllocatedBps()), units.Bandwidth(status.GetBandwidthBps()))
+		status := resp.GetTunnel().GetStatus()
+		size, load := units.Bandwidth(status.GetBandwidthBps()), units.Bandwidth(status.GetAllocatedBps())
+		shrinks := status.GetOrigin() == pb.TunnelOrigin_TUNNEL_ORIGIN_ON_DEMAND && size-load >= videoRate
+		if status.GetFlows() == flows && status.GetNext() == nil && !shrinks {
+			calls := "calls"
+			if flows == 1 {
+				calls = "call"
+			}
+			s.say("     %s carries %d %s: %v of %v", name, flows, calls, load, size)
 			return nil
 		}
 		time.Sleep(10 * time.Millisecond)
