@@ -44,7 +44,7 @@ func (b *Backbone) Orders(wanted func(router string) bool) map[string][]*pb.Tunn
 }
 
 func (b *Backbone) lspOrder(t *Tunnel, l *LSP) *pb.LspOrder {
-	if l == nil || l.gated {
+	if !l.Ordered() {
 		return nil
 	}
 	// An LSP's first router is not deeper than its tunnel, so its first hop is a link.

@@ -106,6 +106,9 @@ func (h Hop) ends() (from, to string) {
 	return h.Link.From, h.Link.To
 }
 
+// Ordered reports whether an LSP, which may be nil, is in its head-end's order.
+func (l *LSP) Ordered() bool { return l != nil && !l.gated }
+
 func (l *LSP) has(h Hop) bool { return l != nil && slices.Contains(l.Hops, h) }
 
 // linksOf yields the links under some hops, through all outer tunnels.
