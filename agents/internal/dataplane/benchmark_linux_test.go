@@ -19,8 +19,8 @@ import (
 func manyFlows(n int) []Reservation {
 	all := make([]Reservation, n)
 	for i := range all {
-		all[i] = Reservation{ID: ReservationID(i), Site: "a", Rate: 10e9, Burst: 1 << 20, Tunnel: east, Filters: []Filter{{
-			Src: linksA[0].CE, Dst: linksB[0].CE, Protocol: unix.IPPROTO_UDP, SrcPort: uint16(1 + i%50000), DstPort: uint16(5000 + i/50000)}}}
+		all[i] = Reservation{ID: ReservationID(i), Rate: 10e9, Burst: 1 << 20, Tunnel: east, Filters: []Filter{{
+			Site: "a", Src: linksA[0].CE, Dst: linksB[0].CE, Protocol: unix.IPPROTO_UDP, SrcPort: uint16(1 + i%50000), DstPort: uint16(5000 + i/50000)}}}
 	}
 	return all
 }

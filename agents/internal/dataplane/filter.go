@@ -26,10 +26,11 @@ const (
 	ByDSCPToward
 )
 
-// Filter picks packets among those that a site sends. Fields that its Match does
+// Filter picks packets among those that its Site sends. Fields that its Match does
 // not use must be zero. Where several match, the most specific wins. A fragment
 // matches only filters without ports or SPI.
 type Filter struct {
+	Site             string
 	Match            Match
 	Dst, Src         netip.Addr
 	Protocol         uint8
@@ -45,7 +46,11 @@ const (
 	protoAH  = 51
 )
 
-func (p *Plane) encodeFilter(site portID, f Filter) (flowKey, error) {
+func (p *Plane) encodeFilter(f Filter) (flowKey, error) {
+	if f.Site == "" {
+		return flowKey{}, errors.New("a filter needs a site")
+	}
+	site := p.siteID(f.Site)
 	k := flowKey{Site: site, Dst: f.Dst.As16(), Src: f.Src.As16(), Protocol: f.Protocol, DstPort: f.DstPort}
 	sourced := f.Src.IsValid()
 	either := func(with, without uint8) uint8 {
@@ -59,7 +64,7 @@ func (p *Plane) encodeFilter(site portID, f Filter) (flowKey, error) {
 		return k, errors.New("a DSCP has 6 bits and a flow label 20")
 	case f.Match == ByDSCPToward:
 		r, err := p.encodeRoute(f.Toward)
-		if err == nil && f != (Filter{Match: f.Match, DSCP: f.DSCP, Toward: f.Toward}) {
+		if err == nil && f != (Filter{Site: f.Site, Match: f.Match, DSCP: f.DSCP, Toward: f.Toward}) {
 			err = errors.New("a filter toward a route takes only a DSCP")
 		}
 		k = flowKey{Site: site, Shape: shapeToward, Dst: r.PE, Selector: uint32(r.Label)<<6 | uint32(f.DSCP)}
@@ -89,7 +94,7 @@ func (p *Plane) encodeFilter(site portID, f Filter) (flowKey, error) {
 }
 
 func (p *Plane) decodeFilter(k flowKey) Filter {
-	f := Filter{Dst: k.Dst.addr(), Src: k.Src.addr(), Protocol: k.Protocol, DstPort: k.DstPort}
+	f := Filter{Site: p.nameOf(k.Site), Dst: k.Dst.addr(), Src: k.Src.addr(), Protocol: k.Protocol, DstPort: k.DstPort}
 	switch k.Shape {
 	case shapePorts:
 		f.SrcPort = uint16(k.Selector)
@@ -101,7 +106,7 @@ func (p *Plane) decodeFilter(k flowKey) Filter {
 		f.Match, f.DSCP = ByDSCP, uint8(k.Selector)
 	case shapeToward:
 		toward := Route{p.nameOf(portID(native.Uint64(k.Src[:]))), f.Dst, rsvp.Label(k.Selector >> 6)}
-		f = Filter{Match: ByDSCPToward, DSCP: uint8(k.Selector & 63), Toward: toward}
+		f = Filter{Site: f.Site, Match: ByDSCPToward, DSCP: uint8(k.Selector & 63), Toward: toward}
 	}
 	return f
 }

@@ -248,9 +248,9 @@ func newBackbone(t testing.TB) *backbone { return wire(t).start(testFilters) }
 
 // toPort reserves for UDP from a to a port of b, in both families.
 func toPort(port uint16) Reservation {
-	r := Reservation{ID: ReservationID(port), Site: "a", Rate: 100e9, Burst: 1 << 20, Tunnel: east}
+	r := Reservation{ID: ReservationID(port), Rate: 100e9, Burst: 1 << 20, Tunnel: east}
 	for i := range linksA {
-		r.Filters = append(r.Filters, Filter{Src: linksA[i].CE, Dst: linksB[i].CE, Protocol: unix.IPPROTO_UDP, DstPort: port})
+		r.Filters = append(r.Filters, Filter{Site: "a", Src: linksA[i].CE, Dst: linksB[i].CE, Protocol: unix.IPPROTO_UDP, DstPort: port})
 	}
 	return r
 }

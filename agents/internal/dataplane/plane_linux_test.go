@@ -65,7 +65,7 @@ func TestReadBackAndSweep(t *testing.T) {
 		21: {Action: Control, Address: addr("2001:db8::7")},
 	}
 	tunnels := map[TunnelID]Tunnel{5: {pe2, "core", []rsvp.Label{40}, 3, 1400, "five"}, 6: {To: pe2, Interface: "core"}}
-	reservations := []Reservation{toPort(1), {2, "a", []Filter{{Match: ByDSCPToward, DSCP: 46, Toward: Route{Site: "a"}}}, 64000, 1500, 64, 1500, 0, 2}}
+	reservations := []Reservation{toPort(1), {2, []Filter{{Site: "a", Match: ByDSCPToward, DSCP: 46, Toward: Route{Site: "a"}}}, 64000, 1500, 64, 1500, 0, 2}}
 	for in, e := range labels {
 		check(n.SetLabel(in, e))
 	}
@@ -181,7 +181,8 @@ func TestRefusals(t *testing.T) {
 	n := newRouter(t)
 	site := func(s Site) error { return n.Configure(Config{Address: pe1, Sites: []Site{s}}) }
 	filter := func(f Filter) error {
-		return n.SetReservations(toPort(1), Reservation{ID: 2, Site: "a", Filters: []Filter{f}})
+		f.Site = "a"
+		return n.SetReservations(toPort(1), Reservation{ID: 2, Filters: []Filter{f}})
 	}
 	control := toPort(1)
 	control.Class = NetworkControl
@@ -204,6 +205,7 @@ func TestRefusals(t *testing.T) {
 		"class 7":                      n.SetReservations(control),
 		"given twice":                  n.SetReservations(toPort(1), toPort(1)),
 		"limit of 1024":                n.SetReservations(manyFlows(testFilters + 1)...),
+		"needs a site":                 n.SetReservations(Reservation{Filters: []Filter{{Dst: pe2}}}),
 		"same family":                  filter(Filter{Dst: pe2, Src: linksA[1].CE}),
 		"does not use":                 filter(Filter{Dst: pe2, DSCP: 1}),
 		"ESP or AH":                    filter(Filter{Match: BySPI, Dst: pe2, Src: pe1, Protocol: 17}),

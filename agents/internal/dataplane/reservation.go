@@ -15,16 +15,14 @@ type ReservationID uint64
 // The egress PE needs none, as it queues by the class in which a packet comes.
 type Reservation struct {
 	ID ReservationID
-	// Site is the one that sends.
-	Site string
-	// Filters has at least one. A filter that two reservations of a site name
+	// Filters has at least one. A filter that two reservations name
 	// belongs to the one set last, and goes with it.
 	Filters []Filter
 	// Rate and Burst are the token bucket, which counts IP packets. Burst is in bytes.
 	Rate  units.Bandwidth
 	Burst uint32
 	// A packet counts as at least MinPolicedUnit bytes, and one above MaxPacket,
-	// unless that is 0, is excess (RFC 2211 §6).
+	// unless that is 0, is excess (RFC 2211 §5).
 	MinPolicedUnit, MaxPacket uint32
 	// Tunnel carries what conforms, and is 0 for a flow to a local site. A packet
 	// whose route leads elsewhere travels best effort.
@@ -43,7 +41,7 @@ func (p *Plane) SetReservations(reservations ...Reservation) error {
 		for i, r := range reservations {
 			var err error
 			if batch[i], err = p.encodeReservation(r); err != nil {
-				return fmt.Errorf("reservation %d of site %q: %w", r.ID, r.Site, err)
+				return fmt.Errorf("reservation %d: %w", r.ID, err)
 			}
 			for _, k := range batch[i].keys {
 				shapes |= 1 << k.Shape
@@ -71,13 +69,12 @@ type encodedReservation struct {
 }
 
 func (p *Plane) encodeReservation(r Reservation) (e encodedReservation, err error) {
-	if r.Site == "" || len(r.Filters) == 0 || r.Rate < 0 {
-		return e, errors.New("it needs a site, a filter and a rate that is not negative")
+	if len(r.Filters) == 0 || r.Rate < 0 {
+		return e, errors.New("it needs a filter and a rate that is not negative")
 	}
-	site := p.siteID(r.Site)
 	e.keys = make([]flowKey, len(r.Filters))
 	for i, f := range r.Filters {
-		if e.keys[i], err = p.encodeFilter(site, f); err != nil {
+		if e.keys[i], err = p.encodeFilter(f); err != nil {
 			return e, err
 		}
 	}
@@ -102,7 +99,7 @@ func (p *Plane) Reservations() (all []Reservation, err error) {
 			i, ok := index[v.Reservation]
 			if !ok {
 				i, index[v.Reservation] = len(all), len(all)
-				all = append(all, Reservation{v.Reservation, p.nameOf(k.Site), nil,
+				all = append(all, Reservation{v.Reservation, nil,
 					units.Bandwidth(v.Rate), v.Burst, v.MinUnit, v.MaxPacket, v.Tunnel, Class(v.Class)})
 			}
 			all[i].Filters = append(all[i].Filters, p.decodeFilter(k))

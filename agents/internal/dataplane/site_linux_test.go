@@ -95,9 +95,10 @@ func TestFilters(t *testing.T) {
 		for _, r := range rows {
 			t.Logf("%+v", r.filter)
 			// What another site has reserved never matters.
+			r.filter.Site = "a"
 			check(w.pe1.SetReservations(
-				Reservation{ID: 1, Site: "a", Filters: []Filter{r.filter}, Rate: 1e9, Burst: 1e6, Tunnel: east, Class: 3},
-				Reservation{ID: 2, Site: "c", Filters: []Filter{{Dst: dst, Protocol: 17}}, Rate: 1e9, Burst: 1e6, Tunnel: east}))
+				Reservation{ID: 1, Filters: []Filter{r.filter}, Rate: 1e9, Burst: 1e6, Tunnel: east, Class: 3},
+				Reservation{ID: 2, Filters: []Filter{{Site: "c", Dst: dst, Protocol: 17}}, Rate: 1e9, Burst: 1e6, Tunnel: east}))
 			for labels, packets := range map[string][]packet{"100/3/255 1002/3/255": r.hit, unreserved: r.miss} {
 				for _, p := range packets {
 					a.send(p.body())

@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
@@ -15,6 +16,9 @@ import (
 
 // localClass queues a flow between two sites of one PE. Without a tunnel, a flow has no class in the backbone.
 const localClass dataplane.Class = 1
+
+// maxBurst is the deepest bucket, in bytes.
+const maxBurst = 1 << 31
 
 // Grant sets and deletes the policers of flows. A later grant replaces an earlier one for the same flow.
 func (f *FIB) Grant(grants []signaling.Grant) (err error) {
@@ -67,13 +71,18 @@ func policerOf(name string) dataplane.ReservationID {
 // reservation returns a grant's policer, without filters.
 func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) dataplane.Reservation {
 	rate, _ := g.TSpec.Rate.Bandwidth() // it was admitted
-	r := dataplane.Reservation{ID: id, Site: g.Sources[0].Site, Rate: rate, MinPolicedUnit: g.TSpec.MinUnit, MaxPacket: g.TSpec.MaxPacket, Class: localClass}
-	// Only the rate is admitted, so the bucket holds at most a second of it. It always holds a packet.
-	packet := g.TSpec.MaxPacket
-	if site := f.net.Sites[g.Sources[0].Site]; site != nil && (packet == 0 || packet > site.MTU) {
-		packet = site.MTU
+	r := dataplane.Reservation{ID: id, Rate: rate, MaxPacket: g.TSpec.MaxPacket, Class: localClass}
+	// Only the rate is admitted, so the bucket holds at most a second of it. It always
+	// holds the costliest packet that may conform, or nothing would (RFC 2211 §7).
+	var mtu uint32
+	for _, source := range g.Sources {
+		if site := f.net.Sites[source.Site]; site != nil {
+			mtu = max(mtu, site.MTU)
+		}
 	}
-	r.Burst = max(uint32(min(g.TSpec.Burst, float32(g.TSpec.Rate), 1<<31)), packet)
+	packet := min(cmp.Or(g.TSpec.MaxPacket, mtu), mtu)
+	r.Burst = max(uint32(min(g.TSpec.Burst, float32(g.TSpec.Rate), maxBurst)), packet)
+	r.MinPolicedUnit = min(g.TSpec.MinUnit, packet)
 	if t := f.tunnels[g.Tunnel]; t != nil {
 		r.Tunnel, r.Class = t.id, 0
 	}
@@ -83,7 +92,7 @@ func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) datapla
 // filterOf picks the packets of one sender (RFC 2205 §1.2, RFC 2207 §4.3).
 func filterOf(s rsvp.Session, source signaling.Source) dataplane.Filter {
 	from := source.Sender
-	filter := dataplane.Filter{Dst: s.Addr, Src: from.Addr, Protocol: s.Protocol}
+	filter := dataplane.Filter{Site: source.Site, Dst: s.Addr, Src: from.Addr, Protocol: s.Protocol}
 	switch {
 	case from.Kind == rsvp.SenderFlowLabel:
 		filter.Match, filter.Protocol, filter.FlowLabel = dataplane.ByFlowLabel, 0, from.FlowLabel&(1<<20-1)
@@ -95,31 +104,64 @@ func filterOf(s rsvp.Session, source signaling.Source) dataplane.Filter {
 	return filter
 }
 
-// setAggregates polices the aggregates. Their packets have the addresses of the flows
-// inside, so they are known by their DSCP and by the route to their deaggregator
-// (RFC 3175 §1.4.2). Aggregates that are alike in both share one policer.
+// An aggregatePolicer is shared by the aggregates whose packets cannot be told apart.
+type aggregatePolicer struct {
+	dataplane.Reservation
+	flows []flow.ID
+}
+
+// absorb adds another's filters and bucket, as TSpecs are summed (RFC 2211 §8).
+func (p *aggregatePolicer) absorb(twin *aggregatePolicer) {
+	for _, filter := range twin.Filters {
+		if !slices.Contains(p.Filters, filter) {
+			p.Filters = append(p.Filters, filter)
+		}
+	}
+	p.flows = append(p.flows, twin.flows...)
+	p.Rate, p.Burst = p.Rate+twin.Rate, uint32(min(uint64(p.Burst)+uint64(twin.Burst), maxBurst))
+	if p.MaxPacket == 0 || twin.MaxPacket == 0 { // no limit
+		p.MaxPacket, twin.MaxPacket = 0, 0
+	}
+	p.MinPolicedUnit, p.MaxPacket = min(p.MinPolicedUnit, twin.MinPolicedUnit), max(p.MaxPacket, twin.MaxPacket)
+	p.Tunnel, p.Class = max(p.Tunnel, twin.Tunnel), min(p.Class, twin.Class)
+}
+
+// aggregatePolicers returns the policer of each filter. An aggregate's packets have the addresses of
+// the flows inside, so they are known by their DSCP and by the route to their deaggregator (RFC 3175 §1.4.2).
+func (f *FIB) aggregatePolicers() map[dataplane.Filter]*aggregatePolicer {
+	owners := make(map[dataplane.Filter]*aggregatePolicer)
+	for id, g := range f.aggregates {
+		p := &aggregatePolicer{f.reservation(0, g), []flow.ID{id}}
+		for _, source := range g.Sources {
+			route, ok := f.routes.Lookup(source.Site, id.Session.Addr)
+			filter := dataplane.Filter{Site: source.Site, Match: dataplane.ByDSCPToward, DSCP: g.DSCP, Toward: routeOf(route)}
+			if !ok || owners[filter] == p {
+				continue
+			}
+			if twin := owners[filter]; twin != nil {
+				p.absorb(twin)
+			} else {
+				p.Filters = append(p.Filters, filter)
+			}
+			for _, own := range p.Filters {
+				owners[own] = p
+			}
+		}
+	}
+	return owners
+}
+
+// setAggregates polices the aggregates. A policer is named after its filters, so it outlasts the flows that come and go in it.
 func (f *FIB) setAggregates() error {
 	set := make(map[dataplane.ReservationID]dataplane.Reservation)
 	policers := make(map[flow.ID]dataplane.ReservationID, len(f.aggregates))
-	for id, g := range f.aggregates {
-		var filters []dataplane.Filter
-		for _, source := range g.Sources {
-			route, ok := f.routes.Lookup(source.Site, id.Session.Addr)
-			if filter := (dataplane.Filter{Match: dataplane.ByDSCPToward, DSCP: g.DSCP, Toward: routeOf(route)}); ok && !slices.Contains(filters, filter) {
-				filters = append(filters, filter)
-			}
+	for _, p := range f.aggregatePolicers() {
+		slices.SortFunc(p.Filters, func(a, b dataplane.Filter) int { return cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)) })
+		p.ID = policerOf(fmt.Sprint(p.Filters))
+		set[p.ID] = p.Reservation
+		for _, id := range p.flows {
+			policers[id] = p.ID
 		}
-		if len(filters) == 0 {
-			continue
-		}
-		r := f.reservation(policerOf(fmt.Sprint(g.Sources[0].Site, filters)), g)
-		if twin, found := set[r.ID]; found {
-			r.Rate, r.Burst = r.Rate+twin.Rate, min(r.Burst, 1<<31-1)+min(twin.Burst, 1<<31-1)
-			r.MinPolicedUnit, r.MaxPacket = min(r.MinPolicedUnit, twin.MinPolicedUnit), 0
-			r.Tunnel, r.Class = max(r.Tunnel, twin.Tunnel), min(r.Class, twin.Class)
-		}
-		r.Filters = filters
-		set[r.ID], policers[id] = r, r.ID
 	}
 	var gone []dataplane.ReservationID
 	for _, id := range f.policers {
