@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -61,6 +62,9 @@ func TestFloodHurtsNoOtherSite(t *testing.T) {
 	red.Fill(24)
 	l.Holds(calls.Books{"red active, pe1 80 kb/s red-a east, pe2 80 kb/s red-b": 25})
 	established.Undisturbed()
+	if events := l.Run("get events"); strings.Contains(events, "Hellos") {
+		t.Errorf("the flood has shut Hellos out of a link:\n%s", events)
+	}
 	l.AwaitAgents(func(r *pb.AgentReport) bool {
 		return !slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetName() == "red-a" && len(s.GetDrops()) > 0 })
 	})

@@ -14,7 +14,7 @@ import (
 )
 
 // Message types (RFC 2205 §3.1.1), as tshark prints them.
-const path, resv, pathErr, resvErr, pathTear, resvTear, resvConf = "1", "2", "3", "4", "5", "6", "7"
+const path, resv, pathErr, resvErr, pathTear, resvTear, resvConf, hello = "1", "2", "3", "4", "5", "6", "7", "20"
 
 // forms has the C-Types that a kind of link may carry, for SESSION, RSVP_HOP, FILTER_SPEC and SENDER_TEMPLATE.
 type forms map[string][]string
@@ -23,10 +23,26 @@ var (
 	accessForms = forms{"1": {"1", "2"}, "3": {"1", "2"}, "10": {"1", "2"}, "11": {"1", "2"}}
 	vpnForms    = forms{"1": {"19", "20"}, "3": {"1", "2", "3", "4"}, "10": {"14", "15"}, "11": {"14", "15"}}
 	globalForms = forms{"1": {"1", "2"}, "3": {"1", "2", "3", "4"}, "10": {"1", "2"}, "11": {"1", "2"}}
+	// These are by tshark's names, since a recorded label has a C-Type and no class.
+	tunnelForms = forms{"session": {"7", "8"}, "hop": {"1", "2"}, "template": {"7", "8"}, "label": {"1"}, "label_request": {"1"}}
 )
 
+// tunnelObjects has the classes that each message of RSVP-TE must hold (RFC 3209 §3, §5.1), and those that deployed routers expect.
+var tunnelObjects = map[string][]string{
+	path:     {"1", "3", "5", "20", "19", "207", "11", "12", "13", "21"},
+	resv:     {"1", "3", "5", "8", "9", "10", "16", "21"},
+	pathErr:  {"1", "6", "11"},
+	pathTear: {"1", "3", "11", "12", "13"},
+	hello:    {"22"},
+}
+
+// signalsTunnel tells RSVP-TE from the signaling of customers' flows.
+func signalsTunnel(frame rig.Frame) bool {
+	return frame.Get("rsvp.msg") == hello || slices.Contains(tunnelForms["session"], frame.Get("rsvp.ctype.session"))
+}
+
 // judge has tshark read every link, and returns the backbone's RSVP frames.
-// Each of the message types must have crossed both kinds of link.
+// Each of the message types must have crossed both kinds of link, for a flow.
 func judge(t *testing.T, captures []*rig.Capture, backbone forms, types ...string) (crossed []rig.Frame) {
 	t.Helper()
 	seen := map[bool][]string{}
@@ -35,7 +51,9 @@ func judge(t *testing.T, captures []*rig.Capture, backbone forms, types ...strin
 			faults := frame.Faults
 			if frame.Has("rsvp") {
 				faults = append(faults, misplaced(frame, c.Access, backbone)...)
-				seen[c.Access] = append(seen[c.Access], frame.Get("rsvp.msg"))
+				if !signalsTunnel(frame) {
+					seen[c.Access] = append(seen[c.Access], frame.Get("rsvp.msg"))
+				}
 				if !c.Access {
 					crossed = append(crossed, frame)
 				}
@@ -57,12 +75,16 @@ func judge(t *testing.T, captures []*rig.Capture, backbone forms, types ...strin
 func misplaced(frame rig.Frame, access bool, want forms) (faults []string) {
 	kind := frame.Get("rsvp.msg")
 	alert := frame.Has("ip.opt.ra") || frame.Has("ipv6.opt.router_alert")
-	if alert != (access && slices.Contains([]string{path, pathTear, resvConf}, kind)) {
+	tunnel := !access && signalsTunnel(frame)
+	if alert != ((access || tunnel) && slices.Contains([]string{path, pathTear, resvConf}, kind)) {
 		faults = append(faults, "Router Alert is missing or out of place")
 	}
-	if access {
+	switch hop := frame.Get("rsvp.ctype.hop"); {
+	case access:
 		want = accessForms
-	} else if hop := frame.Get("rsvp.ctype.hop"); kind == path && hop != "3" && hop != "4" {
+	case tunnel:
+		return append(faults, incomplete(frame)...)
+	case kind == path && hop != "3" && hop != "4":
 		faults = append(faults, "the hop is not IF_ID")
 	}
 	// tshark gives the C-Type of a MESSAGE_ID_ACK under another name only.
@@ -74,6 +96,23 @@ func misplaced(frame rig.Frame, access bool, want forms) (faults []string) {
 	for i, class := range classes {
 		if allowed, ruled := want[class]; ruled && !slices.Contains(allowed, ctypes[i]) {
 			faults = append(faults, "class "+class+" has C-Type "+ctypes[i])
+		}
+	}
+	return faults
+}
+
+// incomplete lists what a message of RSVP-TE lacks, or has in the wrong form.
+func incomplete(frame rig.Frame) (faults []string) {
+	for _, class := range tunnelObjects[frame.Get("rsvp.msg")] {
+		if !slices.Contains(frame.Fields["rsvp.object"], class) {
+			faults = append(faults, "class "+class+" is missing")
+		}
+	}
+	for object, allowed := range tunnelForms {
+		for _, ctype := range frame.Fields["rsvp.ctype."+object] {
+			if !slices.Contains(allowed, ctype) {
+				faults = append(faults, object+" has C-Type "+ctype)
+			}
 		}
 	}
 	return faults

@@ -37,6 +37,8 @@ func faultOf(e host.Event) Fault { return Fault{e.Error.Code, e.Error.Value} }
 // Line is a host that places calls and a host that answers them.
 type Line struct {
 	Sender, Receiver *End
+	// Protocol is that of the calls to come. It begins as UDP.
+	Protocol uint8
 
 	t        testing.TB
 	from, to netip.Addr
@@ -48,7 +50,7 @@ type Line struct {
 // addresses in different VPNs place identical calls.
 func NewLine(t testing.TB, sender *End, from string, receiver *End, to string) *Line {
 	t.Helper()
-	l := &Line{Sender: sender, Receiver: receiver, t: t, from: netip.MustParseAddr(from), to: netip.MustParseAddr(to), port: firstPort}
+	l := &Line{Sender: sender, Receiver: receiver, Protocol: udp, t: t, from: netip.MustParseAddr(from), to: netip.MustParseAddr(to), port: firstPort}
 	l.must(receiver.Listen(netip.AddrPortFrom(l.to, 0)))
 	return l
 }
@@ -72,7 +74,7 @@ func (c *Call) String() string { return fmt.Sprintf("the call to %v", c.Flow.Ses
 func (l *Line) Place(rate units.Bandwidth) *Call {
 	l.t.Helper()
 	c := &Call{line: l, Flow: host.Flow{
-		Session: rsvp.Session{Addr: l.to, Protocol: udp, Port: l.port},
+		Session: rsvp.Session{Addr: l.to, Protocol: l.Protocol, Port: l.port},
 		Sender:  rsvp.Sender{Addr: l.from, Port: l.port},
 	}}
 	l.port++

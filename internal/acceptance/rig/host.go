@@ -1,12 +1,10 @@
 package rig
 
 import (
-	"runtime"
 	"slices"
 
-	"github.com/vishvananda/netns"
-
 	"github.com/trunkline-sdn/trunkline/internal/acceptance/calls"
+	"github.com/trunkline-sdn/trunkline/internal/acceptance/traffic"
 	"github.com/trunkline-sdn/trunkline/internal/lab"
 	"github.com/trunkline-sdn/trunkline/rsvp/host"
 )
@@ -23,36 +21,9 @@ func (l *Lab) node(name string) lab.NamespaceStatus {
 // Inside runs a function whose new sockets belong to a router or site.
 func (l *Lab) Inside(node string, open func() error) {
 	l.t.Helper()
-	ns, err := netns.GetFromName(l.node(node).Namespace)
-	if err != nil {
+	if err := traffic.Inside(l.node(node).Namespace, open); err != nil {
 		l.t.Fatal(err)
 	}
-	defer ns.Close()
-	done := make(chan error)
-	go func() { done <- within(ns, open) }()
-	if err := <-done; err != nil {
-		l.t.Fatalf("in %s: %v", node, err)
-	}
-}
-
-// within brings its thread back, because "lab down" ends each process that has
-// its main thread in the lab. A thread that cannot return stays locked, and so unused.
-func within(ns netns.NsHandle, run func() error) error {
-	runtime.LockOSThread()
-	home, err := netns.Get()
-	if err != nil {
-		return err
-	}
-	defer home.Close()
-	if err := netns.Set(ns); err != nil {
-		return err
-	}
-	defer func() {
-		if netns.Set(home) == nil {
-			runtime.UnlockOSThread()
-		}
-	}()
-	return run()
 }
 
 // Conn opens a site's raw sockets, for packets that no host would send. They are closed when the test ends.

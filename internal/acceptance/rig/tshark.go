@@ -35,6 +35,7 @@ type pdml struct {
 func Dissect(t testing.TB, file string) []Frame {
 	t.Helper()
 	out := Output(t, exec.Command(testenv.Program(t, "tshark"), "-n", "-r", file, "-T", "pdml",
+		"-d", "udp.port==5000-5999,data", // The calls' ports, which other protocols claim.
 		"-o", "ip.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"))
 	var document pdml
 	if err := xml.Unmarshal([]byte(out), &document); err != nil {
