@@ -19,7 +19,7 @@ var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u
 // toUTF8 returns the text with "\n" at the end of each line. What is not text
 // becomes U+FFFD and sets damaged: that is harmless as long as it is in a comment.
 func toUTF8(data []byte) (text string, damaged bool, err *fault) {
-	if wide := wideEncoding(data); wide != nil {
+	if wide := WideEncoding(data); wide != nil {
 		decoded, err := wide.NewDecoder().Bytes(data)
 		if err != nil {
 			return "", false, &fault{message: "the file is broken UTF-16 or UTF-32: save it as UTF-8"}
@@ -41,9 +41,9 @@ func toUTF8(data []byte) (text string, damaged bool, err *fault) {
 	return text, damaged, nil
 }
 
-// wideEncoding recognises UTF-16 and UTF-32, by a byte order mark or by the zero
+// WideEncoding recognises UTF-16 and UTF-32, by a byte order mark or by the zero
 // bytes of the first character, which is ASCII in any network file.
-func wideEncoding(data []byte) encoding.Encoding {
+func WideEncoding(data []byte) encoding.Encoding {
 	if len(data) < 2 {
 		return nil
 	}

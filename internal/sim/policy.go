@@ -158,7 +158,7 @@ func (p Policy) resize(own **pb.Sizing, bandwidth *string, fixed bool) {
 // would build for some streams become listed ones, since only those can name their links.
 func pinned(net *network.Network, streams []stream) (*network.Network, error) {
 	spec := proto.CloneOf(net.Spec)
-	spec.Tunnels, spec.Auto.Policies = nil, nil
+	spec.Tunnels, spec.Auto = nil, &pb.AutoSettings{NoResourceInterval: spec.Auto.GetNoResourceInterval()}
 	var tunnels []*network.Tunnel
 	for _, t := range net.Spec.Tunnels {
 		tunnels = append(tunnels, net.Tunnels[t.Name])
