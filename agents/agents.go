@@ -42,8 +42,8 @@ type Config struct {
 // Loopback wires a router's links to loopback sockets, so that a whole network runs
 // on one machine without privileges. Each UDP datagram is one whole IP packet.
 type Loopback struct {
-	// Routers gives, for the address of this and every other PE, where its agent
-	// listens: for BGP on TCP and for RSVP on UDP.
+	// Routers gives, for the address of every PE and every router with a depth, where
+	// its agent listens: for BGP on TCP and for RSVP on UDP.
 	Routers map[netip.Addr]netip.AddrPort
 	// Sites gives the UDP port of each site's link, which host.DialUDP attaches to.
 	Sites map[string]netip.AddrPort

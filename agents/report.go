@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
@@ -30,6 +31,9 @@ func (a *agent) report() {
 	}
 	if a.net != nil {
 		report.Drops, report.Links = a.drops(signaling.Core), a.lsps.LinkReports()
+		for reason, count := range a.rsvp.Drops(lsp.Adjacencies) {
+			report.Drops[reason] += count
+		}
 		for _, site := range a.self.Sites {
 			report.Sites = append(report.Sites, &pb.SiteReport{
 				Name: site.Name, Up: a.sockets.isOpen(site.Name), Routes: uint32(a.routes.Count(site.Name)), Drops: a.drops(site.Name),

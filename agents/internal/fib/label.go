@@ -17,6 +17,7 @@ import (
 const (
 	lspOwnerFormat  = "lsp %x"
 	siteOwnerFormat = "site %s %x %x"
+	funnelOwner     = "funnel"
 )
 
 // A siteOwner is a site as far as it decides what the site may reach.
@@ -97,11 +98,12 @@ func (f *FIB) setLabels() (err error) {
 // Swap sets and deletes the labels of LSPs in transit.
 func (f *FIB) Swap(swaps []lsp.Swap) (err error) {
 	for _, s := range swaps {
-		if out := f.interfaceOf(s.Link); out == "" {
+		if out := f.interfaceOf(s.Link); out == "" && s.Tunnel == 0 {
 			err = errors.Join(err, f.plane.DeleteLabel(s.In))
 		} else {
 			err = errors.Join(err, f.plane.SetLabel(s.In, dataplane.LabelEntry{
-				Action: dataplane.Swap, Interface: out, Labels: []rsvp.Label{s.Out}, Owner: fmt.Sprintf(lspOwnerFormat, s.Tag),
+				Action: dataplane.Swap, Interface: out, Tunnel: dataplane.TunnelID(s.Tunnel), Labels: []rsvp.Label{s.Out},
+				Owner: fmt.Sprintf(lspOwnerFormat, s.Tag),
 			}))
 		}
 	}

@@ -80,10 +80,30 @@ func (n *Node) admit(l *lsp, out *link, want demand) fault {
 	}
 	s := cmp.Or(l.share, b.shares[key], &share{key: key})
 	needed := s.with(l, want)
+	if f := n.clearWay(out, s, needed); f.isError() {
+		return f
+	}
+	if l.share == nil {
+		s.lsps, b.shares[s.key] = append(s.lsps, l), s
+		b.lsps++
+	}
+	l.out, l.share, l.demand = out, s, want
+	b.rebook(s, needed)
+	return fault{}
+}
+
+// clearWay sees to it that a link has what a share needs, unless that is the controller's job.
+func (n *Node) clearWay(out *link, s *share, needed demand) fault {
+	if a := out.adjacency; a != nil {
+		if uint32(needed.class) != a.order.GetClassType() {
+			return errUnsupportedClass
+		}
+		return fault{}
+	}
 	if int(needed.class) >= len(out.spec.TE.Constraints) {
 		return errUnsupportedClass // RFC 4124 §6.3
 	}
-	victims, fits := b.makeRoom(out.spec.TE, s, needed)
+	victims, fits := out.books.makeRoom(out.spec.TE, s, needed)
 	if !fits {
 		return errNoBandwidth
 	}
@@ -92,12 +112,6 @@ func (n *Node) admit(l *lsp, out *link, want demand) fault {
 			n.abort(loser, errPreempted) // RFC 3209 §4.7.3
 		}
 	}
-	if l.share == nil {
-		s.lsps, b.shares[s.key] = append(s.lsps, l), s
-		b.lsps++
-	}
-	l.out, l.share, l.demand = out, s, want
-	b.rebook(s, needed)
 	return fault{}
 }
 

@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -13,15 +14,28 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
-var seeds = flag.Uint64("seeds", 16, "how many seeds each property test tries")
+var seeds = flag.Uint64("seeds", 8, "how many seeds each property test tries")
 
-// ways are the routes that each tunnel may be given.
-var ways = map[string][][]string{
+// A terrain is a network, and the routes that each tunnel may be given.
+type terrain struct {
+	file string
+	ways map[string][][]string
+}
+
+var nested = terrain{layered, map[string][][]string{
+	"b1-b2": {{"c1", "b2"}, {"c2", "b2"}},
+	"b2-b1": {{"c1", "b1"}, {"c2", "b1"}},
+	"a1-a2": {{"b1", "b1-b2", "a2"}, {"b1", "b1-b2", "a2"}, {"b1", "c2", "b2", "a2"}},
+	"east":  {{"a1", "a1-a2", "pe2"}, {"a1", "a1-a2", "pe2"}, {"a1", "b1", "b1-b2", "a2", "pe2"}},
+	"west":  {{"a2", "b2", "b2-b1", "a1", "pe1"}},
+}}
+
+var flat = terrain{backbone, map[string][][]string{
 	"east":  {{"p1", "p2", "pe2"}, {"p3", "pe2"}, {"p1", "p3", "pe2"}, {"p3", "p1", "p2", "pe2"}},
 	"voice": {{"p1", "p2", "pe2"}, {"p3", "pe2"}, {"p1", "p3", "pe2"}},
 	"bulk":  {{"p1", "p2", "pe2"}, {"p1", "p3", "pe2"}, {"p1", "pe1", "p3", "pe2"}},
 	"west":  {{"p2", "p1", "pe1"}, {"p3", "pe1"}, {"p3", "p1", "pe1"}},
-}
+}}
 
 // modest is a size at which all tunnels fit on any link together.
 const modest = 2_500_000
@@ -30,25 +44,31 @@ const modest = 2_500_000
 type storm struct {
 	*world
 	*rand.Rand
+	terrain
 	lastID uint32
 }
 
 func eachStorm(t *testing.T, refresh, restart string, test func(*storm)) {
+	t.Run("flat", func(t *testing.T) { flat.eachStorm(t, refresh, restart, test) })
+	t.Run("nested", func(t *testing.T) { nested.eachStorm(t, refresh, restart, test) })
+}
+
+func (in terrain) eachStorm(t *testing.T, refresh, restart string, test func(*storm)) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			keys := ""
 			if seed&4 != 0 {
 				keys = ", integrity: {keys: [{id: 1, algorithm: hmac-sha256, secret_file: core}]}"
 			}
-			s := &storm{Rand: rand.New(rand.NewPCG(seed, 0)), world: newWorld(t, backbone, fmt.Sprintf(
+			s := &storm{Rand: rand.New(rand.NewPCG(seed, 0)), terrain: in, world: newWorld(t, in.file, fmt.Sprintf(
 				"rsvp: {refresh: %s, refresh_reduction: %t}\nmpls: {restart_time: %s, explicit_null: %t%s}", refresh, seed&1 == 0, restart, seed&2 != 0, keys))}
 			if testing.Verbose() {
 				s.note = func(format string, args ...any) { t.Log(s.now.Format("04:05.000"), fmt.Sprintf(format, args...)) }
 			}
-			for _, name := range sorted(ways) {
+			for _, name := range sorted(s.ways) {
 				s.order(name, &pb.TunnelOrder{Active: s.anyLSP(name, modest)})
 			}
-			s.settle()
+			s.wait(time.Second)
 			test(s)
 			s.finish(s.net.RSVP.Lifetime())
 		})
@@ -71,7 +91,7 @@ func (s *storm) disturb() {
 
 func (s *storm) anyLSP(tunnel string, most int64) *pb.LspOrder {
 	s.lastID++
-	return s.route(tunnel, s.lastID, s.Int64N(most), pick(s, ways[tunnel])...)
+	return s.route(tunnel, s.lastID, s.Int64N(most), pick(s, s.ways[tunnel])...)
 }
 
 // revise has a tunnel's order follow its report, and then gives it a new next LSP or standby.
@@ -102,7 +122,7 @@ func TestEveryOrderComesUpAfterAStorm(t *testing.T) {
 	eachStorm(t, "2s", "3s", func(s *storm) {
 		s.disturb()
 		for range 100 {
-			r, link, tunnel := pick(s, s.routers), pick(s, sorted(s.net.Links)), pick(s, sorted(ways))
+			r, link, tunnel := pick(s, s.routers), pick(s, sorted(s.net.Links)), pick(s, sorted(s.ways))
 			switch s.IntN(16) {
 			case 0:
 				r.node = nil
@@ -125,8 +145,11 @@ func TestEveryOrderComesUpAfterAStorm(t *testing.T) {
 		}
 
 		// An order that fits stays as it is, so that the routers must recover by themselves.
-		for _, name := range sorted(s.orders) {
-			order := proto.CloneOf(s.orders[name])
+		for _, name := range sorted(s.ways) {
+			if s.orders[name] == nil && !isOuter(name) {
+				continue
+			}
+			order := proto.CloneOf(cmp.Or(s.orders[name], &pb.TunnelOrder{}))
 			if order.Next = nil; order.GetActive() == nil || order.GetActive().GetBandwidthBps() > modest {
 				order.Active = s.anyLSP(name, modest)
 			}
@@ -142,7 +165,7 @@ func TestEveryOrderComesUpAfterAStorm(t *testing.T) {
 				s.start(r)
 			}
 		}
-		s.wait(2*longestPause + 2*s.net.RSVP.Lifetime())
+		s.wait(3*longestPause + 2*s.net.RSVP.Lifetime())
 		s.expectOrders()
 	})
 }
@@ -154,14 +177,16 @@ func (s *storm) expectOrders() {
 		report := s.head(name).reports[name]
 		for _, l := range []*pb.LspOrder{order.GetActive(), order.GetStandby()} {
 			up := func(got *pb.LspStatus) bool {
-				return got.GetId() == l.GetId() && got.GetState() == pb.LspState_LSP_STATE_UP && len(got.GetRecordedRoute()) == len(l.GetRoute())
+				return got.GetId() == l.GetId() && got.GetState() == pb.LspState_LSP_STATE_UP && len(got.GetRecordedRoute()) == len(l.GetRoute())-len(ridden(l))
 			}
-			if want += len(l.GetRoute()); l != nil && !slices.ContainsFunc(report.GetLsps(), up) {
+			signaled, _ := s.linksOf(l)
+			if want += signaled; l != nil && !slices.ContainsFunc(report.GetLsps(), up) {
 				s.tb.Errorf("LSP %d is not up: %s", l.GetId(), describeReport(report))
 			}
 		}
 		p := s.follow(name)
-		if report.GetCarrying() != order.GetActive().GetId() || !p.arrived || len(p.trail)/2 != len(order.GetActive().GetRoute()) {
+		_, crossed := s.linksOf(order.GetActive())
+		if report.GetCarrying() != order.GetActive().GetId() || !p.arrived || len(p.trail)/2 != crossed {
 			s.tb.Errorf("%s is reported, and %v; the order is %v", describeReport(report), p, order)
 		}
 	}
@@ -179,7 +204,7 @@ func (s *storm) expectOrders() {
 
 func TestChangesAndRestartsLoseNoPacket(t *testing.T) {
 	eachStorm(t, "30s", "1m", func(s *storm) {
-		for name := range ways {
+		for name := range s.ways {
 			s.watched[name] = true
 		}
 		s.disturb()
@@ -189,7 +214,7 @@ func TestChangesAndRestartsLoseNoPacket(t *testing.T) {
 				s.wait(s.upTo(time.Second))
 				s.start(r)
 			} else {
-				s.revise(pick(s, sorted(ways)), modest)
+				s.revise(pick(s, sorted(s.ways)), modest)
 			}
 			s.wait(s.upTo(pick(s, []time.Duration{3 * time.Millisecond, 300 * time.Millisecond, 2 * time.Second})))
 		}

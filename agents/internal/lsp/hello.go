@@ -35,9 +35,11 @@ func (h *hello) silent() bool { return h.unanswered > patientHellos }
 
 func (n *Node) startHello(k *link) {
 	k.hello.timer.Fire = func() { n.helloDue(k) }
-	k.hello.own = max(uint32(n.layer.Now().UnixMicro()), 1)
+	k.hello.own = n.newInstance()
 	n.layer.Set(&k.hello.timer, 0)
 }
+
+func (n *Node) newInstance() uint32 { return max(uint32(n.layer.Now().UnixMicro()), 1) }
 
 // restartHello gives the neighbour on a link that has come back the benefit of the doubt.
 // It may not have noticed the loss, and learns from a new instance that its LSPs are gone.
@@ -99,17 +101,17 @@ func (n *Node) onHello(a arrival) {
 		n.sendHello(k, true)
 	}
 	if restarted {
-		n.remind(k)
+		n.remind(k.Link, func(other *link) bool { return other == k })
 	}
 }
 
 // remind sends a neighbour that has restarted the Paths that it had. Its
 // Resvs wait until it has sent their Paths again, since it would refuse them.
-func (n *Node) remind(k *link) {
-	all := n.lspsWhere(func(l *lsp) bool { return l.in == k || l.out == k })
-	k.Charge(len(all) / 16)
+func (n *Node) remind(via *softstate.Link, leadsThere func(*link) bool) {
+	all := n.lspsWhere(func(l *lsp) bool { return leadsThere(l.in) || leadsThere(l.out) })
+	via.Charge(len(all) / 16)
 	for _, l := range all {
-		if l.in == k {
+		if leadsThere(l.in) {
 			l.resvOwed = true
 		} else {
 			l.advert.Repeat()

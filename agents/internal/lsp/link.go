@@ -29,10 +29,12 @@ type Wire struct{ Own, Neighbour netip.Addr }
 // Port returns the name that a link has in the layer. No site can have it.
 func Port(link string) string { return "link:" + link }
 
-// A link is a backbone link and the one neighbour at its far end.
+// A link is a backbone link or an adjacency, and the one neighbour at its far end.
 type link struct {
 	*softstate.Link
 	Wire
+	// It has either an adjacency, or a spec and a neighbour.
+	adjacency *adjacency
 	spec      *network.Link
 	neighbour *network.Router
 
@@ -54,14 +56,18 @@ func (n *Node) Configure(c Config) {
 			delete(n.links, name)
 		}
 	}
-	n.net, n.self = c.Network, c.Router
+	if n.self != nil && c.Router.Address != n.self.Address {
+		n.closeOverlay()
+	}
+	n.net, n.self, n.overlay.security = c.Network, c.Router, c.Security
+	n.configureOverlay()
 	for _, spec := range c.Router.Links {
 		if wire, open := c.Wires[spec.Name]; open {
 			n.configureLink(spec, wire, c.Security)
 		}
 	}
 	for _, l := range n.lspsWhere(func(l *lsp) bool { return l.in != nil }) {
-		if !n.self.Accepts(l.in.neighbour.Name) {
+		if !n.accepts(l.in) {
 			n.abort(l, errRejected)
 		} else if l.isTail() && l.inLabel != n.nullLabel(l) {
 			n.terminate(l)
@@ -119,11 +125,20 @@ func (k *link) down() bool { return k.noCarrier || k.hello.dead }
 
 // leadsOut reports whether LSPs may leave by the link.
 func (k *link) leadsOut() bool {
+	if a := k.adjacency; a != nil {
+		return a.starts && (a.order.GetUp() || a.carries)
+	}
 	return !k.down() && (!k.spec.OneWay || k.spec.B == k.neighbour.Name)
 }
 
+// accepts reports whether LSPs may come in by a link. An adjacency has the controller's word.
+func (n *Node) accepts(k *link) bool { return k.adjacency != nil || n.self.Accepts(k.neighbour.Name) }
+
 // cut ends every LSP that uses a link, and tells the side of each that is left.
 func (n *Node) cut(k *link) {
+	if k.arrived+k.books.lsps == 0 {
+		return
+	}
 	for _, l := range n.lspsWhere(func(l *lsp) bool { return l.in == k || l.out == k }) {
 		n.abort(l, errNoRoute)
 	}
@@ -148,6 +163,12 @@ func (n *Node) LinkReports() []*pb.LinkReport {
 }
 
 // hop returns the router's RSVP_HOP on the link, with a logical interface handle.
-func (k *link) hop(handle uint32) rsvp.Hop { return rsvp.Hop{Addr: k.Own, LIH: handle} }
+func (k *link) hop(handle uint32) rsvp.Hop {
+	hop := rsvp.Hop{Addr: k.Own, LIH: handle}
+	if k.adjacency != nil { // RFC 4206 §6.1.1
+		hop.Kind, hop.Interface = rsvp.HopIfID, k.adjacency.id
+	}
+	return hop
+}
 
 func (k *link) toNeighbour() softstate.Envelope { return k.To(k.Neighbour) }

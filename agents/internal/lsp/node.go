@@ -1,6 +1,7 @@
 // Package lsp is a router's RSVP-TE (RFC 3209): it signals the controller's
 // routes as a head-end, and serves any neighbour's LSPs in transit and as a
-// tail-end. Refreshes, retransmission and keys are package softstate's.
+// tail-end, also across other tunnels (RFC 4206). Refreshes, retransmission and
+// keys are package softstate's.
 //
 // It does no I/O, starts no goroutine and reads no clock. One goroutine gives a
 // Node events, and collects with Drain how packets are to be forwarded and what
@@ -23,6 +24,8 @@ type Node struct {
 	net   *network.Network // nil until Configure
 	self  *network.Router
 	links map[string]*link
+
+	overlay overlay
 
 	sessions map[rsvp.Session]*session
 	serial   uint64 // of the latest LSP
@@ -49,8 +52,9 @@ type Swap struct {
 	In rsvp.Label
 	// Tag names the LSP, so that it can have the same label after a restart. See Recover.
 	Tag uint64
-	// Link is where they leave. Without one, the label is no longer in use.
-	Link string
+	// They leave by a Link, or enter the Tunnel of that ID. With neither, the label is no longer in use.
+	Link   string
+	Tunnel uint32
 	// Out replaces the label. The implicit null label pops it.
 	Out rsvp.Label
 }
@@ -68,6 +72,7 @@ func New(layer *softstate.Layer) *Node {
 	n := &Node{
 		layer:    layer,
 		links:    make(map[string]*link),
+		overlay:  overlay{byName: make(map[string]*link), byID: make(map[rsvp.InterfaceID]*link), peers: make(map[netip.Addr]*peer)},
 		sessions: make(map[rsvp.Session]*session),
 		labels:   labels{taken: make(map[rsvp.Label]bool), recovered: make(map[uint64]rsvp.Label), last: anyLabel(layer.Now())},
 		tunnels:  make(map[string]*tunnel),

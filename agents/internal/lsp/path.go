@@ -72,7 +72,7 @@ func (n *Node) acceptPath(a arrival, known *lsp) bool {
 		a.Drop(softstate.DropMalformed)
 	case a.link.down():
 		a.Drop(softstate.DropNoState)
-	case !n.self.Accepts(a.link.neighbour.Name):
+	case !n.accepts(a.link):
 		n.refuse(a, softstate.DropForeignSender, errRejected)
 	case a.Sender.Addr == n.self.Address || known != nil && known.in == nil || n.recordedIn(a.RecordRoute):
 		n.refusePath(a, errLoop) // RFC 3209 §4.4.4
@@ -89,9 +89,12 @@ func (n *Node) acceptPath(a arrival, known *lsp) bool {
 
 // extend adds the way out to an LSP's Path.
 func (n *Node) extend(l *lsp) {
-	m, spec := l.path, l.out.spec
-	m.Hop = l.out.hop(spec.InterfaceID())
-	m.AdSpec = m.AdSpec.Compose(flow.Way(1, spec.Bandwidth, spec.MTU, spec.Delay))
+	m := l.path
+	if a, spec := l.out.adjacency, l.out.spec; a == nil {
+		m.Hop, m.AdSpec = l.out.hop(spec.InterfaceID()), m.AdSpec.Compose(flow.Way(1, spec.Bandwidth, spec.MTU, spec.Delay))
+	} else if m.Hop = l.out.hop(a.id.ID); a.order.GetWay() != nil {
+		m.AdSpec = m.AdSpec.Compose(a.way())
+	}
 	if len(m.RecordRoute) > 0 || l.in == nil {
 		m.RecordRoute, _ = m.RecordRoute.Prepend(n.recordOf(l.out)) // only a bad subobject can fail
 	}
@@ -99,6 +102,9 @@ func (n *Node) extend(l *lsp) {
 
 // sendPath sends an LSP's Path to the next hop, if that needs to hear it.
 func (n *Node) sendPath(l *lsp) {
+	if a := l.out.adjacency; a != nil && !a.carries && !l.bound {
+		return // its Resv would invite packets that have no way yet
+	}
 	if !l.bound {
 		l.advert.Repeat() // the Path, or its answer, may have been lost
 	}
@@ -110,7 +116,8 @@ func (n *Node) sendPath(l *lsp) {
 // tail-end, with Router Alert, and out of the link that the explicit route picks.
 func (l *lsp) downstream() softstate.Envelope {
 	e := l.out.toNeighbour()
-	if l.sender.Addr.Is4() == e.Dst.Is4() { // on a link of the other family it can only go to the neighbour
+	// It goes to the neighbour across an adjacency (RFC 4206 §6.1.1), and on a link of the other family.
+	if l.out.adjacency == nil && l.sender.Addr.Is4() == e.Dst.Is4() {
 		e.Src, e.Dst, e.TTL, e.Alert = l.sender.Addr, l.session.id.Addr, l.path.SendTTL, true
 	}
 	return e

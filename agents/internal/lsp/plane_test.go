@@ -17,12 +17,15 @@ const queueing = 20 * time.Millisecond
 // program applies an agent's output to its data plane, which knows nothing else.
 func (w *world) program(r *router, out Output) {
 	for _, s := range out.Swaps {
-		if delete(r.swaps, s.In); s.Link == "" {
+		if delete(r.swaps, s.In); s.Link == "" && s.Tunnel == 0 {
 			w.note("%s frees %d", r.name, s.In)
 			continue
 		}
-		r.swaps[s.In] = s
-		w.note("%s swaps %d for %d on %s", r.name, s.In, s.Out, s.Link)
+		if r.swaps[s.In] = s; s.Tunnel != 0 {
+			w.note("%s swaps %d for %d into tunnel %d", r.name, s.In, s.Out, s.Tunnel)
+		} else {
+			w.note("%s swaps %d for %d on %s", r.name, s.In, s.Out, s.Link)
+		}
 	}
 	for _, e := range out.Entries {
 		for _, name := range sorted(w.watched) {
@@ -70,8 +73,11 @@ func (w *world) hop(p *traveller) bool {
 	}
 	p.at = w.across(p.at, p.link)
 	p.trail = append(p.trail, fmt.Sprint(p.labels), p.at.name)
-	if len(p.labels) == 0 || len(p.labels) == 1 && (p.labels[0] == rsvp.LabelExplicitNullIPv4 || p.labels[0] == rsvp.LabelExplicitNullIPv6) {
-		p.arrived = p.at.name == w.net.Tunnels[p.tunnel].To
+	for len(p.labels) > 0 && (p.labels[0] == rsvp.LabelExplicitNullIPv4 || p.labels[0] == rsvp.LabelExplicitNullIPv6) {
+		p.labels = p.labels[1:]
+	}
+	if len(p.labels) == 0 {
+		p.arrived = p.at == w.tail(p.tunnel)
 		return false
 	}
 	s := p.at.swaps[p.labels[0]]
@@ -82,6 +88,9 @@ func (w *world) hop(p *traveller) bool {
 	}
 	if p.link, p.labels[0] = s.Link, s.Out; s.Out == rsvp.LabelImplicitNull {
 		p.labels = p.labels[1:]
+	}
+	if e := p.at.entries[s.Tunnel]; s.Tunnel != 0 {
+		p.link, p.labels = e.Link, slices.Concat(e.Labels, p.labels)
 	}
 	return true
 }
@@ -138,7 +147,7 @@ func (w *world) audit(r *router) {
 			if !l.bound || l.in == nil || l.out == nil {
 				continue
 			}
-			if got, want := r.swaps[l.inLabel], (Swap{l.inLabel, l.tag(), l.out.spec.Name, l.outLabel}); got != want || labels[l.inLabel] {
+			if got, want := r.swaps[l.inLabel], l.swap(); got != want || labels[l.inLabel] {
 				w.tb.Fatalf("%s has %v, and wants %v for one LSP alone", r.name, got, want)
 			}
 			labels[l.inLabel] = true
@@ -147,7 +156,9 @@ func (w *world) audit(r *router) {
 	if !maps.Equal(labels, n.labels.taken) || len(labels) != len(r.swaps) {
 		w.tb.Fatalf("%s uses the labels %v, has taken %v, and forwards %v", r.name, labels, n.labels.taken, r.swaps)
 	}
-	for name, k := range n.links {
+	links := maps.Clone(n.links)
+	maps.Copy(links, n.overlay.byName)
+	for name, k := range links {
 		var want books
 		var all network.ClassBandwidths
 		for _, s := range k.books.shares {
@@ -158,9 +169,17 @@ func (w *world) audit(r *router) {
 		if want.held != k.books.held || want.lsps != k.books.lsps || want.lsps != leaving[k] || k.arrived != arrived[k] {
 			w.tb.Fatalf("%s's books for %s are %+v, and should be %+v", r.name, name, k.books, want)
 		}
+		delete(arrived, k)
+		if delete(leaving, k); k.adjacency != nil {
+			continue
+		}
 		if room := k.spec.TE.Room(&all, 0); room < 0 && !w.shrunk {
 			w.tb.Fatalf("%s has overbooked %s by %v", r.name, name, -room)
 		}
+	}
+	delete(arrived, nil)
+	if delete(leaving, nil); len(arrived)+len(leaving) > 0 {
+		w.tb.Fatalf("%s has LSPs on a link or adjacency that is gone", r.name)
 	}
 }
 
@@ -178,11 +197,11 @@ func (w *world) finish(lifetime time.Duration) {
 	w.wait(lifetime + 5*time.Second)
 	for _, r := range w.routers {
 		// The audit has shown that without LSPs nothing is booked.
-		if n := r.node; len(n.sessions)+len(n.tunnels)+len(r.swaps)+len(r.entries) > 0 {
+		if n := r.node; len(n.sessions)+len(n.tunnels)+len(n.overlay.byID)+len(n.overlay.peers)+len(r.swaps)+len(r.entries) > 0 {
 			w.tb.Fatalf("%s is left with %d sessions, %d tunnels, %v and %v", r.name, len(n.sessions), len(n.tunnels), r.swaps, r.entries)
 		}
-		// Only Hellos and neighbours have timers now, and they go with their links.
-		r.node.Configure(Config{Network: r.node.net, Router: r.node.self})
+		// Only Hellos and neighbours have timers now, and they go with their links and the router's address.
+		r.node.Configure(Config{Network: r.node.net, Router: &network.Router{}})
 		if at, ok := r.layer.NextDeadline(); ok {
 			w.tb.Fatalf("%s is left with a timer in %v", r.name, at.Sub(w.now))
 		}

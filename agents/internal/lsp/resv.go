@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -60,8 +61,18 @@ func (n *Node) bind(l *lsp, style rsvp.Style, flow rsvp.FlowDescriptor) {
 	case l.attempt != nil && (relabelled || rerouted):
 		n.cameUp(l.attempt)
 	case l.attempt == nil && relabelled:
-		n.out.Swaps = append(n.out.Swaps, Swap{In: l.inLabel, Tag: l.tag(), Link: l.out.spec.Name, Out: l.outLabel})
+		n.out.Swaps = append(n.out.Swaps, l.swap())
 	}
+}
+
+func (l *lsp) swap() Swap {
+	s := Swap{In: l.inLabel, Tag: l.tag(), Out: l.outLabel}
+	if a := l.out.adjacency; a != nil {
+		s.Tunnel = a.id.ID
+	} else {
+		s.Link = l.out.spec.Name
+	}
+	return s
 }
 
 // sendResv tells a previous hop, which may be nil, what has changed in the labels of a session's LSPs.
@@ -71,7 +82,8 @@ func (n *Node) sendResv(s *session, to *link) {
 	}
 	m := rsvp.Message{Type: rsvp.Resv, Session: s.id}
 	var largest rsvp.FlowSpec
-	for _, l := range s.lsps {
+	// The newest comes first: freeRtr reads only one filter, and a replacement must get its label.
+	for _, l := range slices.Backward(s.lsps) {
 		if l.in != to || !l.bound {
 			continue
 		}

@@ -17,6 +17,8 @@ func (n *Node) nextHop(m *rsvp.Message) (*link, rsvp.ExplicitRoute, fault) {
 		switch {
 		case !hop.Addr.IsValid():
 			return nil, nil, errBadRoute // RFC 3209 §4.3.6
+		case hop.Type == rsvp.SubobjectUnnumbered && hop.Addr == n.self.ID() && hop.InterfaceID <= maxTunnelID:
+			return n.enter(hop, rest)
 		case n.isIn(hop):
 			ahead = rest
 			continue
@@ -45,6 +47,18 @@ func (n *Node) nextHop(m *rsvp.Message) (*link, rsvp.ExplicitRoute, fault) {
 		return out, nil, fault{}
 	}
 	return nil, nil, errNoRoute
+}
+
+// enter is nextHop for a hop that names a tunnel of this router. The next must be its tail-end (RFC 4206 §6.2).
+func (n *Node) enter(hop rsvp.Subobject, ahead rsvp.ExplicitRoute) (*link, rsvp.ExplicitRoute, fault) {
+	out := n.overlay.byID[tunnelInterface(hop.Addr, hop.InterfaceID)]
+	if out == nil || !out.leadsOut() {
+		return nil, nil, errNoRoute
+	}
+	if next, _, _ := ahead.Cut(); len(ahead) > 0 && !next.Contains(out.Neighbour) {
+		return nil, nil, errBadStrictHop
+	}
+	return out, ahead, fault{}
 }
 
 // linkTo returns a link to the router that a hop names, one that works if there is any.

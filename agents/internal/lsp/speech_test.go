@@ -39,6 +39,10 @@ func (w *world) subobjects(list string) (hops []rsvp.Subobject) {
 			continue
 		}
 		text, loose := strings.CutPrefix(text, "~")
+		if router, id, unnumbered := strings.Cut(text, "#"); unnumbered {
+			hops = append(hops, rsvp.Subobject{Type: rsvp.SubobjectUnnumbered, Addr: w.address(router), InterfaceID: number(id)})
+			continue
+		}
 		text, bits, isPrefix := strings.Cut(text, "/")
 		hop := rsvp.AddressSubobject(w.address(text))
 		if hop.Loose = loose; isPrefix {
@@ -82,6 +86,9 @@ func (w *world) compose(wire Wire, line string) *rsvp.Message {
 			FlowSpec: rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: m.TSpec},
 			Filter:   m.Sender, Label: rsvp.Label(number(cmp.Or(label, "0"))), HasLabel: label != "",
 		})
+	}
+	if router, id, named := strings.Cut(get("via", ""), "#"); named {
+		m.Hop.Kind, m.Hop.Interface = rsvp.HopIfID, tunnelInterface(w.address(router), number(id))
 	}
 	if get("confirm", "") != "" {
 		m.Confirm = wire.Own

@@ -25,7 +25,11 @@ func TestTranscripts(t *testing.T) {
 				if s != nil {
 					s.end(t)
 				}
-				s = newScript(newWorld(t, backbone, cmp.Or(d.Input, "{}")))
+				base := backbone
+				if d.HasArg("layered") {
+					base = layered
+				}
+				s = newScript(newWorld(t, base, cmp.Or(d.Input, "{}")))
 				return "ok"
 			}
 			return s.play(t, d)
@@ -72,6 +76,9 @@ func (s *script) overhear(from, to *router, p softstate.Packet) (lost bool) {
 		if s.flags["ip"] {
 			text += fmt.Sprintf("; IP %s > %s, TTL %d, alert %t", s.name(p.Src), s.name(p.Dst), p.TTL, p.RouterAlert)
 		}
+		if s.flags["ip"] && m.Hop.Kind == rsvp.HopIfID {
+			text += fmt.Sprintf(", interface %s#%d", s.name(m.Hop.Interface.Addr), m.Hop.Interface.ID)
+		}
 		if s.flags[m.Type.String()] || m.Session.IsValid() && !s.flags["brief"] {
 			s.printf("%s > %s: %s", from.name, to.name, text)
 		}
@@ -98,6 +105,10 @@ func (s *script) command(name string, args []string, input string) {
 		s.order(args[0], s.readOrder(args[0], input))
 	case "cancel":
 		s.order(args[0], nil)
+	case "deafen", "catch-up":
+		if s.deaf[args[0]] = name == "deafen"; name == "catch-up" {
+			s.sendOrders(s.router(args[0]))
+		}
 	case "apply":
 		s.shrunk = true
 		s.apply(input)
@@ -106,7 +117,13 @@ func (s *script) command(name string, args []string, input string) {
 		s.adopt(spec)
 	case "send":
 		for line := range strings.Lines(input) {
-			s.inject(args[0], args[1], must(s.compose(s.wire(args[0], s.link(args[0], args[1])), line).Append(nil)))
+			if s.flags["across"] {
+				wire := Wire{s.address(args[0]), s.address(args[1])}
+				payload := must(s.compose(wire, line).Append(nil))
+				s.deliver(s.router(args[1]), softstate.Packet{Packet: rsvp.Packet{Src: wire.Own, Dst: wire.Neighbour, TTL: 255, Payload: payload}})
+			} else {
+				s.inject(args[0], args[1], must(s.compose(s.wire(args[0], s.link(args[0], args[1])), line).Append(nil)))
+			}
 			s.settle()
 		}
 	case "wait":
@@ -155,7 +172,7 @@ func (s *script) command(name string, args []string, input string) {
 
 // readOrder reads lines such as "next 2 5M p1 p2 pe2" and "active 1 5M p1 push 17 18".
 func (s *script) readOrder(tunnel, input string) *pb.TunnelOrder {
-	order := &pb.TunnelOrder{}
+	order := &pb.TunnelOrder{Up: s.flags["up"]}
 	for line := range strings.Lines(input) {
 		route, labels, static := strings.Cut(line, "push")
 		words := strings.Fields(route)
@@ -166,7 +183,7 @@ func (s *script) readOrder(tunnel, input string) *pb.TunnelOrder {
 		for label := range strings.FieldsSeq(labels) {
 			l.Labels = append(l.Labels, number(label))
 		}
-		if s.net.Tunnels[tunnel].Setup == network.External && len(l.GetLabels()) == 0 {
+		if t, _ := s.tunnel(tunnel); t.Setup == network.External && len(l.GetLabels()) == 0 {
 			l.Link = ""
 		}
 		*map[string]**pb.LspOrder{"active": &order.Active, "next": &order.Next, "standby": &order.Standby}[words[0]] = l
@@ -176,6 +193,9 @@ func (s *script) readOrder(tunnel, input string) *pb.TunnelOrder {
 
 func (s *script) list(books bool) {
 	for _, r := range s.running() {
+		if drops := r.layer.Drops(Adjacencies); !books && len(drops) > 0 {
+			s.printf("%s on its adjacencies: %s", r.name, strings.TrimPrefix(fmt.Sprint(drops), "map"))
+		}
 		for _, l := range r.node.LinkReports() {
 			var held units.Bandwidth
 			for _, classes := range r.node.links[l.GetName()].books.held {

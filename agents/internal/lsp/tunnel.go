@@ -30,9 +30,12 @@ type tunnel struct {
 	reported *pb.TunnelReport // what the controller was
 }
 
-// Order takes the controller's orders, after Configure. Those for tunnels that start elsewhere are
-// passed over. If they are all there are, every other tunnel is torn down.
+// Order takes the controller's orders, after Configure. Of the tunnels that start elsewhere, only
+// outer ones that end here count. If they are all there are, every other tunnel is torn down.
 func (n *Node) Order(orders []*pb.TunnelOrder, all bool) {
+	if n.orderAdjacencies(orders, all); n.overlay.met {
+		n.configureOverlay()
+	}
 	ordered := make(map[string]bool, len(orders))
 	for _, order := range orders {
 		name := order.GetName()
@@ -126,6 +129,7 @@ func (n *Node) tendTunnels() {
 		for _, t := range due {
 			t.touched = false
 			n.switchOver(t)
+			n.setCarrying(t)
 			n.retire(t)
 		}
 		for _, t := range due {

@@ -71,6 +71,7 @@ type world struct {
 	tap    func(from, to *router, p softstate.Packet) (lost bool)
 
 	orders  map[string]*pb.TunnelOrder
+	deaf    map[string]bool // the routers that get no new orders
 	watched map[string]bool
 	note    func(format string, args ...any)
 }
@@ -98,7 +99,7 @@ func newWorld(tb testing.TB, files ...string) *world {
 	w := &world{
 		tb: tb, now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
 		wires: map[string][2]netip.Addr{}, cut: map[string]bool{}, mute: map[string]bool{},
-		orders: map[string]*pb.TunnelOrder{}, watched: map[string]bool{},
+		orders: map[string]*pb.TunnelOrder{}, deaf: map[string]bool{}, watched: map[string]bool{},
 		delays: promptly,
 		note:   func(string, ...any) {},
 	}
@@ -228,25 +229,39 @@ func (w *world) sendOrders(r *router) {
 
 // order replaces a tunnel's order. With nil it cancels the tunnel.
 func (w *world) order(name string, order *pb.TunnelOrder) {
-	t := w.net.Tunnels[name]
+	t, id := w.tunnel(name)
 	if delete(w.orders, name); order == nil {
 		order = &pb.TunnelOrder{Name: name}
 	} else {
-		order.Name, order.Id = name, uint32(1+slices.Index(sorted(w.net.Tunnels), name))
+		order.Name, order.Id, order.Outer, order.Up = name, id, isOuter(name), order.GetActive() != nil || order.GetUp()
+		order.Way = &pb.TunnelWay{Hops: 2, Mtu: 1500, BandwidthBps: 10e6}
 		order.Head, order.Tail = w.net.Routers[t.From].Address.String(), w.net.Routers[t.To].Address.String()
 		order.ClassType, order.SetupPriority, order.HoldPriority = uint32(t.ClassType), uint32(t.SetupPriority), uint32(t.HoldPriority)
 		w.orders[name] = order
 	}
-	r := w.head(name)
-	w.at(r, func() { r.node.Order([]*pb.TunnelOrder{order}, false) })
+	for _, r := range []*router{w.head(name), w.tail(name)} {
+		if !w.deaf[r.name] {
+			w.at(r, func() { r.node.Order([]*pb.TunnelOrder{order}, false) })
+		}
+	}
 }
 
-func (w *world) head(tunnel string) *router { return w.router(w.net.Tunnels[tunnel].From) }
+func (w *world) head(tunnel string) *router {
+	t, _ := w.tunnel(tunnel)
+	return w.router(t.From)
+}
 
-// route makes an LSP's order as the controller does. A hop is a neighbour or a link.
+// route makes an LSP's order as the controller does. A hop is a neighbour, a link or an outer tunnel.
 func (w *world) route(tunnel string, id uint32, bps int64, hops ...string) *pb.LspOrder {
 	order, at := &pb.LspOrder{Id: id, BandwidthBps: bps, Mtu: 1500}, w.head(tunnel)
 	for _, hop := range hops {
+		if isOuter(hop) {
+			t, id := w.tunnel(hop)
+			order.Route = append(order.Route,
+				&pb.ExplicitHop{Address: w.net.Routers[t.From].ID().String(), Interface: id}, &pb.ExplicitHop{Address: w.address(t.To).String()})
+			at = w.tail(hop)
+			continue
+		}
 		l := w.link(at.name, hop)
 		next := w.across(at, l.Name)
 		address, iface := w.net.ExplicitHop(network.Direction{Link: l, From: at.name, To: next.name})
@@ -283,6 +298,12 @@ func (w *world) drain(r *router) {
 }
 
 func (w *world) transmit(from *router, p softstate.Packet) {
+	if p.Link == softstate.OwnPort { // IP finds a way
+		if to := w.router(w.name(p.Dst)); w.tap == nil || !w.tap(from, to, p) {
+			w.deliver(to, p)
+		}
+		return
+	}
 	link := strings.TrimPrefix(p.Link, Port(""))
 	if w.net.Links[link] == nil {
 		return
@@ -294,6 +315,10 @@ func (w *world) transmit(from *router, p softstate.Packet) {
 	if !p.RouterAlert && p.Dst != w.wire(from.name, w.net.Links[link]).Neighbour {
 		w.tb.Fatalf("the port of %s would not deliver a packet for %v", to.name, p.Dst)
 	}
+	w.deliver(to, p)
+}
+
+func (w *world) deliver(to *router, p softstate.Packet) {
 	packet := must(rsvp.ParsePacket(must(p.Append(nil))))
 	for _, delay := range w.delays() {
 		w.after(delay, func() { w.at(to, func() { to.layer.Receive(p.Link, packet) }) })

@@ -21,7 +21,7 @@ type core struct {
 
 // OpenCore receives the RSVP packets for the router's loopback address, and
 // sends from that address. The kernel routes, fragments and reassembles. RSVP-TE
-// is left to the port of the link that it came by.
+// with Router Alert is left to the port of the link that it came by.
 func OpenCore(address netip.Addr, deliver Deliver) (Port, error) {
 	if !isHost(address) && !address.IsLoopback() {
 		return nil, fmt.Errorf("the core port needs the router's unicast address, not %v", address)
@@ -64,7 +64,7 @@ func (c *core) read(deliver Deliver) error {
 		} else {
 			p, err = ipv6Packet(addrFrom(from.IP), ancillary[:m], data)
 		}
-		if err == nil && p.Dst == c.address && !rsvp.IsTE(p.Payload) {
+		if err == nil && p.Dst == c.address && (!p.RouterAlert || !rsvp.IsTE(p.Payload)) {
 			deliver(p)
 		}
 	}

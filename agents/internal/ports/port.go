@@ -1,7 +1,7 @@
-// Package ports carries RSVP packets between a PE and its sites, between PEs,
-// and over backbone links. It owns the sockets and what lies below RSVP: neighbours,
-// fragments and the isolation of sites. It looks inside a message only to tell
-// RSVP-TE from the rest, and keeps no RSVP state.
+// Package ports carries RSVP packets between a PE and its sites, between routers'
+// own addresses, and over backbone links. It owns the sockets and what lies below
+// RSVP: neighbours, fragments and the isolation of sites. It looks inside a message
+// only to tell RSVP-TE from the rest, and keeps no RSVP state.
 package ports
 
 import (

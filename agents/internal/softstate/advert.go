@@ -55,7 +55,7 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 	case a.id == 0:
 		a.identify(l.sendReliably(e, m))
 	default: // its acknowledgment was lost
-		m.ID, m.HasID = rsvp.MessageID{Epoch: l.epoch, ID: a.id, AckDesired: true}, true
+		m.ID, m.HasID = rsvp.MessageID{Epoch: k.epoch(), ID: a.id, AckDesired: true}, true
 		l.Send(e, m)
 	}
 	if a.id != 0 { // its next refresh may be a summary

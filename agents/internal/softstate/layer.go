@@ -25,8 +25,9 @@ type Layer struct {
 	random *rand.Rand
 	seed   maphash.Seed
 	links  map[string]*Link
+	guests map[string]*Link // by port
 
-	epoch    uint32
+	epoch    uint32 // even
 	lastID   uint32
 	sequence uint64 // of the latest signed message
 
@@ -44,7 +45,8 @@ func New(now time.Time, seed [32]byte) *Layer {
 		random: random,
 		seed:   maphash.MakeSeed(),
 		links:  make(map[string]*Link),
-		epoch:  random.Uint32N(1 << 24),
+		guests: make(map[string]*Link),
+		epoch:  random.Uint32N(1<<24) &^ 1,
 	}
 }
 

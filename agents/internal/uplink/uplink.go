@@ -20,7 +20,7 @@ import (
 const (
 	minPause = 50 * time.Millisecond
 	maxPause = time.Second
-	// holdsPerMessage is the API's limit, for tunnels' reports too.
+	// holdsPerMessage is the API's limit, for tunnels' reports and splices too.
 	holdsPerMessage = 4096
 	// maxQueued is how many holds may wait to be sent. With more, the stream is
 	// given up, and the next one starts from the agent's state.
@@ -102,7 +102,7 @@ type Stream struct {
 func (s *Stream) Send(req *pb.ConnectRequest) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.queued += len(req.GetHolds()) + len(req.GetTunnels()) + 1; s.queued > maxQueued {
+	if s.queued += len(req.GetHolds()) + len(req.GetTunnels()) + len(req.GetSplices()) + 1; s.queued > maxQueued {
 		s.abort(errBacklog)
 		return
 	}
@@ -119,6 +119,12 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 			s.queue = append(s.queue, &pb.ConnectRequest{})
 		}
 		s.last().Tunnels = append(s.last().Tunnels, report)
+	}
+	for _, splice := range req.GetSplices() {
+		if len(s.last().Splices) == holdsPerMessage {
+			s.queue = append(s.queue, &pb.ConnectRequest{})
+		}
+		s.last().Splices = append(s.last().Splices, splice)
 	}
 	last := s.last()
 	last.Counters = append(last.Counters, req.GetCounters()...)
