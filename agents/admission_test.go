@@ -47,6 +47,15 @@ func TestAccessOnlyVPNNeedsNoTunnel(t *testing.T) {
 	s.holds(calls.Books{"blue active, pe1 80 kb/s blue-a, pe2 80 kb/s blue-b": 5})
 }
 
+// On loopback no agent forwards, so none can send or take a label.
+func TestVPNHopWithoutADataPlaneIsAnsweredByIP(t *testing.T) {
+	s := start(t, "two-sites.yaml", withoutTunnels,
+		onSite("blue-a", func(vpn *pb.Vpn, site *pb.Site) { vpn.Admission, site.SignalingAddress = "access", "192.0.2.129" }),
+		onSite("blue-b", func(_ *pb.Vpn, site *pb.Site) { site.SignalingAddress = "192.0.2.133" }))
+	s.line("blue").Fill(1)
+	s.holds(calls.Books{"blue active, pe1 80 kb/s blue-a, pe2 80 kb/s blue-b": 1})
+}
+
 func TestCallWaitsForATunnel(t *testing.T) {
 	s := start(t, "two-sites.yaml")
 	s.become(withoutTunnels)

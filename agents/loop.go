@@ -48,6 +48,8 @@ type agent struct {
 	net      *network.Network // nil until the controller has sent it
 	self     *network.Router
 	orders   map[string]*pb.TunnelOrder
+	// unspliced has, by label, the splices that the data plane has yet to take.
+	unspliced map[uint32]*pb.Splice
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
 
@@ -64,7 +66,7 @@ func newAgent(cfg Config) *agent {
 	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
 	a.node, a.lsps = signaling.New(a.rsvp, a.routes), lsp.New(a.rsvp)
 	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
-	a.sockets = newSockets(log, cfg.Loopback, a.inbox)
+	a.sockets, a.unspliced = newSockets(log, cfg.Loopback, a.inbox), make(map[uint32]*pb.Splice)
 	return a
 }
 
@@ -134,8 +136,24 @@ func (a *agent) flush() {
 
 func (a *agent) send() {
 	for _, p := range a.rsvp.Drain() {
-		a.sockets.send(p.Link, p.Packet)
+		if !p.Via.IsValid() || !a.sendLabelled(p) {
+			a.sockets.send(p.Link, p.Packet)
+		}
 	}
+}
+
+// sendLabelled sends a packet to the next hop, and under the label, of the route to a
+// signaling address (RFC 6016 §3.1). It reports false if the packet must try its luck by IP.
+func (a *agent) sendLabelled(p softstate.Packet) bool {
+	route, ok := a.routes.Signaling(p.Via.RD, p.Via.Addr)
+	if !ok || a.forwarding.fib == nil {
+		return false
+	}
+	err := a.forwarding.fib.Send(route.NextHop, route.Label, p.Packet)
+	if err != nil {
+		a.log.Warn("a packet goes without its label", zap.Stringer("to", p.Dst), zap.Error(err))
+	}
+	return err == nil
 }
 
 func (a *agent) learnRoutes() {
@@ -154,6 +172,7 @@ func (a *agent) upkeep() {
 		a.serve()
 	}
 	a.forwarding.upkeep()
+	a.finishSplices()
 	if a.bgpErr != nil {
 		a.configureBGP()
 	}

@@ -70,8 +70,19 @@ func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*
 	switch {
 	case s.proxied:
 	case s.out.isCore():
-		n.send(s.out.To(senders[0].nextHop), m)
+		n.send(senders[0].toReceiver(), m)
 	case s.out.owns(m.Confirm):
 		n.send(s.out.toward(s.out.Address(m.Confirm), m.Confirm, softstate.HopTTL), m)
 	}
+}
+
+// toReceiver addresses a ResvConf across the backbone. A next hop that has named a
+// signaling address may lie beyond routers that pass on only Paths (RFC 6016 §5.2.2).
+func (p *path) toReceiver() softstate.Envelope {
+	for _, q := range p.reservation().requests {
+		if q.nhop.Kind == rsvp.HopVPN {
+			return p.session.out.Reply(q.nhop)
+		}
+	}
+	return p.session.out.To(p.nextHop)
 }

@@ -62,9 +62,9 @@ func (n *Node) refuseResv(a arrival, flows []rsvp.FlowDescriptor, f fault) {
 	}
 	for chunk := range slices.Chunk(flows, each) {
 		m := n.message(rsvp.ResvErr)
-		m.Session, m.Hop, m.Error = a.Session, a.port.replyHop(a.Hop), f.at(a.port, a.Hop.Addr, 0)
+		m.Session, m.Hop, m.Error = a.Session, a.replyHop(), f.at(a.port, a.Hop.Addr, 0)
 		m.Style, m.Flows, m.Scope = a.Style, chunk, a.Scope
-		n.layer.Send(a.port.To(a.Hop.Addr), m)
+		n.layer.Send(a.port.Reply(a.Hop), m)
 	}
 }
 
@@ -84,13 +84,22 @@ func (n *Node) sendResvErr(r *reservation, q *request, t *terms, why setback, fl
 
 // reportTo sends a ResvErr to a next hop. Where that is this PE's own proxy, the sender is told.
 func (n *Node) reportTo(r *reservation, q *request, m *rsvp.Message) {
+	if m.Error.Code == rsvp.CodePolicy && m.Error.Value == rsvp.PolicyPartialPreempted {
+		// The egress PE hears of one cut twice, in either order: from the controller and from the ingress PE.
+		f := m.Flows[0].FlowSpec
+		left := max(f.TSpec.Rate, f.RSpec.Rate)
+		if left == q.cutTo {
+			return
+		}
+		q.cutTo = left
+	}
 	if q.isProxy() {
 		n.tellSender(r.sender, fault{m.Error.Code, m.Error.Value}, m.Error.Flags)
 		return
 	}
 	q.lease.Reopen()
 	m.Hop.Addr = r.session.out.Address(q.nhop.Addr)
-	n.send(r.session.out.To(q.nhop.Addr), m)
+	n.send(r.session.out.Reply(q.nhop), m)
 }
 
 func (n *Node) resvErr(r *reservation, senders []*path, flowspec rsvp.FlowSpec) *rsvp.Message {
@@ -200,8 +209,8 @@ func (n *Node) sendPathErr(p *path, spec rsvp.ErrorSpec, policy, other []rsvp.Ob
 	m := n.message(rsvp.PathErr)
 	m.Session, m.Error, m.Policy, m.Other = p.received, spec, policy, other
 	m.Sender, m.TSpec = p.in.sender(p.sender), p.tspec
-	if hop := p.in.replyHop(p.phop); hop.Kind == rsvp.HopIfID {
+	if hop := p.upstreamHop(); hop.Kind == rsvp.HopIfID {
 		m.Hop = hop // RFC 4804 §4.4
 	}
-	n.send(p.in.To(p.phop.Addr), m)
+	n.send(p.in.Reply(p.phop), m)
 }

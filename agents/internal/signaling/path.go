@@ -58,7 +58,7 @@ func (n *Node) onPath(a arrival) {
 	key := pathKey{a.port, a.Session, a.Sender}
 	p := n.paths[key]
 	switch {
-	case p == nil && !a.hasRoom():
+	case p == nil && !a.port.hasRoom():
 		a.refuse(softstate.DropStateLimit, errNoResources)
 		return
 	case p == nil:
@@ -150,15 +150,6 @@ func (n *Node) downstreamMessage(kind rsvp.MessageType, p *path) *rsvp.Message {
 	m.Session, m.SessionFlags, m.Hop = out.session(p.session.id), p.flags, p.downstreamHop()
 	m.Sender, m.TSpec = out.sender(p.sender), p.tspec
 	return m
-}
-
-func (p *path) downstreamHop() rsvp.Hop {
-	out := p.session.out
-	hop := rsvp.Hop{Addr: out.Address(p.session.id.Addr), LIH: out.handle()}
-	if p.tunnel != nil {
-		hop.Kind, hop.Interface = rsvp.HopIfID, p.tunnel.interfaceID() // RFC 4804 §4.2
-	}
-	return hop
 }
 
 // downstream addresses a message that goes the way of a sender's data.

@@ -13,11 +13,15 @@ import (
 // A port is one side of the PE: a site's access link, or the whole backbone.
 type port struct {
 	*softstate.Link
-	site  *network.Site // nil for the backbone
-	state int           // the Path states and requests that came in here
+	router *network.Router
+	site   *network.Site // nil for the backbone
+	state  int           // the Path states and requests that came in here
 }
 
 func (p *port) isCore() bool { return p.site == nil }
+
+// hasRoom reports whether the port may have one more piece of state.
+func (p *port) hasRoom() bool { return p.isCore() || p.state < p.site.Limits.States }
 
 // inVPN reports whether the port is a site whose flows need route distinguishers.
 func (p *port) inVPN() bool { return !p.isCore() && !p.site.VPN.Global }
@@ -54,16 +58,6 @@ func (p *port) sender(s rsvp.Sender) rsvp.Sender {
 
 // handle is the port's logical interface handle. It follows from the name, so a restart keeps it.
 func (p *port) handle() uint32 { return crc32.ChecksumIEEE([]byte(p.Name())) }
-
-// replyHop returns the RSVP_HOP for a message to a neighbour. It hands back the
-// neighbour's handle (RFC 2205 §3.3) and data interface (RFC 3473 §8.1.2).
-func (p *port) replyHop(theirs rsvp.Hop) rsvp.Hop {
-	hop := rsvp.Hop{Addr: p.Address(theirs.Addr), LIH: theirs.LIH}
-	if p.isCore() && theirs.Kind == rsvp.HopIfID {
-		hop.Kind, hop.Interface = rsvp.HopIfID, theirs.Interface
-	}
-	return hop
-}
 
 // toward addresses a message that the site's router intercepts on its way to dst.
 func (p *port) toward(src, dst netip.Addr, ttl uint8) softstate.Envelope {

@@ -1,6 +1,7 @@
 package signaling
 
 import (
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -84,6 +85,11 @@ func (n *Node) reflect(p *path) {
 		key := pathKey{in, in.session(session), in.sender(sender)}
 		if n.paths[key] != nil {
 			return // the receiver speaks for itself
+		}
+		if !in.hasRoom() {
+			in.Drop(softstate.DropStateLimit) // the origin's next refresh tries again
+			p.lease.Reopen()
+			return
 		}
 		p.mirror = n.newPath(key)
 		p.mirror.origin = p

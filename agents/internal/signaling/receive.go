@@ -16,6 +16,7 @@ const (
 type arrival struct {
 	*softstate.Arrival
 	port *port
+	node *Node
 }
 
 func (n *Node) receive(a arrival) {
@@ -50,11 +51,8 @@ func (n *Node) receive(a arrival) {
 // refuse counts a message and, if it is a Path or Resv, answers all of it with an error.
 func (a arrival) refuse(reason softstate.Drop, f fault) {
 	a.Drop(reason)
-	a.Reject(f.at(a.port, a.Hop.Addr, 0), a.port.replyHop(a.Hop))
+	a.Reject(f.at(a.port, a.Hop.Addr, 0), a.replyHop())
 }
-
-// hasRoom reports whether a message may make one more piece of state.
-func (a arrival) hasRoom() bool { return a.port.isCore() || a.port.state < a.port.site.Limits.States }
 
 // tooLarge reports whether a message has more than the node will store for it.
 func (a arrival) tooLarge() bool {

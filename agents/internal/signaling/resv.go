@@ -16,6 +16,8 @@ type request struct {
 	// granted is in place. asked, unless nil, is newer and waits for admission.
 	granted, asked *terms
 	confirm        netip.Addr // the receiver that waits for a ResvConf
+	// cutTo is the rate that it was told a partial preemption has left, until it asks anew.
+	cutTo rsvp.Rate
 }
 
 // terms are the contents of a Resv for one reservation.
@@ -87,7 +89,7 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 	if q != nil && a.Outdated(&q.lease) {
 		return
 	}
-	if q == nil && (!a.hasRoom() || r != nil && len(r.requests) >= maxRequests) {
+	if q == nil && (!a.port.hasRoom() || r != nil && len(r.requests) >= maxRequests) {
 		a.Drop(softstate.DropStateLimit)
 		n.refuseResv(a, flows, errNoResources)
 		return
@@ -124,7 +126,7 @@ func (n *Node) addRequest(r *reservation) *request {
 
 func (q *request) ask(t *terms) {
 	if !t.equal(q.latest()) {
-		q.asked, q.confirm = t, netip.Addr{}
+		q.asked, q.confirm, q.cutTo = t, netip.Addr{}, 0
 	}
 }
 

@@ -3,6 +3,7 @@ package signaling
 import (
 	"net/netip"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -12,6 +13,7 @@ type route struct {
 	session rsvp.Session // with the route's RD
 	nextHop netip.Addr   // the egress PE, if out is the core
 	proxied bool         // the Path goes no further, and this PE answers it
+	shut    bool         // it leads to a site with RSVP off, and so cannot be taken
 }
 
 // lookup finds the route of a session as it arrived on a port.
@@ -40,6 +42,9 @@ func (n *Node) routeOf(p *path) (route, bool) {
 		return r, false
 	}
 	_, r.proxied = p.proxyFor(r.out)
+	if r.shut = !r.proxied && !r.out.isCore() && r.out.site.Transparent; r.shut {
+		return r, false // RFC 6016 §6: the PE says nothing to that site
+	}
 	// RFC 4804 §4.2: a flow that needs admission in the backbone must map onto a tunnel.
 	return r, !p.needsTunnel(r.out) || n.mayHaveTunnel(r.nextHop)
 }
@@ -73,6 +78,11 @@ func (n *Node) Reroute() {
 
 // follow puts a sender on a route and passes its Path on, or tells it that there is none.
 func (n *Node) follow(p *path, r route, ok bool) {
+	if r.shut {
+		p.in.Drop(softstate.DropRSVPOff)
+		n.strand(p, errRejected)
+		return
+	}
 	if !ok {
 		n.strand(p, errNoRoute)
 		return

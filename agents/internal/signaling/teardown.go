@@ -163,5 +163,5 @@ func (n *Node) sendResvTear(r *reservation, senders []*path, objects []rsvp.Obje
 	}
 	m := n.upstreamMessage(rsvp.ResvTear, r, senders, rsvp.FlowSpec{})
 	m.Other = objects
-	n.send(senders[0].in.To(senders[0].phop.Addr), m)
+	n.send(senders[0].in.Reply(senders[0].phop), m)
 }

@@ -115,7 +115,7 @@ func (n *Node) sendResv(r *reservation, u *upstream) {
 		}
 		return
 	}
-	n.layer.Advertise(&u.advert, first.in.To(first.phop.Addr), m)
+	n.layer.Advertise(&u.advert, first.in.Reply(first.phop), m)
 }
 
 // repeatTo has the reservation, which may be nil, sent to a sender's previous hop again.
@@ -138,7 +138,7 @@ func (r *reservation) needsScope(u *upstream) bool { return len(u.senders) < len
 func (n *Node) upstreamMessage(kind rsvp.MessageType, r *reservation, senders []*path, flowspec rsvp.FlowSpec) *rsvp.Message {
 	first := senders[0]
 	m := n.message(kind)
-	m.Session, m.Hop, m.Style = first.received, first.in.replyHop(first.phop), r.style()
+	m.Session, m.Hop, m.Style = first.received, first.upstreamHop(), r.style()
 	m.Flows = descriptors(r.style(), flowspec, senders, first.in)
 	return m
 }

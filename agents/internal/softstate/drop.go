@@ -20,6 +20,7 @@ const (
 	DropTTL
 	DropNoState
 	DropStateLimit
+	DropRSVPOff
 	numDrops
 )
 
@@ -40,6 +41,7 @@ func (d Drop) String() string {
 		DropTTL:           "ttl",
 		DropNoState:       "no_state",
 		DropStateLimit:    "state_limit",
+		DropRSVPOff:       "rsvp_off",
 	}[d]
 }
 

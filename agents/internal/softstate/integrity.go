@@ -1,6 +1,7 @@
 package softstate
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -95,7 +96,7 @@ func (k *Link) authenticate(a *Arrival, source netip.Addr) bool {
 		return true
 	}
 	if handshake {
-		n.challenge(signature.KeyID)
+		n.challenge(signature.KeyID, cmp.Or(k.via(a.Hop), n.via)) // the message may be a replay, so its address is not kept
 	}
 	return false
 }
@@ -111,15 +112,15 @@ func (k *Link) verify(message []byte) (rsvp.Integrity, bool) {
 }
 
 // challenge asks a neighbour for its sequence number (RFC 2747 §4.3).
-func (n *neighbour) challenge(key uint64) {
+func (n *neighbour) challenge(key uint64, via SignalingAddress) {
 	l, s := n.link.layer, n.association(key)
 	if l.now < s.nextChallenge {
 		return
 	}
 	if s.nextChallenge = l.now + challengeInterval; s.cookie == 0 {
-		s.cookie = l.random.Uint64() | 1
+		s.cookie = n.link.newCookie()
 	}
-	l.Send(n.link.To(n.address), &rsvp.Message{Type: rsvp.IntegrityChallenge, Challenge: rsvp.Challenge{KeyID: key, Cookie: s.cookie}})
+	l.Send(n.link.toVia(n.address, via), &rsvp.Message{Type: rsvp.IntegrityChallenge, Challenge: rsvp.Challenge{KeyID: key, Cookie: s.cookie}})
 }
 
 // conclude takes the response to a challenge. The window starts again from it,
@@ -139,7 +140,11 @@ func (k *Link) respond(to netip.Addr, challenge rsvp.Challenge) {
 		k.Drop(DropIntegrity)
 		return
 	}
-	if l.Send(k.To(to), &rsvp.Message{Type: rsvp.IntegrityResponse, Challenge: challenge}) {
+	e := k.To(to)
+	if n := k.neighbours[to]; n != nil {
+		e = n.envelope()
+	}
+	if l.Send(e, &rsvp.Message{Type: rsvp.IntegrityResponse, Challenge: challenge}) {
 		l.queue[len(l.queue)-1].key = key
 	}
 	// A peer that challenges has just started, and may have missed our own challenge.
@@ -178,7 +183,7 @@ func (k *Link) greetPeer(peer netip.Addr) {
 	}
 	for _, key := range k.Security.Keys {
 		if k.Security.accepted(key.ID, k.layer.Now()) != nil && len(n.association(key.ID).seen) == 0 {
-			n.challenge(key.ID)
+			n.challenge(key.ID, n.via)
 		}
 	}
 }

@@ -17,6 +17,10 @@ type Settings struct {
 	Security  Security
 	// TE says that the link's state machine knows RSVP-TE. Without it, those objects are unknown ones.
 	TE bool
+	// Labelled says that neighbours may ask to be answered under a label (RFC 6016 §3.1).
+	Labelled bool
+	// Off says that RSVP on the link is none of this router's business (RFC 6016 §6).
+	Off bool
 	// Rate is how many messages a second the link may bring. Zero sets no limit.
 	Rate int
 }
@@ -37,6 +41,9 @@ type Link struct {
 	layer   *Layer
 	name    string
 	deliver func(*Arrival)
+	// A guest has a port of another name, and the parity 1.
+	port   string
+	parity uint32
 
 	neighbours map[netip.Addr]*neighbour
 	adverts    map[uint32]*Advert  // those that have an ID, by it
@@ -49,7 +56,7 @@ type Link struct {
 // Open adds a link, whose messages go to deliver. It needs Configure before it is used.
 func (l *Layer) Open(name string, deliver func(*Arrival)) *Link {
 	k := &Link{
-		layer: l, name: name, deliver: deliver,
+		layer: l, name: name, port: name, deliver: deliver,
 		neighbours: make(map[netip.Addr]*neighbour),
 		adverts:    make(map[uint32]*Advert),
 		unacked:    make(map[uint32]*pending),
@@ -75,6 +82,9 @@ func (k *Link) Close() {
 	}
 	k.layer.Stop(&k.greeting.Timer)
 	delete(k.layer.links, k.name)
+	if k.layer.guests[k.port] == k {
+		delete(k.layer.guests, k.port)
+	}
 }
 
 // Name is what the link was opened as.

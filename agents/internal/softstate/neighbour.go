@@ -15,11 +15,13 @@ const (
 	neighbourLifetime = 6 * maxRefresh
 )
 
-// A neighbour is an RSVP node that uses refresh reduction or signs its messages.
+// A neighbour is an RSVP node that uses refresh reduction, signs its messages or takes them under a label.
 // Of the others nothing needs to be known.
 type neighbour struct {
 	link    *Link
 	address netip.Addr
+	// via is the latest signaling address that it has named.
+	via     SignalingAddress
 	silence Timer
 	// capable is the flag in its latest message (RFC 2961 §2), if it was heard at all.
 	heard, capable bool

@@ -1,6 +1,7 @@
 package softstate
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 
@@ -12,6 +13,8 @@ import (
 type Arrival struct {
 	*rsvp.Message
 	Link *Link
+	// Neighbour is who sent it.
+	Neighbour netip.Addr
 	// Encoded is the message as it came.
 	Encoded []byte
 	// Fault is set if a part of the message cannot be honoured. The rest has been read.
@@ -32,13 +35,15 @@ func (a *Arrival) Drop(reason Drop) {
 	a.refused = true
 }
 
+// Where the common header has two of its fields.
+const typeAt, sendTTLAt = 1, 4
+
 // Receive takes a packet that came in on a link.
 func (l *Layer) Receive(link string, packet rsvp.Packet) {
-	k, b := l.links[link], packet.Payload
-	if k == nil || !k.afford() {
+	k, b := cmp.Or(l.links[link], l.guests[link]), packet.Payload
+	if k == nil || k.Off || !k.afford() {
 		return
 	}
-	const typeAt, sendTTLAt = 1, 4
 	if len(b) <= sendTTLAt {
 		k.Drop(DropMalformed)
 		return
@@ -62,6 +67,11 @@ func (l *Layer) Receive(link string, packet rsvp.Packet) {
 
 // receive takes one message, which has lost some of its TTL on the way.
 func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
+	if guest := k.layer.guests[k.port]; guest != nil && guest != k && guest.claims(source, encoded) {
+		if k = guest; !k.afford() {
+			return
+		}
+	}
 	a := Arrival{Message: &k.layer.in, Link: k, Encoded: encoded, Indirect: hops != 0}
 	decode := a.DecodeWithoutTE
 	if k.TE {
@@ -82,17 +92,19 @@ func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
 	if a.Hop.IsValid() {
 		source = a.Hop.Addr
 	}
-	if !k.admits(source) {
+	if a.Neighbour = source; !k.admits(source) {
 		k.Drop(DropForeignHop) // an answer would go to someone else
 		return
 	}
 	if !k.authenticate(&a, source) {
 		return
 	}
-	if a.from = k.neighbours[source]; a.HasID || a.Flags != 0 || a.Type == rsvp.Srefresh || k.Reduction == IfAccepted {
+	via := k.via(a.Hop)
+	if a.from = k.neighbours[source]; via.IsValid() || a.HasID || a.Flags != 0 || a.Type == rsvp.Srefresh || k.Reduction == IfAccepted {
 		a.from = k.meet(source)
 	}
 	if a.from != nil {
+		a.from.via = cmp.Or(via, a.from.via)
 		a.from.hear(a.Flags)
 		a.from.takeAcks(a.Acks)
 	}

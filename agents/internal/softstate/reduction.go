@@ -39,7 +39,7 @@ func (l *Layer) sendReliably(e Envelope, m *rsvp.Message) uint32 {
 		return 0
 	}
 	l.lastID = max(l.lastID+1, 1)
-	m.ID, m.HasID = rsvp.MessageID{Epoch: l.epoch, ID: l.lastID, AckDesired: true}, true
+	m.ID, m.HasID = rsvp.MessageID{Epoch: k.epoch(), ID: l.lastID, AckDesired: true}, true
 	if !l.Send(e, m) || len(k.unacked) >= maxUnacked {
 		return l.lastID
 	}
@@ -68,7 +68,7 @@ func (k *Link) settle(p *pending) {
 func (n *neighbour) takeAcks(acks []rsvp.MessageAck) {
 	k := n.link
 	for _, ack := range acks {
-		if ack.Epoch != k.layer.epoch {
+		if ack.Epoch != k.epoch() {
 			continue
 		}
 		if p := k.unacked[ack.ID]; p != nil && p.Neighbour == n.address {
@@ -118,7 +118,7 @@ func (n *neighbour) dueAcks(most int) []rsvp.MessageAck {
 }
 
 func (n *neighbour) sendAcks() {
-	n.link.layer.Send(n.link.To(n.address), &rsvp.Message{Type: rsvp.Ack, Acks: n.dueAcks(acksPerMessage)})
+	n.link.layer.Send(n.envelope(), &rsvp.Message{Type: rsvp.Ack, Acks: n.dueAcks(acksPerMessage)})
 }
 
 // An ID waits for others for this share of the refresh period.
@@ -148,6 +148,6 @@ func (n *neighbour) sendSummary() {
 			k.adverts[id].resend()
 		}
 	} else if len(ids) > 0 {
-		k.layer.Send(k.To(n.address), &rsvp.Message{Type: rsvp.Srefresh, IDLists: []rsvp.MessageIDList{{Epoch: k.layer.epoch, IDs: ids}}})
+		k.layer.Send(n.envelope(), &rsvp.Message{Type: rsvp.Srefresh, IDLists: []rsvp.MessageIDList{{Epoch: k.epoch(), IDs: ids}}})
 	}
 }

@@ -22,12 +22,43 @@ type Envelope struct {
 	Src, Dst  netip.Addr
 	TTL       uint8
 	Alert     bool
+	// Via, unless zero, has the message sent under the label of a route to this address.
+	Via SignalingAddress
+}
+
+// A SignalingAddress is the VPN address at which a neighbour takes labelled messages (RFC 6016 §3.1).
+type SignalingAddress struct {
+	RD   rsvp.RD
+	Addr netip.Addr
+}
+
+// IsValid reports whether there is an address.
+func (s SignalingAddress) IsValid() bool { return s.Addr.IsValid() }
+
+// via returns the signaling address in a hop, if the link has a use for one.
+func (k *Link) via(hop rsvp.Hop) SignalingAddress {
+	if !k.Labelled || hop.Kind != rsvp.HopVPN {
+		return SignalingAddress{}
+	}
+	return SignalingAddress{hop.RD, hop.VPNAddr}
 }
 
 // To addresses a message to a neighbour, without Router Alert.
 func (k *Link) To(neighbour netip.Addr) Envelope {
 	return Envelope{Link: k, Neighbour: neighbour, Src: k.Address(neighbour), Dst: neighbour, TTL: HopTTL}
 }
+
+// Reply addresses a message to the neighbour that sent a hop object, in the way that the object asks for.
+func (k *Link) Reply(hop rsvp.Hop) Envelope { return k.toVia(hop.Addr, k.via(hop)) }
+
+func (k *Link) toVia(neighbour netip.Addr, via SignalingAddress) Envelope {
+	e := k.To(neighbour)
+	e.Via = via
+	return e
+}
+
+// envelope addresses a message that is about no one session (RFC 6016 §7.1, §7.2).
+func (n *neighbour) envelope() Envelope { return n.link.toVia(n.address, n.via) }
 
 // direct returns the neighbour that the message is addressed to, if it is known.
 func (e Envelope) direct() *neighbour {
@@ -47,6 +78,7 @@ type outgoing struct {
 // Packet is a packet and the link that it leaves on.
 type Packet struct {
 	Link string
+	Via  SignalingAddress
 	rsvp.Packet
 }
 
@@ -70,7 +102,7 @@ func (k *Link) flags() rsvp.Flags {
 
 // Send sends a message once. It reports false, and counts a drop, if the message has no form on the wire.
 func (l *Layer) Send(e Envelope, m *rsvp.Message) bool {
-	if n := e.direct(); n != nil && m.Type != rsvp.Ack && m.Session.IsValid() {
+	if n := e.direct(); n != nil && m.Type != rsvp.Ack && m.Session.IsValid() && (e.Via.IsValid() || !n.via.IsValid()) {
 		m.Acks = n.dueAcks(acksPerRide) // RFC 2961 §4.6
 	}
 	encoded := l.encode(e, m)
@@ -94,7 +126,7 @@ func (a *Arrival) Reject(spec rsvp.ErrorSpec, hop rsvp.Hop) {
 	}
 	answer.Flags = a.Link.flags()
 	if encoded, err = answer.Append(nil); err == nil {
-		a.Link.layer.queue = append(a.Link.layer.queue, outgoing{Envelope: a.Link.To(a.Hop.Addr), encoded: encoded})
+		a.Link.layer.queue = append(a.Link.layer.queue, outgoing{Envelope: a.Link.Reply(a.Hop), encoded: encoded})
 	}
 }
 
@@ -122,7 +154,7 @@ func (l *Layer) Drain() []Packet {
 			continue
 		}
 		k, n := o.Link, o.direct()
-		if at, ok := open[n]; ok && bundles[at].size+len(message) <= maxPayload {
+		if at, ok := open[n]; ok && bundles[at].Via == o.Via && bundles[at].size+len(message) <= maxPayload {
 			bundles[at].messages, bundles[at].size = append(bundles[at].messages, message), bundles[at].size+len(message)
 			continue
 		}
@@ -143,7 +175,7 @@ func (l *Layer) Drain() []Packet {
 			b.TTL = HopTTL
 			payload = slices.Clone(l.encode(b.Envelope, &rsvp.Message{Type: rsvp.Bundle, Bundle: b.messages}))
 		}
-		packets[i] = Packet{b.Link.name, rsvp.Packet{Src: b.Src, Dst: b.Dst, TTL: b.TTL, RouterAlert: b.Alert, Payload: payload}}
+		packets[i] = Packet{b.Link.port, b.Via, rsvp.Packet{Src: b.Src, Dst: b.Dst, TTL: b.TTL, RouterAlert: b.Alert, Payload: payload}}
 	}
 	return packets
 }

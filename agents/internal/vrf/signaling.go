@@ -24,6 +24,9 @@ func (t *Table) SetSignaling(router *network.Router, controlTargets []network.Ro
 	}
 }
 
+// ClearSignaling withdraws those routes.
+func (t *Table) ClearSignaling() { t.signaling = nil }
+
 // Signaling returns the route to another router's signaling address. Only a host
 // route will do: the label of a shorter prefix would lead to a customer.
 func (t *Table) Signaling(rd rsvp.RD, address netip.Addr) (Route, bool) {
