@@ -163,3 +163,10 @@ func TestCallsShareAFunnel(t *testing.T) {
 	}
 	s.runs()
 }
+
+// A funnel is routed over the routers whose agents are there, so it shows best what the order of starting would do.
+func TestStartingAgentsCauseNoDetour(t *testing.T) {
+	s := start(t, "two-sites.yaml", eastAt("600k"), func(n *pb.Network) { n.Tunnels[0].Setup = "funnel" })
+	s.runs("east 600 kb/s pe1 p1 pe2")
+	s.spared(pb.EventType_EVENT_TYPE_LSP_FAILED, pb.EventType_EVENT_TYPE_TUNNEL_DOWN, pb.EventType_EVENT_TYPE_LINK_CHANGED)
+}

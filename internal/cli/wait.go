@@ -27,12 +27,20 @@ func addWaitFlag(cmd *cobra.Command) *bool {
 // tunnels that matter. It fails if any of those is then not as its spec asks.
 func (c *client) awaitTunnels(ctx context.Context, matters func(*settle.Shortfall) bool) error {
 	deadline := time.Now().Add(time.Duration(c.flags.timeout))
+	// A tunnel that has settled once is done with. What it does later is for its flows, which never rest.
+	var unsettled map[string]bool
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		shortfalls, err := settle.Tunnels(ctx, c)
 		if err != nil {
 			return err
 		}
-		shortfalls = slices.DeleteFunc(shortfalls, func(s *settle.Shortfall) bool { return !matters(s) })
+		shortfalls = slices.DeleteFunc(shortfalls, func(s *settle.Shortfall) bool {
+			return !matters(s) || unsettled != nil && !unsettled[s.Tunnel.GetName()]
+		})
+		unsettled = make(map[string]bool, len(shortfalls))
+		for _, s := range shortfalls {
+			unsettled[s.Tunnel.GetName()] = true
+		}
 		switch passing := slices.ContainsFunc(shortfalls, func(s *settle.Shortfall) bool { return s.Passing }); {
 		case len(shortfalls) == 0:
 			return nil

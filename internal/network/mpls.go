@@ -8,16 +8,17 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// A router's labels are in four ranges, so that no two owners pick the same.
+// A router's labels are in four ranges, so that no two owners pick the same: those that the operator gives to
+// links, those of sites and signaling addresses, those that the controller gives to funnels, and those of RSVP-TE.
 const (
-	// MinAdjacencyLabel and MaxAdjacencyLabel bound those that the operator gives to links.
-	MinAdjacencyLabel, MaxAdjacencyLabel rsvp.Label = 16, 99_999
-	// MinVPNLabel and MaxVPNLabel bound those of sites and signaling addresses.
-	MinVPNLabel, MaxVPNLabel rsvp.Label = 100_000, 399_999
-	// MinFunnelLabel and MaxFunnelLabel bound those that the controller gives to funnels.
-	MinFunnelLabel, MaxFunnelLabel rsvp.Label = 400_000, 499_999
-	// MinLSPLabel and MaxLSPLabel bound those that RSVP-TE gives.
-	MinLSPLabel, MaxLSPLabel rsvp.Label = 500_000, rsvp.MaxLabel
+	MinAdjacencyLabel rsvp.Label = 16
+	MaxAdjacencyLabel rsvp.Label = 99_999
+	MinVPNLabel       rsvp.Label = 100_000
+	MaxVPNLabel       rsvp.Label = 399_999
+	MinFunnelLabel    rsvp.Label = 400_000
+	MaxFunnelLabel    rsvp.Label = 499_999
+	MinLSPLabel       rsvp.Label = 500_000
+	MaxLSPLabel       rsvp.Label = rsvp.MaxLabel
 )
 
 // MaxLabels is how many labels a head-end pushes for one tunnel.
