@@ -129,6 +129,7 @@ func (l *Ledger) file(c Change) {
 		l.reservations.Delete(c.Before)
 	}
 	l.changes = append(l.changes, c)
+	l.recallBeside(c)
 	l.books.tellLoads(c.Before)
 	l.books.tellLoads(c.After)
 }

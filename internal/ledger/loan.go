@@ -115,7 +115,7 @@ func (b *books) adjust(loan *Loan, bandwidth units.Bandwidth, flows int) {
 	loan.Bandwidth, loan.Flows = loan.Bandwidth+bandwidth, loan.Flows+flows
 	for _, p := range b.poolsOn(loan.Way) {
 		if p.Used, p.Lent = p.Used+bandwidth, p.Lent+bandwidth; p.maxClaims != math.MaxInt {
-			p.maxClaims -= flows
+			p.maxClaims, p.lentPlaces = p.maxClaims-flows, p.lentPlaces+flows
 		}
 	}
 }
@@ -158,6 +158,9 @@ func (l *Ledger) Lend(w Way, bandwidth units.Bandwidth, flows int) (units.Bandwi
 		loan = &Loan{Way: w}
 		l.books.loans[w] = loan
 	}
+	if loan.recalled { // the recall may have been lost with a connection
+		l.loanChanges.Recalls = append(l.loanChanges.Recalls, w)
+	}
 	free, places := spare(pools)
 	if loan.recalled || slices.ContainsFunc(pools, func(p *pool) bool { return len(p.queue) > 0 || p.tunnel != nil && !p.tunnel.Open() }) {
 		free, places = 0, 0
@@ -188,22 +191,85 @@ func (l *Ledger) foreclose(tunnel string) {
 	}
 }
 
-// recall asks agents for what they have idle in a pool that is short, and reports
-// whether that is worth waiting for. A loan is never taken from an agent that cannot be told.
-func (l *Ledger) recall(refusal *Refusal) (hopeful bool) {
-	p := l.books.pools[refusal.Pool]
-	if p == nil || len(l.books.loans) == 0 || len(p.queue) >= maxQueue || p.Claims < p.maxClaims && p.Free()+p.Lent < refusal.Requested {
-		return false
+// recall asks agents for what they have idle in the pools that are too short for a demand,
+// and returns those worth waiting in. A loan is never taken from an agent that cannot be told.
+func (l *Ledger) recall(d demand) (asks []ask) {
+	if len(l.books.loans) == 0 {
+		return nil
 	}
-	for _, loan := range l.Loans(func(loan *Loan) bool {
-		helps := loan.Bandwidth > 0 || loan.Flows > 0 && p.Claims >= p.maxClaims
-		return helps && l.Backbone().HasAgent(loan.Router) && slices.Contains(l.books.poolsOn(loan.Way), p)
-	}) {
-		if hopeful = true; !loan.recalled {
-			loan.recalled, l.loanChanges.Recalls = true, append(l.loanChanges.Recalls, loan.Way)
+	for _, c := range d.claims {
+		mayPreempt := d.mayPreempt && l.Clamped(c).Preemption > 0
+		for _, p := range l.books.shortFor(c, d, mayPreempt) {
+			if len(p.queue) < maxQueue && !slices.Contains(asks, ask{pool: p}) && l.recallFrom(p) {
+				asks = append(asks, ask{pool: p})
+			}
 		}
 	}
-	return hopeful
+	return asks
+}
+
+// shortFor returns the pools that loans keep a claim out of, on any tunnel that it may ride. Unless
+// it may preempt, a way counts only if the claim would fit with all of them back.
+func (b *books) shortFor(c Claim, d demand, mayPreempt bool) (short []*pool) {
+	others := slices.DeleteFunc(slices.Clone(d.claims), c.equal) // the directions of a booking may share a quota
+	for i := range others {
+		others[i].Tunnel = ""
+	}
+	b.restore(others...)
+	defer b.release(others...)
+	choice, needed, _ := b.mapped(c)
+	tunnels := []string{""}
+	if needed {
+		for p := range b.allowed(choice, c) {
+			if p.tunnel.Open() && c.Traits.MaxPacket <= p.mtu {
+				tunnels = append(tunnels, p.id.Name)
+			}
+		}
+	}
+	for _, c.Tunnel = range tunnels {
+		pools := slices.DeleteFunc(b.poolsOf(nil, c), func(p *pool) bool { return p.Claims < p.maxClaims && c.Bandwidth <= p.Free() })
+		if mayPreempt || !slices.ContainsFunc(pools, func(p *pool) bool {
+			return p.Claims-p.lentPlaces >= p.maxClaims || c.Bandwidth > p.Free()+p.Lent
+		}) {
+			short = append(short, pools...)
+		}
+	}
+	return short
+}
+
+// recallFrom reports whether anything is on its way back to a pool.
+func (l *Ledger) recallFrom(p *pool) bool {
+	if p.Lent == 0 && p.lentPlaces == 0 {
+		return false
+	}
+	loans := l.Loans(func(loan *Loan) bool {
+		helps := loan.Bandwidth > 0 || loan.Flows > 0 && p.Claims >= p.maxClaims
+		return helps && l.Backbone().HasAgent(loan.Router) && slices.Contains(l.books.poolsOn(loan.Way), p)
+	})
+	for _, loan := range loans {
+		l.recallLoan(loan)
+	}
+	return len(loans) > 0
+}
+
+func (l *Ledger) recallLoan(loan *Loan) {
+	if !loan.recalled {
+		loan.recalled, l.loanChanges.Recalls = true, append(l.loanChanges.Recalls, loan.Way)
+	}
+}
+
+// recallBeside recalls the shares of the claims that were changed unasked. Their agent
+// may be ending the flow just now, and counting as idle what the ledger has given away.
+func (l *Ledger) recallBeside(c Change) {
+	if c.Cause == Asked || len(l.books.loans) == 0 {
+		return
+	}
+	for _, before := range c.Before.Claims() {
+		after, kept := c.After.ClaimAt(before.Router)
+		if loan := l.books.loans[wayOf(before)]; loan != nil && (!kept || !after.equal(before)) {
+			l.recallLoan(loan)
+		}
+	}
 }
 
 // holdOnLoan is hold for a flow that its agent has admitted, lowered or ended by itself. It reports false if no loan has to do with it.

@@ -60,6 +60,8 @@ type pool struct {
 	Pool
 	id        PoolID
 	maxClaims int
+	// lentPlaces is by how much loans have lowered maxClaims.
+	lentPlaces int
 	// bands index the claims that could be preempted, weakest first.
 	bands []*band
 
@@ -92,9 +94,15 @@ func (p *pool) refuse(requested units.Bandwidth) *Refusal {
 		r.Reason = Quota
 	}
 	if p.Claims >= p.maxClaims {
-		r.Message = fmt.Sprintf("%v allows no more flows than %d", p.id, p.maxClaims)
+		r.Message = fmt.Sprintf("%v allows no more flows than %d", p.id, p.maxClaims+p.lentPlaces)
+		if p.lentPlaces > 0 {
+			r.Message += fmt.Sprintf("; places for %d are lent to agents", p.lentPlaces)
+		}
 	} else {
 		r.Available, r.Message = p.Free(), fmt.Sprintf("%v has %v free of %v, and %v is needed", p.id, p.Free(), p.Size, requested)
+		if p.Lent > 0 {
+			r.Message += fmt.Sprintf("; %v is lent to agents", p.Lent)
+		}
 	}
 	return r
 }

@@ -37,8 +37,10 @@ func (l *Ledger) makeRoom(d demand, refusal *Refusal) ([]Claim, []ask, *Refusal)
 		}
 		refusal = why
 	}
-	if !d.deadline.IsZero() && refusal.forRoom() && l.recall(refusal) {
-		return nil, []ask{{pool: l.books.pools[refusal.Pool]}}, nil
+	if !d.deadline.IsZero() && refusal.forRoom() {
+		if asks := l.recall(d); asks != nil {
+			return nil, asks, nil
+		}
 	}
 	if d.mayPreempt && refusal.forRoom() {
 		if claims := l.preempt(d.own, d.claims); claims != nil {
