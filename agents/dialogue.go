@@ -9,6 +9,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // hear takes one event from the controller's stream.
@@ -29,6 +30,7 @@ func (a *agent) hear(e uplink.Event) {
 		a.node.Connected()
 		a.lsps.Connected()
 	}
+	a.splice(e.Response.GetSplices(), e.Response.GetConfig() != nil)
 	for _, d := range e.Response.GetDecisions() {
 		decision, err := readDecision(d)
 		if err != nil {
@@ -58,7 +60,10 @@ func (a *agent) lose(cause error) {
 
 func readDecision(d *pb.Decision) (out signaling.Decision, err error) {
 	out = signaling.Decision{ID: d.GetId(), Tunnel: d.GetTunnel(), Refusal: d.GetRefusal()}
-	if d.GetId() == 0 {
+	if s := d.GetShare(); s != nil {
+		way := signaling.Way{From: s.GetFromSite(), Tunnel: s.GetTunnel(), To: s.GetToSite()}
+		out.Share = &signaling.Share{Way: way, Bandwidth: units.Bandwidth(s.GetBandwidthBps()), Flows: int(s.GetFlows())}
+	} else if d.GetId() == 0 {
 		out.Flow, err = flow.FromProto(d.GetFlow())
 	}
 	return out, err
@@ -70,9 +75,14 @@ func (a *agent) tell(holds []signaling.Hold, synced bool, tunnels []*pb.TunnelRe
 	}
 	req := &pb.ConnectRequest{Synced: synced, Tunnels: tunnels, Holds: make([]*pb.Hold, len(holds))}
 	for i, h := range holds {
+		if s := h.Share; s != nil {
+			share := &pb.Share{FromSite: s.From, Tunnel: s.Tunnel, ToSite: s.To, BandwidthBps: int64(s.Bandwidth), Flows: uint32(s.Flows)}
+			req.Holds[i] = &pb.Hold{Id: h.ID, Share: share}
+			continue
+		}
 		req.Holds[i] = &pb.Hold{Id: h.ID, Flow: h.Flow.Proto(), BandwidthBps: int64(h.Bandwidth), FromSites: h.From, ToSite: h.To}
 		if h.Bandwidth > 0 {
-			req.Holds[i].Traits, req.Holds[i].Admitted = h.Traits.Proto(), h.Admitted
+			req.Holds[i].Traits, req.Holds[i].Admitted, req.Holds[i].Tunnel = h.Traits.Proto(), h.Admitted, h.Rides
 		}
 		if h.NextHop.IsValid() {
 			req.Holds[i].NextHop = h.NextHop.String()

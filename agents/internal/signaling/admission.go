@@ -42,6 +42,9 @@ type Hold struct {
 	Demand
 	// Admitted means that the flow has this already, so that it preempts nothing.
 	Admitted bool
+	Rides    string // the tunnel of a flow that is Admitted
+	// Share, unless nil, takes the place of the flow.
+	Share *Share
 }
 
 // A claim is what a reservation holds in the controller's ledger.
@@ -56,6 +59,14 @@ type claim struct {
 	timer    softstate.Timer
 	// known means that the controller may have a record of it.
 	known bool
+	// share, unless nil, counts this much of it as in use.
+	share   *share
+	counted units.Bandwidth
+	// Until its latest statement is answered, unsure means that a question may have
+	// put it on another way, and least, unless 0, is the lowest that it has shrunk to.
+	latest uint64
+	least  units.Bandwidth
+	unsure bool
 }
 
 func (c *claim) waiting() bool { return c.timer.Running() }
@@ -87,7 +98,15 @@ func (n *Node) Connected() {
 	for _, id := range slices.SortedFunc(maps.Keys(a.released), func(x, y flow.ID) int { return cmp.Compare(a.released[x], a.released[y]) }) {
 		n.release(id)
 	}
-	claims := slices.SortedFunc(maps.Values(a.claims), func(x, y *claim) int { return cmp.Compare(x.question, y.question) })
+	claims := slices.SortedFunc(maps.Values(a.claims), func(x, y *claim) int {
+		return cmp.Or(cmp.Compare(x.question, y.question), cmp.Compare(x.latest, y.latest))
+	})
+	for _, c := range claims {
+		if least := c.held; c.least > 0 && c.share != nil { // others may have been admitted into what it gave up
+			least.Bandwidth = min(c.least, least.Bandwidth)
+			n.state(c, least, false)
+		}
+	}
 	for _, c := range claims {
 		if c.held.Bandwidth > 0 {
 			n.state(c, c.held, false)
@@ -98,6 +117,7 @@ func (n *Node) Connected() {
 			c.question = n.state(c, c.asked, true)
 		}
 	}
+	n.reviewShares(true)
 	n.scheduleSync()
 }
 
@@ -146,14 +166,19 @@ func (n *Node) growClaim(c *claim, want Demand) {
 // shrinkClaim needs no answer: less is always to be had.
 func (n *Node) shrinkClaim(c *claim, want Demand) {
 	if !want.equal(c.held) {
+		n.repay(c, want)
 		c.held = want
 		n.state(c, want, false)
+		n.account(c)
 	}
 }
 
 func (n *Node) closeClaim(c *claim) {
 	n.layer.Stop(&c.timer)
 	delete(n.admission.claims, c.id)
+	n.repay(c, Demand{})
+	c.held = Demand{}
+	n.account(c)
 	if c.owner = nil; c.known {
 		n.release(c.id)
 	}
@@ -166,18 +191,24 @@ func (n *Node) release(id flow.ID) {
 func (n *Node) state(c *claim, d Demand, asks bool) uint64 {
 	if d.Bandwidth == 0 {
 		n.release(c.id)
-		c.known = false
+		c.known, c.unsure, c.least = false, false, 0
 		return 0
 	}
 	c.known = c.known || n.admission.online
-	return n.emit(statement{c.id, c, asks}, d)
+	c.unsure = c.unsure || asks && n.admission.online
+	c.latest = n.emit(statement{c.id, c, asks}, d)
+	return c.latest
 }
 
 func (n *Node) emit(s statement, d Demand) uint64 {
 	a := &n.admission
 	if a.last++; a.online {
 		a.statements[a.last] = s
-		n.out.Holds = append(n.out.Holds, Hold{ID: a.last, Flow: s.flow, Demand: d, Admitted: s.claim != nil && !s.asks})
+		h := Hold{ID: a.last, Flow: s.flow, Demand: d, Admitted: s.claim != nil && !s.asks}
+		if h.Admitted {
+			h.Rides = s.claim.tunnel
+		}
+		n.out.Holds = append(n.out.Holds, h)
 	}
 	return a.last
 }

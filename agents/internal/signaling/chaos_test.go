@@ -25,6 +25,8 @@ type gremlin struct {
 	modest bool
 	lines  map[string]string // what each kept message was composed from
 	edits  []string
+	// extra, unless nil, does something more in each step.
+	extra func()
 }
 
 func oneOf[T any](g *gremlin, choices ...T) T { return choices[g.pick(len(choices))] }
@@ -83,6 +85,9 @@ func (g *gremlin) message() string {
 }
 
 func (g *gremlin) step() {
+	if g.extra != nil {
+		g.extra()
+	}
 	p := oneOf(g, g.pes...)
 	switch g.pick(40) {
 	case 0:
@@ -136,8 +141,11 @@ func (g *gremlin) operate() {
 }
 
 // play runs some steps on a network that loses, repeats and reorders, and then mends that network.
-func play(tb testing.TB, modest bool, pick func(int) int, more func() bool) *gremlin {
+func play(tb testing.TB, modest bool, pick func(int) int, more func() bool, setUps ...func(*gremlin)) *gremlin {
 	g := &gremlin{world: newWorld(tb), pick: pick, modest: modest, lines: make(map[string]string)}
+	for _, setUp := range setUps {
+		setUp(g)
+	}
 	sound, prompt := g.delays, g.lag
 	g.delays = func(_, _ string) (delays []time.Duration) {
 		for range oneOf(g, 1, 1, 1, 1, 0, 2) {
@@ -185,11 +193,11 @@ func (w *world) agree() {
 }
 
 // seeded runs a test on many plays. A failure names its seed, and -run repeats it.
-func seeded(t *testing.T, modest bool, test func(*testing.T, *gremlin)) {
+func seeded(t *testing.T, modest bool, test func(*testing.T, *gremlin), setUps ...func(*gremlin)) {
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			steps := 0
-			g := play(t, modest, rand.New(rand.NewPCG(seed, 0)).IntN, func() bool { steps++; return steps <= 200 })
+			g := play(t, modest, rand.New(rand.NewPCG(seed, 0)).IntN, func() bool { steps++; return steps <= 200 }, setUps...)
 			g.wait(15 * time.Minute) // longer than a blockade and a lifetime
 			g.agree()
 			test(t, g)

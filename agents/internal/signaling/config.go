@@ -28,22 +28,25 @@ func (n *Node) Configure(c Config) {
 		wanted[site.Name] = site
 	}
 	n.closeSites(func(site *network.Site) bool {
-		return wanted[site.Name] == nil || wanted[site.Name].Attachment() != site.Attachment()
+		next := wanted[site.Name]
+		return next == nil || next.Attachment() != site.Attachment() || next.Transparent != site.Transparent
 	})
 	n.net, n.self = c.Network, c.Router
 	if n.core == nil {
 		n.core = n.open(Core)
 	}
+	n.core.router = c.Router
 	n.core.Configure(coreSettings(c))
 	for name, site := range wanted {
 		if n.sites[name] == nil {
 			n.sites[name] = n.open(name)
 		}
 		p := n.sites[name]
-		p.site = site
+		p.router, p.site = c.Router, site
 		p.Configure(siteSettings(c, p))
 	}
 	n.tunnels = n.tunnels.replacedBy(c.Router, c.Tunnels)
+	n.reviewShares(false)
 	n.scheduleSync()
 	n.Reroute()
 }
@@ -52,6 +55,7 @@ func (n *Node) Configure(c Config) {
 func (n *Node) SetTunnels(up []Tunnel) {
 	if next := n.tunnels.replacedBy(n.self, up); !maps.Equal(next.byName, n.tunnels.byName) {
 		n.tunnels = next
+		n.reviewShares(false)
 		n.Reroute()
 	} else {
 		n.tunnels.incoming = next.incoming
@@ -60,7 +64,7 @@ func (n *Node) SetTunnels(up []Tunnel) {
 
 func (n *Node) open(name string) *port {
 	p := &port{}
-	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p}) })
+	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p, n}) })
 	return p
 }
 
@@ -91,7 +95,7 @@ func (n *Node) closeSites(goes func(*network.Site) bool) {
 
 func coreSettings(c Config) softstate.Settings {
 	rsvp := c.Network.RSVP
-	s := softstate.Settings{Addresses: []netip.Addr{c.Router.Address}, Refresh: rsvp.Refresh, Security: c.Secure(Core, rsvp.Integrity)}
+	s := softstate.Settings{Addresses: []netip.Addr{c.Router.Address}, Labelled: true, Refresh: rsvp.Refresh, Security: c.Secure(Core, rsvp.Integrity)}
 	if rsvp.RefreshReduction {
 		s.Reduction = softstate.IfAccepted
 	}
@@ -106,7 +110,7 @@ func coreSettings(c Config) softstate.Settings {
 
 func siteSettings(c Config, p *port) softstate.Settings {
 	s := softstate.Settings{
-		Admits: p.owns, Refresh: c.Network.RSVP.Refresh, Rate: p.site.Limits.Rate, Security: c.Secure(p.site.Name, p.site.Integrity),
+		Off: p.site.Transparent, Admits: p.owns, Refresh: c.Network.RSVP.Refresh, Rate: p.site.Limits.Rate, Security: c.Secure(p.site.Name, p.site.Integrity),
 	}
 	if c.Network.RSVP.RefreshReduction {
 		s.Reduction = softstate.IfOffered

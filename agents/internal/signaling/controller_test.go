@@ -21,12 +21,13 @@ import (
 // A stream joins a PE to the ledger as the controller's engine does: in order, and with nothing lost until it breaks.
 type stream struct {
 	unconfirmed map[string]struct{}
+	unstated    []*ledger.Loan
 	up, down    time.Time // when the latest message each way arrives
 }
 
 func (w *world) connect(p *pe) {
 	w.ledger.Abandon(p.name)
-	p.stream = &stream{unconfirmed: w.ledger.HeldAt(p.name)}
+	p.stream = &stream{unconfirmed: w.ledger.HeldAt(p.name), unstated: w.ledger.Loans(func(l *ledger.Loan) bool { return l.Router == p.name })}
 	w.ledger.Backbone().SetAgent(p.name, true)
 	configure := w.configuration(p)
 	w.act(p, func() {
@@ -38,6 +39,7 @@ func (w *world) connect(p *pe) {
 func (w *world) disconnect(p *pe) {
 	p.stream = nil
 	w.ledger.Abandon(p.name)
+	w.ledger.Backbone().SetAgent(p.name, false)
 	p.node.Disconnected()
 }
 
@@ -75,14 +77,22 @@ func (w *world) tell(p *pe, out Output) {
 				}
 				w.ledger.Release(name, p.name)
 			}
-			p.stream.unconfirmed = nil
+			for _, loan := range p.stream.unstated {
+				w.log.printf("ledger: %s has not reclaimed its share %s", p.name, wayText(wayAtPE(loan.Way)))
+				w.ledger.EndLoan(loan.Way)
+			}
+			p.stream.unconfirmed, p.stream.unstated = nil, nil
 		}
 		w.advance()
 	})
 }
 
 func (w *world) decide(p *pe, h Hold) {
-	claim := ledger.Claim{Router: p.name, Bandwidth: h.Bandwidth, From: h.From, To: h.To, Traits: h.Traits}
+	if h.Share != nil {
+		w.lend(p, h)
+		return
+	}
+	claim := ledger.Claim{Router: p.name, Bandwidth: h.Bandwidth, Tunnel: h.Rides, From: h.From, To: h.To, Traits: h.Traits}
 	if toward := w.net().RouterAt(h.NextHop); toward != nil {
 		claim.Toward = toward.Name
 	}
@@ -92,7 +102,7 @@ func (w *world) decide(p *pe, h Hold) {
 		reply.Answer(answer)
 		return
 	}
-	w.log.printf("ledger: %s waits for a tunnel", p.name)
+	w.log.printf("ledger: %s waits%s", p.name, when(len(w.ledger.Loans(nil)) == 0, " for a tunnel"))
 	w.publish()
 }
 
@@ -152,6 +162,7 @@ func (w *world) publish() {
 	}
 	w.order(changed, true)
 	w.notify(w.ledger.Drain())
+	w.recall()
 	w.order(changed, false)
 }
 
@@ -174,6 +185,7 @@ func (w *world) notify(changes []ledger.Change) {
 		if c.Cause == ledger.Asked {
 			continue
 		}
+		w.forced = true
 		w.log.notice(c)
 		for _, before := range c.Before.Claims() {
 			if after, kept := c.After.ClaimAt(before.Router); !kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth {
@@ -226,7 +238,7 @@ func (w *world) pools() []string {
 	var lines []string
 	for id, pool := range w.allPools {
 		if pool.Used != 0 {
-			lines = append(lines, fmt.Sprintf("%v: %v of %v", id, pool.Used, pool.Size))
+			lines = append(lines, fmt.Sprintf("%v: %v of %v", id, pool.Used, pool.Size)+when(pool.Lent > 0, ", %v lent", pool.Lent))
 		}
 	}
 	return lines
@@ -253,6 +265,7 @@ func (w *world) configuration(p *pe) func() {
 
 // apply edits the running network, by force.
 func (w *world) apply(edits ...string) {
+	w.forced = true
 	w.ledger.Commit(w.ledger.Plan(w.now, w.edit(edits), nil))
 	changes := w.ledger.Drain()
 	moved := func(c ledger.Change) bool { return c.Cause == ledger.Moved }

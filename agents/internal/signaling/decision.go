@@ -17,6 +17,7 @@ type Decision struct {
 	Flow    flow.ID     // in a notice
 	Refusal *pb.Refusal // nil if the flow has what it asked for
 	Tunnel  string
+	Share   *Share // in place of a flow
 }
 
 // A setback is a fault, and the policy data that explains it to the receiver.
@@ -49,6 +50,10 @@ func setbackOf(refusal *pb.Refusal) setback {
 
 // Decide takes a decision of the controller.
 func (n *Node) Decide(d Decision) {
+	if d.Share != nil {
+		n.decideShare(d.ID, *d.Share)
+		return
+	}
 	a := &n.admission
 	s := statement{claim: a.claims[d.Flow]}
 	if d.ID != 0 {
@@ -59,6 +64,9 @@ func (n *Node) Decide(d Decision) {
 		}
 	}
 	c := s.claim
+	if c != nil && d.ID != 0 && d.ID == c.latest {
+		c.unsure, c.least = false, 0
+	}
 	switch {
 	case c == nil || c.owner == nil:
 	case s.asks && (!c.waiting() || c.question != d.ID):
@@ -66,12 +74,14 @@ func (n *Node) Decide(d Decision) {
 	case s.asks && d.Refusal == nil:
 		n.layer.Stop(&c.timer)
 		c.held, c.tunnel = c.asked, d.Tunnel
+		n.account(c)
 		n.admitted(c.owner)
 	case s.asks:
 		n.layer.Stop(&c.timer)
 		n.refused(c.owner, c.asked, setbackOf(d.Refusal))
 	case d.Refusal == nil:
 		c.tunnel = d.Tunnel
+		n.account(c)
 		n.remapped(c.owner)
 	case d.Refusal.GetReason() == pb.RefusalReason_REFUSAL_REASON_REDUCED:
 		n.reduced(c.owner, units.Bandwidth(d.Refusal.GetAvailableBps()), setbackOf(d.Refusal))
@@ -141,6 +151,7 @@ func (n *Node) reduced(r *reservation, left units.Bandwidth, why setback) {
 		return
 	}
 	r.claim.held.Bandwidth = min(r.claim.held.Bandwidth, left)
+	n.account(&r.claim)
 	for _, q := range r.requests {
 		if q.granted == nil {
 			continue
@@ -159,6 +170,8 @@ func (n *Node) reduced(r *reservation, left units.Bandwidth, why setback) {
 // revoked ends a reservation that the controller has taken away, and tells both sides.
 func (n *Node) revoked(r *reservation, why setback) {
 	lostTunnel := r.claim.tunnel != "" && why.code != rsvp.CodePolicy && !r.session.proxied
+	r.claim.held.Bandwidth = 0 // it is not the node's to repay
+	n.account(&r.claim)
 	for _, u := range r.upstreams {
 		for _, p := range u.senders {
 			if lostTunnel { // RFC 4804 §4.9

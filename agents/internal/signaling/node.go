@@ -21,7 +21,7 @@ import (
 )
 
 // Core stands for the backbone wherever a site's name is expected.
-const Core = ""
+const Core = softstate.OwnPort
 
 // Node is the RSVP state of one PE.
 type Node struct {
@@ -40,6 +40,8 @@ type Node struct {
 	serial   uint64 // of the latest Path state
 
 	admission admission
+	shares    map[Way]*share
+	sharesDue []*share
 	reviews   []*reservation // those whose grants may have changed
 	out       Output
 	tx        rsvp.Message // reused for every message
@@ -62,6 +64,7 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 		paths:    make(map[pathKey]*path),
 		sessions: make(map[sessionKey]*session),
 		portUses: make(map[portUseKey]portUse),
+		shares:   make(map[Way]*share),
 		admission: admission{
 			claims:     make(map[flow.ID]*claim),
 			statements: make(map[uint64]statement),
@@ -73,6 +76,7 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 // Drain returns and forgets what the node has to tell.
 func (n *Node) Drain() Output {
 	n.stateGrants()
+	n.tendShares()
 	out := n.out
 	n.out = Output{}
 	return out

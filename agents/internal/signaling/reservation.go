@@ -152,6 +152,10 @@ func (n *Node) settle(r *reservation) {
 		if trial == nil && want.equal(r.denied) {
 			break
 		}
+		if n.spend(&r.claim, want) {
+			n.remapped(r)
+			continue
+		}
 		if r.trial, r.trialTerms = trial, nil; trial != nil {
 			r.trialTerms = trial.asked
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -88,6 +89,12 @@ func (w *world) command(name string, args, lines []string) {
 		w.log.lose[args[0]+">"+args[1]] = int(words{w: w}.parse(args[2]))
 	case "pools":
 		w.log.lines = w.pools()
+	case "calls", "hangup":
+		w.calls(name == "calls", lines)
+	case "shares":
+		w.log.lines = w.shares()
+	case "cut", "mend":
+		w.setLink(args[0], name == "mend")
 	case "state":
 		for _, p := range w.pes {
 			if state := p.state(); state != "" {
@@ -183,11 +190,14 @@ func (t *transcript) notice(c ledger.Change) {
 	}
 }
 
-func (t *transcript) packet(from, to string, p rsvp.Packet, messages []sighting, lost bool) {
-	if t == nil {
+func (t *transcript) packet(from, to string, p softstate.Packet, messages []sighting, lost bool) {
+	if t == nil || t.flags["ledger"] {
 		return
 	}
 	way := from + " > " + to
+	if p.Via.IsValid() {
+		way += fmt.Sprintf(" via %v@%v", p.Via.Addr, p.Via.RD)
+	}
 	if lost {
 		way += " (lost)"
 	}
@@ -238,6 +248,7 @@ func (t *transcript) describe(m *sighting) string {
 	}
 	b.WriteString(when(len(m.Scope) > 0, ", scope %v", m.Scope) + when(m.Confirm.IsValid(), ", confirm %v", m.Confirm))
 	b.WriteString(when(m.Type == rsvp.Path && m.Hop.Kind == rsvp.HopIfID, ", tunnel #%d", m.Hop.Interface.ID))
+	b.WriteString(when(m.Hop.Kind == rsvp.HopVPN, ", hop %v@%v", m.Hop.VPNAddr, m.Hop.RD))
 	policy, err := rsvp.ParsePolicy(m.Policy)
 	b.WriteString(when(policy.HasPriority, ", priority %d", policy.Priority.Preemption) + when(policy.Priority.Error != 0, " won"))
 	b.WriteString(when(policy.Application != "", ", %s", policy.Application))

@@ -24,6 +24,7 @@ type Tunnel struct {
 	HeadID    netip.Addr
 	ClassType uint8
 	Automatic bool // the controller built it
+	Delegate  bool
 	Hops, MTU uint32
 	Delay     time.Duration
 	Bandwidth units.Bandwidth
@@ -39,7 +40,7 @@ func TunnelOf(order *pb.TunnelOrder) Tunnel {
 	way := order.GetWay()
 	return Tunnel{
 		Name: order.GetName(), ID: order.GetId(), Head: head, HeadID: network.RouterID(head), Tail: tail,
-		ClassType: uint8(order.GetClassType()), Automatic: order.GetAutomatic(),
+		ClassType: uint8(order.GetClassType()), Automatic: order.GetAutomatic(), Delegate: order.GetDelegate(),
 		Hops: way.GetHops(), MTU: way.GetMtu(), Delay: time.Duration(way.GetDelayUs()) * time.Microsecond, Bandwidth: units.Bandwidth(way.GetBandwidthBps()),
 	}
 }
@@ -64,7 +65,7 @@ func (t *Tunnel) interfaceID() rsvp.InterfaceID {
 type tunnels struct {
 	byName   map[string]*Tunnel              // those that start here
 	firstTo  map[netip.Addr]*Tunnel          // one of those for each tail-end
-	built    map[lane]*Tunnel                // one of those that the controller built
+	built    map[lane][]*Tunnel              // those that the controller built
 	incoming map[rsvp.InterfaceID]netip.Addr // the head-ends of those that end here
 }
 
@@ -75,7 +76,7 @@ type lane struct {
 
 // replacedBy keeps the identity of each tunnel that has not changed, so that Path state can tell.
 func (old tunnels) replacedBy(self *network.Router, all []Tunnel) tunnels {
-	next := tunnels{make(map[string]*Tunnel), make(map[netip.Addr]*Tunnel), make(map[lane]*Tunnel), make(map[rsvp.InterfaceID]netip.Addr)}
+	next := tunnels{make(map[string]*Tunnel), make(map[netip.Addr]*Tunnel), make(map[lane][]*Tunnel), make(map[rsvp.InterfaceID]netip.Addr)}
 	for _, tunnel := range all {
 		t := &tunnel
 		if t.Head != self.Address {
@@ -88,8 +89,8 @@ func (old tunnels) replacedBy(self *network.Router, all []Tunnel) tunnels {
 		if next.byName[t.Name] = t; next.firstTo[t.Tail] == nil {
 			next.firstTo[t.Tail] = t
 		}
-		if l := (lane{t.Tail, t.ClassType}); t.Automatic && next.built[l] == nil {
-			next.built[l] = t
+		if l := (lane{t.Tail, t.ClassType}); t.Automatic {
+			next.built[l] = append(next.built[l], t)
 		}
 	}
 	return next
@@ -133,8 +134,8 @@ func (n *Node) tunnelOf(p *path) *Tunnel {
 				return t
 			}
 		}
-		if t := n.tunnels.built[lane{p.nextHop, allowed.ClassType}]; t != nil && allowed.Policy != nil {
-			return t
+		if built := n.tunnels.built[lane{p.nextHop, allowed.ClassType}]; len(built) > 0 && allowed.Policy != nil {
+			return built[0]
 		}
 	}
 	return fallback // what the Resv says may yet map the flow

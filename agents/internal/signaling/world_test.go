@@ -45,6 +45,10 @@ type world struct {
 	log *transcript
 	// unchecked leaves the checks out, for a benchmark.
 	unchecked bool
+	// watch, unless nil, is called after each event of a PE.
+	watch func()
+	// forced means that the ledger has done something that no PE asked for.
+	forced bool
 }
 
 type event struct {
@@ -223,7 +227,9 @@ func (w *world) act(p *pe, do func()) {
 			delete(p.grants, g.Flow)
 		}
 	}
-	w.tell(p, out)
+	if w.tell(p, out); w.watch != nil {
+		w.watch()
+	}
 }
 
 func (w *world) carry(from *pe, packet softstate.Packet) {
@@ -241,7 +247,10 @@ func (w *world) carry(from *pe, packet softstate.Packet) {
 		}
 	}
 	delays := w.delays(from.name, to)
-	w.log.packet(from.name, to, packet.Packet, messages, len(delays) == 0)
+	if route, ok := from.routes.Signaling(packet.Via.RD, packet.Via.Addr); ok && route.NextHop != packet.Dst {
+		w.tb.Fatalf("%s sends a packet for %v under the label of %v", from.name, packet.Dst, route.NextHop)
+	}
+	w.log.packet(from.name, to, packet, messages, len(delays) == 0)
 	if packet.Link != Core || peer == nil || peer.Role != network.PE {
 		return
 	}
@@ -286,7 +295,7 @@ func inspect(p softstate.Packet) ([]sighting, error) {
 		switch {
 		case err != nil && !isError:
 			return nil, fmt.Errorf("a PE sent a %v that cannot be read: %w", m.Type, err)
-		case p.Link != Core && (m.HasVPN() || m.Hop.Kind != rsvp.HopPlain || m.Error.Interface != rsvp.InterfaceID{}):
+		case p.Link != Core && (p.Via.IsValid() || m.HasVPN() || m.Hop.Kind != rsvp.HopPlain || m.Error.Interface != rsvp.InterfaceID{}):
 			return nil, fmt.Errorf("%s was sent a %v with an object of the backbone", p.Link, m.Type)
 		case p.RouterAlert != (p.Link != Core && toReceiver):
 			return nil, fmt.Errorf("a %v to %v has Router Alert %v", m.Type, p.Dst, p.RouterAlert)
@@ -316,6 +325,9 @@ func (w *world) drain() {
 	for r := range w.ledger.Reservations("") {
 		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims())
 	}
+	for _, loan := range w.ledger.Loans(nil) {
+		w.tb.Errorf("the ledger still has the loan %+v", *loan)
+	}
 	if pools := w.pools(); len(pools) > 0 {
 		w.tb.Errorf("bandwidth is still in use: %v", pools)
 	}
@@ -330,6 +342,9 @@ func (w *world) drain() {
 			w.tb.Errorf("%s still has a timer, due in %v", p.name, at.Sub(w.now))
 		}
 		n := p.node
+		if len(n.shares) > 0 {
+			w.tb.Errorf("%s still has shares: %v", p.name, w.shares())
+		}
 		for _, port := range append(slices.Collect(maps.Values(n.sites)), n.core) {
 			if port.state != 0 {
 				w.tb.Errorf("%s counts %d states on port %q", p.name, port.state, port.Name())
