@@ -100,6 +100,7 @@ type fixture struct {
 	journal []*journalv1.Record
 	moves   []*pb.TunnelMove // of the last edit
 	unasked []Change         // of the last step
+	recalls []Way            // of the last step
 }
 
 // start applies some parts of a network file to the backbone, which has the VPNs red and blue.
@@ -191,6 +192,11 @@ func (f *fixture) catchUp() {
 			f.unasked = append(f.unasked, c)
 		}
 	}
+	loans := f.DrainLoans()
+	for _, loan := range loans.Loans {
+		f.journal = append(f.journal, loan.Record())
+	}
+	f.recalls = loans.Recalls
 	f.must(f.Check())
 }
 
@@ -201,12 +207,13 @@ func (f *fixture) restart() {
 	for _, record := range f.journal {
 		f.must(replay.Add(record))
 	}
-	claims, routes := f.claims(), f.routes()
+	claims, routes, loans := f.claims(), f.routes(), f.loans()
 	var err error
 	f.Ledger, err = replay.Ledger(f.Network(), f.now)
 	f.must(err)
 	f.settle()
 	f.equal("claims after a restart", f.claims(), claims)
+	f.equal("loans after a restart", f.loans(), loans)
 	f.equal("routes after a restart", f.routes(), routes)
 }
 
