@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"math"
 	"net/netip"
@@ -73,8 +74,15 @@ func (c *compiler) checkRouters() {
 			p.fault("asn", "AS %d is reserved: use the provider's own number, or a private one such as 65000", r.ASN)
 		}
 	}
+	var firstAt [MaxDepth + 1]*Router
 	for i, spec := range c.Spec.Routers {
 		p := place{c.report, item("routers", i), "router", spec.Name}
+		if r := c.Routers[spec.Name]; r != nil && r.Depth > 0 && r.Depth <= MaxDepth {
+			if firstAt[r.Depth] = cmp.Or(firstAt[r.Depth], r); familiesDiffer(firstAt[r.Depth].Address, r.Address) {
+				p.fault("address", "%v is %s, but that of router %s is not: outer tunnels join the routers of depth %d, so they need one family",
+					r.Address, family(r.Address), Quote(firstAt[r.Depth].Name), r.Depth)
+			}
+		}
 		for j, name := range spec.TunnelNeighbours {
 			lookUp(c, p, item("tunnel_neighbours", j), "router", name, c.Routers)
 		}

@@ -34,6 +34,7 @@ func TestFaultsOfSizingAndAuto(t *testing.T) {
 		{sizing + "shrink_idle", "leaves 1 Mb/s idle", sizedTunnel(`sizing {headroom: "1M" shrink_idle: "999k"}`)},
 		{"tunnels[1].protection", "rsvp-te", sizedTunnel(`bandwidth: "1M" setup: "funnel" protection: "link"`)},
 		{"routers[3].depth", "0 to 16", sample + `routers {name: "c" role: "p" address: "192.0.2.9" depth: 17}`},
+		{"routers[4].address", "of depth 1", sample + `routers {name: "c" role: "p" depth: 1 address: "192.0.2.98"} routers {name: "d" role: "p" depth: 1 address: "2001:db8::1"}`},
 		{"routers[3].address", "with a depth", sample + `routers {name: "c" role: "p" depth: 1}`},
 		{"auto.teardown_delay", "unit", auto(`teardown_delay: "30"`)},
 		{"auto.no_resource_interval", "1ms", auto(`no_resource_interval: "0"`)},

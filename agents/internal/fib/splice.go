@@ -3,6 +3,7 @@ package fib
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -12,17 +13,18 @@ import (
 
 // Splice sets or deletes the label of one funnel.
 func (f *FIB) Splice(s *pb.Splice) error {
-	label, out := rsvp.Label(s.GetLabel()), f.interfaceOf(s.GetLink())
+	label, link := rsvp.Label(s.GetLabel()), f.net.Links[s.GetLink()]
 	switch {
 	case label < network.MinFunnelLabel || label > network.MaxFunnelLabel:
 		return fmt.Errorf("label %d is not a funnel's", label)
 	case s.GetLink() == "":
 		return f.plane.DeleteLabel(label)
-	case out == "":
+	case !slices.Contains(f.self.Links, link):
 		return fmt.Errorf("the funnel of label %d leaves by link %s, which the router lacks", label, network.Quote(s.GetLink()))
 	}
 	next := label
-	switch _, far := f.net.Links[s.GetLink()].EndsFrom(f.self.Name); {
+	near, far := link.EndsFrom(f.self.Name)
+	switch {
 	case !s.GetLast():
 	case !f.net.MPLS.ExplicitNull:
 		next = rsvp.LabelImplicitNull
@@ -31,7 +33,7 @@ func (f *FIB) Splice(s *pb.Splice) error {
 	default:
 		next = rsvp.LabelExplicitNullIPv4
 	}
-	return f.plane.SetLabel(label, dataplane.LabelEntry{Action: dataplane.Swap, Interface: out, Labels: []rsvp.Label{next}, Owner: funnelOwner})
+	return f.plane.SetLabel(label, dataplane.LabelEntry{Action: dataplane.Swap, Interface: near.Interface, Labels: []rsvp.Label{next}, Owner: funnelOwner})
 }
 
 // KeepSplices deletes the labels of all funnels but some, also those from before a restart.

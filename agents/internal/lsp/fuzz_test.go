@@ -31,11 +31,39 @@ func FuzzReceive(f *testing.F) {
 		}
 		w.watched["west"] = true
 		for _, message := range [][]byte{first, second} {
-			if message = bytes.Clone(message); len(message) >= 4 {
-				message[2], message[3] = 0, 0 // no checksum
-			}
-			w.inject("p1", "pe1", message)
+			w.inject("p1", "pe1", unsummed(message))
 			w.wait(time.Second)
 		}
 	})
+}
+
+// FuzzReceiveAcross gives a message to an end of two outer tunnels, as from their other end.
+func FuzzReceiveAcross(f *testing.F) {
+	w := newWorld(f, layered)
+	wire := Wire{w.address("b1"), w.address("b2")}
+	for _, line := range []string{
+		"Path ero=b2,a2,pe2 via=b1#12", "Path ero=b2,b2#13,b1 via=b1#12", "PathTear tunnel=1 via=b1#12", "ResvErr tunnel=1 error=1/2 via=b1#12",
+		"Resv from=pe2 to=pe1 tunnel=2 label=16 via=b2#13", "PathErr from=pe2 to=pe1 tunnel=2 error=24/5",
+	} {
+		f.Add(must(w.compose(wire, line).Append(nil)))
+	}
+	f.Fuzz(func(t *testing.T, message []byte) {
+		w := newWorld(t, layered, "mpls: {hello_interval: 1m}")
+		for _, name := range []string{"b1-b2", "b2-b1", "east", "west"} {
+			ways := nested.ways[name]
+			w.order(name, &pb.TunnelOrder{Active: w.route(name, 1, 2e6, ways[len(ways)-1]...)})
+			w.settle()
+		}
+		w.watched["b1-b2"] = true
+		w.injectAcross("b1", "b2", unsummed(message))
+		w.wait(time.Second)
+	})
+}
+
+// unsummed returns a message without its checksum.
+func unsummed(message []byte) []byte {
+	if message = bytes.Clone(message); len(message) >= 4 {
+		message[2], message[3] = 0, 0
+	}
+	return message
 }

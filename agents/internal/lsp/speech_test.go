@@ -114,6 +114,14 @@ func (w *world) inject(from, to string, message []byte) {
 	w.at(far, func() { far.layer.Receive(p.Link, p.Packet) })
 }
 
+// injectAcross sends a message from one router's own address to another's.
+func (w *world) injectAcross(from, to string, message []byte) {
+	far := w.router(to)
+	w.at(far, func() {
+		far.layer.Receive(softstate.OwnPort, rsvp.Packet{Src: w.address(from), Dst: w.address(to), TTL: 255, Payload: message})
+	})
+}
+
 // messages returns what a packet holds, which is several if it is a Bundle.
 func messages(payload []byte) (all []*rsvp.Message) {
 	m := new(rsvp.Message)

@@ -118,9 +118,7 @@ func (s *script) command(name string, args []string, input string) {
 	case "send":
 		for line := range strings.Lines(input) {
 			if s.flags["across"] {
-				wire := Wire{s.address(args[0]), s.address(args[1])}
-				payload := must(s.compose(wire, line).Append(nil))
-				s.deliver(s.router(args[1]), softstate.Packet{Packet: rsvp.Packet{Src: wire.Own, Dst: wire.Neighbour, TTL: 255, Payload: payload}})
+				s.injectAcross(args[0], args[1], must(s.compose(Wire{s.address(args[0]), s.address(args[1])}, line).Append(nil)))
 			} else {
 				s.inject(args[0], args[1], must(s.compose(s.wire(args[0], s.link(args[0], args[1])), line).Append(nil)))
 			}

@@ -143,6 +143,8 @@ func TestCoreLeavesRSVPTEToTheLink(t *testing.T) {
 		p.Payload[1] = byte(rsvp.Hello)
 		carry(t, c.back, c.atHead, p)
 		carry(t, c.back, atCore, packet(c.to, c.from, false, 12))
+		p.RouterAlert = false // as across an outer tunnel
+		carry(t, c.back, atCore, p)
 	})
 }
 

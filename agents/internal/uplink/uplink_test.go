@@ -135,6 +135,14 @@ func TestHoldsKeepTheirOrderAroundSynced(t *testing.T) {
 	}
 }
 
+func TestSplicesAreSplitAtTheLimit(t *testing.T) {
+	s := &Stream{ready: make(chan struct{}, 1)}
+	s.Send(&pb.ConnectRequest{Splices: make([]*pb.Splice, holdsPerMessage+1)})
+	if len(s.queue) != 2 || len(s.queue[0].GetSplices()) != holdsPerMessage || len(s.queue[1].GetSplices()) != 1 {
+		t.Errorf("the splices are in %d messages, the first with %d", len(s.queue), len(s.queue[0].GetSplices()))
+	}
+}
+
 func TestBacklogEndsTheStream(t *testing.T) {
 	ctx, abort := context.WithCancelCause(t.Context())
 	s := &Stream{ready: make(chan struct{}, 1), abort: abort} // with no writer, as when the controller does not read
