@@ -53,7 +53,7 @@ func vpnRow(o object) []string {
 	return []string{
 		v.GetName(), cmp.Or(commas(v.GetImportTargets()), target), cmp.Or(commas(v.GetExportTargets()), target),
 		cmp.Or(v.GetAdmission(), "backbone"), fmt.Sprint(len(v.GetSites())), granted(v.GetPreemption()),
-		reserved, flows, quota(v.GetPeQuota()), v.GetDescription(),
+		reserved + lent(v.GetStatus().GetLentBps()), flows, quota(v.GetPeQuota()), v.GetDescription(),
 	}
 }
 
@@ -153,7 +153,7 @@ func poolUse(pool *pb.PoolStatus) string {
 	if pool == nil {
 		return ""
 	}
-	text := share(pool.GetAllocatedBps(), pool.GetBandwidthBps())
+	text := share(pool.GetAllocatedBps(), pool.GetBandwidthBps()) + lent(pool.GetLentBps())
 	if standby := pool.GetStandbyBps(); standby > 0 {
 		text += ", standby: " + rate(standby)
 	}
@@ -165,6 +165,14 @@ func poolUse(pool *pb.PoolStatus) string {
 		}
 	}
 	return text
+}
+
+// lent follows an allocation with the part of it that agents have idle.
+func lent(bps int64) string {
+	if bps == 0 {
+		return ""
+	}
+	return ", lent: " + rate(bps)
 }
 
 // share rounds the percentage down, so that 100% means full.

@@ -36,7 +36,7 @@ func tunnelRow(o object) []string {
 	return []string{
 		t.GetName(), t.GetFrom(), t.GetTo(), cmp.Or(t.GetSetup(), "rsvp-te"), fmt.Sprint(t.GetClassType()), fmt.Sprintf("%d/%d", setup, valueOr(t.HoldPriority, setup)),
 		enumWord(s.GetOrigin()), cmp.Or(t.GetSizing().GetPolicy(), "fixed"),
-		enumWord(s.GetState()), rate(s.GetBandwidthBps()), share(s.GetAllocatedBps(), s.GetBandwidthBps()), fmt.Sprint(s.GetFlows()),
+		enumWord(s.GetState()), rate(s.GetBandwidthBps()), share(s.GetAllocatedBps(), s.GetBandwidthBps()) + lent(s.GetLentBps()), fmt.Sprint(s.GetFlows()),
 		unlessZero(s.GetRiders()), unlessZero(s.GetWaiting()), fmt.Sprint(s.GetResizes()),
 		packets, bytes, route(s.GetPath()), standby, next, nesting, s.GetReason(),
 	}
