@@ -128,7 +128,7 @@ func TestUnansweredRecallTakesNothing(t *testing.T) {
 func TestTakingAFlowRecallsItsShare(t *testing.T) {
 	f := lender(t, "")
 	f.lend(redEast, 500*k, 8)
-	f.report(red(1, 100*k))
+	f.equal("refusal", f.report(red(1, 100*k)), (*Refusal)(nil))
 	f.Delete(red(1, 0).id().Name())
 	f.settle()
 	f.equal("recalls", f.recalls, []Way{redEast})
@@ -156,7 +156,7 @@ func TestLoansSurviveRandomHistories(t *testing.T) {
 				m.askAndWait(someCall())
 				m.Abandon("pe1")
 			default:
-				m.report(someCall())
+				_ = m.report(someCall()) // a refusal must keep the books too
 			}
 		}
 	}
