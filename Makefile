@@ -12,7 +12,7 @@ TOOL_golangci-lint      := github.com/golangci/golangci-lint/v2/cmd/golangci-lin
 TOOL_grpcurl            := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 TOOL_govulncheck        := golang.org/x/vuln/cmd/govulncheck@v1.10.0
 
-.PHONY: build demo test race lint generate bpf tools vuln clean
+.PHONY: build demo test race bench lint generate bpf tools vuln clean
 
 build:
 	go build -ldflags "-X $(MODULE)/internal/version.release=$(VERSION)" -o bin/trunkline ./cmd/trunkline
@@ -26,6 +26,10 @@ test:
 # The race detector needs a C compiler. The acceptance tests run a separate binary, so it cannot see into them.
 race:
 	CGO_ENABLED=1 go test -race -short -timeout 30m $$(go list ./... | grep -v -e /internal/acceptance -e /internal/lab)
+
+# These need root and an idle machine. docs/performance.md says what they measure.
+bench:
+	go run ./hack/bench all
 
 lint: bin/golangci-lint bin/buf
 	bin/buf lint

@@ -1,0 +1,69 @@
+// Bench measures Trunkline against its targets. Each benchmark tells of its
+// progress on stderr, and ends with one JSON line that holds its ratio and raw figures.
+//
+//	go run ./hack/bench NAME...
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log"
+	"maps"
+	"math"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"syscall"
+)
+
+type benchmark struct {
+	about string
+	// target says what the ratio should be.
+	target string
+	run    func(context.Context) (ratio float64, raw figures, err error)
+}
+
+// figures are named with their units, as in "outage_ms".
+type figures map[string]any
+
+var benchmarks = map[string]benchmark{
+	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8", forwarding},
+	"protection": {"the longest interruption by a cut under a protected tunnel, over 50 ms (needs root)", "below 1", protection},
+}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	all, names := slices.Sorted(maps.Keys(benchmarks)), os.Args[1:]
+	if slices.Equal(names, []string{"all"}) {
+		names = all
+	}
+	if len(names) == 0 || slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(all, name) }) {
+		fmt.Fprintln(os.Stderr, `Usage: go run ./hack/bench NAME..., where NAME is "all" or among:`)
+		for _, name := range all {
+			fmt.Fprintf(os.Stderr, "  %-12s%s\n", name, benchmarks[name].about)
+		}
+		os.Exit(2)
+	}
+	for _, name := range names {
+		if err := measure(name); err != nil {
+			log.Fatalf("%s: %v", name, err)
+		}
+	}
+}
+
+func measure(name string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	ratio, raw, err := benchmarks[name].run(ctx)
+	if err != nil {
+		return err
+	}
+	maps.Copy(raw, figures{"benchmark": name, "ratio": rounded(ratio), "target": benchmarks[name].target, "cpus": runtime.NumCPU()})
+	return json.NewEncoder(os.Stdout).Encode(raw)
+}
+
+func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
