@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -35,7 +36,10 @@ func (l *Lab) Capture(ctx context.Context, w Wire, create func() (io.Writer, err
 	if err != nil {
 		return 0, 0, err
 	}
-	r := &recorder{frame: make([]byte, snapLength)}
+	r := &recorder{frame: make([]byte, snapLength), wiringPath: l.wiring().path()}
+	if r.wiring, err = os.Stat(r.wiringPath); err != nil {
+		return 0, 0, err
+	}
 	defer func() {
 		for _, tap := range r.taps {
 			_ = unix.Close(int(tap.Fd))
@@ -63,6 +67,9 @@ func (l *Lab) Capture(ctx context.Context, w Wire, create func() (io.Writer, err
 
 // recorder copies frames from packet sockets to a pcap file.
 type recorder struct {
+	wiringPath string
+	wiring     os.FileInfo
+
 	taps   []unix.PollFd
 	out    *bufio.Writer
 	pcap   *pcapgo.Writer
@@ -102,8 +109,12 @@ func (r *recorder) record(ctx context.Context) error {
 	return r.drain() // What crossed the link before the interrupt belongs in the file.
 }
 
-// attached reports whether the links still exist.
+// attached reports whether the lab and its links still exist. The links can outlast the
+// lab, since a TCP connection that cannot be closed keeps its router's namespace alive.
 func (r *recorder) attached() bool {
+	if now, err := os.Stat(r.wiringPath); err != nil || !os.SameFile(now, r.wiring) {
+		return false
+	}
 	address, _ := unix.Getsockname(int(r.taps[0].Fd))
 	link, ok := address.(*unix.SockaddrLinklayer)
 	return ok && link.Ifindex > 0

@@ -254,7 +254,7 @@ func TestCaptureSeesEachFrameOnce(t *testing.T) {
 	send(t, one, two, "the long way")
 	must(t, l.Mend(t.Context(), w))
 	send(t, one, two, "c")
-	must(t, errors.Join(one.Close(), two.Close(), l.Down(t.Context()))) // This ends the capture.
+	must(t, l.Down(t.Context())) // This ends the capture, though the sockets keep the link alive.
 
 	got := ""
 	for _, frame := range frames() {
