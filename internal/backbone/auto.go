@@ -82,13 +82,16 @@ func (n *numbers) take() uint32 {
 	}
 }
 
+func (b *Backbone) numbersAt(router string) *numbers {
+	if b.numbers[router] == nil {
+		b.numbers[router] = &numbers{taken: make(map[uint32]bool)}
+	}
+	return b.numbers[router]
+}
+
 // add enters a tunnel without LSPs, under a new ID unless it has one. It returns nil if there is no room for it.
 func (b *Backbone) add(spec *network.Tunnel, origin Origin, id uint32) *Tunnel {
-	n := b.numbers[spec.From]
-	if n == nil {
-		n = &numbers{taken: make(map[uint32]bool)}
-		b.numbers[spec.From] = n
-	}
+	n := b.numbersAt(spec.From)
 	if len(n.taken) >= network.MaxTunnelsPerHeadEnd || len(b.tunnels) >= network.MaxTunnels || n.taken[id] {
 		return nil
 	}

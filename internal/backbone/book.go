@@ -25,7 +25,7 @@ func (b *Backbone) book(t *Tunnel, active, next *LSP) {
 		}
 	}
 	b.change(t)
-	if t.Origin == Outer && (opened != (active != nil) || !slices.Equal(was, t.hops())) {
+	if t.Origin == Outer && (!opened || active == nil || !slices.Equal(was, t.hops())) {
 		b.overlay.changes++
 		b.changeRiders(t)
 	}
@@ -33,7 +33,7 @@ func (b *Backbone) book(t *Tunnel, active, next *LSP) {
 
 // changeRiders passes on that an outer tunnel has another path, or has lost or gained its LSP.
 func (b *Backbone) changeRiders(outer *Tunnel) {
-	for _, t := range inOrder(outer.riders) {
+	for _, t := range append(inOrder(outer.riders), inOrder(outer.askers)...) {
 		b.change(t)
 		b.changeRiders(t)
 	}

@@ -3,7 +3,6 @@ package backbone
 import (
 	"cmp"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +12,9 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
+
+// editLooks bounds how often an edit looks at the average tunnel. It takes a few, and Tend does whatever is left.
+const editLooks = 64
 
 // Next returns the backbone as it would be in an edited network, and leaves this one as it is.
 //
@@ -34,14 +36,10 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 			step(old, heirs[old])
 		}
 	}
-	for label, f := range next.byLabel {
-		for router, s := range f.splices {
-			s.confirmed = b.byLabel[label].splices[router].confirmed
-		}
-	}
 
 	next.Drain() // what is carried over is stored already
 	next.changes.Tunnels = b.removedBy(heirs)
+	next.inheritSplices(b)
 	for t := range next.Tunnels("") {
 		if old := b.tunnels[t.Name]; heirs[old] != t || !sameRecord(old, t) {
 			next.change(t)
@@ -53,7 +51,7 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 	for t := range next.Tunnels("") {
 		next.touch(t)
 	}
-	next.Tend(math.MaxInt)
+	next.Tend(editLooks * (next.Len() + 1))
 	return next
 }
 
@@ -90,16 +88,23 @@ func (b *Backbone) inheritTunnels(old *Backbone) map[*Tunnel]*Tunnel {
 			}
 		}
 	}
+	// At the limits on tunnels, those that were built give way to those that the network lists.
+	perHeadEnd, all := make(map[string]int), len(b.Network.Tunnels)
+	for _, spec := range b.Network.Tunnels {
+		perHeadEnd[spec.From]++
+	}
 	for was := range old.Tunnels("") {
 		if was.Origin == Configured {
 			inherit(was, b.Network.Tunnels[was.Name], Configured)
-		} else {
-			spec, origin := b.respecify(was.Name, was.lane(), was.SetupPriority, was.HoldPriority)
+		} else if spec, origin := b.respecify(was.Name, was.lane(), was.SetupPriority, was.HoldPriority); spec != nil &&
+			perHeadEnd[was.From] < network.MaxTunnelsPerHeadEnd && all < network.MaxTunnels {
+			perHeadEnd[was.From]++
+			all++
 			inherit(was, spec, origin)
 		}
 	}
-	for router, n := range b.numbers {
-		n.last = old.numbers[router].last
+	for router, n := range old.numbers {
+		b.numbersAt(router).last = n.last
 	}
 	for _, spec := range b.Network.Spec.GetTunnels() {
 		if b.tunnels[spec.GetName()] == nil {

@@ -135,6 +135,20 @@ func (f *funnel) order(router string) Splice {
 	return order
 }
 
+// inheritSplices keeps what agents have confirmed of the splices that an edit has carried over, and takes the others back.
+func (b *Backbone) inheritSplices(old *Backbone) {
+	for _, label := range slices.Sorted(maps.Keys(old.byLabel)) {
+		was, f := old.byLabel[label].splices, b.byLabel[label]
+		for _, router := range slices.Sorted(maps.Keys(was)) {
+			if f != nil && f.splices[router] != nil {
+				f.splices[router].confirmed = was[router].confirmed
+			} else {
+				b.changes.Splices = append(b.changes.Splices, Splice{router, &pb.Splice{Label: label}})
+			}
+		}
+	}
+}
+
 // Splices returns every router's parts in funnels.
 func (b *Backbone) Splices() map[string][]*pb.Splice {
 	all := make(map[string][]*pb.Splice)

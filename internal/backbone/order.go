@@ -19,9 +19,9 @@ func (b *Backbone) Order(t *Tunnel, router string) *pb.TunnelOrder {
 		return order
 	}
 	order.Active, order.Next, order.Standby = b.lspOrder(t, t.Active), b.lspOrder(t, t.Next), b.lspOrder(t, t.Standby)
-	if hops := t.hops(); len(hops) > 0 {
+	if t.Active != nil || t.Next != nil {
 		order.Way = &pb.TunnelWay{Mtu: t.MTU(), BandwidthBps: int64(t.Sizing.Max)}
-		for k := range linksOf(hops) {
+		for k := range linksOf(t.hops()) {
 			order.Way.Hops++
 			order.Way.DelayUs += k.Link.Delay.Microseconds()
 			order.Way.BandwidthBps = min(order.Way.BandwidthBps, int64(k.Link.Bandwidth))

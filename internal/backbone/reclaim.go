@@ -53,12 +53,18 @@ func (b *Backbone) squeezeAlong(t *Tunnel, hops []Hop, size units.Bandwidth) {
 			continue
 		}
 		k := h.Link
-		holders := inOrder(k.shares)
-		slices.SortStableFunc(holders, func(x, y *Tunnel) int { return cmp.Compare(b.idle(t, y, k.shares[y]), b.idle(t, x, k.shares[x])) })
+		idle := make(map[*Tunnel]units.Bandwidth)
+		for u, share := range k.shares {
+			if spare := b.idle(t, u, share); spare > 0 && u.HoldPriority <= t.SetupPriority {
+				idle[u] = spare
+			}
+		}
+		holders := inOrder(idle)
+		slices.SortStableFunc(holders, func(x, y *Tunnel) int { return cmp.Compare(idle[y], idle[x]) })
 		held := k.holdings()[t.SetupPriority]
 		for _, u := range holders {
-			if idle := b.idle(t, u, k.shares[u]); idle > 0 && u.HoldPriority <= t.SetupPriority && k.Link.TE.Room(&held, t.ClassType)+t.shareOn(k) < size {
-				held[u.ClassType] -= idle
+			if k.Link.TE.Room(&held, t.ClassType)+t.shareOn(k) < size {
+				held[u.ClassType] -= idle[u]
 				b.squeeze(u)
 			}
 		}
@@ -67,8 +73,11 @@ func (b *Backbone) squeezeAlong(t *Tunnel, hops []Hop, size units.Bandwidth) {
 
 // squeeze has a tunnel do without headroom for a while, and so too those that ride it.
 func (b *Backbone) squeeze(t *Tunnel) {
-	t.leanUntil = b.now.Add(max(b.Network.Auto.NoResourceInterval, reclaimTime))
-	b.touch(t)
+	// Two tunnels that each hope for the other's headroom must not wake each other for ever.
+	if until := b.now.Add(max(b.Network.Auto.NoResourceInterval, reclaimTime)); until.After(t.leanUntil) {
+		t.leanUntil = until
+		b.touch(t)
+	}
 	for rider := range t.riders {
 		b.squeeze(rider)
 	}

@@ -137,12 +137,20 @@ func (b *Backbone) searchAmong(t *Tunnel, size units.Bandwidth, v view, usable f
 		graph = b.overlayGraph()
 	}
 	var tree *funnel
+	// Idle headroom is a sum over a link's tunnels, and a search that fails asks for each link many times.
+	withIdle := make(map[pce.LinkID]units.Bandwidth)
 	r.Available = func(id pce.LinkID) units.Bandwidth {
 		h := b.hop(id)
 		if k := h.Link; k == nil && !t.mayRide(h.Outer) || k != nil && (b.barred(t, k) != noBar || usable != nil && !usable(k) || !tree.admits(t, k)) {
 			return 0
 		}
-		return b.room(t, h, v)
+		room, known := withIdle[id]
+		if !known {
+			if room = b.room(t, h, v); v.idle {
+				withIdle[id] = room
+			}
+		}
+		return room
 	}
 	if t.Setup == network.Funnel {
 		for _, tree = range b.funnels[sinkOf(t)] {
@@ -197,7 +205,7 @@ func (e *barredError) Unwrap() error { return e.cause }
 
 // blameBar names what bars the path that a tunnel would otherwise take. To the search, a barred link is only a full one.
 func (b *Backbone) blameBar(t *Tunnel, size units.Bandwidth, v view, err error) error {
-	if none, ok := errors.AsType[*pce.NoPathError](err); !ok || !none.Fits {
+	if none, ok := errors.AsType[*pce.NoPathError](err); !ok || !none.Fits || !b.barsAny(t) {
 		return err
 	}
 	r := t.request(size)
@@ -212,6 +220,16 @@ func (b *Backbone) blameBar(t *Tunnel, size units.Bandwidth, v view, err error) 
 		}
 	}
 	return err
+}
+
+// barsAny spares a network that is merely full a second search for each refusal.
+func (b *Backbone) barsAny(t *Tunnel) bool {
+	for id := range b.links {
+		if b.barred(t, &b.links[id]) != noBar {
+			return true
+		}
+	}
+	return false
 }
 
 // better reports whether a way is worth leaving the path that a tunnel has.

@@ -42,12 +42,13 @@ func (b *Backbone) isDenied(t *Tunnel, need units.Bandwidth) bool {
 
 // replan orders another LSP if the tunnel needs one.
 func (b *Backbone) replan(t *Tunnel) {
-	if t.asked > 0 && b.isDenied(t, t.Load+t.asked) {
+	if t.asked > 0 && !t.HasRoom(0) && b.isDenied(t, t.Load+t.asked) {
 		b.tellAskers(t)
 	}
 	switch l := t.Active; {
 	case l == nil:
-		if !t.stuck && !t.disposable() {
+		// One that was built for a need which it has been denied is not set up empty.
+		if !t.stuck && !t.disposable() && (t.Origin != OnDemand || b.need(t) > 0) {
 			b.setUp(t)
 		}
 	case !t.stuck && (l.outdated || t.optimize || t.threatened || t.mustLeave(l)):

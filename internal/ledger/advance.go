@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// tendSlice is how many tunnels are looked at before requests get their turn, which takes a few milliseconds.
-const tendSlice = 128
+// Requests get their turn after this many rounds, each of which looks at this many tunnels. That takes a few milliseconds.
+const tendRounds, tendSlice = 4, 64
 
 // Advance does what is due: it ends bookings, has tunnels set up, resized and
 // moved, takes flows off those that can no longer hold them, and answers requests
@@ -19,10 +19,8 @@ func (l *Ledger) Advance(now time.Time) {
 	l.queues.expire(now)
 	// What has happened to tunnels comes first, so that they are tended with their true loads.
 	l.followTunnels(now)
-	for tunnels.Tend(tendSlice); l.followTunnels(now); {
-		tunnels.Tend(tendSlice)
-		if next, ok := tunnels.NextDeadline(); ok && !next.After(now) {
-			l.followTunnels(now)
+	for range tendRounds {
+		if tunnels.Tend(tendSlice); !l.followTunnels(now) {
 			return
 		}
 	}

@@ -118,7 +118,9 @@ func (b *books) askFor(c Claim, d demand, refusal *Refusal) (ask, *Refusal) {
 		if err == nil {
 			return ask{b.follow(t), c.Bandwidth}, nil
 		}
-		cause = fmt.Errorf("no further tunnel can be built: %w", err)
+		if cause == nil || !errors.Is(err, backbone.ErrFull) { // why a tunnel cannot grow says more than a limit does
+			cause = fmt.Errorf("no further tunnel can be built: %w", err)
+		}
 	} else if refusal.Reason == NoRoute {
 		cause = nil // the refusal has the tunnel's own reason
 	}
