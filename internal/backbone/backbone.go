@@ -114,6 +114,9 @@ func (b *Backbone) SetAgent(router string, connected bool) {
 		b.loosen()
 	} else if delete(b.agents, router); b.Network.Routers[router] != nil {
 		b.HearLinks(router, nil)
+		for _, f := range b.byLabel {
+			b.wake(f)
+		}
 	}
 }
 

@@ -21,6 +21,7 @@ const (
 	barUnwelcome
 	barNoLabel
 	barNoAgent
+	barNoClass
 )
 
 // unwanted says why a tunnel should leave a link, if it can.
@@ -41,6 +42,8 @@ func (t *Tunnel) endsAt(router string) bool { return router == t.From || router 
 // unfit says why the network as it is written does not let a tunnel use a link.
 func (k *Link) unfit(t *Tunnel) bar {
 	switch {
+	case !k.hasClass(t.ClassType):
+		return barNoClass
 	case t.Setup == network.Signaled && !k.welcome:
 		return barUnwelcome
 	case t.Setup == network.SegmentRouted && k.label == 0 && k.From != t.From:
@@ -84,6 +87,8 @@ func (why bar) describe(k *Link) string {
 		return fmt.Sprintf("%s is not among the tunnel_neighbours of %s", k.From, k.To)
 	case barNoLabel:
 		return fmt.Sprintf("link %s has no adjacency label at %s", name, k.From)
+	case barNoClass:
+		return fmt.Sprintf("the class_bandwidths of link %s leave out the tunnel's class type", name)
 	case barNoAgent:
 		return fmt.Sprintf("router %s has no agent, and a funnel needs one on each router that it passes", k.From)
 	}

@@ -103,7 +103,7 @@ func (k *Link) check(shares map[*Tunnel]units.Bandwidth, needs map[risk]*byPrior
 		}
 	}
 	for t, share := range shares {
-		if want.add(t.ClassType, t.HoldPriority, share); int(t.ClassType) >= len(k.Link.TE.Constraints) {
+		if want.add(t.ClassType, t.HoldPriority, share); !k.hasClass(t.ClassType) {
 			return fmt.Errorf("it has no class type %d for tunnel %s", t.ClassType, t.Name)
 		}
 	}

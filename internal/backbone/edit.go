@@ -194,7 +194,7 @@ func holds(t *Tunnel, l *LSP) bool {
 			return !o.Alive() && o.Next == nil || o.Size-o.Load+o.riders[t] < l.Bandwidth
 		}
 		k := h.Link
-		return int(t.ClassType) >= len(k.Link.TE.Constraints) || k.unreserved(t.ClassType, weakest)+t.shareOn(k) < l.Bandwidth || !l.funnel.admits(t, k)
+		return !k.hasClass(t.ClassType) || k.unreserved(t.ClassType, weakest)+t.shareOn(k) < l.Bandwidth || !l.funnel.admits(t, k)
 	})
 }
 

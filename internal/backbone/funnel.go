@@ -127,6 +127,19 @@ func (f *funnel) ready(t *Tunnel, l *LSP) bool {
 	return false
 }
 
+// lacksAgent reports whether a branch waits for a splice that no agent is there to confirm.
+func (b *Backbone) lacksAgent(l *LSP) bool {
+	return slices.ContainsFunc(l.Hops[1:], func(h Hop) bool { return !l.funnel.splices[h.Link.From].confirmed && !b.agents[h.Link.From] })
+}
+
+// wake has the branches that wait for a funnel's splices looked at.
+func (b *Backbone) wake(f *funnel) {
+	for t := range f.waiting {
+		b.touch(t)
+	}
+	clear(f.waiting)
+}
+
 func (f *funnel) order(router string) Splice {
 	order := Splice{router, &pb.Splice{Label: f.label}}
 	if s := f.splices[router]; s != nil {
@@ -167,8 +180,5 @@ func (b *Backbone) HearSplice(router string, done *pb.Splice) {
 		return
 	}
 	f.splices[router].confirmed = true
-	for t := range f.waiting {
-		b.touch(t)
-	}
-	clear(f.waiting)
+	b.wake(f)
 }

@@ -53,6 +53,8 @@ func (k *Link) unreserved(class, setup uint8) units.Bandwidth {
 	return k.Link.TE.Room(&k.holdings()[setup], class)
 }
 
+func (k *Link) hasClass(class uint8) bool { return int(class) < len(k.Link.TE.Constraints) }
+
 func (k *Link) overbooked() bool {
 	for class := range k.Link.TE.Constraints {
 		if k.unreserved(uint8(class), weakest) < 0 {

@@ -17,6 +17,9 @@ func (b *Backbone) seize(t *Tunnel, l *LSP) {
 		}
 		more := l.Bandwidth - t.shareOn(k)
 		enough := func() bool { return more <= 0 || k.unreserved(t.ClassType, weakest) >= more }
+		if !enough() && t.Standby.has(h) { // a search for a new pair counts on its room
+			b.dropStandby(t)
+		}
 		if enough() {
 			continue
 		}

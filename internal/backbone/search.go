@@ -88,7 +88,7 @@ func (b *Backbone) room(t *Tunnel, h Hop, v view) units.Bandwidth {
 	switch {
 	case k == nil:
 		return b.obtainable(t, h.Outer, v)
-	case k.down() && t.Setup != network.External, int(t.ClassType) >= len(k.Link.TE.Constraints):
+	case k.down() && t.Setup != network.External, !k.hasClass(t.ClassType):
 		return -1
 	case !k.refusal.until.IsZero() && t.confirms():
 		return t.shareOn(k)
@@ -210,7 +210,10 @@ func (b *Backbone) blameBar(t *Tunnel, size units.Bandwidth, v view, err error) 
 	}
 	r := t.request(size)
 	r.Available = func(id pce.LinkID) units.Bandwidth {
-		return b.links[id].unreserved(t.ClassType, v.setup) + t.shareOn(&b.links[id])
+		if k := &b.links[id]; k.hasClass(t.ClassType) {
+			return k.unreserved(t.ClassType, v.setup) + t.shareOn(k)
+		}
+		return size
 	}
 	if w, free := b.found(b.Network.Graph().Path(r)); free == nil {
 		for _, h := range w.hops {

@@ -62,7 +62,7 @@ func (k *Link) spareFor(class uint8, r risk) units.Bandwidth {
 // standbyFits reports whether a standby that is not booked has room.
 func standbyFits(t *Tunnel, hops []Hop, size units.Bandwidth, risks []risk) bool {
 	for _, h := range hops {
-		if int(t.ClassType) >= len(h.Link.Link.TE.Constraints) || slices.ContainsFunc(risks, func(r risk) bool { return h.Link.spareFor(t.ClassType, r) < size }) {
+		if !h.Link.hasClass(t.ClassType) || slices.ContainsFunc(risks, func(r risk) bool { return h.Link.spareFor(t.ClassType, r) < size }) {
 			return false
 		}
 	}

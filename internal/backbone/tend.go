@@ -128,6 +128,9 @@ func (b *Backbone) move(t *Tunnel) {
 func (b *Backbone) resize(t *Tunnel) {
 	s, l, need := t.Sizing, t.Active, b.need(t)
 	short := l.Bandwidth < s.Least(need) && (!t.stuck || need > l.Bandwidth)
+	if !short && !t.stuck && t.Reason != "" && b.reached(t, t.deniedUntil) {
+		b.explain(t, "") // what it failed to get is no longer wanted
+	}
 	lean := !b.reached(t, t.leanUntil)
 	target := s.Target(need)
 	if lean {
@@ -191,7 +194,13 @@ func (b *Backbone) propose(t *Tunnel, w way, size units.Bandwidth) {
 func (b *Backbone) advance(t *Tunnel) {
 	next := t.Next
 	if next.gated {
-		if !b.outersReady(t) || !next.funnel.ready(t, next) {
+		if !b.outersReady(t) {
+			return
+		}
+		if !next.funnel.ready(t, next) {
+			if b.lacksAgent(next) {
+				b.abandonNext(t)
+			}
 			return
 		}
 		next.gated = false
