@@ -238,6 +238,10 @@ func sameRecord(old, t *Tunnel) bool {
 		x, y = x.stored(), y.stored()
 		return x == nil && y == nil || x != nil && y != nil && x.outdated == y.outdated && x.Bandwidth == y.Bandwidth
 	}
+	// What is still being set up beneath a tunnel is planned anew, and its order shows that.
+	if old.Next != old.Next.stored() || old.Active != nil && !old.Open() {
+		return false
+	}
 	return old.Size == t.Size && same(old.Active, t.Active) && same(old.Next, t.Next) && same(old.Standby, t.Standby)
 }
 

@@ -16,7 +16,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-var seeds = flag.Uint64("seeds", 12, "how many random histories to run")
+var seeds = flag.Uint64("seeds", 10, "how many random histories to run")
 
 // A history is a world in which things happen by chance.
 type history struct {
@@ -27,12 +27,18 @@ type history struct {
 
 func pick[T any](h *history, choices ...T) T { return choices[h.random.IntN(len(choices))] }
 
+var faulty = []uint64{13, 42, 100, 255}
+
 var pes = []string{"pe1", "pe2", "pe3"}
 
 // The world checks every pool at every level, the journal and the agents' orders after each event.
 func TestRandomHistories(t *testing.T) {
 	seen, ran := make(map[string]int), uint64(0)
-	for seed := range *seeds {
+	// The further seeds have each found a fault.
+	for seed := range 1 + max(*seeds, slices.Max(faulty)) {
+		if seed >= *seeds && !slices.Contains(faulty, seed) {
+			continue
+		}
 		t.Run(fmt.Sprint("seed_", seed), func(t *testing.T) {
 			h := &history{world: newWorld(t), random: rand.New(rand.NewPCG(seed, 4206))}
 			defer func() {
@@ -50,7 +56,7 @@ func TestRandomHistories(t *testing.T) {
 	}
 	t.Log(seen)
 	for _, kind := range []string{"admitted", "waited", "refused", "dropped", "moved", "lsp_failed", "tunnel_resized", "tunnel_switched", "tunnel_removed", "tunnel_down"} {
-		if seen[kind] == 0 && ran == *seeds {
+		if seen[kind] == 0 && ran >= *seeds {
 			t.Errorf("no history has a case of %s", kind)
 		}
 	}

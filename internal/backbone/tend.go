@@ -106,6 +106,9 @@ func (b *Backbone) move(t *Tunnel) {
 		size = least
 		found, err = b.search(t, size, v)
 	}
+	if err == nil && allowed && t.threatened && slices.Equal(linkIDs(found.hops), linkIDs(l.Hops)) {
+		err = errors.New("a router has asked that it be moved") // signaling the same way again would not help
+	}
 	switch {
 	case err == nil && (!stays || b.better(t, found)):
 		b.propose(t, found, size)
