@@ -24,9 +24,9 @@ func blocking(path string) (f figure, err error) {
 		return f, err
 	}
 	var scenarios []sim.Scenario
-	for erlangs := 4.0; erlangs <= 11; erlangs++ {
+	for erlangs := 4.0; erlangs <= 10; erlangs++ {
 		for _, policy := range []string{"on-demand", "on-demand+shortest-path"} {
-			scenarios = append(scenarios, scenario(net, policy, 125_000, allPairs(net, erlangs, 100*units.Mbps)))
+			scenarios = append(scenarios, scenario(net, policy, 56_000, allPairs(net, erlangs/2, 200*units.Mbps)))
 		}
 	}
 	results, err := runAll(scenarios)
@@ -34,7 +34,7 @@ func blocking(path string) (f figure, err error) {
 		return f, err
 	}
 	f.chart = sim.BlockingChart(results)
-	f.chart.Subtitle = "Abilene, with 100 Mb/s flows between all 11 cities. " + f.chart.Subtitle + "."
+	f.chart.Subtitle = "Abilene, with 200 Mb/s flows between all 11 cities. " + f.chart.Subtitle + "."
 	f.chart.Series[0].Name, f.chart.Series[1].Name = "CSPF", "Shortest path"
 	f.table = [][]string{{"Erlangs", "Blocked with CSPF", "Blocked with shortest paths"}}
 	cell := func(r *sim.Result) string {

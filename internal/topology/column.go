@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 // A role is what a column holds.
@@ -89,7 +91,7 @@ func roleOf(heading string) role {
 // readHeading returns the role of a column, or "", and the unit that its heading names.
 func readHeading(heading string) (role, string) {
 	const longest = 80
-	if heading == "" || len(heading) > longest {
+	if heading = width.Fold.String(heading); heading == "" || len(heading) > longest {
 		return "", ""
 	}
 	if role := roleOf(heading); role != "" {

@@ -21,6 +21,7 @@ var (
 	validName     = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$`)
 	validLinkName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:-]{0,254}$`)
 	notInName     = regexp.MustCompile(`[^A-Za-z0-9_.]+`)
+	dropMarks     = strings.NewReplacer(".", "", "_", "", "-", "")
 	// These letters are not a plain one with an accent.
 	ownLetters = strings.NewReplacer("ß", "ss", "æ", "ae", "Æ", "Ae", "œ", "oe", "Œ", "Oe", "ø", "o", "Ø", "O",
 		"ł", "l", "Ł", "L", "đ", "d", "Đ", "D", "ð", "d", "þ", "th", "Þ", "Th", "ı", "i")
@@ -81,9 +82,10 @@ func (t *Topology) nameNodes() {
 				t.warn("labels are respelled as names", "%s is %s", network.Quote(n.label), n.name)
 			}
 		}
-		if other := byFold[strings.ToLower(n.name)]; other != "" {
-			t.warn("names that differ only in case are different routers", "%s and %s", other, n.name)
+		folded := strings.ToLower(dropMarks.Replace(n.name))
+		if other := byFold[folded]; other != "" {
+			t.warn("names that differ only in case or punctuation are different routers", "%s and %s", other, n.name)
 		}
-		byFold[strings.ToLower(n.name)] = n.name
+		byFold[folded] = n.name
 	}
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/width"
+
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/pce"
 	"github.com/trunkline-sdn/trunkline/units"
@@ -105,7 +107,7 @@ func (s *sheet) quantity(r row, role role) (*big.Rat, string) {
 	if isBlank(cell) {
 		return nil, ""
 	}
-	number, unit, err := parseQuantity(cell, s.mark)
+	number, unit, err := parseQuantity(width.Fold.String(cell), s.mark)
 	if err != nil {
 		s.bad(r, role, err)
 	}

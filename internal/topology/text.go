@@ -30,7 +30,7 @@ func (r *reader) decode(data []byte) (string, error) {
 		}
 	}
 	charset, name := netfile.WideEncoding(data), r.options.Encoding
-	if declared := declaredEncoding.FindSubmatch(data); name == "" && declared != nil && !utf8.Valid(data) {
+	if declared := declaredEncoding.FindSubmatch(data); name == "" && declared != nil && !utf8.Valid(data) && !bytes.EqualFold(declared[1], []byte("utf-8")) {
 		name = string(declared[1])
 	}
 	var err error

@@ -74,6 +74,7 @@ func TestSheetsAsPeopleSaveThem(t *testing.T) {
 		"unit column":  {text: "a,b,speed,unit,delay_us,owner\nZürich,Köln,\"2,500.0\",Mbps,1500,us\nTotal,,2500,,,\n", warning: `"owner" (column 6)`},
 		"bare":         {text: "from,to,bw,delay\nZürich,Köln,2.5E+09,1.5ms\n", warning: "read as bits per second"},
 		"told":         {text: "from;to;bw;delay\nZürich;Köln;2,500;1500\n", options: Options{Decimal: ',', Unit: units.Gbps, DelayUnit: time.Microsecond}},
+		"full width":   {text: "from,to,bandwidth （Gb/s）,delay\nZürich,Köln,２．５,1.5ms\n"},
 		"both ways":    {text: plain + "Köln,Zürich,2.5G,1.5ms\n", options: Options{Directed: true}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -121,6 +122,10 @@ func TestDemands(t *testing.T) {
 	for _, matrix := range []string{"Mb/s,a,b\na,-,2\nb,3,0\n", "Traffic\n;a;b;Total\na;;2M;2M\nb;3M;;3M\n"} {
 		check(t, must(parse("f", []byte(matrix), Options{}, nil)), "a-b: a > b 2M\nb-a: b > a 3M")
 	}
+}
+
+func TestLikelySlipsInNamesAreReported(t *testing.T) {
+	check(t, must(parse("f", []byte("from,to\nParis,x\nparis.,x\n"), Options{}, nil)), "Paris - x 1G 0\nparis. - x 1G 0", "different routers: Paris and paris.")
 }
 
 func TestNamesInOtherScriptsStayApart(t *testing.T) {
