@@ -261,6 +261,7 @@ func TestRefusalLeadsAnotherWay(t *testing.T) {
 		return nil
 	})
 
+	captures := slices.DeleteFunc(l.CaptureAll(), func(c *rig.Capture) bool { return c.Link.A != "pe1" || c.Link.B != "p1" })
 	voice := red.talk(call)
 	l.Run("apply --wait -f " + diamond(t, stranger...))
 	if size := eastRuns(t, l, viaP2).GetBandwidthBps(); size != 1_600_000 {
@@ -270,5 +271,10 @@ func TestRefusalLeadsAnotherWay(t *testing.T) {
 	red.kept(t, call, voice)
 	if events := l.Run("get events"); !strings.Contains(events, "p1 refused") {
 		t.Errorf("no event tells of the refusal:\n%s", events)
+	}
+	if !slices.ContainsFunc(judge(t, captures, vpnForms), func(f rig.Frame) bool {
+		return f.Get("rsvp.msg") == pathErr && f.Get("rsvp.error.error_code") == "1" && f.Has("rsvp.adspec")
+	}) {
+		t.Error("p1 has sent no PathErr for want of bandwidth that has an ADSPEC")
 	}
 }

@@ -47,7 +47,7 @@ func (n *Node) refuse(a arrival, reason softstate.Drop, f fault) {
 // refusePath answers a Path that is in order, but cannot have what it asks.
 func (n *Node) refusePath(a arrival, f fault) {
 	a.Refuse()
-	m := rsvp.Message{Type: rsvp.PathErr, Session: a.Session, Error: f.at(n.address()), Sender: a.Sender, TSpec: a.TSpec}
+	m := rsvp.Message{Type: rsvp.PathErr, Session: a.Session, Error: f.at(n.address()), Sender: a.Sender, TSpec: a.TSpec, AdSpec: a.AdSpec}
 	if f == errBadRoute {
 		m.ExplicitRoute = a.ExplicitRoute // RFC 3209 §4.3.6
 	}
@@ -68,7 +68,12 @@ func (n *Node) tellHeadEnd(l *lsp, e rsvp.ErrorSpec) {
 	if l.attempt != nil {
 		n.heardError(l.attempt, e)
 	} else if !l.in.down() {
-		n.layer.SendReliably(l.in.toNeighbour(), &rsvp.Message{Type: rsvp.PathErr, Session: l.session.id, Error: e, Sender: l.sender, TSpec: l.path.TSpec})
+		m := rsvp.Message{Type: rsvp.PathErr, Session: l.session.id, Error: e, Sender: l.sender, TSpec: l.path.TSpec}
+		// freeRtr passes on only a PathErr that has an ADSPEC, and ends the LSP whatever the code.
+		if e.Code != rsvp.CodeNotify {
+			m.AdSpec = l.path.AdSpec
+		}
+		n.layer.SendReliably(l.in.toNeighbour(), &m)
 	}
 }
 
