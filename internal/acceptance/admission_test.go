@@ -17,6 +17,9 @@ import (
 // The addresses of the hosts at each VPN's sites a and b.
 const hostA, hostB = "198.51.100.10", "203.0.113.10"
 
+// withoutCounters is for comparisons: counters come from the agents, if those answer in time.
+var withoutCounters = cmp.Options{protocmp.IgnoreFields(&pb.ReservationStatus{}, "counters"), protocmp.IgnoreFields(&pb.TunnelStatus{}, "counters")}
+
 // fullBooks is what two-sites.yaml holds with so many voice calls.
 func fullBooks(red, blue int) calls.Books {
 	return calls.Books{
@@ -122,7 +125,7 @@ func fillTwoSites(t *testing.T, l *rig.Lab) {
 	l.Run("lab stop controller --kill")
 	l.Run("lab start controller")
 	// The times of creation show that these were read from etcd, and not stated anew by the agents.
-	if diff := cmp.Diff(before, l.Reservations(), protocmp.Transform()); diff != "" {
+	if diff := cmp.Diff(before, l.Reservations(), protocmp.Transform(), withoutCounters); diff != "" {
 		t.Errorf("the reservations (-before +after the kill):\n%s", diff)
 	}
 	l.AwaitAgents(func(*pb.AgentReport) bool { return true })

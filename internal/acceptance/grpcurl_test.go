@@ -39,7 +39,7 @@ func (g grpcurl) agrees(got proto.Message, line string) {
 	want := got.ProtoReflect().New().Interface()
 	g.lab.Read(want, line)
 	// An agent's report changes by itself.
-	if diff := cmp.Diff(want, got, protocmp.Transform(), protocmp.IgnoreFields(&pb.AgentStatus{}, "report")); diff != "" || proto.Size(got) == 0 {
+	if diff := cmp.Diff(want, got, protocmp.Transform(), protocmp.IgnoreFields(&pb.AgentStatus{}, "report"), withoutCounters); diff != "" || proto.Size(got) == 0 {
 		g.t.Errorf("trunkline %s (-CLI +grpcurl), of %d bytes:\n%s", line, proto.Size(got), diff)
 	}
 }
@@ -52,14 +52,22 @@ func TestGrpcurlDoesWhatTheCLIDoes(t *testing.T) {
 	watch := rig.Start(t, g.command("NetworkService/Watch", `{"tunnels": {}}`))
 	watch.Await(`"synced": true`)
 
-	const west = `{"network": {"tunnels": [{"name": "west", "from": "pe2", "to": "pe1", "bandwidth": "500k"}]}, "dry_run": %t, "expected_revision": 1}`
+	const west = `{"network": {"tunnels": [{"name": "west", "from": "pe2", "to": "pe1", "bandwidth": "500k"}]}, "dry_run": %t, "expected_revision": %d}`
+	var before pb.GetNetworkResponse
+	g.call("NetworkService/GetNetwork", "{}", &before)
 	for _, dry := range []bool{true, false} {
 		var applied pb.ApplyNetworkResponse
-		if g.call("NetworkService/ApplyNetwork", fmt.Sprintf(west, dry), &applied); len(applied.GetResult().GetChanges()) != 1 {
+		if g.call("NetworkService/ApplyNetwork", fmt.Sprintf(west, dry, before.GetRevision()), &applied); len(applied.GetResult().GetChanges()) != 1 {
 			t.Errorf("the edit gives %v", &applied)
 		}
 	}
 	watch.Await(`"name": "west"`)
+	testenv.Eventually(t, func() error {
+		if status := tunnel(l, "west"); status.GetState() != pb.TunnelState_TUNNEL_STATE_UP {
+			return fmt.Errorf("the new tunnel is %v", status)
+		}
+		return nil
+	})
 
 	var booked pb.CreateReservationResponse
 	g.call("ReservationService/CreateReservation", `{"from_site": "blue-a", "to_site": "blue-b", "bandwidth": "400k", "two_way": true}`, &booked)

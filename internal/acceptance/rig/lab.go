@@ -115,14 +115,14 @@ func (l *Lab) Reservations() []*pb.Reservation {
 	return list.GetReservations()
 }
 
-// AwaitAgents waits until every PE's agent is connected and passes a check.
+// AwaitAgents waits until every agent is connected, and those of the PEs pass a check.
 func (l *Lab) AwaitAgents(ready func(*pb.AgentReport) bool) {
 	l.t.Helper()
 	testenv.Eventually(l.t, func() error {
 		var list pb.ListAgentsResponse
 		l.Read(&list, "get agents")
 		for _, agent := range list.GetAgents() {
-			if report := agent.GetStatus().GetReport(); report == nil || !ready(report) {
+			if report := agent.GetStatus().GetReport(); report == nil || l.node(agent.GetName()).Role == "pe" && !ready(report) {
 				return fmt.Errorf("an agent is not ready: %v", agent)
 			}
 		}
