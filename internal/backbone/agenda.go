@@ -36,7 +36,7 @@ type urgency struct {
 	size      units.Bandwidth
 }
 
-func (x urgency) before(y urgency) bool {
+func (x urgency) Before(y urgency) bool {
 	return cmp.Or(
 		cmp.Compare(x.SetupPriority, y.SetupPriority),
 		cmp.Compare(y.depth, x.depth), // an outer tunnel takes the room that its rider has just found
@@ -51,12 +51,12 @@ type alarm struct {
 	at time.Time
 }
 
-func (x alarm) before(y alarm) bool { return x.at.Before(y.at) }
+func (x alarm) Before(y alarm) bool { return x.at.Before(y.at) }
 
-type queue[T interface{ before(T) bool }] []T
+type queue[T interface{ Before(T) bool }] []T
 
 func (q queue[T]) Len() int           { return len(q) }
-func (q queue[T]) Less(i, j int) bool { return q[i].before(q[j]) }
+func (q queue[T]) Less(i, j int) bool { return q[i].Before(q[j]) }
 func (q queue[T]) Swap(i, j int)      { q[i], q[j] = q[j], q[i] }
 func (q *queue[T]) Push(x any)        { *q = append(*q, x.(T)) }
 

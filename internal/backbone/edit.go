@@ -217,11 +217,12 @@ func (b *Backbone) keepActive(old, t *Tunnel) {
 
 func (b *Backbone) keepNext(old, t *Tunnel) {
 	l := b.carry(t, old.Next)
-	if l != nil && proto.Equal(old.Spec, t.Spec) && !l.outdated && holds(t, l) && b.allows(t, l.Hops) && (t.Active != nil || !t.mustLeave(l)) {
+	switch {
+	case l != nil && proto.Equal(old.Spec, t.Spec) && !l.outdated && holds(t, l) && b.allows(t, l.Hops) && (t.Active != nil || !t.mustLeave(l)):
 		b.book(t, t.Active, l)
-	} else if t.Active != nil {
+	case t.Active != nil:
 		t.Size = min(t.Active.Bandwidth, t.Sizing.Max)
-	} else if l != nil && proto.Equal(old.Spec.GetConstraints(), t.Spec.GetConstraints()) {
+	case l != nil && proto.Equal(old.Spec.GetConstraints(), t.Spec.GetConstraints()):
 		t.hint = l.Hops
 	}
 }

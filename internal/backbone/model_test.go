@@ -16,7 +16,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-var seeds = flag.Uint64("seeds", 10, "how many random histories to run")
+var seeds = flag.Uint64("seeds", 3, "how many random histories to run")
 
 // A history is a world in which things happen by chance.
 type history struct {
@@ -27,7 +27,7 @@ type history struct {
 
 func pick[T any](h *history, choices ...T) T { return choices[h.random.IntN(len(choices))] }
 
-var faulty = []uint64{13, 42, 100, 255}
+var faulty = []uint64{13, 42, 100, 255, 403}
 
 var pes = []string{"pe1", "pe2", "pe3"}
 

@@ -17,6 +17,9 @@ func (b *Backbone) tend(t *Tunnel) {
 	if b.expire(t) {
 		return
 	}
+	if t.Next == nil && t.Standby != nil && t.guard.of != t.Active {
+		b.protect(t) // before the next change, or one resize after another would leave the standby at an old size
+	}
 	if t.Next == nil && b.reached(t, t.retryAt) {
 		b.replan(t)
 	}

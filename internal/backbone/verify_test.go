@@ -64,7 +64,7 @@ func (w *world) verifyJournal() {
 		if t.Next != nil && want.GetNext() == nil { // an LSP that has not been ordered is forgotten, even one that shrinks
 			got.SizeBps = min(got.GetSizeBps(), want.GetSizeBps())
 		}
-		if t.Next != nil || w.due() { // so is a standby that the tunnel has yet to see to
+		if w.due() { // so is a standby that the tunnel has yet to see to
 			got.Standby, want.Standby = nil, nil
 		}
 		if !proto.Equal(got, want) || other.Load != t.Load {
