@@ -24,7 +24,13 @@ func Closest(name string, candidates iter.Seq[string]) (best string, ok bool) {
 	}
 	lower := strings.ToLower(name)
 	bound := min(max(len(name)/3, 1), 3)
+	a, b, isLink := strings.Cut(name, ":")
+	turned := b + ":" + a
 	for candidate := range candidates {
+		// A link's default name is easily written with its ends the other way round.
+		if isLink && candidate == turned && candidate != name {
+			return candidate, true
+		}
 		d := edits(lower, strings.ToLower(candidate), bound)
 		if d > bound || d >= len(name) || candidate == name {
 			continue
@@ -94,10 +100,6 @@ const suggestionBudget = 1_000_000
 func suggestFrom[T any](r *report, name string, objects map[string]*T) string {
 	if r.full() || r.compared > suggestionBudget {
 		return ""
-	}
-	// A link's default name is easily written with its ends the other way round.
-	if a, b, ok := strings.Cut(name, ":"); ok && objects[b+":"+a] != nil {
-		return didYouMean(b + ":" + a)
 	}
 	r.compared += len(objects)
 	return Suggest(name, maps.Keys(objects))

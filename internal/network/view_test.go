@@ -88,9 +88,10 @@ func FuzzRouteTarget(f *testing.F) {
 }
 
 func TestSuggest(t *testing.T) {
-	candidates := []string{"p1", "p3", "pe1", "pe2", "bandwidth", "a", "route_target"}
+	candidates := []string{"p1", "p3", "pe1", "pe2", "bandwidth", "a", "route_target", "p1:pe2", "p2:pe1"}
 	for name, want := range map[string]string{
 		"pe3": "pe2", "PE1": "pe1", "bnadwidth": "bandwidth", "routetarget": "route_target", "A": "a", "x": "", "london": "", "": "",
+		"pe1:p2": "p2:pe1",
 	} {
 		if want != "" {
 			want = ` (did you mean "` + want + `"?)`
