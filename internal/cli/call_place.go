@@ -83,7 +83,7 @@ The exit code is 1 unless every call was reserved.`,
 		},
 	}
 	p.addFlags(cmd)
-	addParsedFlag(cmd, &p.bandwidth, "bandwidth", "rate", "", "bandwidth of each call, such as 80k or 2.5M (required)", units.ParseBandwidth)
+	cmd.Flags().VarP(newParsedFlag(&p.bandwidth, "rate", "", units.ParseBandwidth), "bandwidth", "b", "bandwidth of each call, such as 80k or 2.5M (required)")
 	addParsedFlag(cmd, &p.from, "from", "address[:port]", "", "the sender; by default this machine's address toward DEST, and DEST's port", parseCallAddress)
 	cmd.Flags().IntVar(&p.count, "count", 1, "number of calls")
 	addParsedFlag(cmd, &p.hold, "hold", "time", "", "how long to hold the calls once all are placed; by default until interrupted", units.ParseDuration)

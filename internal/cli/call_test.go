@@ -236,6 +236,7 @@ func TestCallUsage(t *testing.T) {
 	for line, want := range map[string]string{
 		"place 203.0.113.10:1":                        "missing --bandwidth",
 		"place 203.0.113.10:1 --bandwidth 80k":        "--udp needs --from",
+		"place 203.0.113.10:1 -b 80k":                 "--udp needs --from",
 		placeFrom + "203.0.113.10":                    "needs a port",
 		placeFrom + "example.com:1":                   "not an IP address",
 		placeFrom + "233.252.0.1:1":                   "not a plain unicast address",

@@ -43,6 +43,10 @@ func (f *parsedFlag) Set(text string) error {
 }
 
 func addParsedFlag[T any](cmd *cobra.Command, value *T, name, kind, initial, usage string, parse func(string) (T, error)) {
+	cmd.Flags().Var(newParsedFlag(value, kind, initial, parse), name, usage)
+}
+
+func newParsedFlag[T any](value *T, kind, initial string, parse func(string) (T, error)) *parsedFlag {
 	flag := &parsedFlag{kind: kind, parse: func(text string) (err error) {
 		*value, err = parse(text)
 		return err
@@ -52,7 +56,7 @@ func addParsedFlag[T any](cmd *cobra.Command, value *T, name, kind, initial, usa
 			panic(err)
 		}
 	}
-	cmd.Flags().Var(flag, name, usage)
+	return flag
 }
 
 // addChoiceFlag adds a flag that takes one of a few words, in either case.
