@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"slices"
@@ -61,12 +62,13 @@ func split(text string, separator rune, most int) (rows []row, err error) {
 	in.Comma, in.FieldsPerRecord, in.LazyQuotes, in.TrimLeadingSpace = separator, -1, true, separator != '\t'
 	for len(rows) != most {
 		cells, err := in.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
+		switch {
+		case errors.Is(err, io.EOF):
+			return rows, nil
+		case err != nil:
 			return nil, err
-		} else if len(cells) > maxColumns {
-			return nil, errors.New("a row has more than 16384 cells")
+		case len(cells) > maxColumns:
+			return nil, fmt.Errorf("a row has more than %d cells", maxColumns)
 		}
 		line, _ := in.FieldPos(0)
 		if last := cells[len(cells)-1]; most < 0 && strings.Contains(strings.TrimSpace(last), "\n") && strings.HasSuffix(text, last) {
