@@ -56,6 +56,10 @@ func (l *LSP) record() *journalv1.Lsp {
 	return stored
 }
 
+// agentsReturn is how long agents take to find a controller that has restarted. A funnel
+// that looked for a way sooner would find none of them, and drop its flows.
+const agentsReturn = 3 * time.Second
+
 // Load books stored tunnels, by name, onto the stored network. The two were
 // written together, so anything that does not fit means damage, and is an error.
 func Load(net *network.Network, records map[string]*journalv1.Tunnel, now time.Time) (*Backbone, error) {
@@ -105,6 +109,9 @@ func (b *Backbone) loadTunnel(stored *journalv1.Tunnel) error {
 		return errors.New("its ID is taken or out of range")
 	}
 	t.Size, t.Reason, t.lastLSP = units.Bandwidth(stored.GetSizeBps()), stored.GetReason(), uint16(stored.GetLastLsp())
+	if t.Setup == network.Funnel && stored.GetActive() == nil && t.Size > 0 {
+		t.retryAt = b.now.Add(agentsReturn)
+	}
 	n := b.numbers[t.From]
 	n.last = max(n.last, t.ID)
 	return nil

@@ -116,7 +116,21 @@ func (b *Backbone) searchStandby(t *Tunnel) ([]Hop, error) {
 		g.shun = nil
 		return b.searchStandby(t)
 	}
-	return w.hops, err
+	if err == nil {
+		return w.hops, nil
+	}
+	// To the search, a barred link is only a full one.
+	unbarred := pce.Protection{Diversity: diversities[t.Protection], Available: func(_, standby pce.LinkID) units.Bandwidth {
+		return b.links[standby].spareFor(t.ClassType, nil)
+	}}
+	if w, free := b.found(b.Network.Graph().Standby(r, unbarred, linkIDs(t.Active.Hops))); free == nil {
+		for _, h := range w.hops {
+			if why := b.barred(t, h.Link); why != noBar {
+				return nil, errors.New(why.describe(h.Link))
+			}
+		}
+	}
+	return nil, err
 }
 
 func (b *Backbone) dropStandby(t *Tunnel) {
