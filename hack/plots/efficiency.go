@@ -54,5 +54,6 @@ func efficiency() (f figure, err error) {
 			fmt.Sprintf("%.0f", perMillion(tight)/perMillion(r)), percent(r.Efficiency),
 		})
 	}
+	f.chart.Series[0].Points[0].Label = "" // tight sizing is at the same spot for both loads
 	return f, nil
 }
