@@ -166,6 +166,16 @@ func (b *Backbone) outersReady(t *Tunnel) bool {
 	})
 }
 
+// awaitsOuter reports whether a tunnel rides one that is about to move, and if so has it looked at again.
+// A search meanwhile would find the outer tunnel's new path, and build a second one there.
+func (b *Backbone) awaitsOuter(t *Tunnel) bool {
+	moves := func(h Hop) bool {
+		o := h.Outer
+		return o != nil && o.Active != nil && (o.optimize && !o.stuck || o.Next != nil && !slices.Equal(o.Next.Hops, o.Active.Hops))
+	}
+	return slices.ContainsFunc(t.Active.Hops, moves) && !b.reached(t, b.now.Add(retryPause))
+}
+
 // evictRiders takes from other tunnels the LSPs that ride an outer one.
 func (b *Backbone) evictRiders(outer *Tunnel, cause string) {
 	for _, t := range append(inOrder(outer.riders), inOrder(outer.askers)...) {

@@ -54,7 +54,7 @@ func (b *Backbone) replan(t *Tunnel) {
 		if !t.stuck && !t.disposable() && (t.Origin != OnDemand || b.need(t) > 0) {
 			b.setUp(t)
 		}
-	case !t.stuck && (l.outdated || t.optimize || t.threatened || t.mustLeave(l)):
+	case !t.stuck && (l.outdated || t.optimize && !b.awaitsOuter(t) || t.threatened || t.mustLeave(l)):
 		b.move(t)
 	default:
 		b.resize(t)
