@@ -209,7 +209,7 @@ func (l *Ledger) recall(d demand) (asks []ask) {
 }
 
 // shortFor returns the pools that loans keep a claim out of, on any tunnel that it may ride. Unless
-// it may preempt, a way counts only if the claim would fit with all of them back.
+// it may preempt, a way counts only if the claim would fit with all of them back, or its tunnel could grow by the rest.
 func (b *books) shortFor(c Claim, d demand, mayPreempt bool) (short []*pool) {
 	others := slices.DeleteFunc(slices.Clone(d.claims), c.equal) // the directions of a booking may share a quota
 	for i := range others {
@@ -229,12 +229,17 @@ func (b *books) shortFor(c Claim, d demand, mayPreempt bool) (short []*pool) {
 	for _, c.Tunnel = range tunnels {
 		pools := slices.DeleteFunc(b.poolsOf(nil, c), func(p *pool) bool { return p.Claims < p.maxClaims && c.Bandwidth <= p.Free() })
 		if mayPreempt || !slices.ContainsFunc(pools, func(p *pool) bool {
-			return p.Claims-p.lentPlaces >= p.maxClaims || c.Bandwidth > p.Free()+p.Lent
+			return p.Claims-p.lentPlaces >= p.maxClaims || c.Bandwidth > p.Free()+p.Lent && !b.mayGrow(p, c.Bandwidth-p.Lent, d)
 		}) {
 			short = append(short, pools...)
 		}
 	}
 	return short
+}
+
+// mayGrow reports whether a pool is a tunnel that might get some more in time for a demand.
+func (b *books) mayGrow(p *pool, more units.Bandwidth, d demand) bool {
+	return p.tunnel != nil && b.backbone.Offers(p.tunnel, more, d.deadline) == nil
 }
 
 // recallFrom reports whether anything is on its way back to a pool.

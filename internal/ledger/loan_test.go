@@ -124,6 +124,19 @@ func TestUnansweredRecallTakesNothing(t *testing.T) {
 	f.equal("idle", f.loans()[redEast], "500k 8")
 }
 
+func TestRecallAndGrowthAddUp(t *testing.T) {
+	const sizing = "delegate: true, setup: external, sizing: {policy: overreserved, max: 1200k, headroom: 0}"
+	f := start(t, delegated(""), tunnels("east 1M "+sizing))
+	f.Backbone().SetAgent("pe1", true)
+	f.equal("lent", f.lend(redEast, 500*k, 8), "500k 8")
+	_, later := f.askAndWait(red(1, 1100*k))
+	f.equal("recalls", f.recalls, []Way{redEast})
+	f.lend(redEast, 0, 0)
+	f.now = f.now.Add(MaxWait / 2)
+	f.settle()
+	f.equal("answers", later.answers, []Answer{{Tunnel: "east"}})
+}
+
 // The agent may be ending the flow at that moment, and would count its bandwidth as idle.
 func TestTakingAFlowRecallsItsShare(t *testing.T) {
 	f := lender(t, "")
