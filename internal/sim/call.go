@@ -84,6 +84,7 @@ func (c *call) Answer(answer ledger.Answer) {
 	if answer.Refusal != nil {
 		c.stream.tally[c.batch].blocked++
 		r.meter.refusals[causeOf(answer.Refusal)]++
+		r.meter.lastRefusal = answer.Refusal
 	} else if r.now > c.asked {
 		r.meter.waited++
 		r.meter.waiting += (r.now - c.asked).Seconds()

@@ -22,6 +22,7 @@ type meter struct {
 	resizes, built, dropped, waited, failures uint64
 	waiting                                   float64 // in seconds, summed over calls
 	refusals                                  map[string]uint64
+	lastRefusal                               *ledger.Refusal
 
 	// The rest are sums over censuses.
 	taken                  int

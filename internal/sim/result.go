@@ -82,7 +82,9 @@ func (r *run) result() *Result {
 		result.Erlangs += r.Load * s.Erlangs
 		result.Demands = append(result.Demands, DemandResult{s.From, s.To, r.Load * s.Erlangs, s.Rate, s.tally.estimate()})
 	}
-	result.Blocked = all.estimate()
+	if result.Blocked = all.estimate(); result.Blocked.Blocked == result.Blocked.Calls {
+		result.Warnings = append(result.Warnings, fmt.Sprintf("policy %s blocks every call: %v", result.Policy, m.lastRefusal))
+	}
 	for _, router := range r.Network.Spec.GetRouters() {
 		state := *m.routers[router.GetName()]
 		state.LSPs, state.Flows = state.LSPs/float64(m.taken), state.Flows/float64(m.taken)

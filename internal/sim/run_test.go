@@ -172,3 +172,10 @@ func FuzzPolicy(f *testing.F) {
 		}
 	})
 }
+
+func TestARunThatBlocksEveryCallSaysWhy(t *testing.T) {
+	got := simulate(t, scenario(t, circuits(25), "segment-routing", 100, east(20, voice)))
+	if warnings := strings.Join(got.Warnings, "\n"); !strings.Contains(warnings, "has no adjacency label") {
+		t.Errorf("%d calls were blocked, with the warnings %q", got.Blocked.Blocked, warnings)
+	}
+}
