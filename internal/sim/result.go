@@ -82,7 +82,7 @@ func (r *run) result() *Result {
 		result.Erlangs += r.Load * s.Erlangs
 		result.Demands = append(result.Demands, DemandResult{s.From, s.To, r.Load * s.Erlangs, s.Rate, s.tally.estimate()})
 	}
-	if result.Blocked = all.estimate(); result.Blocked.Blocked == result.Blocked.Calls {
+	if result.Blocked = all.estimate(); result.Blocked.Blocked == result.Calls {
 		result.Warnings = append(result.Warnings, fmt.Sprintf("policy %s blocks every call: %v", result.Policy, m.lastRefusal))
 	}
 	for _, router := range r.Network.Spec.GetRouters() {
