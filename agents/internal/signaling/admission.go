@@ -87,6 +87,7 @@ type admission struct {
 	released   map[flow.ID]uint64 // releases that the controller has yet to confirm
 	sync       softstate.Timer
 	synced     bool
+	everSynced bool
 }
 
 // Connected starts the dialogue afresh: the node states all that it holds, wants and has let go of.
@@ -136,7 +137,7 @@ func (n *Node) Disconnected() {
 func (n *Node) scheduleSync() {
 	a := &n.admission
 	if a.online && !a.synced && n.net != nil {
-		a.sync.Fire = func() { a.synced, n.out.Synced = true, true }
+		a.sync.Fire = func() { a.synced, a.everSynced, n.out.Synced = true, true, true }
 		n.layer.Set(&a.sync, max(n.net.RSVP.Lifetime()-n.layer.Uptime(), 0))
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -22,12 +23,14 @@ import (
 type stream struct {
 	unconfirmed map[string]struct{}
 	unstated    []*ledger.Loan
+	stated      map[flow.ID]bool
 	up, down    time.Time // when the latest message each way arrives
 }
 
 func (w *world) connect(p *pe) {
 	w.ledger.Abandon(p.name)
 	p.stream = &stream{unconfirmed: w.ledger.HeldAt(p.name), unstated: w.ledger.Loans(func(l *ledger.Loan) bool { return l.Router == p.name })}
+	p.stream.stated = make(map[flow.ID]bool)
 	w.ledger.Backbone().SetAgent(p.name, true)
 	configure := w.configuration(p)
 	w.act(p, func() {
@@ -96,7 +99,11 @@ func (w *world) decide(p *pe, h Hold) {
 	if toward := w.net().RouterAt(h.NextHop); toward != nil {
 		claim.Toward = toward.Name
 	}
-	reply := &reply{w, p, p.stream, h}
+	_, held := w.ledger.Reservation(h.Flow.Name()).ClaimAt(p.name)
+	reply := &reply{w, p, p.stream, h, held || p.stream.stated[h.Flow]}
+	if p.stream.stated[h.Flow] = true; h.Bandwidth == 0 {
+		delete(p.stream.stated, h.Flow)
+	}
 	answer := w.ledger.Hold(w.now, ledger.Request{Flow: h.Flow, Claim: claim, Admitted: h.Admitted, Reply: reply})
 	if !answer.Waits {
 		reply.Answer(answer)
@@ -112,6 +119,7 @@ type reply struct {
 	p      *pe
 	stream *stream
 	hold   Hold
+	held   bool // the PE had a claim before, or had asked for one
 }
 
 func (r *reply) Answer(answer ledger.Answer) {
@@ -119,7 +127,9 @@ func (r *reply) Answer(answer ledger.Answer) {
 	if answer.Refusal == nil && len(r.stream.unconfirmed) > 0 {
 		delete(r.stream.unconfirmed, h.Flow.Name())
 	}
-	w.log.decision(p.name, h, answer.Tunnel, answer.Refusal)
+	if r.held || h.Bandwidth > 0 { // a young PE releases much that it never had
+		w.log.decision(p.name, h, answer.Tunnel, answer.Refusal)
+	}
 	if w.publish(); p.stream == r.stream {
 		w.answer(p, func() {
 			p.node.Decide(Decision{ID: h.ID, Tunnel: answer.Tunnel, Refusal: refusalProto(answer.Refusal)})

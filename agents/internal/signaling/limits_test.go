@@ -55,3 +55,21 @@ func TestCostlyMessagesUseUpTheRate(t *testing.T) {
 	w.expectDrops("pe2", "pe2 red-b rate_limit 979")
 	w.drain()
 }
+
+func TestReleasesOfInheritedClaimsAreBounded(t *testing.T) {
+	const states = 4
+	for wait, want := range map[time.Duration]int{0: 3 * states, time.Hour: 0} {
+		w := newWorld(t, fmt.Sprintf("rsvp.site_limits: {states: %d}", states))
+		w.wait(wait) // after a lifetime, it has synced
+		w.disconnect(w.pe("pe1"))
+		for port := range 10 * states {
+			w.say(w.compose(fmt.Sprint("red-a Path to=203.0.113.9:", 1+port)))
+			w.say(w.compose(fmt.Sprint("red-a PathTear to=203.0.113.9:", 1+port)))
+			w.wait(time.Second)
+		}
+		if got := len(w.pe("pe1").node.admission.released); got != want {
+			t.Errorf("after %v, %d releases wait for the controller, want %d", wait, got, want)
+		}
+		w.drain()
+	}
+}

@@ -16,6 +16,8 @@ type port struct {
 	router *network.Router
 	site   *network.Site // nil for the backbone
 	state  int           // the Path states and requests that came in here
+
+	inherited int // the turns that mayInherit has given it
 }
 
 func (p *port) isCore() bool { return p.site == nil }

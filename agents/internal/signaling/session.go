@@ -120,8 +120,12 @@ func (n *Node) leave(p *path) {
 	s.paths = slices.DeleteFunc(s.paths, func(other *path) bool { return other == p })
 	n.layer.Withdraw(&p.advert)
 	n.unblock(p)
+	stated := r != nil && r.claim.known
 	if r != nil {
 		n.forgetSender(r, p)
+	}
+	if !stated {
+		n.senderGone(p, s)
 	}
 	p.session = nil
 	if len(s.paths) > 0 {

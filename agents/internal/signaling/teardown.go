@@ -80,7 +80,7 @@ func (n *Node) tearReservationOf(p *path) {
 // onResvTear deletes what a next hop has asked for, or some senders of it (RFC 2205 §3.1.6).
 func (n *Node) onResvTear(a arrival) {
 	s := n.session(a)
-	if s == nil || s.reservations == 0 || s.style != a.Style || a.tooLarge() {
+	if s == nil || s.reservations > 0 && s.style != a.Style || a.tooLarge() {
 		a.Drop(softstate.DropNoState)
 		return
 	}
@@ -89,6 +89,13 @@ func (n *Node) onResvTear(a arrival) {
 		if p := s.filtered(f.Filter); p != nil {
 			senders = append(senders, p)
 		}
+	}
+	if s.shared == nil && !n.admission.everSynced {
+		n.tearInherited(a, s, senders)
+	}
+	if s.reservations == 0 {
+		a.Drop(softstate.DropNoState)
+		return
 	}
 	if s.shared != nil {
 		n.tearRequest(a, s.shared, senders)
