@@ -156,7 +156,8 @@ func (b *Backbone) remove(t *Tunnel) {
 	b.book(t, nil, nil)
 	for _, h := range under {
 		if h.Outer != nil && h.Outer.disposable() {
-			h.Outer.emptySince = t.emptySince // it has carried nothing for as long
+			// It has carried nothing for as long, and stays only until the rider's PathTear is through.
+			h.Outer.emptySince = b.now.Add(teardownTime - b.Network.Auto.TeardownDelay)
 		}
 	}
 	t.Gone, t.Size, t.hint = true, 0, nil

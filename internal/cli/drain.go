@@ -23,7 +23,8 @@ func newDrainCommand() *cobra.Command {
 		Short: "Move tunnels off a link or router",
 		Long: `Set "drain" on a link or router: tunnels that cross it move to other paths, make
 before break, and no new ones come. Those that have no other way stay, and are named.
-With --wait, exit 0 means that none is left.
+With --wait, exit 0 means that none crosses it. Standbys that have no other way stay
+too, with a warning, and so do the tunnels that start or end at a drained router.
 
 After --undo, tunnels stay where they are until "trunkline reoptimize".
 Applying a file that has the link or router without "drain: true" also undoes it.`,
