@@ -281,6 +281,10 @@ func (l *Ledger) recallBeside(c Change) {
 func (l *Ledger) holdOnLoan(now time.Time, name string, req Request) (Answer, bool) {
 	old, held := l.Reservation(name).ClaimAt(req.Claim.Router)
 	want := req.Claim
+	if held && want.Bandwidth > 0 && want.Tunnel != "" && want.Tunnel != old.Tunnel {
+		// As after a restart, the agent has drawn on another share, and still counts all of this one as idle.
+		return Answer{}, false
+	}
 	if held {
 		want.Tunnel = old.Tunnel
 	}
