@@ -106,7 +106,7 @@ func (n *Node) admitted(r *reservation) {
 func (n *Node) remapped(r *reservation) {
 	n.review(r)
 	for _, p := range r.paths() {
-		if p.tunnel != n.tunnelOf(p) {
+		if p.told = (fault{}); p.tunnel != n.tunnelOf(p) {
 			n.forwardPath(p)
 		}
 	}
@@ -176,6 +176,7 @@ func (n *Node) revoked(r *reservation, why setback) {
 		for _, p := range u.senders {
 			if lostTunnel { // RFC 4804 §4.9
 				n.sendPathErr(p, why.at(p.in, p.phop.Addr, 0), nil, nil)
+				p.told = why.fault
 			}
 		}
 	}

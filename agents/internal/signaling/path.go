@@ -36,6 +36,7 @@ type path struct {
 	advert   softstate.Advert
 	fixed    *reservation // its own, in the fixed-filter style
 	blockade *blockade
+	told     fault // why its reservation ended, if it has just been told
 
 	// A proxy's Path for the return direction is the mirror of its origin.
 	mirror, origin *path
@@ -74,6 +75,7 @@ func (n *Node) onPath(a arrival) {
 		p.reservation().repeatTo(p)
 	}
 	p.advert.Retry()
+	p.told = fault{}
 	r, ok := n.routeOf(p)
 	n.follow(p, r, ok)
 	a.chargeFor(p.session)

@@ -108,7 +108,10 @@ func (n *Node) follow(p *path, r route, ok bool) {
 // that a route or tunnel appears, and tells it why (RFC 4804 §4.9).
 func (n *Node) strand(p *path, f fault) {
 	n.detach(p)
-	n.sendPathErr(p, f.at(p.in, p.phop.Addr, 0), nil, nil)
+	if p.told != f { // the controller's word of a lost tunnel comes just before the tunnel goes
+		n.sendPathErr(p, f.at(p.in, p.phop.Addr, 0), nil, nil)
+	}
+	p.told = fault{}
 }
 
 // detach tears down both sides of a sender that stays, but leaves its session.
