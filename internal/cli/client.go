@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/peer"
@@ -51,7 +52,7 @@ func addClientFlags(cmd *cobra.Command) *clientFlags {
 	f := &clientFlags{timeout: durationFlag(defaultTimeout)}
 	cmd.Flags().StringVar(&f.addresses, "controller", defaultController(),
 		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
-	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer")
+	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer, and for a controller that is starting")
 	return f
 }
 
@@ -81,14 +82,45 @@ func (c *client) Invoke(ctx context.Context, method string, request, response an
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(c.flags.timeout))
 	defer cancel()
 	var reached peer.Peer
-	err := c.ClientConn.Invoke(ctx, method, request, response, append(opts, grpc.Peer(&reached))...)
+	err := untilLeading(ctx, func() error {
+		reached = peer.Peer{}
+		return c.ClientConn.Invoke(ctx, method, request, response, append(opts, grpc.Peer(&reached))...)
+	})
 	return c.explain(err, reached.Addr != nil)
+}
+
+// untilLeading repeats a call that the controller refuses because it does not lead yet, until ctx ends.
+func untilLeading(ctx context.Context, call func() error) error {
+	const pause = 100 * time.Millisecond
+	for {
+		err := call()
+		// A call that the deadline cut short would leave its effect in doubt.
+		if deadline, ok := ctx.Deadline(); !notLeading(err) || ok && time.Until(deadline) < 2*pause {
+			return err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return err
+		}
+	}
+}
+
+func notLeading(err error) bool {
+	for _, detail := range status.Convert(err).Details() {
+		if info, _ := detail.(*errdetails.ErrorInfo); info.GetReason() == dial.NotLeading {
+			return true
+		}
+	}
+	return false
 }
 
 // explain rewords the errors that come from gRPC itself and not from the controller.
 func (c *client) explain(err error, reached bool) error {
 	code, where := status.Code(err), c.flags.addresses
 	switch {
+	case notLeading(err):
+		return fmt.Errorf("nothing was done at %s, with a --timeout of %v: %w", where, &c.flags.timeout, err)
 	case code == codes.Canceled:
 		return errors.New("interrupted before the controller answered")
 	case !reached && (code == codes.Unavailable || code == codes.DeadlineExceeded):

@@ -32,6 +32,8 @@ const (
 	TrailerBytesKey = "trunkline-trailer-bytes"
 	// MaxTrailerBytes is the most that an error takes, whatever the client says.
 	MaxTrailerBytes = 1 << 20
+	// NotLeading is the reason in the ErrorInfo of a call that a controller has refused without effect, since it does not lead.
+	NotLeading = "NOT_LEADING"
 )
 
 // followLeader sends calls only to controllers that report themselves healthy,

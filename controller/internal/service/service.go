@@ -7,15 +7,16 @@ import (
 	"context"
 	"sync/atomic"
 
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
-	"google.golang.org/grpc/status"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
 
 // Service implements every service of trunkline.v1.
@@ -66,7 +67,8 @@ func (s *Service) leader() (*engine.Engine, error) {
 	if e := s.engine.Load(); e != nil {
 		return e, nil
 	}
-	return nil, status.Error(codes.Unavailable, "this controller is not leading: it is starting, waits for etcd, or stands by for another")
+	return nil, failure(codes.Unavailable, "this controller is not leading: it is starting, waits for etcd, or stands by for another",
+		&errdetails.ErrorInfo{Domain: "trunkline.v1", Reason: dial.NotLeading})
 }
 
 // ask runs f in the engine, and returns its result once that is durable.
