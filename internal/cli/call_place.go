@@ -9,6 +9,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -143,7 +144,22 @@ func (p *callPlacer) flows(destination string) ([]host.Flow, error) {
 	if err := flow.Validate(); err != nil {
 		return nil, usageError{err}
 	}
+	if p.from.IsValid() && !p.udp.IsValid() {
+		return flows, checkOwn(from)
+	}
 	return flows, nil
+}
+
+// checkOwn fails if an address is not this machine's, since no Resv would find the way back to it.
+func checkOwn(from netip.Addr) error {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(from, 0)))
+	if errors.Is(err, syscall.EADDRNOTAVAIL) {
+		return fmt.Errorf("--from %v is not an address of this machine: give one that is, or leave --from out", from)
+	}
+	if err != nil {
+		return fmt.Errorf("--from %v: %w", from, err)
+	}
+	return socket.Close()
 }
 
 func (p *callPlacer) checkFlags(to netip.AddrPort) error {

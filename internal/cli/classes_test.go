@@ -31,7 +31,7 @@ func TestReserveIsMappedByItsTraits(t *testing.T) {
 	}
 	sh.ok("reserve blue-a blue-b --bandwidth 300k")
 	sh.fails(exitFailed, "reserve blue-a blue-b --bandwidth 300k", "quota")
-	sh.prints("get vpns", `
+	sh.prints("get vpns -o wide", `
 NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED              FLOWS   PE QUOTA  DESCRIPTION
 blue  65000:200  65000:200  backbone   2      -           300 kb/s of 400 kb/s  1 of 5  -         -
 red   65000:100  65000:100  backbone   2      0-200       480 kb/s of 5 Mb/s    6       -         -
@@ -40,7 +40,7 @@ red   65000:100  65000:100  backbone   2      0-200       480 kb/s of 5 Mb/s    
 
 func TestClassesAndTunnelPriorities(t *testing.T) {
 	sh := withClasses(t)
-	sh.contains(sh.ok("get tunnel voice"), "voice  pe1   pe2  external  1      1/1       configured  fixed")
+	sh.contains(sh.ok("get tunnel voice -o wide"), "voice  pe1   pe2  external  1      1/1       configured  fixed")
 	sh.contains(sh.ok("get link p1:pe1"), "1.2 Mb/s (24%), class 1: 1.2 Mb/s (80%)")
 
 	const path = "path pe1 pe2 --bandwidth 1M "

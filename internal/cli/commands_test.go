@@ -129,6 +129,7 @@ pe1 > p2 > pe2  40      10ms   8 Mb/s     p2:pe1,p2:pe2
 		if got := fmt.Sprint(sh.at(found, "path"), sh.at(found, "metric")); got != "[pe1 p1 pe2] 20" {
 			t.Errorf("%s finds %s", path, got)
 		}
+		sh.prints(strings.Replace(path, "pe2", "pe1", 1), "PATH  METRIC  DELAY  AVAILABLE  LINKS\npe1   0       0s     -          -\n")
 		sh.contains(sh.ok(path+" --exclude-routers p1"), "p2")
 		sh.contains(sh.ok(path+" --bandwidth 9M --ignore-tunnels"), "10 Mb/s")
 		sh.fails(exitFailed, path+" --bandwidth 9M", "no path", "8 Mb/s")
@@ -173,17 +174,17 @@ func TestGet(t *testing.T) {
 	}
 	sh.ok("reserve blue-a blue-b --bandwidth 160k")
 	sh.contains(sh.ok("get tunnels"), "2 Mb/s     160 kb/s (8%)  1 ", "pe1 > p2 > pe2")
-	sh.prints("get routers --role pe", `
+	sh.prints("get routers --role pe -o wide", `
 NAME  ROLE  ADDRESS    ASN    DEPTH  DRAINED  DESCRIPTION
 pe1   pe    192.0.2.1  65000  0      -        -
 pe2   pe    192.0.2.2  65000  0      -        -
 `)
 	sh.contains(sh.ok("get links --router p2"), "20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s")
-	sh.prints("get sites --vpn blue --router pe2", `
+	sh.prints("get sites --vpn blue --router pe2 -o wide", `
 NAME    VPN   ROUTER  CE           RD         BANDWIDTH  FROM SITE  TO SITE         QUOTA  PREFIXES
 blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   0 b/s      160 kb/s (40%)  -      203.0.113.0/24
 `)
-	sh.prints("get vpn red", `
+	sh.prints("get vpn red -o wide", `
 NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED  FLOWS  PE QUOTA  DESCRIPTION
 red   65000:100  65000:100  backbone   2      -           0 b/s     0      -         -
 `)
@@ -309,7 +310,7 @@ func TestTextCannotDriveTheTerminal(t *testing.T) {
 		err := f.printValue(&out, row)
 		if f == formatTable {
 			out.Reset()
-			err = routerKind.printTable(&out, row)
+			err = routerKind.printTable(&out, f, row)
 		}
 		if err != nil {
 			t.Fatal(err)

@@ -64,7 +64,7 @@ func showDrops(ctx context.Context, c *client, out io.Writer, output format, rou
 			}
 		}
 	}
-	if output != formatTable {
+	if !output.isTable() {
 		return output.printValue(out, map[string]any{"drops": counts})
 	}
 	t := newTable(out, "ROUTER", "FROM", "REASON", "MESSAGES", "PACKETS")

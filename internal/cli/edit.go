@@ -154,12 +154,13 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 		return output.printMessage(w, result)
 	}
 	out := bufio.NewWriter(w)
-	for _, change := range result.GetChanges() {
+	for _, change := range firstListed(result.GetChanges()) {
 		printLine(out, "%s %s %s", actionSigns[change.GetAction()], enumWord(change.GetKind()), change.GetName())
 		for _, field := range change.GetFields() {
 			printLine(out, "    %s: %s -> %s", field.GetField(), cmp.Or(field.GetBefore(), "(none)"), cmp.Or(field.GetAfter(), "(none)"))
 		}
 	}
+	printUnlisted(out, len(result.GetChanges()), "more change")
 	printMoves(out, result.GetTunnelMoves())
 	for _, dropped := range result.GetDropped() {
 		printLine(out, "Reservation %s is dropped: %s", dropped.GetName(), dropped.GetReason())
@@ -187,7 +188,7 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 }
 
 func printMoves(out io.Writer, moves []*pb.TunnelMove) {
-	for _, move := range moves {
+	for _, move := range firstListed(moves) {
 		text := "takes the path " + route(move.GetAfter())
 		if len(move.GetAfter()) == 0 {
 			text = "is down: " + move.GetReason()
@@ -199,5 +200,17 @@ func printMoves(out io.Writer, moves []*pb.TunnelMove) {
 			text = "is preempted by " + by + ", and " + text
 		}
 		printLine(out, "Tunnel %s %s", move.GetTunnel(), text)
+	}
+	printUnlisted(out, len(moves), "more move")
+}
+
+// maxListed is how many changes, and how many moves, are printed as text.
+const maxListed = 100
+
+func firstListed[T any](items []T) []T { return items[:min(len(items), maxListed)] }
+
+func printUnlisted(out io.Writer, total int, noun string) {
+	if total > maxListed {
+		printLine(out, "... and %s; -o json lists all", counted(total-maxListed, noun))
 	}
 }

@@ -36,6 +36,9 @@ func newGetCommand() *cobra.Command {
 
 KIND, in the singular or plural, is one of:
   ` + strings.Join(getKinds(), ", ") + `
+A table leaves out a few details, and the columns that are empty or at their default
+in every row; -o wide has them all. A watch repeats its heading when it needs another.
+The NAME of settings is a section, as for delete.
 The NAME of events is their subject. A tunnel that is named is shown with its LSPs,
 their labels and their recorded routes. The ROUTE of a tunnel that rides others lists
 its links, with those of each outer tunnel in brackets. RIDERS counts the tunnels that
@@ -47,6 +50,7 @@ routers, links, tunnels, vpns and network is a network file, ready for apply,
 without the tunnels that the controller has built.
 With --watch, JSON is one line for each batch of changes.`,
 		Example: `  trunkline get tunnels
+  trunkline get tunnels -o wide
   trunkline get tunnel east -o json
   trunkline get tunnels --origin on-demand --watch
   trunkline get reservations --vpn red --state partial
@@ -55,7 +59,7 @@ With --watch, JSON is one line for each batch of changes.`,
   trunkline get network -o yaml > network.yaml`,
 		Args: arguments("KIND", "[NAME]"),
 	}
-	controller, output := addClientFlags(cmd), addOutputFlag(cmd)
+	controller, output := addClientFlags(cmd), addWideOutputFlag(cmd)
 	watch := cmd.Flags().BoolP("watch", "w", false, "go on to show changes, until interrupted")
 	for _, filter := range filterFlags {
 		usage := fmt.Sprintf("%s (for %s)", filter.usage, strings.Join(kindsWithFilter(filter.name), ", "))
@@ -83,6 +87,10 @@ With --watch, JSON is one line for each batch of changes.`,
 		switch {
 		case err != nil:
 			return err
+		case plural == "settings" && !*watch:
+			return showSettings(ctx, controller, out, *output, args[1:])
+		case plural == "settings":
+			return usagef("get settings takes no --watch")
 		case k == nil && (len(args) > 1 || *watch):
 			return usagef("get %s takes no name and no --watch", plural)
 		case plural == "network":
@@ -96,6 +104,9 @@ With --watch, JSON is one line for each batch of changes.`,
 		}
 		return controller.use(func(c *client) error {
 			if *watch {
+				if err := q.checkFilters(ctx, c); err != nil {
+					return err
+				}
 				return q.watch(ctx, c, out, *output)
 			}
 			return q.show(ctx, c, out, *output)
@@ -109,7 +120,7 @@ func getKinds() []string {
 	for _, k := range kinds {
 		names = append(names, k.plural())
 	}
-	return append(names, "drops", "network")
+	return append(names, "drops", "settings", "network")
 }
 
 func kindsWithFilter(name string) []string {
@@ -159,9 +170,25 @@ func parseQuery(k *kind, names []string, filters map[string]string) (*query, err
 	return newQuery(k, names[0], filters)
 }
 
+// checkFilters fails if a filter names something that does not exist, so that an empty table never stands for a slip.
+func (q *query) checkFilters(ctx context.Context, c *client) error {
+	for _, filter := range filterFlags {
+		if k, name := findKind(filter.name), q.filters[filter.name]; k != nil && name != "" {
+			named, _ := newQuery(k, name, nil)
+			if _, err := named.get(ctx, c); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // show prints the query's objects as they are now.
 func (q *query) show(ctx context.Context, c *client, out io.Writer, output format) error {
 	objects, err := q.fetch(ctx, c)
+	if err == nil && len(objects) == 0 {
+		err = q.checkFilters(ctx, c)
+	}
 	if err != nil {
 		return err
 	}
@@ -172,8 +199,11 @@ func (q *query) show(ctx context.Context, c *client, out io.Writer, output forma
 
 	file, written := &pb.Network{}, slices.DeleteFunc(slices.Clone(objects), isBuilt)
 	switch section := field(file, q.kind.plural()); {
-	case output == formatTable:
-		if err := q.kind.printTable(out, objects...); err != nil || q.kind != tunnelKind || q.name == "" {
+	case output.isTable():
+		if q.kind == reservationKind {
+			sortReservations(objects)
+		}
+		if err := q.kind.printTable(out, output, objects...); err != nil || q.kind != tunnelKind || q.name == "" {
 			return err
 		}
 		return printLSPs(out, objects[0].message.(*pb.Tunnel).GetStatus())
@@ -190,12 +220,8 @@ func (q *query) show(ctx context.Context, c *client, out io.Writer, output forma
 	return output.printValue(out, document)
 }
 
-func (k *kind) printTable(out io.Writer, objects ...object) error {
-	t := newTable(out, k.header...)
-	for _, o := range objects {
-		t.add(k.row(o)...)
-	}
-	return t.flush()
+func (k *kind) printTable(out io.Writer, output format, objects ...object) error {
+	return newListing(out, k, output).print(objects, nil)
 }
 
 func showNetwork(ctx context.Context, c *client, out io.Writer, output format) error {

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // kind is a kind of object that the controller lists. The API names its parts
@@ -207,14 +208,19 @@ func (q *query) list(ctx context.Context, c *client) ([]object, error) {
 // get returns the one object that the query names.
 func (q *query) get(ctx context.Context, c *client) (object, error) {
 	if q.kind.get.method == "" {
-		found, err := q.list(ctx, c)
+		all, err := (&query{kind: q.kind, request: q.request}).list(ctx, c)
 		if err != nil {
 			return object{}, err
 		}
-		if len(found) == 0 {
-			return object{}, fmt.Errorf("no %s %q: \"trunkline get %s\" lists them", q.kind.singular, q.name, q.kind.plural())
+		var names []string
+		for _, o := range all {
+			if o.name() == q.name {
+				return o, nil
+			}
+			names = append(names, o.name())
 		}
-		return found[0], nil
+		return object{}, fmt.Errorf("no %s %q%s: \"trunkline get %s\" lists them",
+			q.kind.singular, q.name, network.Suggest(q.name, slices.Values(names)), q.kind.plural())
 	}
 	request, response := proto.Clone(q.kind.get.request), proto.Clone(q.kind.get.response)
 	request.ProtoReflect().Set(field(request, "name"), protoreflect.ValueOfString(q.name))

@@ -24,6 +24,7 @@ type format string
 
 const (
 	formatTable format = "table"
+	formatWide  format = "wide" // a table with every column; only get has it
 	formatJSON  format = "json"
 	formatYAML  format = "yaml"
 )
@@ -48,6 +49,29 @@ func addOutputFlag(cmd *cobra.Command) *format {
 	completeFlag(cmd, "output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 	return &f
 }
+
+// wideFormat is a format that may also be formatWide.
+type wideFormat struct{ format }
+
+var wideFormats = append(slices.Clone(formats), string(formatWide))
+
+func (f *wideFormat) Set(text string) error {
+	if !slices.Contains(wideFormats, text) {
+		return fmt.Errorf("use one of: %s", strings.Join(wideFormats, ", "))
+	}
+	f.format = format(text)
+	return nil
+}
+
+// addWideOutputFlag gives a command -o, with wide.
+func addWideOutputFlag(cmd *cobra.Command) *format {
+	f := &wideFormat{formatTable}
+	cmd.Flags().VarP(f, "output", "o", "how to print: "+strings.Join(wideFormats, ", "))
+	completeFlag(cmd, "output", cobra.FixedCompletions(wideFormats, cobra.ShellCompDirectiveNoFileComp))
+	return &f.format
+}
+
+func (f format) isTable() bool { return f == formatTable || f == formatWide }
 
 // completeFlag tells the shell how to complete a flag that the command has.
 func completeFlag(cmd *cobra.Command, flag string, complete cobra.CompletionFunc) {

@@ -75,9 +75,13 @@ Flags that take lists may be repeated, or given values with commas.`,
 		if *output != formatTable {
 			return output.printMessage(cmd.OutOrStdout(), found)
 		}
+		available := rate(found.GetAvailableBps())
+		if len(found.GetLinks()) == 0 {
+			available = "" // no link bounds it
+		}
 		t := newTable(cmd.OutOrStdout(), "PATH", "METRIC", "DELAY", "AVAILABLE", "LINKS")
 		t.add(route(found.GetPath()), fmt.Sprint(found.GetMetric()), units.FormatDuration(time.Duration(found.GetDelayUs())*time.Microsecond),
-			rate(found.GetAvailableBps()), commas(found.GetLinks()))
+			available, commas(found.GetLinks()))
 		return t.flush()
 	}
 	return cmd

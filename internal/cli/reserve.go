@@ -154,7 +154,7 @@ func release(cmd *cobra.Command, controller *clientFlags, output format, name st
 
 func printReservation(out io.Writer, output format, r *pb.Reservation) error {
 	if output == formatTable {
-		return reservationKind.printTable(out, object{message: r})
+		return reservationKind.printTable(out, output, object{message: r})
 	}
 	return output.printMessage(out, r)
 }

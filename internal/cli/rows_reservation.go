@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +13,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-var reservationHeader = []string{"NAME", "VPN", "KIND", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "PACKETS", "AGE", "EXPIRES", "TRAITS"}
+var reservationHeader = []string{"NAME", "VPN", "KIND", "SITES", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "PACKETS", "AGE", "EXPIRES", "TRAITS"}
 
 func reservationRow(o object) []string {
 	r := o.message.(*pb.Reservation)
@@ -20,7 +21,7 @@ func reservationRow(o object) []string {
 	if flow := r.GetFlow(); flow != nil {
 		origin, from, to = flowCells(flow)
 	} else if booking := r.GetBooking(); booking != nil {
-		origin, from, to = "one-way", booking.GetFromSite(), booking.GetToSite()
+		origin = "one-way"
 		if booking.GetTwoWay() {
 			origin = "two-way"
 		}
@@ -38,10 +39,50 @@ func reservationRow(o object) []string {
 		}
 	}
 	return []string{
-		r.GetName(), r.GetVpn(), origin, from, to, rate(r.GetStatus().GetBandwidthBps()),
+		r.GetName(), r.GetVpn(), origin, sitesOf(r), from, to, rate(r.GetStatus().GetBandwidthBps()),
 		enumWord(r.GetStatus().GetState()), commas(tunnels), policed(r.GetStatus().GetCounters()),
 		age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits),
 	}
+}
+
+// sitesOf returns the sending and receiving sites, with "?" for an end at which no PE has a claim.
+func sitesOf(r *pb.Reservation) string {
+	if b := r.GetBooking(); b != nil {
+		return b.GetFromSite() + " > " + b.GetToSite()
+	}
+	var from []string
+	var to string
+	for _, claim := range r.GetStatus().GetClaims() {
+		from, to = append(from, claim.GetFromSites()...), cmp.Or(to, claim.GetToSite())
+	}
+	slices.Sort(from)
+	return cmp.Or(commas(from), "?") + " > " + cmp.Or(to, "?")
+}
+
+// sortReservations orders by VPN, sites, destination, source and age. The API's order is by name, which is a hash.
+func sortReservations(objects []object) {
+	type key struct {
+		vpn, sites string
+		to, from   netip.AddrPort
+		created    time.Time
+	}
+	end := func(address string, port uint32) netip.AddrPort {
+		addr, _ := netip.ParseAddr(address) // a booking has none
+		return netip.AddrPortFrom(addr, uint16(port))
+	}
+	keys := make(map[object]*key, len(objects))
+	for _, o := range objects {
+		r := o.message.(*pb.Reservation)
+		f := r.GetFlow()
+		keys[o] = &key{
+			r.GetVpn(), sitesOf(r), end(f.GetDestination(), f.GetDestinationPort()), end(f.GetSource(), f.GetSourcePort()),
+			r.GetStatus().GetCreateTime().AsTime(),
+		}
+	}
+	slices.SortStableFunc(objects, func(x, y object) int {
+		a, b := keys[x], keys[y]
+		return cmp.Or(strings.Compare(a.vpn, b.vpn), strings.Compare(a.sites, b.sites), a.to.Compare(b.to), a.from.Compare(b.from), a.created.Compare(b.created))
+	})
 }
 
 // policed shows the packets within a reservation, and those beyond it if there were any.

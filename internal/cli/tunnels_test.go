@@ -22,7 +22,7 @@ func (sh shell) eventually(line, want string) {
 func TestDrainAndReoptimize(t *testing.T) {
 	sh, _ := withAgents(t, twoSitesFile(t))
 	sh.given("tunnels: [{name: small, from: pe1, to: pe2, bandwidth: 100k}]").ok("apply --wait -f -")
-	sh.contains(sh.ok("get tunnel small"), "rsvp-te", "pe1 > p1 > pe2", "RECORDED ROUTE", "p1:pe1,p1:pe2", "192.0.2.11 > 192.0.2.2")
+	sh.contains(sh.ok("get tunnel small -o wide"), "rsvp-te", "pe1 > p1 > pe2", "RECORDED ROUTE", "p1:pe1,p1:pe2", "192.0.2.11 > 192.0.2.2")
 	sh.contains(sh.ok("get agent p1"), "2/2", "no: its links are loopback sockets")
 
 	const move = "Tunnel small takes the path pe1 > p2 > pe2 (was pe1 > p1 > pe2)"
@@ -79,7 +79,7 @@ func TestExamplesOfTunnels(t *testing.T) {
 
 func TestTunnelsThatTheControllerBuilds(t *testing.T) {
 	sh, _ := withAgents(t, testenv.Checkout(t, "deploy", "networks", "hierarchy.yaml"))
-	sh.contains(sh.ok("get router c1"), "192.0.2.21  -    2 ")
+	sh.contains(sh.ok("get router c1 -o wide"), "192.0.2.21  -    2 ")
 	sh.given("tunnels: [{name: west, from: pe2, to: pe1, bandwidth: 1M, setup: external}]").ok("apply -f -")
 	var name string
 	testenv.Eventually(t, func() error { // On a slow machine, a request may stop waiting before its tunnels are up.
@@ -95,7 +95,7 @@ func TestTunnelsThatTheControllerBuilds(t *testing.T) {
 			"pe1 > a1 > c1 > a2 > pe2 - - (a1:pe1, (a1:c1, a2:c1), a2:pe2) -",
 		"hierarchy": "a1:a2:ct0:outer a1 a2 rsvp-te 0 7/7 hierarchy overreserved up 1.5 Mb/s 1.25 Mb/s (83%) 0 1 - 0 - - a1 > c1 > a2 - - - -",
 	} {
-		_, rows, _ := strings.Cut(sh.ok("get tunnels --origin "+origin), "\n")
+		_, rows, _ := strings.Cut(sh.ok("get tunnels -o wide --origin "+origin), "\n")
 		if got := strings.Join(strings.Fields(rows), " "); got != want {
 			t.Errorf("the tunnels of origin %s are\n%s, want\n%s", origin, got, want)
 		}

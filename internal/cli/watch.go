@@ -37,24 +37,31 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 			return nil //nolint:nilerr // An interrupt is how a watch is meant to end.
 		case errors.Is(err, io.EOF):
 			return errors.New("the controller ended the watch")
-		case streamCtx.Err() != nil:
+		case streamCtx.Err() != nil && !notLeading(err):
 			err = context.Cause(streamCtx)
 		}
 		return c.explain(err, reached)
 	}
 
-	stream, err := pb.NewNetworkServiceClient(c).Watch(streamCtx, request)
+	var stream pb.NetworkService_WatchClient
+	var batch *pb.WatchResponse
+	err := untilLeading(streamCtx, func() (err error) {
+		if stream, err = pb.NewNetworkServiceClient(c).Watch(streamCtx, request); err == nil {
+			batch, err = stream.Recv()
+		}
+		return err
+	})
 	if err != nil {
-		return ended(err, false)
+		return ended(err, stream != nil)
 	}
-	t := newTable(out, q.kind.header...)
+	timer.Stop()
+	t := newListing(out, q.kind, output)
+	var gathered []object
 	sites := shownSites{}
-	for synced := false; ; {
-		batch, err := stream.Recv()
+	for synced := false; ; batch, err = stream.Recv() {
 		if err != nil {
 			return ended(err, true)
 		}
-		timer.Stop()
 		synced = synced || batch.GetSynced()
 		changed, removed := q.objects(batch), batch.GetRemoved()
 		if q.kind == siteKind {
@@ -62,15 +69,9 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 		}
 		switch {
 		case len(changed)+len(removed) == 0 && !batch.GetSynced():
-		case output == formatTable:
-			for _, o := range changed {
-				t.add(q.kind.row(o)...)
-			}
-			for _, name := range removed {
-				t.add(name, "(removed)")
-			}
-			if synced { // Until then, rows gather so that their columns line up.
-				err = t.flush()
+		case output.isTable():
+			if gathered = append(gathered, changed...); synced { // Until then, rows gather so that their columns line up.
+				err, gathered = t.print(gathered, removed), nil
 			}
 		default:
 			err = output.printStreamed(out, map[string]any{
