@@ -26,9 +26,9 @@ func (s *Site) Link(sameFamilyAs netip.Addr) (AccessLink, bool) {
 // accessLinks checks a site's addresses, prefixes and MTU, which must agree in family.
 func (p place) accessLinks(s *Site) {
 	spec, before := s.Spec, p.count()
-	s.Links = []AccessLink{p.accessLink("", &spec.Address, &spec.Ce, "192.0.2.129/30", "192.0.2.130")}
+	s.Links = []AccessLink{p.linkAddresses("address", "ce", &spec.Address, &spec.Ce, "192.0.2.129/30", "192.0.2.130")}
 	if spec.Address6 != "" || spec.Ce6 != "" {
-		second := p.accessLink("6", &spec.Address6, &spec.Ce6, "2001:db8:1::1/64", "2001:db8:1::2")
+		second := p.linkAddresses("address6", "ce6", &spec.Address6, &spec.Ce6, "2001:db8:1::1/64", "2001:db8:1::2")
 		switch {
 		case second.Address.Addr().Is4():
 			p.fault("address6", "address6 %v is IPv4: put the IPv4 link in address and ce, and the IPv6 link here", second.Address)
@@ -49,9 +49,8 @@ func (p place) accessLinks(s *Site) {
 	s.MTU = p.mtu(spec.Mtu, slices.ContainsFunc(s.Links, func(l AccessLink) bool { return l.CE.Is6() }))
 }
 
-// accessLink checks the addresses at the two ends of a link, in the fields address and ce with a suffix.
-func (p place) accessLink(suffix string, address, ce *string, addressExample, ceExample string) (l AccessLink) {
-	addressField, ceField := "address"+suffix, "ce"+suffix
+// linkAddresses checks the addresses at the two ends of a link.
+func (p place) linkAddresses(addressField, ceField string, address, ce *string, addressExample, ceExample string) (l AccessLink) {
 	if p.required(addressField, *address, addressExample) {
 		l.Address = p.prefix(addressField, address, addressExample)
 	}

@@ -85,6 +85,8 @@ func check(spec *pb.Network, partial bool) *compiler {
 	c.checkRSVP()
 	c.checkVPNs()
 	c.checkSignalingAddresses()
+	c.checkBackups()
+	c.checkPeerings()
 	c.checkMPLS()
 	c.checkAuto()
 	c.checkBGP()
@@ -183,6 +185,7 @@ func (c *compiler) index() {
 	sortByName(c.Spec.Links)
 	sortByName(c.Spec.Tunnels)
 	sortByName(c.Spec.Vpns)
+	c.indexPeerings()
 	bySiteName := func(a, b *Site) int { return strings.Compare(a.Name, b.Name) }
 	for _, vpn := range c.VPNs {
 		sortByName(vpn.Spec.Sites)

@@ -76,7 +76,6 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 	}{
 		{"routers[3].name", "another router", func(s *pb.Network) { s.Routers = append(s.Routers, s.Routers[0]) }},
 		{"routers[0].role", "role is missing", func(s *pb.Network) { s.Routers[0].Role = "" }},
-		{"routers[0].role", `"asbr" is not supported`, func(s *pb.Network) { s.Routers[0].Role = "ASBR" }},
 		{"routers[0].role", `did you mean "pe"`, func(s *pb.Network) { s.Routers[0].Role = "ep" }},
 		{"routers[0].address", "a PE needs", func(s *pb.Network) { s.Routers[0].Address = "" }},
 		{"routers[1].address", "one family", func(s *pb.Network) { s.Routers[0].Address = "2001:db8::1" }},

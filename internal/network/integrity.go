@@ -86,16 +86,21 @@ func (p place) key(spec *pb.IntegrityKey) Key {
 			key.Algorithm = algorithms[i]
 		}
 	}
-	// The text is not echoed: it may be a secret that was pasted in the wrong place.
-	const what = "secret_file, a plain name in the agent's directory of secrets,"
-	if p.required("secret_file", key.SecretFile, "red-a.key") && p.identifier("secret_file", what, key.SecretFile, "-_.", maxFileName) &&
-		strings.Contains(key.SecretFile, "..") {
-		p.fault("secret_file", "%s must not have \"..\"", what)
+	if p.required("secret_file", key.SecretFile, "red-a.key") {
+		p.secretFile(key.SecretFile)
 	}
 	if !key.End.IsZero() && !key.End.After(key.Start) {
 		p.fault("end", "key %d ends at %s, which is not after its start at %s", key.ID, spec.End, spec.Start)
 	}
 	return key
+}
+
+// secretFile does not echo the text: it may be a secret that was pasted in the wrong place.
+func (p place) secretFile(name string) {
+	const what = "secret_file, a plain name in the agent's directory of secrets,"
+	if p.identifier("secret_file", what, name, "-_.", maxFileName) && strings.Contains(name, "..") {
+		p.fault("secret_file", "%s must not have \"..\"", what)
+	}
 }
 
 // instant checks an optional date and time.

@@ -20,15 +20,16 @@ type Network struct {
 	// status cleared, and each value in one spelling. Defaults are not filled in.
 	Spec *pb.Network
 
-	Routers map[string]*Router
-	Links   map[string]*Link
-	Tunnels map[string]*Tunnel
-	VPNs    map[string]*VPN
-	Sites   map[string]*Site
-	BGP     BGP
-	RSVP    RSVP
-	MPLS    MPLS
-	Auto    Auto
+	Routers  map[string]*Router
+	Links    map[string]*Link
+	Tunnels  map[string]*Tunnel
+	VPNs     map[string]*VPN
+	Sites    map[string]*Site
+	Peerings map[string]*Peering
+	BGP      BGP
+	RSVP     RSVP
+	MPLS     MPLS
+	Auto     Auto
 
 	routerAt   map[netip.Addr]*Router
 	pes        map[uint32][]*Router // by AS, in name order
@@ -72,7 +73,10 @@ type Router struct {
 	Sites   []*Site    // in name order
 	Links   []*Link    // in name order
 	Drain   bool
-	Depth   uint8
+	// Border makes a PE an ASBR. Foreign means that another controller runs it.
+	Border, Foreign bool
+	Peerings        []*Peering // in name order
+	Depth           uint8
 	// SignalingAddress, if it has one, is its address in the control VPN, under SignalingRD.
 	SignalingAddress netip.Addr
 	SignalingRD      rsvp.RD
@@ -149,6 +153,13 @@ type Site struct {
 	Integrity Integrity
 	// Delegate lets the PE admit flows out of a share.
 	Delegate bool
+	// BGP, unless nil, is the session with each CE address, whose Peer is left zero.
+	BGP *Session
+	// Backup means that it is the second access link of a site on another PE.
+	Backup bool
+	// Peering is set if it stands for the link of an option B peering. It is then in none of
+	// its router's Sites, has no RD, targets or prefixes, and is alone in a VPN that no file lists.
+	Peering *Peering
 	// Transparent means that the PE speaks no RSVP with the site (RFC 6016 §6).
 	Transparent bool
 	// SignalingAddress, if it has one, is the PE's address in the customer's VPN.

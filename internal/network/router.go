@@ -48,6 +48,7 @@ func (c *compiler) checkRouters() {
 		}
 		enter(p, c.Routers, r)
 		r.Role = p.role(&spec.Role)
+		r.Border, r.Foreign = spec.Role == "asbr", spec.Foreign
 
 		if spec.Address != "" {
 			r.Address = p.address("address", &spec.Address)
@@ -103,11 +104,9 @@ func (p place) role(text *string) Role {
 	switch keyword(*text) {
 	case "":
 		p.fault("role", "role is missing: add \"role: pe\" for a router with sites, or \"role: p\" for one in the core")
-	case "asbr":
-		p.fault("role", "role \"asbr\" is not supported, since flows cannot cross an AS border: use \"pe\" or \"p\"")
 	default:
-		switch p.choice("role", text, "pe", "p") {
-		case "pe":
+		switch p.choice("role", text, "pe", "p", "asbr") {
+		case "pe", "asbr":
 			return PE
 		case "p":
 			return P

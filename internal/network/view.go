@@ -81,6 +81,9 @@ func (n *Network) View(router string) *pb.Network {
 	if self.Role == P && n.anyPE != nil {
 		routers[n.anyPE.Name] = true // for the family of its links
 	}
+	for _, p := range self.Peerings {
+		view.Peerings = append(view.Peerings, proto.CloneOf(p.Spec))
+	}
 	for _, name := range self.Spec.TunnelNeighbours {
 		routers[name] = true
 	}
@@ -98,7 +101,11 @@ func (n *Network) View(router string) *pb.Network {
 			vpns[s.VPN] = cloneWithout(s.VPN.Spec, "sites")
 			view.Vpns = append(view.Vpns, vpns[s.VPN])
 		}
-		vpns[s.VPN].Sites = append(vpns[s.VPN].Sites, proto.CloneOf(s.Spec))
+		spec := proto.CloneOf(s.Spec)
+		if s.Backup {
+			spec.BackupFor = s.Name // the other site is not in the view
+		}
+		vpns[s.VPN].Sites = append(vpns[s.VPN].Sites, spec)
 	}
 
 	for _, part := range parts() {

@@ -119,6 +119,7 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 	s.Integrity = p.integrity(spec.Integrity)
 	s.Delegate, s.Transparent = spec.Delegate, spec.Rsvp != nil && !spec.GetRsvp()
 	p.siteSignaling(s)
+	p.siteBGP(s)
 	p.shared(spec.ProtoReflect())
 	if s.Transparent && (spec.Proxy != nil || spec.Integrity != nil || spec.Limits != nil || spec.SignalingAddress != "" || spec.Delegate) {
 		p.fault("rsvp", "with \"rsvp: false\" its proxy, integrity, limits, signaling_address and delegate would have no effect: remove them, or turn RSVP on")

@@ -20,6 +20,7 @@ var folders = map[pb.Kind]string{
 	pb.Kind_KIND_LINK:     "links",
 	pb.Kind_KIND_TUNNEL:   "tunnels",
 	pb.Kind_KIND_VPN:      "vpns",
+	pb.Kind_KIND_PEERING:  "peerings",
 	pb.Kind_KIND_SETTINGS: "settings",
 }
 

@@ -26,6 +26,12 @@ type Route struct {
 	Site string
 	// Global marks a route of the global table, which has no RD and no targets.
 	Global bool
+	// ASPath lists the ASes that it has come through, the nearest first. It is shared, as Targets is.
+	ASPath []uint32
+	// Peering is set on a route that one of this router's peerings has brought.
+	Peering string
+	// Provider marks a signaling address or a PE's loopback, which no customer may see (RFC 6016 §10).
+	Provider bool
 }
 
 // DefaultLocalPref is the preference of local routes, and of those that state none.
@@ -34,7 +40,8 @@ const DefaultLocalPref = 100
 // Equal reports whether two routes are the same in every field.
 func (r Route) Equal(o Route) bool {
 	return r.Key() == o.Key() && r.NextHop == o.NextHop && r.Label == o.Label &&
-		r.LocalPref == o.LocalPref && r.Site == o.Site && slices.Equal(r.Targets, o.Targets)
+		r.LocalPref == o.LocalPref && r.Site == o.Site && slices.Equal(r.Targets, o.Targets) &&
+		slices.Equal(r.ASPath, o.ASPath) && r.Peering == o.Peering && r.Provider == o.Provider
 }
 
 // Key is a destination as BGP names it.

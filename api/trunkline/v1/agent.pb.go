@@ -746,7 +746,7 @@ type AgentReport struct {
 	Revision int64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
 	// Its BGP peers.
 	BgpPeers []*BgpPeerReport `protobuf:"bytes,2,rep,name=bgp_peers,json=bgpPeers,proto3" json:"bgp_peers,omitempty"`
-	// Its sites.
+	// Its sites, and its option B peerings.
 	Sites []*SiteReport `protobuf:"bytes,3,rep,name=sites,proto3" json:"sites,omitempty"`
 	// What keeps it from running its configuration, such as an address that the machine lacks.
 	Problems []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
@@ -863,7 +863,13 @@ type BgpPeerReport struct {
 	// The peer's address.
 	Address string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
 	// The session is up.
-	Established   bool `protobuf:"varint,2,opt,name=established,proto3" json:"established,omitempty"`
+	Established bool `protobuf:"varint,2,opt,name=established,proto3" json:"established,omitempty"`
+	// The peering or site that it belongs to. Empty within the AS.
+	Name string `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	// How many prefixes an external peer has announced.
+	Prefixes uint32 `protobuf:"varint,4,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
+	// Why it is down, if that is known.
+	Error         string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -910,6 +916,27 @@ func (x *BgpPeerReport) GetEstablished() bool {
 		return x.Established
 	}
 	return false
+}
+
+func (x *BgpPeerReport) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BgpPeerReport) GetPrefixes() uint32 {
+	if x != nil {
+		return x.Prefixes
+	}
+	return 0
+}
+
+func (x *BgpPeerReport) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
 }
 
 // SiteReport is the state of one site at its PE.
@@ -1407,10 +1434,13 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a>\n" +
 	"\x10PacketDropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"K\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x91\x01\n" +
 	"\rBgpPeerReport\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12 \n" +
-	"\vestablished\x18\x02 \x01(\bR\vestablished\"\xbd\x01\n" +
+	"\vestablished\x18\x02 \x01(\bR\vestablished\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\x12\x1a\n" +
+	"\bprefixes\x18\x04 \x01(\rR\bprefixes\x12\x14\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\"\xbd\x01\n" +
 	"\n" +
 	"SiteReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +

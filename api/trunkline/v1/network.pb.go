@@ -284,7 +284,9 @@ type Network struct {
 	// How routers signal tunnels and mark their packets.
 	Mpls *MplsSettings `protobuf:"bytes,9,opt,name=mpls,proto3" json:"mpls,omitempty"`
 	// Which tunnels the controller builds by itself.
-	Auto          *AutoSettings `protobuf:"bytes,10,opt,name=auto,proto3" json:"auto,omitempty"`
+	Auto *AutoSettings `protobuf:"bytes,10,opt,name=auto,proto3" json:"auto,omitempty"`
+	// Where VPN routes and loopbacks cross to other ASes. Option A needs none: it is a site on each ASBR.
+	Peerings      []*Peering `protobuf:"bytes,11,rep,name=peerings,proto3" json:"peerings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -389,12 +391,19 @@ func (x *Network) GetAuto() *AutoSettings {
 	return nil
 }
 
+func (x *Network) GetPeerings() []*Peering {
+	if x != nil {
+		return x.Peerings
+	}
+	return nil
+}
+
 // Router is one of the provider's routers.
 type Router struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Unique among routers and sites.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// "pe" for a router with sites and an agent, "p" for one in the core.
+	// "pe" for a router with sites and an agent, "p" for one in the core, "asbr" for a PE that borders another AS.
 	Role string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
 	// The loopback address, which is also the BGP next hop and the RSVP hop. A PE must have one.
 	// It is IPv4 or IPv6, the same for all PEs of an AS, and that is the family of their tunnels.
@@ -413,7 +422,9 @@ type Router struct {
 	SignalingRd string `protobuf:"bytes,9,opt,name=signaling_rd,json=signalingRd,proto3" json:"signaling_rd,omitempty"`
 	// How far inside the core it lies, from 0 at the edge to 16. Where a class type has a policy under
 	// `auto`, its tunnels cross each stretch of deeper routers inside an outer tunnel (RFC 4206).
-	Depth         uint32 `protobuf:"varint,10,opt,name=depth,proto3" json:"depth,omitempty"`
+	Depth uint32 `protobuf:"varint,10,opt,name=depth,proto3" json:"depth,omitempty"`
+	// Another provider's controller runs it. It is here only so that an inter-AS tunnel can be routed to it or through it.
+	Foreign       bool `protobuf:"varint,11,opt,name=foreign,proto3" json:"foreign,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -516,6 +527,13 @@ func (x *Router) GetDepth() uint32 {
 		return x.Depth
 	}
 	return 0
+}
+
+func (x *Router) GetForeign() bool {
+	if x != nil {
+		return x.Foreign
+	}
+	return false
 }
 
 // Link joins two routers. Each direction has the whole bandwidth.
@@ -2745,6 +2763,10 @@ type Site struct {
 	SignalingAddress string `protobuf:"bytes,20,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
 	// Its PE's agent admits flows onto its access link by itself, out of a share that the controller lends it.
 	Delegate bool `protobuf:"varint,21,opt,name=delegate,proto3" json:"delegate,omitempty"`
+	// The site announces prefixes by eBGP, from each CE address, and is sent the routes that it imports.
+	Bgp *SiteBgp `protobuf:"bytes,22,opt,name=bgp,proto3" json:"bgp,omitempty"`
+	// The site, on another PE, whose second access link this is. Its routes are used only while that one's are not there.
+	BackupFor string `protobuf:"bytes,23,opt,name=backup_for,json=backupFor,proto3" json:"backup_for,omitempty"`
 	// What is reserved.
 	Status        *SiteStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2928,6 +2950,20 @@ func (x *Site) GetDelegate() bool {
 	return false
 }
 
+func (x *Site) GetBgp() *SiteBgp {
+	if x != nil {
+		return x.Bgp
+	}
+	return nil
+}
+
+func (x *Site) GetBackupFor() string {
+	if x != nil {
+		return x.BackupFor
+	}
+	return ""
+}
+
 func (x *Site) GetStatus() *SiteStatus {
 	if x != nil {
 		return x.Status
@@ -2990,6 +3026,373 @@ func (x *SiteStatus) GetToSite() *PoolStatus {
 	return nil
 }
 
+// SiteBgp is a PE's eBGP with a CE.
+type SiteBgp struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The CE's AS.
+	Asn uint32 `protobuf:"varint,1,opt,name=asn,proto3" json:"asn,omitempty"`
+	// The session is closed if the CE announces more prefixes. The default is 1,000.
+	MaxPrefixes uint32 `protobuf:"varint,2,opt,name=max_prefixes,json=maxPrefixes,proto3" json:"max_prefixes,omitempty"`
+	// The name of the file, in the agent's directory of secrets, that holds the TCP MD5 password (RFC 2385).
+	SecretFile    string `protobuf:"bytes,3,opt,name=secret_file,json=secretFile,proto3" json:"secret_file,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SiteBgp) Reset() {
+	*x = SiteBgp{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SiteBgp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SiteBgp) ProtoMessage() {}
+
+func (x *SiteBgp) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SiteBgp.ProtoReflect.Descriptor instead.
+func (*SiteBgp) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *SiteBgp) GetAsn() uint32 {
+	if x != nil {
+		return x.Asn
+	}
+	return 0
+}
+
+func (x *SiteBgp) GetMaxPrefixes() uint32 {
+	if x != nil {
+		return x.MaxPrefixes
+	}
+	return 0
+}
+
+func (x *SiteBgp) GetSecretFile() string {
+	if x != nil {
+		return x.SecretFile
+	}
+	return ""
+}
+
+// Peering is one side of an eBGP session with another AS (RFC 4364 §10, RFC 6016 §5).
+type Peering struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique among peerings, routers and sites.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The router on this side: an ASBR or, for "multihop", any PE.
+	Router string `protobuf:"bytes,2,opt,name=router,proto3" json:"router,omitempty"`
+	// "b": VPN routes cross a link of its own, with the ASBR as their next hop and a new label.
+	// "c": the loopbacks of PEs cross a backbone link, as labelled unicast.
+	// "multihop": the other half of option C. The PE's own VPN routes go from its loopback to the peer's.
+	Option string `protobuf:"bytes,3,opt,name=option,proto3" json:"option,omitempty"`
+	// The other AS.
+	PeerAsn uint32 `protobuf:"varint,4,opt,name=peer_asn,json=peerAsn,proto3" json:"peer_asn,omitempty"`
+	// The peer's address. Option "c" takes both addresses from its link.
+	Peer string `protobuf:"bytes,5,opt,name=peer,proto3" json:"peer,omitempty"`
+	// In option "b", the ASBR's address on the link, with the link's prefix length. Its interface must have it.
+	Address string `protobuf:"bytes,6,opt,name=address,proto3" json:"address,omitempty"`
+	// In option "b", the ASBR's interface. The default is the peering's name.
+	Interface string `protobuf:"bytes,7,opt,name=interface,proto3" json:"interface,omitempty"`
+	// In option "c", the link, which must state a_address and b_address.
+	Link string `protobuf:"bytes,8,opt,name=link,proto3" json:"link,omitempty"`
+	// What an option "b" ASBR does with RSVP. "admission" (the default): it admits each flow onto the
+	// link and its own tunnels. "state": it is an RSVP hop, and admits all. "stateless": it only passes Paths on.
+	Mode string `protobuf:"bytes,9,opt,name=mode,proto3" json:"mode,omitempty"`
+	// With admission, what flows may reserve on the link in each direction.
+	Bandwidth string `protobuf:"bytes,10,opt,name=bandwidth,proto3" json:"bandwidth,omitempty"`
+	// Only VPN routes with one of these targets cross, in either direction, and they lose their others.
+	// The control VPN's must be among them for signaling addresses to cross.
+	Targets []string `protobuf:"bytes,11,rep,name=targets,proto3" json:"targets,omitempty"`
+	// The session is closed if the peer announces more prefixes. The default is 100,000.
+	MaxPrefixes uint32 `protobuf:"varint,12,opt,name=max_prefixes,json=maxPrefixes,proto3" json:"max_prefixes,omitempty"`
+	// The name of the file, in the agent's directory of secrets, that holds the TCP MD5 password (RFC 2385).
+	SecretFile string `protobuf:"bytes,13,opt,name=secret_file,json=secretFile,proto3" json:"secret_file,omitempty"`
+	// In option "b", the largest IP packet that the link carries under its label, in bytes. The default is 1500.
+	Mtu uint32 `protobuf:"varint,14,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// With admission, what the other AS may send under reservation.
+	Quota *Quota `protobuf:"bytes,15,opt,name=quota,proto3" json:"quota,omitempty"`
+	// In option "b", how much signaling the other AS may cause. Each field that is set replaces that of `rsvp.site_limits`.
+	Limits *SignalingLimits `protobuf:"bytes,16,opt,name=limits,proto3" json:"limits,omitempty"`
+	// In option "b", unless it is stateless, the RSVP keys that the two ASBRs share.
+	Integrity *Integrity `protobuf:"bytes,17,opt,name=integrity,proto3" json:"integrity,omitempty"`
+	// With admission, the priorities that flows on the link are granted.
+	Preemption *Preemption `protobuf:"bytes,18,opt,name=preemption,proto3" json:"preemption,omitempty"`
+	// Free text for operators.
+	Description string `protobuf:"bytes,19,opt,name=description,proto3" json:"description,omitempty"`
+	// How it is doing.
+	Status        *PeeringStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Peering) Reset() {
+	*x = Peering{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Peering) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Peering) ProtoMessage() {}
+
+func (x *Peering) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Peering.ProtoReflect.Descriptor instead.
+func (*Peering) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Peering) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Peering) GetRouter() string {
+	if x != nil {
+		return x.Router
+	}
+	return ""
+}
+
+func (x *Peering) GetOption() string {
+	if x != nil {
+		return x.Option
+	}
+	return ""
+}
+
+func (x *Peering) GetPeerAsn() uint32 {
+	if x != nil {
+		return x.PeerAsn
+	}
+	return 0
+}
+
+func (x *Peering) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Peering) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Peering) GetInterface() string {
+	if x != nil {
+		return x.Interface
+	}
+	return ""
+}
+
+func (x *Peering) GetLink() string {
+	if x != nil {
+		return x.Link
+	}
+	return ""
+}
+
+func (x *Peering) GetMode() string {
+	if x != nil {
+		return x.Mode
+	}
+	return ""
+}
+
+func (x *Peering) GetBandwidth() string {
+	if x != nil {
+		return x.Bandwidth
+	}
+	return ""
+}
+
+func (x *Peering) GetTargets() []string {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
+func (x *Peering) GetMaxPrefixes() uint32 {
+	if x != nil {
+		return x.MaxPrefixes
+	}
+	return 0
+}
+
+func (x *Peering) GetSecretFile() string {
+	if x != nil {
+		return x.SecretFile
+	}
+	return ""
+}
+
+func (x *Peering) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+func (x *Peering) GetQuota() *Quota {
+	if x != nil {
+		return x.Quota
+	}
+	return nil
+}
+
+func (x *Peering) GetLimits() *SignalingLimits {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+func (x *Peering) GetIntegrity() *Integrity {
+	if x != nil {
+		return x.Integrity
+	}
+	return nil
+}
+
+func (x *Peering) GetPreemption() *Preemption {
+	if x != nil {
+		return x.Preemption
+	}
+	return nil
+}
+
+func (x *Peering) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *Peering) GetStatus() *PeeringStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// PeeringStatus is the state of a peering, and what is reserved on its link.
+type PeeringStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The session is up, as far as the router's agent has told.
+	Established bool `protobuf:"varint,1,opt,name=established,proto3" json:"established,omitempty"`
+	// How many prefixes the peer has announced.
+	Prefixes uint32 `protobuf:"varint,2,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
+	// Why the session is down, if that is known.
+	Error string `protobuf:"bytes,3,opt,name=error,proto3" json:"error,omitempty"`
+	// With admission, the direction from the other AS.
+	FromPeer *PoolStatus `protobuf:"bytes,4,opt,name=from_peer,json=fromPeer,proto3" json:"from_peer,omitempty"`
+	// With admission, the direction to it.
+	ToPeer        *PoolStatus `protobuf:"bytes,5,opt,name=to_peer,json=toPeer,proto3" json:"to_peer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PeeringStatus) Reset() {
+	*x = PeeringStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PeeringStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PeeringStatus) ProtoMessage() {}
+
+func (x *PeeringStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PeeringStatus.ProtoReflect.Descriptor instead.
+func (*PeeringStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *PeeringStatus) GetEstablished() bool {
+	if x != nil {
+		return x.Established
+	}
+	return false
+}
+
+func (x *PeeringStatus) GetPrefixes() uint32 {
+	if x != nil {
+		return x.Prefixes
+	}
+	return 0
+}
+
+func (x *PeeringStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *PeeringStatus) GetFromPeer() *PoolStatus {
+	if x != nil {
+		return x.FromPeer
+	}
+	return nil
+}
+
+func (x *PeeringStatus) GetToPeer() *PoolStatus {
+	if x != nil {
+		return x.ToPeer
+	}
+	return nil
+}
+
 // BgpSettings say how PEs exchange VPN routes.
 type BgpSettings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -3004,7 +3407,7 @@ type BgpSettings struct {
 
 func (x *BgpSettings) Reset() {
 	*x = BgpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3016,7 +3419,7 @@ func (x *BgpSettings) String() string {
 func (*BgpSettings) ProtoMessage() {}
 
 func (x *BgpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3029,7 +3432,7 @@ func (x *BgpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpSettings.ProtoReflect.Descriptor instead.
 func (*BgpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *BgpSettings) GetReflectors() []string {
@@ -3067,7 +3470,7 @@ type RsvpSettings struct {
 
 func (x *RsvpSettings) Reset() {
 	*x = RsvpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3079,7 +3482,7 @@ func (x *RsvpSettings) String() string {
 func (*RsvpSettings) ProtoMessage() {}
 
 func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3092,7 +3495,7 @@ func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RsvpSettings.ProtoReflect.Descriptor instead.
 func (*RsvpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *RsvpSettings) GetRefresh() string {
@@ -3150,7 +3553,7 @@ type SignalingLimits struct {
 
 func (x *SignalingLimits) Reset() {
 	*x = SignalingLimits{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3162,7 +3565,7 @@ func (x *SignalingLimits) String() string {
 func (*SignalingLimits) ProtoMessage() {}
 
 func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3175,7 +3578,7 @@ func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalingLimits.ProtoReflect.Descriptor instead.
 func (*SignalingLimits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *SignalingLimits) GetRate() uint32 {
@@ -3208,7 +3611,7 @@ type Proxy struct {
 
 func (x *Proxy) Reset() {
 	*x = Proxy{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3220,7 +3623,7 @@ func (x *Proxy) String() string {
 func (*Proxy) ProtoMessage() {}
 
 func (x *Proxy) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3233,7 +3636,7 @@ func (x *Proxy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proxy.ProtoReflect.Descriptor instead.
 func (*Proxy) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{28}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Proxy) GetOutgoing() bool {
@@ -3273,7 +3676,7 @@ type Integrity struct {
 
 func (x *Integrity) Reset() {
 	*x = Integrity{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3285,7 +3688,7 @@ func (x *Integrity) String() string {
 func (*Integrity) ProtoMessage() {}
 
 func (x *Integrity) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3298,7 +3701,7 @@ func (x *Integrity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Integrity.ProtoReflect.Descriptor instead.
 func (*Integrity) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Integrity) GetKeys() []*IntegrityKey {
@@ -3341,7 +3744,7 @@ type IntegrityKey struct {
 
 func (x *IntegrityKey) Reset() {
 	*x = IntegrityKey{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3353,7 +3756,7 @@ func (x *IntegrityKey) String() string {
 func (*IntegrityKey) ProtoMessage() {}
 
 func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3366,7 +3769,7 @@ func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrityKey.ProtoReflect.Descriptor instead.
 func (*IntegrityKey) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *IntegrityKey) GetId() uint64 {
@@ -3408,7 +3811,7 @@ var File_trunkline_v1_network_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
-	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\xda\x03\n" +
+	"\x1atrunkline/v1/network.proto\x12\ftrunkline.v1\"\x8d\x04\n" +
 	"\aNetwork\x12.\n" +
 	"\arouters\x18\x01 \x03(\v2\x14.trunkline.v1.RouterR\arouters\x12(\n" +
 	"\x05links\x18\x02 \x03(\v2\x12.trunkline.v1.LinkR\x05links\x12.\n" +
@@ -3420,7 +3823,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\amapping\x18\b \x01(\v2\x1d.trunkline.v1.MappingSettingsR\amapping\x12.\n" +
 	"\x04mpls\x18\t \x01(\v2\x1a.trunkline.v1.MplsSettingsR\x04mpls\x12.\n" +
 	"\x04auto\x18\n" +
-	" \x01(\v2\x1a.trunkline.v1.AutoSettingsR\x04auto\"\xa7\x02\n" +
+	" \x01(\v2\x1a.trunkline.v1.AutoSettingsR\x04auto\x121\n" +
+	"\bpeerings\x18\v \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\"\xc1\x02\n" +
 	"\x06Router\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
@@ -3432,7 +3836,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x11signaling_address\x18\b \x01(\tR\x10signalingAddress\x12!\n" +
 	"\fsignaling_rd\x18\t \x01(\tR\vsignalingRd\x12\x14\n" +
 	"\x05depth\x18\n" +
-	" \x01(\rR\x05depth\"\xb5\x04\n" +
+	" \x01(\rR\x05depth\x12\x18\n" +
+	"\aforeign\x18\v \x01(\bR\aforeign\"\xb5\x04\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\f\n" +
 	"\x01a\x18\x02 \x01(\tR\x01a\x12\f\n" +
@@ -3649,7 +4054,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fmax_priority\x18\x02 \x01(\rH\x00R\vmaxPriority\x88\x01\x01\x12\x1d\n" +
 	"\n" +
 	"other_vpns\x18\x03 \x01(\bR\totherVpnsB\x0f\n" +
-	"\r_max_priority\"\xd5\x05\n" +
+	"\r_max_priority\"\x9d\x06\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
@@ -3672,13 +4077,52 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\tintegrity\x18\x12 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x12\x17\n" +
 	"\x04rsvp\x18\x13 \x01(\bH\x00R\x04rsvp\x88\x01\x01\x12+\n" +
 	"\x11signaling_address\x18\x14 \x01(\tR\x10signalingAddress\x12\x1a\n" +
-	"\bdelegate\x18\x15 \x01(\bR\bdelegate\x120\n" +
+	"\bdelegate\x18\x15 \x01(\bR\bdelegate\x12'\n" +
+	"\x03bgp\x18\x16 \x01(\v2\x15.trunkline.v1.SiteBgpR\x03bgp\x12\x1d\n" +
+	"\n" +
+	"backup_for\x18\x17 \x01(\tR\tbackupFor\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06statusB\a\n" +
 	"\x05_rsvp\"v\n" +
 	"\n" +
 	"SiteStatus\x125\n" +
 	"\tfrom_site\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\bfromSite\x121\n" +
-	"\ato_site\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toSite\"J\n" +
+	"\ato_site\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toSite\"_\n" +
+	"\aSiteBgp\x12\x10\n" +
+	"\x03asn\x18\x01 \x01(\rR\x03asn\x12!\n" +
+	"\fmax_prefixes\x18\x02 \x01(\rR\vmaxPrefixes\x12\x1f\n" +
+	"\vsecret_file\x18\x03 \x01(\tR\n" +
+	"secretFile\"\x94\x05\n" +
+	"\aPeering\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06router\x18\x02 \x01(\tR\x06router\x12\x16\n" +
+	"\x06option\x18\x03 \x01(\tR\x06option\x12\x19\n" +
+	"\bpeer_asn\x18\x04 \x01(\rR\apeerAsn\x12\x12\n" +
+	"\x04peer\x18\x05 \x01(\tR\x04peer\x12\x18\n" +
+	"\aaddress\x18\x06 \x01(\tR\aaddress\x12\x1c\n" +
+	"\tinterface\x18\a \x01(\tR\tinterface\x12\x12\n" +
+	"\x04link\x18\b \x01(\tR\x04link\x12\x12\n" +
+	"\x04mode\x18\t \x01(\tR\x04mode\x12\x1c\n" +
+	"\tbandwidth\x18\n" +
+	" \x01(\tR\tbandwidth\x12\x18\n" +
+	"\atargets\x18\v \x03(\tR\atargets\x12!\n" +
+	"\fmax_prefixes\x18\f \x01(\rR\vmaxPrefixes\x12\x1f\n" +
+	"\vsecret_file\x18\r \x01(\tR\n" +
+	"secretFile\x12\x10\n" +
+	"\x03mtu\x18\x0e \x01(\rR\x03mtu\x12)\n" +
+	"\x05quota\x18\x0f \x01(\v2\x13.trunkline.v1.QuotaR\x05quota\x125\n" +
+	"\x06limits\x18\x10 \x01(\v2\x1d.trunkline.v1.SignalingLimitsR\x06limits\x125\n" +
+	"\tintegrity\x18\x11 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\x128\n" +
+	"\n" +
+	"preemption\x18\x12 \x01(\v2\x18.trunkline.v1.PreemptionR\n" +
+	"preemption\x12 \n" +
+	"\vdescription\x18\x13 \x01(\tR\vdescription\x123\n" +
+	"\x06status\x18d \x01(\v2\x1b.trunkline.v1.PeeringStatusR\x06status\"\xcd\x01\n" +
+	"\rPeeringStatus\x12 \n" +
+	"\vestablished\x18\x01 \x01(\bR\vestablished\x12\x1a\n" +
+	"\bprefixes\x18\x02 \x01(\rR\bprefixes\x12\x14\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\x125\n" +
+	"\tfrom_peer\x18\x04 \x01(\v2\x18.trunkline.v1.PoolStatusR\bfromPeer\x121\n" +
+	"\ato_peer\x18\x05 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toPeer\"J\n" +
 	"\vBgpSettings\x12\x1e\n" +
 	"\n" +
 	"reflectors\x18\x01 \x03(\tR\n" +
@@ -3748,7 +4192,7 @@ func file_trunkline_v1_network_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_trunkline_v1_network_proto_goTypes = []any{
 	(LinkState)(0),          // 0: trunkline.v1.LinkState
 	(TunnelOrigin)(0),       // 1: trunkline.v1.TunnelOrigin
@@ -3779,66 +4223,78 @@ var file_trunkline_v1_network_proto_goTypes = []any{
 	(*Preemption)(nil),      // 26: trunkline.v1.Preemption
 	(*Site)(nil),            // 27: trunkline.v1.Site
 	(*SiteStatus)(nil),      // 28: trunkline.v1.SiteStatus
-	(*BgpSettings)(nil),     // 29: trunkline.v1.BgpSettings
-	(*RsvpSettings)(nil),    // 30: trunkline.v1.RsvpSettings
-	(*SignalingLimits)(nil), // 31: trunkline.v1.SignalingLimits
-	(*Proxy)(nil),           // 32: trunkline.v1.Proxy
-	(*Integrity)(nil),       // 33: trunkline.v1.Integrity
-	(*IntegrityKey)(nil),    // 34: trunkline.v1.IntegrityKey
+	(*SiteBgp)(nil),         // 29: trunkline.v1.SiteBgp
+	(*Peering)(nil),         // 30: trunkline.v1.Peering
+	(*PeeringStatus)(nil),   // 31: trunkline.v1.PeeringStatus
+	(*BgpSettings)(nil),     // 32: trunkline.v1.BgpSettings
+	(*RsvpSettings)(nil),    // 33: trunkline.v1.RsvpSettings
+	(*SignalingLimits)(nil), // 34: trunkline.v1.SignalingLimits
+	(*Proxy)(nil),           // 35: trunkline.v1.Proxy
+	(*Integrity)(nil),       // 36: trunkline.v1.Integrity
+	(*IntegrityKey)(nil),    // 37: trunkline.v1.IntegrityKey
 }
 var file_trunkline_v1_network_proto_depIdxs = []int32{
 	5,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
 	6,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
 	13, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
 	23, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
-	29, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
-	30, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
+	32, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
+	33, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
 	10, // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
 	11, // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
 	22, // 8: trunkline.v1.Network.mpls:type_name -> trunkline.v1.MplsSettings
 	15, // 9: trunkline.v1.Network.auto:type_name -> trunkline.v1.AutoSettings
-	10, // 10: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
-	7,  // 11: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
-	8,  // 12: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
-	8,  // 13: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
-	0,  // 14: trunkline.v1.LinkStatus.state:type_name -> trunkline.v1.LinkState
-	9,  // 15: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
-	12, // 16: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
-	17, // 17: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
-	14, // 18: trunkline.v1.Tunnel.sizing:type_name -> trunkline.v1.Sizing
-	18, // 19: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
-	16, // 20: trunkline.v1.AutoSettings.policies:type_name -> trunkline.v1.TunnelPolicy
-	14, // 21: trunkline.v1.TunnelPolicy.sizing:type_name -> trunkline.v1.Sizing
-	17, // 22: trunkline.v1.TunnelPolicy.constraints:type_name -> trunkline.v1.PathConstraints
-	2,  // 23: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
-	20, // 24: trunkline.v1.TunnelStatus.lsp:type_name -> trunkline.v1.LspStatus
-	19, // 25: trunkline.v1.TunnelStatus.next:type_name -> trunkline.v1.RouteStatus
-	19, // 26: trunkline.v1.TunnelStatus.standby:type_name -> trunkline.v1.RouteStatus
-	21, // 27: trunkline.v1.TunnelStatus.counters:type_name -> trunkline.v1.TunnelCounters
-	1,  // 28: trunkline.v1.TunnelStatus.origin:type_name -> trunkline.v1.TunnelOrigin
-	20, // 29: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
-	3,  // 30: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
-	33, // 31: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
-	27, // 32: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
-	25, // 33: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
-	25, // 34: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
-	26, // 35: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
-	24, // 36: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
-	25, // 37: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
-	31, // 38: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
-	32, // 39: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
-	33, // 40: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
-	28, // 41: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
-	8,  // 42: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
-	8,  // 43: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
-	31, // 44: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
-	33, // 45: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
-	34, // 46: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
-	47, // [47:47] is the sub-list for method output_type
-	47, // [47:47] is the sub-list for method input_type
-	47, // [47:47] is the sub-list for extension type_name
-	47, // [47:47] is the sub-list for extension extendee
-	0,  // [0:47] is the sub-list for field type_name
+	30, // 10: trunkline.v1.Network.peerings:type_name -> trunkline.v1.Peering
+	10, // 11: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
+	7,  // 12: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
+	8,  // 13: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
+	8,  // 14: trunkline.v1.LinkStatus.b_to_a:type_name -> trunkline.v1.PoolStatus
+	0,  // 15: trunkline.v1.LinkStatus.state:type_name -> trunkline.v1.LinkState
+	9,  // 16: trunkline.v1.PoolStatus.classes:type_name -> trunkline.v1.ClassStatus
+	12, // 17: trunkline.v1.MappingSettings.rules:type_name -> trunkline.v1.MappingRule
+	17, // 18: trunkline.v1.Tunnel.constraints:type_name -> trunkline.v1.PathConstraints
+	14, // 19: trunkline.v1.Tunnel.sizing:type_name -> trunkline.v1.Sizing
+	18, // 20: trunkline.v1.Tunnel.status:type_name -> trunkline.v1.TunnelStatus
+	16, // 21: trunkline.v1.AutoSettings.policies:type_name -> trunkline.v1.TunnelPolicy
+	14, // 22: trunkline.v1.TunnelPolicy.sizing:type_name -> trunkline.v1.Sizing
+	17, // 23: trunkline.v1.TunnelPolicy.constraints:type_name -> trunkline.v1.PathConstraints
+	2,  // 24: trunkline.v1.TunnelStatus.state:type_name -> trunkline.v1.TunnelState
+	20, // 25: trunkline.v1.TunnelStatus.lsp:type_name -> trunkline.v1.LspStatus
+	19, // 26: trunkline.v1.TunnelStatus.next:type_name -> trunkline.v1.RouteStatus
+	19, // 27: trunkline.v1.TunnelStatus.standby:type_name -> trunkline.v1.RouteStatus
+	21, // 28: trunkline.v1.TunnelStatus.counters:type_name -> trunkline.v1.TunnelCounters
+	1,  // 29: trunkline.v1.TunnelStatus.origin:type_name -> trunkline.v1.TunnelOrigin
+	20, // 30: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
+	3,  // 31: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
+	36, // 32: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
+	27, // 33: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
+	25, // 34: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
+	25, // 35: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
+	26, // 36: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
+	24, // 37: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
+	25, // 38: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
+	34, // 39: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
+	35, // 40: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
+	36, // 41: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
+	29, // 42: trunkline.v1.Site.bgp:type_name -> trunkline.v1.SiteBgp
+	28, // 43: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
+	8,  // 44: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
+	8,  // 45: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
+	25, // 46: trunkline.v1.Peering.quota:type_name -> trunkline.v1.Quota
+	34, // 47: trunkline.v1.Peering.limits:type_name -> trunkline.v1.SignalingLimits
+	36, // 48: trunkline.v1.Peering.integrity:type_name -> trunkline.v1.Integrity
+	26, // 49: trunkline.v1.Peering.preemption:type_name -> trunkline.v1.Preemption
+	31, // 50: trunkline.v1.Peering.status:type_name -> trunkline.v1.PeeringStatus
+	8,  // 51: trunkline.v1.PeeringStatus.from_peer:type_name -> trunkline.v1.PoolStatus
+	8,  // 52: trunkline.v1.PeeringStatus.to_peer:type_name -> trunkline.v1.PoolStatus
+	34, // 53: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
+	36, // 54: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
+	37, // 55: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
+	56, // [56:56] is the sub-list for method output_type
+	56, // [56:56] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_proto_init() }
@@ -3853,14 +4309,14 @@ func file_trunkline_v1_network_proto_init() {
 	file_trunkline_v1_network_proto_msgTypes[21].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[22].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[23].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[26].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[29].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_proto_rawDesc), len(file_trunkline_v1_network_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   31,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -44,6 +44,8 @@ const (
 	Kind_KIND_AGENT Kind = 7
 	// Event.
 	Kind_KIND_EVENT Kind = 8
+	// Peering.
+	Kind_KIND_PEERING Kind = 9
 )
 
 // Enum value maps for Kind.
@@ -58,6 +60,7 @@ var (
 		6: "KIND_RESERVATION",
 		7: "KIND_AGENT",
 		8: "KIND_EVENT",
+		9: "KIND_PEERING",
 	}
 	Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED": 0,
@@ -69,6 +72,7 @@ var (
 		"KIND_RESERVATION": 6,
 		"KIND_AGENT":       7,
 		"KIND_EVENT":       8,
+		"KIND_PEERING":     9,
 	}
 )
 
@@ -2606,7 +2610,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x06agents\x18\x06 \x03(\v2\x13.trunkline.v1.AgentR\x06agents\x12+\n" +
 	"\x06events\x18\a \x03(\v2\x13.trunkline.v1.EventR\x06events\x12\x18\n" +
 	"\aremoved\x18\x0e \x03(\tR\aremoved\x12\x16\n" +
-	"\x06synced\x18\x0f \x01(\bR\x06synced*\xa4\x01\n" +
+	"\x06synced\x18\x0f \x01(\bR\x06synced*\xb6\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_ROUTER\x10\x01\x12\r\n" +
@@ -2618,7 +2622,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\n" +
 	"KIND_AGENT\x10\a\x12\x0e\n" +
 	"\n" +
-	"KIND_EVENT\x10\b*Y\n" +
+	"KIND_EVENT\x10\b\x12\x10\n" +
+	"\fKIND_PEERING\x10\t*Y\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
