@@ -1,12 +1,12 @@
 package routing
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"net/netip"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -62,63 +62,6 @@ func within(ctx context.Context, conn net.Conn, step func() error) error {
 	return err
 }
 
-func (in *instance) accept(listener *net.TCPListener) {
-	in.workers.Go(func() {
-		<-in.ctx.Done()
-		listener.Close()
-	})
-	slots := make(chan struct{}, maxHandshakes)
-	for in.ctx.Err() == nil {
-		conn, err := listener.AcceptTCP()
-		if err != nil {
-			pause(in.ctx)
-			continue
-		}
-		select {
-		case slots <- struct{}{}:
-			in.workers.Go(func() {
-				if err := in.admit(conn); err != nil {
-					in.log.Debug("closed a BGP connection", zap.Stringer("from", conn.RemoteAddr()), zap.Error(err))
-					conn.Close()
-				}
-				<-slots
-			})
-		default:
-			conn.Close()
-		}
-	}
-}
-
-// admit hands an accepted connection to the peer that it comes from.
-func (in *instance) admit(conn *net.TCPConn) error {
-	source := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-	peers := in.peersAt(source)
-	if len(peers) == 0 {
-		return errors.New("no peer has this address")
-	}
-	c := &candidate{conn: conn, accepted: true}
-	if err := within(in.ctx, conn, func() (err error) { c.open, err = readOpen(conn); return err }); err != nil {
-		return err
-	}
-	for _, p := range peers {
-		if p.Address == source && len(peers) == 1 || identifier(p.Address) == c.open.id {
-			return p.offer(c)
-		}
-	}
-	return fmt.Errorf("no peer has the identifier %v", c.open.id)
-}
-
-func (in *instance) peersAt(source netip.Addr) (peers []*peer) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	for _, p := range in.peers {
-		if p.Endpoint.Addr() == source {
-			peers = append(peers, p)
-		}
-	}
-	return peers
-}
-
 func (p *peer) offer(c *candidate) error {
 	if session := p.session.Load(); session != nil {
 		// The loser of a collision is closed at once. A connection that stays
@@ -159,7 +102,7 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 	turn := make(chan struct{}, 1)
 	won := make(chan *candidate)
 	try := func(c *candidate) {
-		choosing := p.in.id.Compare(c.open.id) > 0
+		choosing := cmp.Or(p.in.id.Compare(c.open.id), cmp.Compare(p.in.asn, p.ASN)) > 0 // RFC 6286 §2.3
 		if choosing {
 			select {
 			case turn <- struct{}{}:
@@ -222,8 +165,7 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 }
 
 func (p *peer) dial(ctx context.Context, ours message) (*candidate, error) {
-	dialer := net.Dialer{Timeout: dialTimeout}
-	conn, err := dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(p.in.listen.Addr(), 0), p.Endpoint)
+	conn, err := p.in.gate.dial(ctx, p.Peer)
 	if err != nil {
 		return nil, err
 	}
@@ -244,7 +186,7 @@ func (p *peer) confirm(c *candidate, ours message) error {
 			return err
 		}
 	}
-	_, err := bgp.ValidateOpenMsg(c.open.body, p.in.asn, p.in.asn, p.in.id.AsSlice())
+	_, err := bgp.ValidateOpenMsg(c.open.body, cmp.Or(p.ASN, p.in.asn), p.in.asn, p.in.id.AsSlice())
 	p.in.mu.Lock()
 	if other := p.in.byID[c.open.id]; err == nil && other != nil && other != p {
 		err = bgp.NewMessageError(bgp.BGP_ERROR_OPEN_MESSAGE_ERROR, bgp.BGP_ERROR_SUB_BAD_BGP_IDENTIFIER, nil,
@@ -265,6 +207,7 @@ func (p *peer) confirm(c *candidate, ours message) error {
 // complain logs why a session does not come up, once for each reason in a row.
 func (p *peer) complain(err error) {
 	text := err.Error()
+	p.explain(err)
 	if _, ok := errors.AsType[refusal](err); ok && p.complaint.Swap(text) != text {
 		p.log.Warn("BGP session refused", zap.Error(err))
 	} else if !errors.Is(err, context.Canceled) {

@@ -1,10 +1,12 @@
 package routing
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -22,9 +24,13 @@ import (
 // errDeconfigured is the reason to stop that peers are told of, with a Cease.
 var errDeconfigured = errors.New("no longer configured")
 
-// An instance is one run of GoBGP under one identity.
+// An instance is one run of GoBGP under one identity. Internal peers share
+// one. Each external peer has its own, so that no route can cross by itself.
 type instance struct {
 	identity
+	gate *gate
+	// via is the address of the external peer, if it serves one.
+	via     netip.Addr
 	id      netip.Addr
 	log     *zap.Logger
 	learned *rib
@@ -51,13 +57,10 @@ type instance struct {
 	deferral              *time.Timer
 }
 
-func start(self identity, learned *rib, log *zap.Logger) (*instance, error) {
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(self.listen))
-	if err != nil {
-		return nil, fmt.Errorf("start BGP: %w", err)
-	}
+func start(g *gate, via netip.Addr, learned *rib) (*instance, error) {
+	self, log := g.identity, g.log
 	in := &instance{
-		identity: self, id: identifier(self.address), log: log, learned: learned, started: time.Now(),
+		identity: self, gate: g, via: via, id: identifier(self.address), log: log, learned: learned, started: time.Now(),
 		sent:     map[vrf.Key]vrf.Route{},
 		complete: make(chan struct{}),
 		peers:    map[netip.Addr]*peer{},
@@ -66,9 +69,8 @@ func start(self identity, learned *rib, log *zap.Logger) (*instance, error) {
 	in.ctx, in.cancel = context.WithCancelCause(context.Background())
 	in.gobgp = server.NewBgpServer(server.LoggerOption(gobgpLog{log.Named("gobgp"), &in.names}))
 	go in.gobgp.Serve()
-	in.workers.Go(func() { in.accept(listener) })
 
-	err = in.gobgp.StartBgp(in.ctx, &api.StartBgpRequest{Global: &api.Global{Asn: self.asn, RouterId: in.id.String(), ListenPort: -1}})
+	err := in.gobgp.StartBgp(in.ctx, &api.StartBgpRequest{Global: &api.Global{Asn: self.asn, RouterId: in.id.String(), ListenPort: -1}})
 	if err == nil {
 		err = in.gobgp.WatchEvent(in.ctx, &api.WatchEventRequest{Table: &api.WatchEventRequest_Table{
 			Filters: []*api.WatchEventRequest_Table_Filter{
@@ -92,9 +94,13 @@ func (in *instance) stop(why error) {
 	if in.deferral != nil {
 		in.deferral.Stop()
 	}
+	for _, p := range in.peers {
+		in.gate.remove(p)
+		in.learned.dropPeer(p.Address)
+	}
 	clear(in.peers)
 	clear(in.byID)
-	in.learned.reset()
+	in.learned.reset(in.via)
 	in.mu.Unlock()
 	// The main loop lives on, and would keep our routes in memory. The call
 	// fails only if BGP never started.
@@ -102,20 +108,13 @@ func (in *instance) stop(why error) {
 	in.gobgp.Stop()
 }
 
-func (in *instance) configure(c Config) error {
+// prune takes new timers, and removes the peers that are not among those wanted.
+func (in *instance) prune(c Config, wanted map[netip.Addr]Peer) error {
 	in.mu.Lock()
 	in.holdTime, in.restartTime = c.HoldTime, c.RestartTime
 	old := maps.Clone(in.peers)
 	in.mu.Unlock()
-
-	var added []Peer
-	for _, config := range c.Peers {
-		if p := old[config.Address]; p != nil && p.Peer == config {
-			delete(old, config.Address)
-		} else {
-			added = append(added, config)
-		}
-	}
+	maps.DeleteFunc(old, func(address netip.Addr, p *peer) bool { return p.equal(wanted[address]) })
 	for _, p := range old {
 		p.cancel(errDeconfigured)
 	}
@@ -123,12 +122,13 @@ func (in *instance) configure(c Config) error {
 	for _, p := range old {
 		errs = append(errs, in.removePeer(p))
 	}
-	for _, config := range added {
-		if err := in.addPeer(config); err != nil {
-			errs = append(errs, fmt.Errorf("add BGP peer %v: %w", config.Address, err))
-		}
-	}
 	return errors.Join(errs...)
+}
+
+func (in *instance) peer(address netip.Addr) *peer {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.peers[address]
 }
 
 func (in *instance) addPeer(config Peer) error {
@@ -142,15 +142,22 @@ func (in *instance) addPeer(config Peer) error {
 		incoming: make(chan *candidate),
 		done:     make(chan struct{}),
 	}
-	if err := p.register(); err != nil {
+	p.Targets = slices.Clone(p.Targets)
+	p.ctx, p.cancel = context.WithCancelCause(in.ctx)
+	if err = in.gate.add(p); err == nil {
+		if err = p.register(); err != nil {
+			in.gate.remove(p)
+		}
+	}
+	if err != nil {
+		p.cancel(err)
 		relay.Close()
 		return err
 	}
-	p.ctx, p.cancel = context.WithCancelCause(in.ctx)
 	in.mu.Lock()
 	in.peers[p.Address] = p
 	in.mu.Unlock()
-	in.learned.setPeer(p.Address, false)
+	in.learned.addPeer(p.Address)
 	in.workers.Go(p.run)
 	return nil
 }
@@ -173,8 +180,12 @@ func spellLoopback(n uint16) string {
 
 func (in *instance) removePeer(p *peer) error {
 	<-p.done
+	in.gate.remove(p)
 	err := p.unregister()
 	in.mu.Lock()
+	if p.isExternal() {
+		in.learned.reset(in.via)
+	}
 	delete(in.peers, p.Address)
 	delete(in.byID, p.id)
 	in.mu.Unlock()
@@ -186,16 +197,20 @@ func (in *instance) removePeer(p *peer) error {
 // those that the relay writes into each OPEN.
 func (p *peer) register() error {
 	config := &api.Peer{
-		Conf:            &api.PeerConf{NeighborAddress: p.neighbor, PeerAsn: p.in.asn},
+		Conf:            &api.PeerConf{NeighborAddress: p.neighbor, PeerAsn: cmp.Or(p.ASN, p.in.asn)},
 		Transport:       &api.Transport{LocalAddress: "127.0.0.1", RemotePort: uint32(p.relay.Addr().(*net.TCPAddr).Port)},
 		Timers:          &api.Timers{Config: &api.TimersConfig{ConnectRetry: 1, IdleHoldTimeAfterReset: 1, HoldTime: uint64(seconds(maxHoldTime))}},
-		GracefulRestart: &api.GracefulRestart{Enabled: true},
+		GracefulRestart: &api.GracefulRestart{Enabled: !p.in.plain},
 		RouteReflector:  &api.RouteReflector{RouteReflectorClient: p.Client, RouteReflectorClusterId: p.in.id.String()},
 	}
-	for _, family := range families {
+	if p.isExternal() {
+		// We look for loops ourselves: GoBGP would keep the route that a looping one replaces.
+		config.Conf.AllowOwnAsn, config.Conf.AllowAspathLoopLocal = math.MaxUint8, true
+	}
+	for _, family := range p.in.families() {
 		config.AfiSafis = append(config.AfiSafis, &api.AfiSafi{
 			Config:            &api.AfiSafiConfig{Family: apiutil.ToApiFamily(uint16(family>>16), uint8(family)), Enabled: true},
-			MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: true}},
+			MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: !p.in.plain}},
 		})
 	}
 	p.in.names.Store(p.neighbor, p.Address)
@@ -209,12 +224,15 @@ func (p *peer) unregister() error {
 }
 
 func (in *instance) advertise(wanted map[vrf.Key]vrf.Route) error {
+	if p := in.peer(in.via); p != nil {
+		wanted = p.export(wanted)
+	}
 	// New routes go first, so that a prefix that moves is never without one.
 	for key, r := range wanted {
 		if old, ok := in.sent[key]; ok && old.Equal(r) {
 			continue
 		}
-		path, err := toPath(r, in.address)
+		path, err := toPath(r, in.identity)
 		if err == nil {
 			_, err = in.gobgp.AddPath(in.ctx, &api.AddPathRequest{Path: path})
 		}
@@ -227,7 +245,7 @@ func (in *instance) advertise(wanted map[vrf.Key]vrf.Route) error {
 		if _, ok := wanted[key]; ok {
 			continue
 		}
-		path, err := toPath(r, in.address)
+		path, err := toPath(r, in.identity)
 		if err == nil {
 			err = in.gobgp.DeletePath(in.ctx, &api.DeletePathRequest{Path: path})
 		}
@@ -253,7 +271,7 @@ func (in *instance) learn(event *api.WatchEventResponse) {
 		endOfRIB := path.GetNlri() == nil && len(path.GetPattrs()) == 0 && !path.GetIsWithdraw()
 		var route vrf.Route
 		if !endOfRIB {
-			if route, err = fromPath(path); err != nil {
+			if route, err = fromPath(path); err != nil && !in.via.IsValid() {
 				in.log.Warn("ignoring a BGP route", zap.Stringer("from", from), zap.Stringer("prefix", route.Prefix), zap.Error(err))
 			}
 		}
@@ -263,8 +281,11 @@ func (in *instance) learn(event *api.WatchEventResponse) {
 		case endOfRIB && p != nil:
 			delete(p.awaited, apiutil.ToRouteFamily(path.GetFamily()))
 			in.checkComplete()
-		case route.Prefix.IsValid():
-			in.learned.apply(offer{from, route}, err != nil || path.GetIsWithdraw())
+		case !route.Prefix.IsValid():
+		case !in.via.IsValid():
+			in.learned.apply(offer{from: from, route: route}, err != nil || path.GetIsWithdraw())
+		case p != nil:
+			p.hear(route, path.GetIsWithdraw(), err)
 		}
 		in.mu.Unlock()
 	}

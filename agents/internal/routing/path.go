@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	api "github.com/osrg/gobgp/v3/api"
 	"github.com/osrg/gobgp/v3/pkg/apiutil"
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -20,18 +22,33 @@ var families = []bgp.RouteFamily{bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN, bgp.RF_IPv4_M
 // maxTargets leaves room in a 4096-byte UPDATE for what reflectors add.
 const maxTargets = 480
 
+// maxASPath is the longest AS path that we take, so that a route still fits a message when it is passed on.
+const maxASPath = 100
+
+// providerCommunity, 65534:6016, marks a signaling address or a PE's loopback in every AS.
+const providerCommunity = 65534<<16 | 6016
+
+func checkLabel(label vrf.Label) error {
+	if label < vrf.MinLabel || label > vrf.MaxLabel {
+		return fmt.Errorf("label %d is not from %d to %d", label, vrf.MinLabel, vrf.MaxLabel)
+	}
+	return nil
+}
+
 func checkRoute(r vrf.Route) error {
+	// Two ASes take the room of one target.
+	room := maxTargets - (len(r.ASPath)+1)/2
 	switch {
 	case !r.Prefix.IsValid() || r.Prefix.Addr().Is4In6():
 		return errors.New("it needs an IPv4 or IPv6 prefix")
-	case r.Label < vrf.MinLabel || r.Label > vrf.MaxLabel:
-		return fmt.Errorf("label %d is not from %d to %d", r.Label, vrf.MinLabel, vrf.MaxLabel)
+	case len(r.ASPath) > maxASPath:
+		return fmt.Errorf("its AS path is longer than %d", maxASPath)
 	case r.Global:
 		return nil
 	case r.RD[0] != 0 || r.RD[1] > bgp.BGP_RD_FOUR_OCTET_AS:
 		return fmt.Errorf("route distinguisher %x is not of type 0, 1 or 2", r.RD[:])
-	case len(r.Targets) > maxTargets:
-		return fmt.Errorf("it has %d route targets, and a BGP message holds %d", len(r.Targets), maxTargets)
+	case len(r.Targets) > room:
+		return fmt.Errorf("it has %d route targets, and a BGP message holds %d", len(r.Targets), room)
 	}
 	for _, target := range r.Targets {
 		if !isTarget(target) {
@@ -48,11 +65,15 @@ func isTarget(community [8]byte) bool {
 
 // toPath encodes a checked route. For an IPv6 prefix GoBGP writes an IPv4 next
 // hop in its mapped form, as RFC 4659 §3.2.1.2 and RFC 4798 §2 require.
-func toPath(r vrf.Route, nextHop netip.Addr) (*api.Path, error) {
+func toPath(r vrf.Route, self identity) (*api.Path, error) {
 	bits, addr := uint8(r.Prefix.Bits()), r.Prefix.Addr()
 	labels := *bgp.NewMPLSLabelStack(uint32(r.Label))
 	var nlri bgp.AddrPrefixInterface
 	switch {
+	case self.plain && addr.Is4():
+		nlri = bgp.NewIPAddrPrefix(bits, addr.String())
+	case self.plain:
+		nlri = bgp.NewIPv6AddrPrefix(bits, addr.String())
 	case r.Global && addr.Is4():
 		nlri = bgp.NewLabeledIPAddrPrefix(bits, addr.String(), labels)
 	case r.Global:
@@ -65,7 +86,14 @@ func toPath(r vrf.Route, nextHop netip.Addr) (*api.Path, error) {
 	attributes := []bgp.PathAttributeInterface{
 		bgp.NewPathAttributeOrigin(bgp.BGP_ORIGIN_ATTR_TYPE_IGP),
 		bgp.NewPathAttributeLocalPref(cmp.Or(r.LocalPref, vrf.DefaultLocalPref)),
-		bgp.NewPathAttributeMpReachNLRI(nextHop.String(), []bgp.AddrPrefixInterface{nlri}),
+		bgp.NewPathAttributeMpReachNLRI(self.address.String(), []bgp.AddrPrefixInterface{nlri}),
+	}
+	if len(r.ASPath) > 0 {
+		sequence := bgp.NewAs4PathParam(bgp.BGP_ASPATH_ATTR_TYPE_SEQ, r.ASPath)
+		attributes = append(attributes, bgp.NewPathAttributeAsPath([]bgp.AsPathParamInterface{sequence}))
+	}
+	if r.Provider {
+		attributes = append(attributes, bgp.NewPathAttributeCommunities([]uint32{providerCommunity}))
 	}
 	if !r.Global && len(r.Targets) > 0 {
 		communities := make([]bgp.ExtendedCommunityInterface, len(r.Targets))
@@ -92,6 +120,12 @@ func toPath(r vrf.Route, nextHop netip.Addr) (*api.Path, error) {
 	return path, nil
 }
 
+// decoded lists the attributes that fromPath reads.
+var decoded = []proto.Message{
+	&api.MpReachNLRIAttribute{}, &api.NextHopAttribute{}, &api.LocalPrefAttribute{},
+	&api.AsPathAttribute{}, &api.CommunitiesAttribute{}, &api.ExtendedCommunitiesAttribute{},
+}
+
 // fromPath decodes a peer's route. If the error comes with a valid prefix, the
 // route counts as withdrawn (RFC 7606 §2).
 func fromPath(path *api.Path) (vrf.Route, error) {
@@ -107,14 +141,16 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 		return r, err
 	}
 	// RFC 8277 §2.2: one label, as we do not offer the capability for more.
-	if len(labels) != 1 {
-		return r, fmt.Errorf("it has %d labels", len(labels))
+	if nlri.SAFI() != bgp.SAFI_UNICAST {
+		if len(labels) != 1 {
+			return r, fmt.Errorf("it has %d labels", len(labels))
+		}
+		r.Label = vrf.Label(labels[0])
 	}
-	r.Label, r.LocalPref = vrf.Label(labels[0]), vrf.DefaultLocalPref
+	r.LocalPref = vrf.DefaultLocalPref
 	for _, packed := range path.GetPattrs() {
 		// Other attributes are not decoded, so an odd one cannot cost the route.
-		if !packed.MessageIs(&api.MpReachNLRIAttribute{}) && !packed.MessageIs(&api.LocalPrefAttribute{}) &&
-			!packed.MessageIs(&api.ExtendedCommunitiesAttribute{}) {
+		if !slices.ContainsFunc(decoded, packed.MessageIs) {
 			continue
 		}
 		attribute, err := apiutil.UnmarshalAttribute(packed)
@@ -124,6 +160,14 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 		switch a := attribute.(type) {
 		case *bgp.PathAttributeMpReachNLRI:
 			r.NextHop = addrOf(a.Nexthop)
+		case *bgp.PathAttributeNextHop:
+			r.NextHop = cmp.Or(r.NextHop, addrOf(a.Value))
+		case *bgp.PathAttributeAsPath:
+			for _, segment := range a.Value {
+				r.ASPath = append(r.ASPath, segment.GetAS()...)
+			}
+		case *bgp.PathAttributeCommunities:
+			r.Provider = slices.Contains(a.Value, providerCommunity)
 		case *bgp.PathAttributeLocalPref:
 			r.LocalPref = a.Value
 		case *bgp.PathAttributeExtendedCommunities:
@@ -137,7 +181,8 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 	if !r.NextHop.IsValid() || r.NextHop.IsUnspecified() || r.NextHop.IsMulticast() {
 		return r, fmt.Errorf("its next hop %v is not a router", r.NextHop)
 	}
-	return r, nil
+	// What we take may be passed on, and must not spoil a whole advertisement.
+	return r, checkRoute(r)
 }
 
 func fromNLRI(nlri bgp.AddrPrefixInterface) (r vrf.Route, labels []uint32, err error) {
@@ -152,8 +197,11 @@ func fromNLRI(nlri bgp.AddrPrefixInterface) (r vrf.Route, labels []uint32, err e
 		global = n
 	case *bgp.LabeledIPv6AddrPrefix:
 		global = &n.LabeledIPAddrPrefix
+	case *bgp.IPAddrPrefix, *bgp.IPv6AddrPrefix:
+		prefix, err := netip.ParsePrefix(n.String())
+		return vrf.Route{Global: true, Prefix: prefix.Masked()}, nil, err
 	default:
-		return r, nil, errors.New("it has no label")
+		return r, nil, errors.New("it is of an unknown family")
 	}
 	var ip net.IP
 	var bits uint8

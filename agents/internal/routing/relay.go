@@ -41,31 +41,49 @@ type peer struct {
 	// and are written under the instance's lock.
 	id      netip.Addr
 	awaited map[bgp.RouteFamily]bool
+	// mostSent is the most routes that an external peer has had from us at once.
+	mostSent int
+	round
 }
 
 func (p *peer) run() {
 	defer close(p.done)
 	defer p.relay.Close()
-	defer context.AfterFunc(p.ctx, func() { p.relay.Close() })()
 	for p.ctx.Err() == nil {
+		round := p.beginRound()
+		p.serveAll(round)
+		p.endRound(context.Cause(round))
+	}
+}
+
+// serveAll relays one session after another until the round ends.
+func (p *peer) serveAll(round context.Context) {
+	_ = p.relay.SetDeadline(time.Time{})
+	interrupted := make(chan struct{})
+	context.AfterFunc(round, func() {
+		_ = p.relay.SetDeadline(time.Now())
+		close(interrupted)
+	})
+	for round.Err() == nil {
 		inner, err := p.relay.AcceptTCP()
 		if err == nil {
-			err = p.serve(inner)
+			err = p.serve(round, inner)
 		}
-		if err != nil && p.ctx.Err() == nil {
+		if err != nil && round.Err() == nil {
 			p.log.Warn("BGP relay failed", zap.Error(err))
-			pause(p.ctx)
+			pause(round)
 		}
 	}
+	<-interrupted
 }
 
 // serve keeps GoBGP waiting for an OPEN until the peer is there, and then
 // relays one session.
-func (p *peer) serve(inner *net.TCPConn) error {
+func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 	var reader sync.WaitGroup
 	defer reader.Wait()
 	defer inner.Close()
-	ctx, cancel := context.WithCancel(p.ctx)
+	ctx, cancel := context.WithCancel(round)
 	defer cancel()
 
 	var own open
@@ -110,7 +128,8 @@ func (p *peer) serve(inner *net.TCPConn) error {
 	}
 	defer c.conn.Close()
 	if !p.identify(c.open) {
-		return errors.Join(errors.New("the peer has a new BGP identifier, so its old routes go"), p.unregister(), p.register())
+		p.drop(errors.New("the peer has a new BGP identifier"))
+		return nil
 	}
 
 	p.session.Store(c.conn)
@@ -123,16 +142,32 @@ func (p *peer) serve(inner *net.TCPConn) error {
 	}
 	p.complaint.Store("")
 	p.log.Info("BGP session up")
-	p.in.learned.setPeer(p.Address, true)
+	p.sessionUp()
 	reader.Go(func() {
 		// However the connection ends, GoBGP reads all that came before.
-		_, _ = io.Copy(inner, c.conn)
+		p.receive(inner, c.conn)
 		_ = inner.CloseWrite()
 	})
 	p.forward(ctx, c.conn, outgoing, hold)
-	p.in.learned.setPeer(p.Address, false)
+	p.sessionDown(restart)
 	p.log.Info("BGP session down")
 	return nil
+}
+
+// receive passes the peer's messages to GoBGP until either connection ends.
+func (p *peer) receive(inner io.Writer, conn io.Reader) {
+	for buffered := bufio.NewReader(conn); ; {
+		m, err := readMessage(buffered)
+		if err != nil {
+			return
+		}
+		if m[typeOffset] == bgp.BGP_MSG_NOTIFICATION {
+			p.notified("the peer ended the session", m)
+		}
+		if _, err := inner.Write(m); err != nil {
+			return
+		}
+	}
 }
 
 // identify records what the peer's OPEN says. It reports false if GoBGP holds
@@ -170,9 +205,9 @@ func (p *peer) forward(ctx context.Context, conn *net.TCPConn, outgoing <-chan m
 	for {
 		_ = conn.SetWriteDeadline(time.Now().Add(hold))
 		if ctx.Err() != nil {
-			if failed == nil && errors.Is(context.Cause(p.ctx), errDeconfigured) {
+			if cease := ceaseFor(context.Cause(ctx)); failed == nil && cease != nil {
 				_ = conn.SetWriteDeadline(time.Now().Add(linger))
-				_ = writeMessage(conn, bgp.NewBGPNotificationMessage(bgp.BGP_ERROR_CEASE, bgp.BGP_ERROR_SUB_PEER_DECONFIGURED, nil))
+				_ = writeMessage(conn, cease)
 			}
 			return
 		}
@@ -193,6 +228,9 @@ func (p *peer) forward(ctx context.Context, conn *net.TCPConn, outgoing <-chan m
 				if _, failed = conn.Write(m); failed != nil {
 					// A NOTIFICATION that explains it may still be unread.
 					_ = conn.SetReadDeadline(time.Now().Add(linger))
+				}
+				if m[typeOffset] == bgp.BGP_MSG_NOTIFICATION {
+					p.notified("we ended the session", m)
 				}
 			}
 		}

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -19,17 +20,26 @@ type rib struct {
 	// dirty has the destinations that changed since the last take, each with
 	// whether it had a route then. One that came and went is forgotten.
 	dirty map[vrf.Key]bool
-	up    map[netip.Addr]bool
+	peers map[netip.Addr]PeerState
+}
+
+// PeerState is how a session is doing.
+type PeerState struct {
+	Established bool
+	// Prefixes is how many routes of an external peer are in use.
+	Prefixes int
+	// Error says why the session is down, if that is known.
+	Error string
 }
 
 type offer struct {
-	// from is the peer's BGP identifier.
-	from  netip.Addr
-	route vrf.Route
+	// via is an external peer's address, and from an internal one's BGP identifier.
+	via, from netip.Addr
+	route     vrf.Route
 }
 
 func newRIB() *rib {
-	return &rib{changed: make(chan struct{}, 1), offers: map[vrf.Key][]offer{}, dirty: map[vrf.Key]bool{}, up: map[netip.Addr]bool{}}
+	return &rib{changed: make(chan struct{}, 1), offers: map[vrf.Key][]offer{}, dirty: map[vrf.Key]bool{}, peers: map[netip.Addr]PeerState{}}
 }
 
 func (r *rib) signal() {
@@ -45,7 +55,7 @@ func (r *rib) apply(o offer, withdrawn bool) {
 	defer r.mu.Unlock()
 	key := o.route.Key()
 	offers := r.offers[key]
-	i, found := slices.BinarySearchFunc(offers, o, func(a, b offer) int { return a.from.Compare(b.from) })
+	i, found := slices.BinarySearchFunc(offers, o, func(a, b offer) int { return cmp.Or(a.via.Compare(b.via), a.from.Compare(b.from)) })
 	switch {
 	case withdrawn && found:
 		r.set(key, slices.Delete(offers, i, i+1))
@@ -73,17 +83,6 @@ func (r *rib) set(key vrf.Key, offers []offer) {
 	r.signal()
 }
 
-// reset withdraws every route and forgets every peer.
-func (r *rib) reset() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for key := range r.offers {
-		r.set(key, nil)
-	}
-	clear(r.up)
-	r.signal()
-}
-
 func (r *rib) take() []vrf.Update {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -102,22 +101,43 @@ func (r *rib) take() []vrf.Update {
 	return updates
 }
 
-func (r *rib) setPeer(address netip.Addr, up bool) {
+// reset withdraws every route of one instance.
+func (r *rib) reset(via netip.Addr) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.up[address] = up
+	for key, offers := range r.offers {
+		if left := slices.DeleteFunc(offers, func(o offer) bool { return o.via == via }); len(left) < len(offers) {
+			r.set(key, left)
+		}
+	}
+}
+
+func (r *rib) addPeer(address netip.Addr) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.peers[address] = PeerState{}
 	r.signal()
+}
+
+func (r *rib) changePeer(address netip.Addr, change func(*PeerState)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	state, known := r.peers[address]
+	if change(&state); known && state != r.peers[address] {
+		r.peers[address] = state
+		r.signal()
+	}
 }
 
 func (r *rib) dropPeer(address netip.Addr) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	delete(r.up, address)
+	delete(r.peers, address)
 	r.signal()
 }
 
-func (r *rib) established() map[netip.Addr]bool {
+func (r *rib) states() map[netip.Addr]PeerState {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return maps.Clone(r.up)
+	return maps.Clone(r.peers)
 }

@@ -1,5 +1,6 @@
 // Package routing is the PE's BGP speaker. It exchanges VPN routes (RFC 4364,
-// RFC 4659) and labelled global routes (RFC 8277) with internal peers.
+// RFC 4659) and labelled global routes (RFC 8277) with internal and
+// external peers, and plain unicast routes with a CE.
 //
 // It is the only package that may import GoBGP, and it knows nothing of sites:
 // package vrf allocates the labels and imports by route target.
@@ -31,19 +32,21 @@ type Speaker struct {
 
 	mu sync.Mutex
 	// wanted is nil until the first Advertise.
-	wanted  map[vrf.Key]vrf.Route
-	running *instance
+	wanted map[vrf.Key]vrf.Route
+	// gate is nil while BGP does not run. running has the instances by Peer.via.
+	gate    *gate
+	running map[netip.Addr]*instance
 	closed  bool
 }
 
 // New returns a speaker that does nothing until it is configured.
 func New(log *zap.Logger) *Speaker {
-	return &Speaker{log: log, learned: newRIB()}
+	return &Speaker{log: log, learned: newRIB(), running: map[netip.Addr]*instance{}}
 }
 
 // Configure starts BGP, or brings it in line with c. It adds and removes peers
 // without disturbing the others, and new timers apply from each peer's next
-// session. A new Address, ASN or Listen ends every session and its routes.
+// session. A new Address, ASN, Listen or Plain ends every session and its routes.
 // After an error it can be called again.
 func (s *Speaker) Configure(c Config) error {
 	c, err := c.checked()
@@ -55,69 +58,141 @@ func (s *Speaker) Configure(c Config) error {
 	if s.closed {
 		return errClosed
 	}
-	if s.running != nil && s.running.identity != c.identity() {
-		s.running.stop(errDeconfigured)
-		s.running = nil
+	if s.gate != nil && s.gate.identity != c.identity() {
+		s.stop(errDeconfigured)
 	}
-	if s.running == nil {
-		if s.running, err = start(c.identity(), s.learned, s.log); err != nil {
+	if s.gate == nil {
+		if s.gate, err = openGate(c, s.log); err != nil {
 			return err
 		}
 	}
-	if err := s.running.configure(c); err != nil {
-		return err
+	wanted, needed := map[netip.Addr]Peer{}, map[netip.Addr]bool{}
+	for _, p := range c.Peers {
+		wanted[p.Address], needed[p.via()] = p, true
 	}
-	return s.push()
+	var errs []error
+	for via, in := range s.running {
+		if needed[via] {
+			errs = append(errs, in.prune(c, wanted))
+		} else {
+			in.stop(errDeconfigured)
+			delete(s.running, via)
+		}
+	}
+	for _, p := range c.Peers {
+		if err := s.ensure(c, p); err != nil {
+			errs = append(errs, fmt.Errorf("add BGP peer %v: %w", p.Address, err))
+		}
+	}
+	return errors.Join(append(errs, s.push())...)
+}
+
+func (s *Speaker) ensure(c Config, p Peer) (err error) {
+	in := s.running[p.via()]
+	if in == nil {
+		if in, err = start(s.gate, p.via(), s.learned); err != nil {
+			return err
+		}
+		s.running[p.via()], in.holdTime, in.restartTime = in, c.HoldTime, c.RestartTime
+	}
+	if in.peer(p.Address) != nil {
+		return nil
+	}
+	return in.addPeer(p)
+}
+
+func (s *Speaker) stop(why error) {
+	for _, in := range s.running {
+		in.stop(why)
+	}
+	if clear(s.running); s.gate != nil {
+		s.gate.close()
+		s.gate = nil
+	}
 }
 
 // Advertise states the whole set of routes that this router originates, and
 // sends the difference. The next hop is always the configured Address.
+// A route keeps its AS path, and gains our AS on its way to an external peer.
 //
 // Peers get no End-of-RIB before the first call, and so keep the routes from
 // before a restart until then. A router with no routes calls it with none.
 func (s *Speaker) Advertise(routes []vrf.Route) error {
-	wanted := make(map[vrf.Key]vrf.Route, len(routes))
-	for _, r := range routes {
-		if err := checkRoute(r); err != nil {
-			return fmt.Errorf("route to %v: %w", r.Prefix, err)
-		}
-		key := r.Key()
-		wanted[key] = vrf.Route{RD: key.RD, Global: key.Global, Prefix: key.Prefix,
-			Label: r.Label, LocalPref: r.LocalPref, Targets: slices.Clone(r.Targets)}
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
 		return errClosed
+	}
+	plain := s.gate != nil && s.gate.plain
+	wanted := make(map[vrf.Key]vrf.Route, len(routes))
+	for _, r := range routes {
+		err := checkRoute(r)
+		if err == nil && !plain {
+			err = checkLabel(r.Label)
+		}
+		if err != nil {
+			return fmt.Errorf("route to %v: %w", r.Prefix, err)
+		}
+		key := r.Key()
+		wanted[key] = vrf.Route{RD: key.RD, Global: key.Global, Prefix: key.Prefix,
+			Label: r.Label, LocalPref: r.LocalPref, Targets: slices.Clone(r.Targets),
+			ASPath: slices.Clone(r.ASPath), Peering: r.Peering, Provider: r.Provider}
 	}
 	s.wanted = wanted
 	return s.push()
 }
 
 func (s *Speaker) push() error {
-	if s.running == nil || s.wanted == nil {
+	if s.wanted == nil {
 		return nil
 	}
-	return s.running.advertise(s.wanted)
+	var errs []error
+	for _, in := range s.running {
+		errs = append(errs, in.advertise(s.wanted))
+	}
+	return errors.Join(errs...)
 }
 
-// Changed is signalled when Take or Established may have something new.
+// Drop ends the session with an external peer and withdraws its routes before
+// it returns, for when the link is known to be dead. The speaker tries again.
+//
+// A connection that merely breaks may be a restart of the peer's agent, whose
+// packets still flow, and so its routes are kept for RestartTime. They go at
+// once after a NOTIFICATION either way, which includes the hold time running out.
+func (s *Speaker) Drop(address netip.Addr, why string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if in := s.running[address]; in != nil {
+		if p := in.peer(address); p != nil {
+			p.drop(errors.New(why))
+		}
+	}
+}
+
+// Changed is signalled when Take or Peers may have something new.
 func (s *Speaker) Changed() <-chan struct{} { return s.learned.changed }
 
 // Take returns one update for each destination that changed since the last call.
 func (s *Speaker) Take() []vrf.Update { return s.learned.take() }
 
+// Peers has an entry for each peer's Address.
+func (s *Speaker) Peers() map[netip.Addr]PeerState { return s.learned.states() }
+
 // Established has an entry for each peer's Address: whether its session is up.
-func (s *Speaker) Established() map[netip.Addr]bool { return s.learned.established() }
+func (s *Speaker) Established() map[netip.Addr]bool {
+	up := map[netip.Addr]bool{}
+	for address, state := range s.Peers() {
+		up[address] = state.Established
+	}
+	return up
+}
 
 // Close drops the connections as a crash would, so that peers keep our routes
 // for RestartTime, and frees the port. One idle goroutine stays behind for each
-// start of BGP, since GoBGP's main loop cannot be ended.
+// run of GoBGP, since its main loop cannot be ended.
 func (s *Speaker) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.running != nil {
-		s.running.stop(errClosed)
-	}
-	s.running, s.closed = nil, true
+	s.stop(errClosed)
+	s.closed = true
 }

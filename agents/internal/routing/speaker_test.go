@@ -320,18 +320,18 @@ func TestTakeMergesChanges(t *testing.T) {
 	r, learned := newRouter(t, "192.0.2.1"), newRIB()
 	one, two := netip.MustParseAddr("192.0.2.8"), netip.MustParseAddr("192.0.2.9")
 	stays, passes := r.route("10.1.0.0/16", 16), r.route("10.2.0.0/16", 16)
-	learned.apply(offer{one, stays}, false)
-	learned.apply(offer{two, stays}, false)
-	learned.apply(offer{one, passes}, false)
-	learned.apply(offer{one, passes}, true)
+	learned.apply(offer{from: one, route: stays}, false)
+	learned.apply(offer{from: two, route: stays}, false)
+	learned.apply(offer{from: one, route: passes}, false)
+	learned.apply(offer{from: one, route: passes}, true)
 	if got := learned.take(); len(got) != 1 || len(got[0].Routes) != 1 {
 		t.Errorf("got %v, want one route", got)
 	}
-	learned.apply(offer{one, stays}, false)
+	learned.apply(offer{from: one, route: stays}, false)
 	if got := learned.take(); len(got) != 0 {
 		t.Errorf("a repeated route gives %v", got)
 	}
-	learned.apply(offer{one, stays}, true)
+	learned.apply(offer{from: one, route: stays}, true)
 	if got := learned.take(); len(got) != 1 || len(got[0].Routes) != 1 {
 		t.Errorf("got %v, want the other peer's route", got)
 	}
