@@ -32,7 +32,7 @@ func byVLAN(own, other program) program {
 
 // siteFilter spares the reader the customer's traffic. It lets through a little
 // more than a station takes.
-func siteFilter(links []Link) program {
+func siteFilter(links []Link, bgp bool) program {
 	accept, drop := verdict(maxFrame), verdict(0)
 	byType := load(12, 2)
 	for _, l := range links {
@@ -41,9 +41,15 @@ func siteFilter(links []Link) program {
 		toUs := func(offset uint32) program {
 			return slices.Concat(load(ethernetLen+offset, 4), when(be.Uint32(address[len(address)-4:]), accept), drop)
 		}
+		tcp := func(offset uint32) program {
+			if !bgp {
+				return nil
+			}
+			return when(protoTCP, toUs(offset))
+		}
 		if l.CE.Is4() {
 			byType = slices.Concat(byType, when(etherARP, accept),
-				when(etherIPv4, load(ethernetLen+9, 1), when(rsvp.Protocol, accept), when(protoICMP, toUs(16)), drop))
+				when(etherIPv4, load(ethernetLen+9, 1), when(rsvp.Protocol, accept), when(protoICMP, toUs(16)), tcp(16), drop))
 			continue
 		}
 		next := load(ethernetLen+ipv6Len, 1)
@@ -51,7 +57,7 @@ func siteFilter(links []Link) program {
 			when(rsvp.Protocol, accept), when(protoHopByHop, accept), when(protoRouting, accept), when(protoDestination, accept),
 			when(protoFragment, next, when(rsvp.Protocol, accept), drop),
 			when(protoICMPv6, next, when(icmpv6Solicitation, accept), when(icmpv6Advertisement, accept), toUs(36)),
-			drop)...)
+			tcp(36), drop)...)
 	}
 	return slices.Concat(
 		program{bpf.LoadExtension{Num: bpf.ExtType}}, when(unix.PACKET_OUTGOING, drop), when(unix.PACKET_OTHERHOST, drop),

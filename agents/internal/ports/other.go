@@ -13,6 +13,9 @@ var errNeedsLinux = errors.New("RSVP on real interfaces needs Linux; elsewhere o
 // OpenSite needs Linux.
 func OpenSite(string, []Link, Deliver) (Port, error) { return nil, errNeedsLinux }
 
+// OpenBGPSite needs Linux.
+func OpenBGPSite(string, []Link, Deliver) (BGPSite, error) { return nil, errNeedsLinux }
+
 // OpenCore needs Linux.
 func OpenCore(netip.Addr, Deliver) (Port, error) { return nil, errNeedsLinux }
 

@@ -1,6 +1,7 @@
 // Package ports carries RSVP packets between a PE and its sites, between PEs,
 // and over backbone links. It owns the sockets and what lies below RSVP: neighbours,
-// fragments and the isolation of sites. It looks inside a message only to tell
+// fragments, the isolation of sites, and TCP for their BGP.
+// It looks inside a message only to tell
 // RSVP-TE from the rest, and keeps no RSVP state.
 package ports
 
@@ -26,6 +27,13 @@ type Port interface {
 	Err() error
 	// Close waits for the reader, and so for a call of Deliver to return.
 	Close() error
+}
+
+// BGPSite is the port of a site that also speaks BGP.
+type BGPSite interface {
+	Port
+	// Within runs f where sockets have the PE's link addresses, and reach the CE's BGP and nothing else.
+	Within(f func() error) error
 }
 
 // Deliver is called from the port's reader. The payload is the callee's to keep.

@@ -1,10 +1,12 @@
 package ports
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -20,6 +22,9 @@ type site struct {
 	file  *os.File
 	name  string
 	index int
+	// stack is nil without BGP. pumping is its one goroutine.
+	stack   *stack
+	pumping sync.WaitGroup
 
 	mu      sync.Mutex
 	station *station
@@ -31,18 +36,52 @@ type site struct {
 // the PE or a multicast group. From then on the kernel ignores the site, also
 // once the port is closed.
 func OpenSite(iface string, links []Link, deliver Deliver) (Port, error) {
+	return openSite(iface, links, false, deliver)
+}
+
+// OpenBGPSite is OpenSite for a site that speaks BGP. Sites may share addresses,
+// so each gets a TCP stack of its own.
+func OpenBGPSite(iface string, links []Link, deliver Deliver) (BGPSite, error) {
+	return openSite(iface, links, true, deliver)
+}
+
+func openSite(iface string, links []Link, bgp bool, deliver Deliver) (BGPSite, error) {
 	s := &site{name: iface}
-	if err := s.open(links); err != nil {
+	err := s.open(links, bgp)
+	if err == nil && bgp {
+		s.stack, err = newStack(links, s.station.mtu)
+	}
+	if err != nil {
 		if s.file != nil {
 			s.file.Close()
 		}
 		return nil, fmt.Errorf("site interface %q: %w", iface, explain(err))
 	}
+	if bgp {
+		s.pumping.Go(func() { s.stack.pump(s.sendSegment) })
+	}
 	s.start(s.file, func() error { return fmt.Errorf("site interface %q: %w", iface, s.read(deliver)) })
 	return s, nil
 }
 
-func (s *site) open(links []Link) error {
+func (s *site) Within(f func() error) error { return s.stack.within(f) }
+
+func (s *site) sendSegment(packet []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.station.sendSegment(packet, time.Now())
+}
+
+func (s *site) Close() error {
+	if s.stack != nil {
+		defer s.stack.close()
+		_ = s.stack.tun.SetReadDeadline(time.Now())
+		s.pumping.Wait()
+	}
+	return s.reader.Close()
+}
+
+func (s *site) open(links []Link, bgp bool) error {
 	if err := checkLinks(links); err != nil {
 		return err
 	}
@@ -51,7 +90,7 @@ func (s *site) open(links []Link) error {
 		return err
 	}
 	s.name, s.index = link.Attrs().Name, link.Attrs().Index
-	filter, err := assemble(siteFilter(links))
+	filter, err := assemble(siteFilter(links, bgp))
 	if err != nil {
 		return err
 	}
@@ -70,6 +109,9 @@ func (s *site) open(links []Link) error {
 	}
 	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &unix.PacketMreq{Ifindex: int32(s.index), Type: unix.PACKET_MR_ALLMULTI}); err != nil {
 		return fmt.Errorf("receive multicast: %w", err)
+	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1); err != nil {
+		return fmt.Errorf("ask for the state of checksums: %w", err)
 	}
 	// Only a socket for all protocols sees frames before tc drops them.
 	if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: networkOrder(unix.ETH_P_ALL), Ifindex: s.index}); err != nil {
@@ -112,16 +154,40 @@ func (s *site) refresh(now time.Time) error {
 	return err
 }
 
+// readFrame also reports whether the kernel vouches for a frame whose checksum is not filled in.
+func readFrame(socket syscall.RawConn, buffer, notes []byte) (n int, unsealed bool, err error) {
+	var noted int
+	failed := socket.Read(func(fd uintptr) bool {
+		n, noted, _, _, err = unix.Recvmsg(int(fd), buffer, notes, 0)
+		return !errors.Is(err, unix.EAGAIN)
+	})
+	// The one note is a struct tpacket_auxdata, which starts with the status.
+	unsealed = noted >= unix.CmsgLen(4) && native.Uint32(notes[unix.CmsgLen(0):])&unix.TP_STATUS_CSUMNOTREADY != 0
+	return n, unsealed, cmp.Or(failed, err)
+}
+
 func (s *site) read(deliver Deliver) error {
-	for buffer := make([]byte, maxFrame); ; {
-		n, err := s.file.Read(buffer)
+	socket, err := s.file.SyscallConn()
+	if err != nil {
+		return err
+	}
+	for buffer, notes := make([]byte, maxFrame), make([]byte, 64); ; {
+		n, unsealed, err := readFrame(socket, buffer, notes)
 		switch {
 		case err == nil:
 			s.mu.Lock()
-			p, ok := s.station.receive(buffer[:n], time.Now())
+			now := time.Now()
+			seg, isBGP := s.station.receiveSegment(buffer[:n], now)
+			p, isRSVP := s.station.receive(buffer[:n], now)
 			s.mu.Unlock()
-			if ok {
+			if isRSVP {
 				deliver(p)
+			} else if isBGP && s.stack != nil {
+				if unsealed {
+					seg.seal()
+				}
+				// TCP repeats what is lost.
+				_, _ = s.stack.tun.Write(seg.packet)
 			}
 		case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, unix.ENETDOWN):
 			// The socket carries on by itself when the link comes back.
