@@ -50,7 +50,7 @@ type Site struct {
 // Link is one address family of an access link.
 type Link struct{ PE, CE netip.Addr }
 
-// Carrier is the state of a core interface. One that does not exist is down.
+// Carrier is the state of an interface. One that does not exist is down.
 type Carrier struct {
 	Interface string
 	Up        bool
@@ -88,7 +88,7 @@ func (p *Plane) Configure(c Config) error {
 	})
 }
 
-// Carriers reports each core interface's state once it is configured, and then
+// Carriers reports each interface's state once it is configured, and then
 // each change. For a slow reader only an interface's latest state is kept. Close
 // closes the channel.
 func (p *Plane) Carriers() <-chan Carrier { return p.host.carriers }

@@ -100,7 +100,7 @@ func (h *host) update(p *port) error {
 	}
 	wasUp := p.value.Up
 	err = errors.Join(err, h.write(p, v))
-	if p.site == nil && (!p.reported || v.Up != wasUp) {
+	if !p.reported || v.Up != wasUp {
 		p.reported = true
 		h.report(Carrier{p.iface, v.Up != 0})
 	}

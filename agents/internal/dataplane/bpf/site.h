@@ -13,6 +13,10 @@ static __always_inline int is_for_agent(const struct packet *p, const struct por
 	// RFC 6016 §6 and §7.3: with RSVP off, and for protocol 134, Router Alert means nothing.
 	if (p->protocol == RSVP)
 		return site->rsvp && (on_link || p->router_alert);
+	// BGP with the CE. If the site has none, the agent's own filter drops it.
+	if (p->protocol == TCP)
+		return to_us && p->has_head && !p->fragment &&
+		       (bpf_ntohs((u16)p->head[0]) == BGP_PORT || bpf_ntohs(p->head[0] >> 16) == BGP_PORT);
 	return on_link && p->protocol == (p->ipv6 ? ICMPV6 : ICMP);
 }
 
