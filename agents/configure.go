@@ -12,15 +12,15 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
+	"github.com/trunkline-sdn/trunkline/agents/internal/ports"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
-	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-const bgpPort = 179
+const bgpPort = ports.BGPPort
 
 // configure takes the agent's part of the network, and the orders for all its
 // tunnels. If the network cannot be read, the one before stays.
@@ -66,11 +66,12 @@ func (a *agent) retire() {
 	a.net, a.self, a.bgpErr = nil, nil, nil
 }
 
-// serve brings every part but BGP in line with the configuration, the secrets and the ports that can be opened.
+// serve brings every part but the backbone's BGP in line with the configuration, the secrets and the ports that can be opened.
 func (a *agent) serve() {
 	a.secrets.forget()
+	a.dismissCustomers()
 	if a.self.Role == network.PE {
-		a.routes.SetSites(a.self.Address, vrf.SitesOf(a.self))
+		a.routes.SetSites(a.self.Address, a.sites())
 		// Without a data plane nothing takes a label off. Peers that find no route answer by IP.
 		if a.routes.ClearSignaling(); a.forwarding.fib != nil {
 			a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
@@ -87,6 +88,8 @@ func (a *agent) serve() {
 		a.setCarrier(iface, up)
 	}
 	a.carryOut(slices.Collect(maps.Values(a.orders)), true)
+	a.serveCustomers()
+	a.tellCustomers()
 }
 
 // paceSites keeps the sites' RSVP to a tenth of the slowest shaped link. What it causes
@@ -126,6 +129,7 @@ func (a *agent) carryOut(orders []*pb.TunnelOrder, all bool) {
 }
 
 func (a *agent) setCarrier(iface string, up bool) {
+	a.setSiteCarrier(iface, up)
 	a.carriers[iface] = up
 	for _, link := range a.self.Links {
 		if near, _ := link.EndsFrom(a.name); near.Interface == iface {

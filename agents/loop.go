@@ -38,9 +38,10 @@ type agent struct {
 	node       *signaling.Node
 	lsps       *lsp.Node
 	forwarding forwarding
-	carriers   map[string]bool // of backbone interfaces
+	carriers   map[string]bool // by interface
 	secrets    secrets
 	bgp        *routing.Speaker
+	customers  map[string]*customer // by site
 	inbox      *inbox.Inbox
 	sockets    *sockets
 
@@ -64,11 +65,15 @@ func newAgent(cfg Config) *agent {
 	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
 	a.node, a.lsps = signaling.New(a.rsvp, a.routes), lsp.New(a.rsvp)
 	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
+	a.customers = make(map[string]*customer)
 	a.sockets = newSockets(log, cfg.Loopback, a.inbox)
 	return a
 }
 
 func (a *agent) close() {
+	for _, c := range a.customers {
+		c.close()
+	}
 	a.sockets.want(nil, nil)
 	a.forwarding.close()
 	a.bgp.Close()
@@ -139,12 +144,14 @@ func (a *agent) send() {
 }
 
 func (a *agent) learnRoutes() {
+	a.hearCustomers()
 	if updates := a.bgp.Take(); len(updates) > 0 {
 		for _, u := range updates {
 			a.routes.Learn(u)
 		}
 		a.node.Reroute()
 		a.forwarding.do((*fib.FIB).SetRoutes)
+		a.tellCustomers()
 	}
 	a.report()
 }
@@ -153,6 +160,7 @@ func (a *agent) upkeep() {
 	if rewired := a.sockets.mend(); a.net != nil && (rewired || a.secrets.changed()) {
 		a.serve()
 	}
+	a.serveCustomers()
 	a.forwarding.upkeep()
 	if a.bgpErr != nil {
 		a.configureBGP()

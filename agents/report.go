@@ -28,6 +28,7 @@ func (a *agent) report() {
 	for _, address := range slices.SortedFunc(maps.Keys(peers), netip.Addr.Compare) {
 		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address]})
 	}
+	a.reportCustomers(report)
 	if a.net != nil {
 		report.Drops, report.Links = a.drops(signaling.Core), a.lsps.LinkReports()
 		for _, site := range a.self.Sites {

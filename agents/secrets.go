@@ -10,13 +10,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	secretfile "github.com/trunkline-sdn/trunkline/internal/secret"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// secrets reads the files that hold the secrets of INTEGRITY keys.
+// secrets reads the files that hold the secrets of INTEGRITY keys and BGP sessions.
 type secrets struct {
 	dir   string
 	files map[string]secret
@@ -47,6 +48,20 @@ func (s *secrets) secure(port string, spec network.Integrity) softstate.Security
 		s.ports[port] = security
 	}
 	return security
+}
+
+// password returns a BGP session's, which has none if no file is named. After an error the session must not run.
+func (s *secrets) password(file string) (routing.Password, error) {
+	if file == "" {
+		return "", nil
+	}
+	if _, known := s.files[file]; !known {
+		s.files[file] = s.read(file)
+	}
+	if err := s.files[file].err; err != nil {
+		return "", fmt.Errorf("secret %s: %w", network.Quote(file), err)
+	}
+	return routing.Password(s.files[file].value), nil
 }
 
 func (s *secrets) read(name string) secret {

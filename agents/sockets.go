@@ -44,6 +44,7 @@ type wiring struct {
 	attachment network.Attachment
 	iface      string
 	ends       ports.Ends
+	bgp        bool
 }
 
 func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets {
@@ -109,13 +110,16 @@ func (s *sockets) core(router *network.Router) *socket {
 }
 
 func (s *sockets) site(site *network.Site) *socket {
-	return &socket{wiring: wiring{attachment: site.Attachment()}, open: func(deliver ports.Deliver) (ports.Port, error) {
+	return &socket{wiring: wiring{attachment: site.Attachment(), bgp: site.BGP != nil}, open: func(deliver ports.Deliver) (ports.Port, error) {
 		if s.loopback != nil {
 			return ports.OpenSiteUDP(s.loopback.Sites[site.Name], deliver)
 		}
 		var links []ports.Link
 		for _, l := range site.Links {
 			links = append(links, ports.Link(l))
+		}
+		if site.BGP != nil {
+			return ports.OpenBGPSite(site.Interface, links, deliver)
 		}
 		return ports.OpenSite(site.Interface, links, deliver)
 	}}

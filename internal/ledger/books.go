@@ -195,6 +195,10 @@ func (b *books) checkSites(id flow.ID, c Claim) *Refusal {
 }
 
 func advertises(site *network.Site, id flow.ID) bool {
+	// What a site announces by BGP is known only to its PE.
+	if site.BGP != nil {
+		return site.RD == id.Session.RD
+	}
 	for _, prefix := range site.Prefixes {
 		if prefix.Contains(id.Session.Addr) {
 			return site.RD == id.Session.RD

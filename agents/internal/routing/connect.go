@@ -26,6 +26,8 @@ const (
 	// maxHandshakes bounds the accepted connections that are not yet sessions.
 	// Any more are closed, and their peers try again.
 	maxHandshakes = 1024
+	// maxCEHandshakes keeps one customer from using up the agent's descriptors.
+	maxCEHandshakes = 4
 )
 
 // A candidate is a connection on which the peer has sent its OPEN.

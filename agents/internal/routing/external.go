@@ -28,6 +28,10 @@ func (p *peer) filter(r *vrf.Route) bool {
 func (p *peer) export(routes map[vrf.Key]vrf.Route) map[vrf.Key]vrf.Route {
 	out := make(map[vrf.Key]vrf.Route, len(routes))
 	for _, r := range routes {
+		// A preference does not cross (RFC 4271 §5.1.5), so a backup's path is made longer.
+		if r.LocalPref != 0 && r.LocalPref < vrf.DefaultLocalPref && !p.in.plain {
+			r.ASPath = append([]uint32{p.in.asn}, r.ASPath...)
+		}
 		// With a lower preference, GoBGP would take the peer's route in place of ours.
 		r.LocalPref = 0
 		switch {

@@ -61,7 +61,9 @@ func TestExternalRoutesKeepTheirPathAndMark(t *testing.T) {
 	}
 
 	rb[1].ASPath = []uint32{a.config.ASN}
+	rb[2].LocalPref = vrf.BackupLocalPref
 	b.advertise(rb[1:3]...)
+	rb[2].ASPath = []uint32{b.config.ASN}
 	a.await(append(b.exported(rb[2]), ri...)...)
 }
 

@@ -114,6 +114,9 @@ func (g *gate) accept() {
 		g.listener.Close()
 	})
 	slots := make(chan struct{}, maxHandshakes)
+	if g.plain {
+		slots = make(chan struct{}, maxCEHandshakes)
+	}
 	for g.ctx.Err() == nil {
 		conn, err := g.listener.AcceptTCP()
 		if err != nil {

@@ -44,6 +44,13 @@ func New(log *zap.Logger) *Speaker {
 	return &Speaker{log: log, learned: newRIB(), running: map[netip.Addr]*instance{}}
 }
 
+// Sibling returns another speaker, which signals on the same Changed channel.
+func (s *Speaker) Sibling(log *zap.Logger) *Speaker {
+	sibling := New(log)
+	sibling.learned.changed = s.learned.changed
+	return sibling
+}
+
 // Configure starts BGP, or brings it in line with c. It adds and removes peers
 // without disturbing the others, and new timers apply from each peer's next
 // session. A new Address, ASN, Listen or Plain ends every session and its routes.
@@ -190,9 +197,14 @@ func (s *Speaker) Established() map[netip.Addr]bool {
 // Close drops the connections as a crash would, so that peers keep our routes
 // for RestartTime, and frees the port. One idle goroutine stays behind for each
 // run of GoBGP, since its main loop cannot be ended.
-func (s *Speaker) Close() {
+func (s *Speaker) Close() { s.close(errClosed) }
+
+// Leave is Close with a Cease, so that peers drop our routes at once.
+func (s *Speaker) Leave() { s.close(errDeconfigured) }
+
+func (s *Speaker) close(why error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.stop(errClosed)
+	s.stop(why)
 	s.closed = true
 }

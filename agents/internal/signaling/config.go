@@ -59,7 +59,7 @@ func (n *Node) SetTunnels(up []Tunnel) {
 }
 
 func (n *Node) open(name string) *port {
-	p := &port{}
+	p := &port{routes: n.routes}
 	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p}) })
 	return p
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -13,8 +14,9 @@ import (
 // A port is one side of the PE: a site's access link, or the whole backbone.
 type port struct {
 	*softstate.Link
-	site  *network.Site // nil for the backbone
-	state int           // the Path states and requests that came in here
+	site   *network.Site // nil for the backbone
+	state  int           // the Path states and requests that came in here
+	routes *vrf.Table
 }
 
 func (p *port) isCore() bool { return p.site == nil }
@@ -28,7 +30,8 @@ func (p *port) owns(addr netip.Addr) bool {
 	if !ok || link.Address.Contains(addr) || addr.Is6() && addr.IsLinkLocalUnicast() {
 		return ok && addr != link.Address.Addr()
 	}
-	return slices.ContainsFunc(p.site.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(addr) })
+	return slices.ContainsFunc(p.site.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(addr) }) ||
+		p.site.BGP != nil && p.routes.Owns(p.site.Name, addr)
 }
 
 // carries reports whether the port has an address's family.

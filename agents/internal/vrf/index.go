@@ -77,11 +77,8 @@ func (x *index) match(dst netip.Addr) *Route {
 // prefer orders routes to one prefix, best first. The order is total, so the
 // choice does not depend on which route came first.
 func prefer(a, b *Route) int {
-	if (a.Site == "") != (b.Site == "") {
-		return cmp.Compare(b.Site, a.Site)
-	}
 	return cmp.Or(
-		cmp.Compare(b.LocalPref, a.LocalPref),
+		rank(a, b),
 		cmp.Compare(a.Site, b.Site),
 		a.NextHop.Compare(b.NextHop),
 		bytes.Compare(a.RD[:], b.RD[:]),

@@ -68,6 +68,10 @@ type Site struct {
 	Global         bool
 	Prefixes       []netip.Prefix
 	Import, Export []network.RouteTarget
+	// Announced has the AS path of each prefix that the CE has announced.
+	Announced map[netip.Prefix][]uint32
+	// Backup lowers the preference of the site's routes, and Down withdraws them.
+	Backup, Down bool
 }
 
 // Update replaces what BGP knows of one destination.
@@ -83,7 +87,7 @@ type Update struct {
 func SitesOf(router *network.Router) []Site {
 	sites := make([]Site, len(router.Sites))
 	for i, s := range router.Sites {
-		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export}
+		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export, Backup: s.Backup}
 	}
 	return sites
 }
@@ -191,12 +195,9 @@ func (t *Table) attach(site Site, label Label) {
 		}
 	}
 	t.sites[site.Name] = a
-	for _, prefix := range site.Prefixes {
-		if r := route; prefix.IsValid() {
-			r.Prefix = prefix.Masked()
-			t.local = append(t.local, &r)
-			t.file(&r)
-		}
+	for _, r := range site.routes(route) {
+		t.local = append(t.local, r)
+		t.file(r)
 	}
 }
 
@@ -265,8 +266,8 @@ func (t *Table) Advertised() []Route {
 
 // Lookup returns the longest match for dst among the site's own prefixes,
 // those of local sites with the same RD, and the local and learned routes that
-// it imports. Among equally long ones it prefers the site's own, then local
-// ones, then the highest LocalPref. It does not allocate.
+// it imports. Among equally long ones it prefers the site's own, and then
+// goes by rank. It does not allocate.
 func (t *Table) Lookup(site string, dst netip.Addr) (Route, bool) {
 	a := t.sites[site]
 	if a == nil {

@@ -1,0 +1,64 @@
+package vrf
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+)
+
+// BackupLocalPref is the preference of the routes over a site's second access link.
+const BackupLocalPref = 50
+
+// routes returns a site's own routes, each made from the one that is given.
+// A prefix that is listed as well as announced counts as listed.
+func (s Site) routes(r Route) (routes []*Route) {
+	if s.Down {
+		return nil
+	}
+	if s.Backup {
+		r.LocalPref = BackupLocalPref
+	}
+	listed := make(map[netip.Prefix]bool, len(s.Prefixes))
+	for _, prefix := range s.Prefixes {
+		if prefix.IsValid() {
+			r.Prefix, listed[prefix.Masked()] = prefix.Masked(), true
+			routes = append(routes, new(r))
+		}
+	}
+	for _, prefix := range slices.SortedFunc(maps.Keys(s.Announced), netip.Prefix.Compare) {
+		if !listed[prefix] {
+			r.Prefix, r.ASPath = prefix, s.Announced[prefix]
+			routes = append(routes, new(r))
+		}
+	}
+	return routes
+}
+
+// Owns reports whether an address is within one of a site's own routes.
+func (t *Table) Owns(site string, addr netip.Addr) bool {
+	a := t.sites[site]
+	return a != nil && t.indexes[siteScope(a.label)].match(addr) != nil
+}
+
+// rank orders routes by what BGP looks at first (RFC 4271 §9.1.2.2). A prefix that
+// the operator lists for a local site comes before all, unless that is a backup.
+func rank(a, b *Route) int {
+	pinned := func(r *Route) bool { return r.Site != "" && len(r.ASPath) == 0 && r.LocalPref >= DefaultLocalPref }
+	return cmp.Or(
+		trueFirst(pinned(a), pinned(b)),
+		cmp.Compare(b.LocalPref, a.LocalPref),
+		cmp.Compare(len(a.ASPath), len(b.ASPath)),
+		trueFirst(a.Site != "", b.Site != ""),
+	)
+}
+
+func trueFirst(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return -1
+	}
+	return 1
+}
