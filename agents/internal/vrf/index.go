@@ -78,7 +78,7 @@ func (x *index) match(dst netip.Addr) *Route {
 // choice does not depend on which route came first.
 func prefer(a, b *Route) int {
 	return cmp.Or(
-		rank(a, b),
+		precedence(a, b),
 		cmp.Compare(a.Site, b.Site),
 		a.NextHop.Compare(b.NextHop),
 		bytes.Compare(a.RD[:], b.RD[:]),

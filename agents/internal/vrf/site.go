@@ -41,9 +41,9 @@ func (t *Table) Owns(site string, addr netip.Addr) bool {
 	return a != nil && t.indexes[siteScope(a.label)].match(addr) != nil
 }
 
-// rank orders routes by what BGP looks at first (RFC 4271 §9.1.2.2). A prefix that
+// precedence orders routes by what BGP looks at first (RFC 4271 §9.1.2.2). A prefix that
 // the operator lists for a local site comes before all, unless that is a backup.
-func rank(a, b *Route) int {
+func precedence(a, b *Route) int {
 	pinned := func(r *Route) bool { return r.Site != "" && len(r.ASPath) == 0 && r.LocalPref >= DefaultLocalPref }
 	return cmp.Or(
 		trueFirst(pinned(a), pinned(b)),

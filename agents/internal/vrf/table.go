@@ -267,7 +267,7 @@ func (t *Table) Advertised() []Route {
 // Lookup returns the longest match for dst among the site's own prefixes,
 // those of local sites with the same RD, and the local and learned routes that
 // it imports. Among equally long ones it prefers the site's own, and then
-// goes by rank. It does not allocate.
+// goes by precedence. It does not allocate.
 func (t *Table) Lookup(site string, dst netip.Addr) (Route, bool) {
 	a := t.sites[site]
 	if a == nil {
