@@ -57,6 +57,21 @@ const bgpdFamily = ` address-family %s
  exit-address-family
 `
 
+func runFRR(t *testing.T, bgpd, address, config string) *os.Process {
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, "bgpd.conf"), []byte(config), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	daemon := exec.CommandContext(t.Context(), bgpd, "-Z", "-S", "-l", address, "-P", "0", "--log", "stdout",
+		"-f", filepath.Join(dir, "bgpd.conf"), "-i", filepath.Join(dir, "bgpd.pid"), "--vty_socket", dir)
+	daemon.Stdout, daemon.Stderr = t.Output(), t.Output()
+	if err := daemon.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = daemon.Wait() })
+	return daemon.Process
+}
+
 func TestThroughFRROverIPv4(t *testing.T) { throughFRR(t, "192.0.2.9", "192.0.2.1", "192.0.2.2") }
 func TestThroughFRROverIPv6(t *testing.T) { throughFRR(t, "2001:db8::9", "2001:db8::1", "2001:db8::2") }
 
@@ -66,21 +81,11 @@ func throughFRR(t *testing.T, reflector, first, second string) {
 	if !isolate(t, reflector, first, second) {
 		return
 	}
-	dir := t.TempDir()
 	config := fmt.Sprintf(bgpdConfig, reflector, first, second)
 	for _, family := range []string{"ipv4 vpn", "ipv6 vpn", "ipv4 labeled-unicast", "ipv6 labeled-unicast"} {
 		config += fmt.Sprintf(bgpdFamily, family)
 	}
-	if err := os.WriteFile(filepath.Join(dir, "bgpd.conf"), []byte(config), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	daemon := exec.CommandContext(t.Context(), bgpd, "-Z", "-S", "-l", reflector, "-P", "0", "--log", "stdout",
-		"-f", filepath.Join(dir, "bgpd.conf"), "-i", filepath.Join(dir, "bgpd.pid"), "--vty_socket", dir)
-	daemon.Stdout, daemon.Stderr = t.Output(), t.Output()
-	if err := daemon.Start(); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = daemon.Wait() })
+	runFRR(t, bgpd, reflector, config)
 
 	rr := netip.MustParseAddr(reflector)
 	a, b := newRouter(t, first), newRouter(t, second)
