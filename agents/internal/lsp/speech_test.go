@@ -39,6 +39,10 @@ func (w *world) subobjects(list string) (hops []rsvp.Subobject) {
 			continue
 		}
 		text, loose := strings.CutPrefix(text, "~")
+		if router, id, unnumbered := strings.Cut(text, "#"); unnumbered {
+			hops = append(hops, rsvp.Subobject{Type: rsvp.SubobjectUnnumbered, Addr: w.address(router), InterfaceID: number(id)})
+			continue
+		}
 		text, bits, isPrefix := strings.Cut(text, "/")
 		hop := rsvp.AddressSubobject(w.address(text))
 		if hop.Loose = loose; isPrefix {
@@ -83,6 +87,9 @@ func (w *world) compose(wire Wire, line string) *rsvp.Message {
 			Filter:   m.Sender, Label: rsvp.Label(number(cmp.Or(label, "0"))), HasLabel: label != "",
 		})
 	}
+	if router, id, named := strings.Cut(get("via", ""), "#"); named {
+		m.Hop.Kind, m.Hop.Interface = rsvp.HopIfID, tunnelInterface(w.address(router), number(id))
+	}
 	if get("confirm", "") != "" {
 		m.Confirm = wire.Own
 	}
@@ -105,6 +112,14 @@ func (w *world) inject(from, to string, message []byte) {
 		p.TTL = message[4]
 	}
 	w.at(far, func() { far.layer.Receive(p.Link, p.Packet) })
+}
+
+// injectAcross sends a message from one router's own address to another's.
+func (w *world) injectAcross(from, to string, message []byte) {
+	far := w.router(to)
+	w.at(far, func() {
+		far.layer.Receive(softstate.OwnPort, rsvp.Packet{Src: w.address(from), Dst: w.address(to), TTL: 255, Payload: message})
+	})
 }
 
 // messages returns what a packet holds, which is several if it is a Bundle.
