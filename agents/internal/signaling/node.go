@@ -18,6 +18,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // Core stands for the backbone wherever a site's name is expected.
@@ -50,8 +51,10 @@ type Node struct {
 // Output is what a Node has to tell the data plane, and the controller: Holds in order, and then Synced.
 type Output struct {
 	Grants []Grant
-	Holds  []Hold
-	Synced bool
+	// Inflows has, for each peering with admission, the sum admitted from it, if that has changed. It starts at 0.
+	Inflows map[string]units.Bandwidth
+	Holds   []Hold
+	Synced  bool
 }
 
 // New returns a node without sites. It opens a link of the layer for the Core
