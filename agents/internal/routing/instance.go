@@ -183,9 +183,6 @@ func (in *instance) removePeer(p *peer) error {
 	in.gate.remove(p)
 	err := p.unregister()
 	in.mu.Lock()
-	if p.isExternal() {
-		in.learned.reset(in.via)
-	}
 	delete(in.peers, p.Address)
 	delete(in.byID, p.id)
 	in.mu.Unlock()

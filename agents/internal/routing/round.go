@@ -118,9 +118,18 @@ func (p *peer) sessionDown(restartTime time.Duration) {
 	p.in.learned.changePeer(p.Address, func(s *PeerState) { s.Established, s.Error = false, cmp.Or(s.Error, lost.Error()) })
 	p.in.mu.Lock()
 	defer p.in.mu.Unlock()
-	if p.isExternal() {
-		p.expiry = time.AfterFunc(restartTime, func() { p.drop(lost) })
+	if !p.isExternal() || p.heard == nil {
+		return
 	}
+	var expiry *time.Timer
+	expiry = time.AfterFunc(restartTime, func() {
+		p.in.mu.Lock()
+		defer p.in.mu.Unlock()
+		if p.expiry == expiry {
+			p.dropLocked(lost)
+		}
+	})
+	p.expiry = expiry
 }
 
 // notified takes note of a NOTIFICATION in either direction. GoBGP alone would

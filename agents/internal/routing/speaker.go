@@ -79,7 +79,8 @@ func (s *Speaker) Configure(c Config) error {
 	}
 	var errs []error
 	for via, in := range s.running {
-		if needed[via] {
+		// An external peer that changes starts afresh, or it might get what the old filter let through.
+		if p := in.peer(via); needed[via] && (!via.IsValid() || p != nil && p.equal(wanted[via])) {
 			errs = append(errs, in.prune(c, wanted))
 		} else {
 			in.stop(errDeconfigured)
