@@ -19,7 +19,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// sockets keeps a port open for the core, for each site and for each backbone link.
+// sockets keeps a port open for the core, and for each site, option B peering and backbone link.
 type sockets struct {
 	log      *zap.Logger
 	loopback *Loopback
@@ -60,6 +60,11 @@ func (s *sockets) want(net *network.Network, router *network.Router) {
 		}
 		for _, site := range router.Sites {
 			wanted[site.Name] = s.site(site)
+		}
+		for _, g := range router.Peerings {
+			if g.Option == network.OptionB && s.loopback == nil {
+				wanted[g.Name] = peeringSocket(g)
+			}
 		}
 		for _, link := range router.Links {
 			wanted[lsp.Port(link.Name)] = s.link(link, router, net.SignalsIPv6(link))
@@ -122,6 +127,14 @@ func (s *sockets) site(site *network.Site) *socket {
 			return ports.OpenBGPSite(site.Interface, links, deliver)
 		}
 		return ports.OpenSite(site.Interface, links, deliver)
+	}}
+}
+
+func peeringSocket(g *network.Peering) *socket {
+	w := wiring{iface: g.Access.Interface, ends: ports.Ends{IPv6: g.Local.Is6(), Own: g.Local, Neighbour: g.Peer}}
+	return &socket{wiring: w, open: func(deliver ports.Deliver) (ports.Port, error) {
+		port, _, err := ports.OpenLink(w.iface, w.ends, deliver)
+		return port, err
 	}}
 }
 
