@@ -46,6 +46,7 @@ the file replaces the one of its name; the others stay, unless --prune is given.
 An edit that would drop admitted reservations is refused without --force.`,
 		Example: `  trunkline apply -f deploy/networks/two-sites.yaml
   trunkline apply -f network.yaml --wait
+  trunkline apply -f deploy/networks/inter-as-b.yaml --as 65001
   trunkline apply -f network.yaml --prune --dry-run
   trunkline apply -f network.yaml --prune --if-revision 7`,
 		Args: arguments(),
@@ -53,18 +54,32 @@ An edit that would drop admitted reservations is refused without --force.`,
 	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
 	controller, output, edit := addClientFlags(cmd), addOutputFlag(cmd), addEditFlags(cmd)
 	prune := cmd.Flags().Bool("prune", false, "also delete every object that is not in the file")
+	asn := cmd.Flags().Uint32("as", 0, "of a file with several providers, apply only the part for the AS of this `number`")
 	wait := addWaitFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		file, err := readFile(cmd, string(*path))
 		if err != nil {
 			return err
 		}
+		spec, explain := file.Network, func(err error) error { return locate(file, err) }
+		if cmd.Flags().Changed("as") {
+			whole, err := file.Compile()
+			if err != nil {
+				return err
+			}
+			part, err := whole.Part(*asn)
+			if err != nil {
+				return err
+			}
+			// The controller's faults point into the part, and not into the file.
+			spec, explain = part.Spec, func(err error) error { return err }
+		}
 		return controller.use(func(c *client) error {
 			response, err := pb.NewNetworkServiceClient(c).ApplyNetwork(cmd.Context(), &pb.ApplyNetworkRequest{
-				Network: file.Network, Prune: *prune, DryRun: edit.dryRun, Force: edit.force, ExpectedRevision: edit.expectedRevision(cmd),
+				Network: spec, Prune: *prune, DryRun: edit.dryRun, Force: edit.force, ExpectedRevision: edit.expectedRevision(cmd),
 			})
 			if err != nil {
-				return suggestForce(locate(file, err))
+				return suggestForce(explain(err))
 			}
 			if err := edit.print(cmd.OutOrStdout(), *output, response.GetResult()); err != nil || !*wait {
 				return err
@@ -75,7 +90,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 	return cmd
 }
 
-var deleteKinds = []string{"router", "link", "tunnel", "vpn", "settings", "reservation"}
+var deleteKinds = []string{"router", "link", "tunnel", "vpn", "peering", "settings", "reservation"}
 
 // settingsNames returns the sections of a network that are not lists.
 func settingsNames() (names []string) {

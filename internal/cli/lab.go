@@ -68,7 +68,8 @@ func newLabUpCommand() *cobra.Command {
 		Short: "Build a lab from a network file",
 		Long: `Build the file's routers, links and sites, start the controller and agents,
 apply the file, and return once BGP has brought every site its routes and the
-tunnels are signaled. If that fails, say why and leave nothing behind.`,
+tunnels are signaled. If that fails, say why and leave nothing behind.
+Each AS gets a controller of its own, the lowest at --controller.`,
 		Example: `  trunkline lab up deploy/networks/two-sites.yaml
   trunkline lab up other.yaml --lab other --controller 127.0.0.1:7470
   trunkline lab up signed.yaml --secrets-dir ./secrets
@@ -80,6 +81,7 @@ tunnels are signaled. If that fails, say why and leave nothing behind.`,
 	var secretsDir string
 	addSecretsFlag(cmd, &secretsDir)
 	noAgent := cmd.Flags().StringSlice("no-agent", nil, "start no agent in the routers of these `names`, to run other routing software there")
+	oneController := cmd.Flags().Bool("one-controller", false, "run all ASes on one controller, where each would have its own")
 	timeout := durationFlag(time.Minute)
 	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents, BGP and the tunnels")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
@@ -88,7 +90,7 @@ tunnels are signaled. If that fails, say why and leave nothing behind.`,
 			return err
 		}
 		err = l.Up(cmd.Context(), lab.Config{
-			Network: n, Listen: *listen, SecretsDir: secretsDir, NoAgent: *noAgent, Timeout: time.Duration(timeout),
+			Network: n, Listen: *listen, SecretsDir: secretsDir, NoAgent: *noAgent, Timeout: time.Duration(timeout), OneController: *oneController,
 			Warn: func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
 		})
 		if err != nil {
@@ -100,9 +102,18 @@ tunnels are signaled. If that fails, say why and leave nothing behind.`,
 		}
 		printLine(cmd.OutOrStdout(), "Lab %q is up: %s.", l.Name(), summary(n.Spec))
 		printLine(cmd.OutOrStdout(), "Its controller is at %s, and its logs are in %s.", status.Controller, status.Directory)
+		printControllers(cmd.OutOrStdout(), status)
 		return nil
 	})
 	return cmd
+}
+
+func printControllers(out io.Writer, status *lab.Status) {
+	for _, c := range status.Controllers {
+		if c.ASN != 0 {
+			printLine(out, "AS %d is run by %q, at %s.", c.ASN, c.Name, c.Address)
+		}
+	}
 }
 
 func newLabDownCommand() *cobra.Command {
@@ -158,6 +169,7 @@ func newLabStatusCommand() *cobra.Command {
 			processes.add(p.Name, pid, p.State, p.Log, strings.Join(p.Command, " "))
 		}
 		printLine(out, "Lab %q has its controller at %s, and its bridges in %s.", status.Name, status.Controller, status.Wiring)
+		printControllers(out, status)
 		for _, t := range []*table{nodes, links, processes} {
 			printLine(out, "")
 			if err := t.flush(); err != nil {
@@ -300,7 +312,8 @@ func newLabStopCommand() *cobra.Command {
 		Short: "Stop the controller or a router's agent",
 		Long:  "Stop the controller or a router's agent, and wait until it has ended.\nIt stays stopped until \"lab start\".",
 		Example: `  trunkline lab stop pe1
-  trunkline lab stop controller --kill`,
+  trunkline lab stop controller --kill
+  trunkline lab stop controller-65001`,
 		Args:              arguments("NAME"),
 		ValidArgsFunction: completeLabProcess,
 	}

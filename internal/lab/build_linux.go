@@ -123,7 +123,7 @@ func (n node) connect(hops []hop) error {
 		}
 	}
 	if n.Role == roleSite {
-		return n.routeSite()
+		return n.routeSite(nil)
 	}
 	return nil
 }
@@ -138,7 +138,7 @@ func (h hop) bringUp() error {
 		return err
 	}
 	var settings []string
-	if h.cable.Access && h.side == 0 {
+	if h.cable.Access && len(e.Addresses) == 0 {
 		// Sites overlap in address, so their packets are the agent's alone. The PE's
 		// kernel neither forwards them nor answers ARP, and on an interface
 		// without an address the reverse-path filter drops what is left.

@@ -33,7 +33,7 @@ const (
 
 // Stop ends the controller or a router's agent, with SIGTERM or, to stage a crash, SIGKILL.
 func (l *Lab) Stop(ctx context.Context, name string, kill bool) error {
-	return l.withDaemon(ctx, name, func(_ *plan, running processes) error {
+	return l.withDaemon(ctx, name, func(_ *plan, _ string, running processes) error {
 		if kill {
 			return running.end(ctx, 0)
 		}
@@ -44,12 +44,13 @@ func (l *Lab) Stop(ctx context.Context, name string, kill bool) error {
 // Start runs the controller or a router's agent again, unless it is running. It
 // returns once the controller answers, or the agent has its configuration.
 func (l *Lab) Start(ctx context.Context, name string) error {
-	return l.withDaemon(ctx, name, func(p *plan, running processes) error {
+	return l.withDaemon(ctx, name, func(p *plan, name string, running processes) error {
 		if running.wait(ctx, dyingTime) != nil {
 			return context.Cause(ctx)
 		}
-		if name == Controller {
-			if err := awaitAddress(ctx, p.Listen); err != nil {
+		own := p.controllerNamed(name)
+		if own != nil {
+			if err := awaitAddress(ctx, own.Listen); err != nil {
 				return err
 			}
 		}
@@ -61,15 +62,15 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 		if err := l.launch(p, name, fail); err != nil {
 			return err
 		}
-		if name == Controller {
-			return l.await(ctx, controllerAnswers)
+		if own != nil {
+			return l.await(ctx, p, own, controllerAnswers)
 		}
-		controller, err := l.findDaemon(Controller)
+		controller, err := l.findDaemon(p.controllerOf(name).Name)
 		defer controller.close()
 		if err != nil || len(controller) == 0 {
 			return err // Without a controller the agent has nothing to show yet.
 		}
-		return l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+		return l.await(ctx, p, p.controllerOf(name), func(ctx context.Context, conn grpc.ClientConnInterface) error {
 			response, err := pb.NewAgentServiceClient(conn).GetAgent(ctx, &pb.GetAgentRequest{Name: name})
 			agent := response.GetAgent().GetStatus()
 			if err != nil || agent.GetConnectTime().AsTime().Before(launched) {
@@ -80,8 +81,11 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 	})
 }
 
-func (l *Lab) withDaemon(ctx context.Context, name string, run func(*plan, processes) error) error {
+func (l *Lab) withDaemon(ctx context.Context, name string, run func(*plan, string, processes) error) error {
 	return l.change(ctx, func(p *plan) error {
+		if c := p.controllerNamed(name); c != nil {
+			name = c.Name
+		}
 		if names := p.daemons(); !slices.Contains(names, name) {
 			return fmt.Errorf("the lab has no process %s%s: name the controller, or a router that has an agent",
 				network.Quote(name), network.Suggest(name, slices.Values(names)))
@@ -91,7 +95,7 @@ func (l *Lab) withDaemon(ctx context.Context, name string, run func(*plan, proce
 			return err
 		}
 		defer running.close()
-		return run(p, running)
+		return run(p, name, running)
 	})
 }
 
@@ -121,10 +125,11 @@ func freeAddress(address string) (string, error) {
 // command returns the command line of a daemon, which is this same program.
 func (l *Lab) command(p *plan, name string) ([]string, error) {
 	program, err := os.Executable()
-	if name == Controller {
-		return []string{program, "controller", "--data-dir", filepath.Join(l.dir, "data"), "--listen", p.Listen, "--listen", l.socket()}, err
+	if c := p.controllerNamed(name); c != nil {
+		data := filepath.Join(l.dir, "data"+strings.TrimPrefix(name, Controller))
+		return []string{program, "controller", "--data-dir", data, "--listen", c.Listen, "--listen", l.socket(c)}, err
 	}
-	argv := []string{program, "agent", "--router", name, "--controller", l.socket(), "--shape"}
+	argv := []string{program, "agent", "--router", name, "--controller", l.socket(p.controllerOf(name)), "--shape"}
 	if p.SecretsDir != "" {
 		argv = append(argv, "--secrets-dir", p.SecretsDir)
 	}
@@ -134,12 +139,13 @@ func (l *Lab) command(p *plan, name string) ([]string, error) {
 // exited says that a daemon ended while it was awaited.
 type exited struct {
 	daemon string
+	agent  bool
 	state  *os.ProcessState
 }
 
 func (e *exited) Error() string {
-	if e.daemon == Controller {
-		return fmt.Sprintf("the controller ended (%v)", e.state)
+	if !e.agent {
+		return fmt.Sprintf("the %s ended (%v)", e.daemon, e.state)
 	}
 	return fmt.Sprintf("the agent of %s ended (%v)", e.daemon, e.state)
 }
@@ -150,7 +156,7 @@ func (l *Lab) launch(p *plan, name string, onExit func(error)) error {
 	if err != nil {
 		return err
 	}
-	log, err := os.OpenFile(l.logFile(name), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	log, err := os.OpenFile(l.logFile(p, name), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return err
 	}
@@ -165,7 +171,8 @@ func (l *Lab) launch(p *plan, name string, onExit func(error)) error {
 	// Whoever waits for a pipe that we inherited must not wait for the daemon. Linux before 5.11 cannot do this.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
 
-	if name == Controller {
+	agent := p.controllerNamed(name) == nil
+	if !agent {
 		err = l.startOnHost(cmd)
 	} else {
 		err = l.namespace(name).inside(cmd.Start)
@@ -175,7 +182,7 @@ func (l *Lab) launch(p *plan, name string, onExit func(error)) error {
 	}
 	go func() {
 		_ = cmd.Wait()
-		onExit(&exited{name, cmd.ProcessState})
+		onExit(&exited{name, agent, cmd.ProcessState})
 	}()
 	return nil
 }
@@ -195,28 +202,28 @@ func withTimeout(ctx context.Context, limit time.Duration) (context.Context, con
 	return context.WithTimeoutCause(ctx, limit, fmt.Errorf("not ready after %v", limit))
 }
 
-// await asks the lab's controller until a check passes. When ctx ends first, the
+// await asks a controller until a check passes. When ctx ends first, the
 // error says what was missing and how the log of the process at fault ends.
-func (l *Lab) await(ctx context.Context, check func(context.Context, grpc.ClientConnInterface) error) error {
-	missing := &settle.Pending{Router: Controller, Reason: "the controller does not answer"}
+func (l *Lab) await(ctx context.Context, p *plan, c *controller, check func(context.Context, grpc.ClientConnInterface) error) error {
+	missing := &settle.Pending{Router: c.Name, Reason: "the " + c.Name + " does not answer"}
 	for {
-		err := l.call(ctx, check)
+		err := l.call(ctx, c, check)
 		if err == nil {
 			return nil
 		}
 		errors.As(err, &missing)
 		if cause := pause(ctx); cause != nil {
 			if ended := (*exited)(nil); errors.As(cause, &ended) {
-				return fmt.Errorf("%w%s", ended, l.logTail(ended.daemon))
+				return fmt.Errorf("%w%s", ended, l.logTail(p, ended.daemon))
 			}
-			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(missing.Router))
+			return fmt.Errorf("%w: %w%s", cause, missing, l.logTail(p, missing.Router))
 		}
 	}
 }
 
 // call runs a function on a connection to the lab's own socket, where no other controller can be.
-func (l *Lab) call(ctx context.Context, run func(context.Context, grpc.ClientConnInterface) error) error {
-	conn, err := dial.Controller([]string{l.socket()})
+func (l *Lab) call(ctx context.Context, c *controller, run func(context.Context, grpc.ClientConnInterface) error) error {
+	conn, err := dial.Controller([]string{l.socket(c)})
 	if err != nil {
 		return err
 	}
@@ -230,9 +237,9 @@ func controllerAnswers(ctx context.Context, conn grpc.ClientConnInterface) error
 }
 
 // logTail returns the last lines of a daemon's log, to follow an error.
-func (l *Lab) logTail(daemon string) string {
+func (l *Lab) logTail(p *plan, daemon string) string {
 	const maxLines, maxBytes = 15, 8192
-	file, err := os.Open(l.logFile(daemon))
+	file, err := os.Open(l.logFile(p, daemon))
 	if err != nil {
 		return ""
 	}

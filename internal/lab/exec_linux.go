@@ -14,13 +14,14 @@ import (
 
 // Exec replaces this process with a command inside a router or site, so the
 // command has our stdio, gets our signals and gives our exit code. It returns
-// only if that fails. In the command's environment, trunkline finds this lab and its controller.
+// only if that fails. In the command's environment, trunkline finds this lab and the controller of that AS.
 func (l *Lab) Exec(name string, argv []string) error {
 	p, err := l.load()
 	if err != nil {
 		return err
 	}
-	if err := p.checkNode(name); err != nil {
+	n, err := p.node(name)
+	if err != nil {
 		return err
 	}
 	program, err := exec.LookPath(argv[0])
@@ -30,8 +31,8 @@ func (l *Lab) Exec(name string, argv []string) error {
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "TRUNKLINE_LAB=") || strings.HasPrefix(v, "TRUNKLINE_CONTROLLER=")
 	})
-	env = append(env, "TRUNKLINE_LAB="+l.name, "TRUNKLINE_CONTROLLER="+l.socket())
-	return l.namespace(name).inside(func() error {
+	env = append(env, "TRUNKLINE_LAB="+l.name, "TRUNKLINE_CONTROLLER="+l.socket(p.controllerOf(name)))
+	return l.namespace(n.Name).inside(func() error {
 		runtime.LockOSThread() // A thread with mounts of its own is never used again.
 		// /sys/class/net shows the namespace of whoever mounted it. Where we may not mount, the host's stays.
 		if unix.Unshare(unix.CLONE_NEWNS) == nil && unix.Mount("", "/", "none", unix.MS_SLAVE|unix.MS_REC, "") == nil {

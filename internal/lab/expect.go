@@ -20,12 +20,14 @@ func expect(n *network.Network, p *plan) (e *settle.Expectation, warnings []stri
 	}
 	var origin string
 	var firstHops map[string]hop
-	e = settle.Expect(n, func(from, to string) bool {
+	reaches := func(from, to string) bool {
 		if from != origin {
 			origin, firstHops = from, backbone.firstHops(from)
 		}
 		return firstHops[to].cable != nil
-	}, foreign...)
+	}
+	e = settle.Expect(n, reaches, foreign...)
+	e.Across(n, n.Mirrors(), reaches)
 	for _, s := range e.Unreachable {
 		var text string
 		switch router := n.RouterAt(s.Peer); {
@@ -42,6 +44,16 @@ func expect(n *network.Network, p *plan) (e *settle.Expectation, warnings []stri
 		if !slices.Contains(warnings, text) {
 			warnings = append(warnings, text)
 		}
+	}
+	for _, name := range e.Unanswered {
+		text := fmt.Sprintf("no agent is the other side of peering %s, so the routes across it are missing", name)
+		if ce, err := p.node(name); err == nil {
+			text = fmt.Sprintf("nothing speaks BGP at %s yet, so the routes that it would announce are missing: "+
+				"start a BGP speaker with \"trunkline lab exec %s -- COMMAND\"", name, ce.Name)
+		} else if n.Peerings[name] == nil {
+			text = fmt.Sprintf("no agent answers the BGP of site %s, so the routes across it are missing", name)
+		}
+		warnings = append(warnings, text)
 	}
 	return e, warnings
 }

@@ -21,6 +21,7 @@ const (
 	// DefaultName is the lab that commands mean where they name none.
 	DefaultName = "default"
 	// Controller names the controller among a lab's processes. An agent has the name of its router.
+	// Where each AS has a controller it is that of the lowest, and the others are "controller-ASN".
 	Controller = "controller"
 
 	stateRoot = "/run/trunkline"
@@ -51,6 +52,8 @@ type Config struct {
 	Network *network.Network
 	// Listen is the controller's host:port on the host. Port 0 picks a free one.
 	Listen string
+	// OneController runs all ASes on one controller. Otherwise each has its own: the lowest at Listen, the others at free ports.
+	OneController bool
 	// SecretsDir holds the files that the network's keys name. All agents share it.
 	SecretsDir string
 	// NoAgent names the routers that get no agent, so that another program can be run there.
@@ -71,14 +74,23 @@ type Wire struct {
 // Status is what a lab consists of.
 type Status struct {
 	Name string `json:"name"`
-	// Controller is the address at which the host reaches the controller.
-	Controller string `json:"controller"`
-	Directory  string `json:"directory"`
+	// Controller is the address at which the host reaches the first of the Controllers.
+	Controller  string             `json:"controller"`
+	Controllers []ControllerStatus `json:"controllers"`
+	Directory   string             `json:"directory"`
 	// Wiring is the namespace that holds the bridges.
 	Wiring     string            `json:"wiring"`
 	Namespaces []NamespaceStatus `json:"namespaces"`
 	Links      []LinkStatus      `json:"links"`
 	Processes  []ProcessStatus   `json:"processes"`
+}
+
+// ControllerStatus is where a controller listens.
+type ControllerStatus struct {
+	Name string `json:"name"`
+	// ASN is the AS that it runs, or 0 for the whole network.
+	ASN     uint32 `json:"asn,omitempty"`
+	Address string `json:"address"`
 }
 
 // NamespaceStatus is a router or a site.

@@ -20,8 +20,7 @@ const (
 )
 
 const (
-	roleSite      = "site"
-	siteInterface = "eth0"
+	roleSite = "site"
 	// headroom is what a backbone link carries above its mtu: a tunnel's labels with
 	// two beneath them, and the UDP and IPv6 headers of MPLS-in-UDP (RFC 7510 §3).
 	headroom = (network.MaxLabels+2)*4 + 8 + 40
@@ -31,10 +30,10 @@ const (
 
 // plan is a lab on paper: all that is needed to build, change and show it.
 type plan struct {
-	Listen     string
-	SecretsDir string
-	Nodes      []node
-	Cables     []cable
+	Controllers []controller
+	SecretsDir  string
+	Nodes       []node
+	Cables      []cable
 }
 
 // node is a router or a site, and has a namespace.
@@ -42,10 +41,11 @@ type node struct {
 	Name    string
 	Role    string
 	Address netip.Addr // A router's loopback.
+	ASN     uint32     // 0 if it is not known.
 	Agent   bool
 
-	// A site has a link in each of its families, owns prefixes, and leaves to others the parts of them that lie elsewhere.
-	Links     []network.AccessLink
+	// A site has access links, the one that it prefers first, owns prefixes, and leaves to others the parts of them that lie elsewhere.
+	Uplinks   []uplink
 	Owned     []netip.Prefix
 	Elsewhere []netip.Prefix
 }
@@ -54,10 +54,12 @@ type node struct {
 type cable struct {
 	Index  int
 	Name   string
-	Access bool // From a PE, the first end, to a site.
-	Metric uint32
-	MTU    int
-	Ends   [2]end
+	Access bool // From a PE, the first end, to a site or, by option A or B, to another AS.
+	// Border is set on a backbone link between two ASes, and OptionC if a peering runs on it.
+	Border, OptionC bool
+	Metric          uint32
+	MTU             int
+	Ends            [2]end
 }
 
 type end struct {
@@ -111,19 +113,16 @@ func newPlan(n *network.Network, noAgent []string) (*plan, error) {
 			return nil, fmt.Errorf("--no-agent: the network has no router %s%s", network.Quote(name), network.Suggest(name, maps.Keys(n.Routers)))
 		}
 	}
-	p := &plan{}
-	hasIPv6 := false
+	p := &plan{Controllers: []controller{{Name: Controller}}}
+	hasIPv6, member := false, n.Membership()
 	for _, router := range inNameOrder(n.Routers) {
-		p.Nodes = append(p.Nodes, node{Name: router.Name, Role: router.Role.String(), Address: router.Address, Agent: !slices.Contains(noAgent, router.Name)})
+		p.Nodes = append(p.Nodes, node{
+			Name: router.Name, Role: router.Role.String(), Address: router.Address, ASN: member[router.Name],
+			Agent: !router.Foreign && !slices.Contains(noAgent, router.Name),
+		})
 		hasIPv6 = hasIPv6 || router.Address.Is6()
 	}
 
-	sites := inNameOrder(n.Sites)
-	for _, site := range sites {
-		if site.Interface == "lo" {
-			return nil, fmt.Errorf("site %q: in a lab, its interface cannot be lo: give it another", site.Name)
-		}
-	}
 	subnets, err := linkSubnets(n)
 	if err != nil {
 		return nil, err
@@ -134,6 +133,8 @@ func newPlan(n *network.Network, noAgent []string) (*plan, error) {
 			return nil, fmt.Errorf("link %q: its mtu is %d, and in a lab with IPv6 routers every link needs at least %d", link.Name, link.MTU, network.MinMTU6)
 		}
 		c := cable{Index: i, Name: link.Name, Metric: link.Metric, MTU: min(int(link.MTU)+headroom, maxVethMTU)}
+		c.Border = member[link.A] != member[link.B] && member[link.A] != 0 && member[link.B] != 0
+		c.OptionC = slices.ContainsFunc(slices.Concat(link.Ends[0].Router.Peerings, link.Ends[1].Router.Peerings), func(g *network.Peering) bool { return g.Link == link })
 		for side, addresses := range linkAddresses(link, subnets[i], ipv6) {
 			e := link.Ends[side]
 			if e.Interface == "lo" {
@@ -147,67 +148,29 @@ func newPlan(n *network.Network, noAgent []string) (*plan, error) {
 		p.Cables = append(p.Cables, c)
 	}
 
-	for _, site := range sites {
-		p.Nodes = append(p.Nodes, node{Name: site.Name, Role: roleSite, Links: site.Links, Owned: site.Prefixes, Elsewhere: elsewhere(site, sites)})
-		p.Cables = append(p.Cables, cable{Index: len(p.Cables), Name: site.Name, Access: true, MTU: int(site.MTU), Ends: [2]end{
-			{Node: site.Router.Name, Interface: site.Interface},
-			{Node: site.Name, Interface: siteInterface, Addresses: ceAddresses(site)},
-		}})
-	}
-	return p, nil
+	return p, p.addSites(n)
 }
 
-func ceAddresses(site *network.Site) []netip.Prefix {
-	var addresses []netip.Prefix
-	for _, l := range site.Links {
-		addresses = append(addresses, netip.PrefixFrom(l.CE, l.Address.Bits()))
-		if l.CE.Is6() {
-			// Without it Linux cannot solicit the PE for a packet from one of the site's prefixes.
-			addresses = append(addresses, netip.MustParsePrefix("fe80::ce/64"))
-		}
-	}
-	return addresses
-}
-
-// elsewhere returns the prefixes that lie inside a site's own but belong to a
-// site that it exchanges routes with: at a hub with 0.0.0.0/0, its spokes'.
-func elsewhere(site *network.Site, all []*network.Site) []netip.Prefix {
-	var found []netip.Prefix
-	for _, other := range all {
-		if other == site || !site.Imports(other) && !other.Imports(site) {
-			continue
-		}
-		for _, prefix := range other.Prefixes {
-			if covers(site.Prefixes, prefix) && !slices.Contains(site.Prefixes, prefix) && !slices.Contains(found, prefix) {
-				found = append(found, prefix)
-			}
-		}
-	}
-	return found
-}
-
-func covers(prefixes []netip.Prefix, inner netip.Prefix) bool {
-	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Bits() <= inner.Bits() && p.Contains(inner.Addr()) })
-}
-
-// checkNode returns an error unless there is a router or site of a name.
-func (p *plan) checkNode(name string) error {
+// node returns the router or site of a name. A backup link's name stands for the site that it leads to.
+func (p *plan) node(name string) (node, error) {
 	var names []string
 	for _, n := range p.Nodes {
-		if n.Name == name {
-			return nil
+		if n.Name == name || slices.ContainsFunc(n.Uplinks, func(u uplink) bool { return u.Site == name }) {
+			return n, nil
 		}
 		names = append(names, n.Name)
 	}
-	return fmt.Errorf("the lab has no router or site %s%s", network.Quote(name), network.Suggest(name, slices.Values(names)))
+	return node{}, fmt.Errorf("the lab has no router or site %s%s", network.Quote(name), network.Suggest(name, slices.Values(names)))
 }
 
 // cables returns the cables that a wire selects, at least one.
 func (p *plan) cables(w Wire) ([]cable, error) {
-	for _, name := range []string{w.A, w.B} {
-		if err := p.checkNode(name); err != nil {
+	for _, name := range []*string{&w.A, &w.B} {
+		n, err := p.node(*name)
+		if err != nil {
 			return nil, err
 		}
+		*name = n.Name
 	}
 	var found []cable
 	var names []string
@@ -228,9 +191,12 @@ func (p *plan) cables(w Wire) ([]cable, error) {
 	return found, nil
 }
 
-// daemons returns the names of the lab's processes: the controller, the PEs' agents, and then the others.
+// daemons returns the names of the lab's processes: the controllers, the PEs' agents, and then the others.
 func (p *plan) daemons() []string {
-	names := []string{Controller}
+	var names []string
+	for _, c := range p.Controllers {
+		names = append(names, c.Name)
+	}
 	for _, role := range []network.Role{network.PE, network.P} {
 		for _, n := range p.Nodes {
 			if n.Agent && n.Role == role.String() {

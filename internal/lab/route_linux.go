@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -13,16 +14,20 @@ import (
 )
 
 // route gives each router a route to every loopback that it can reach, and none to the rest.
+// A site with several access links takes the first that works.
 func (l *Lab) route(ctx context.Context, p *plan, broken map[int]linkState) error {
 	backbone := newIGP(p, broken)
 	for _, n := range p.Nodes {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		if n.Role == roleSite {
-			continue
+		var err error
+		if n.Role != roleSite {
+			err = l.namespace(n.Name).inside(func() error { return n.routeRouter(p, backbone.firstHops(n.Name)) })
+		} else if len(n.Uplinks) > 1 {
+			err = l.namespace(n.Name).inside(func() error { return n.routeSite(broken) })
 		}
-		if err := l.namespace(n.Name).inside(func() error { return n.routeRouter(p, backbone.firstHops(n.Name)) }); err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -65,19 +70,25 @@ func (n node) routeRouter(p *plan, firstHops map[string]hop) error {
 }
 
 // routeSite gives a site its default routes and the addresses of its prefixes.
-func (n node) routeSite() error {
+func (n node) routeSite(broken map[int]linkState) error {
 	lo, err := netlink.LinkByName("lo")
 	if err != nil {
 		return err
 	}
-	eth, err := netlink.LinkByName(siteInterface)
-	if err != nil {
-		return err
-	}
-	for _, l := range n.Links {
-		for _, route := range n.siteRoutes(l, lo.Attrs().Index, eth.Attrs().Index) {
-			if err := netlink.RouteReplace(&route); err != nil {
-				return fmt.Errorf("the route to %v: %w", route.Dst, err)
+	// In each family the last route to be set stays: that over the first link that works.
+	for _, u := range slices.Backward(n.Uplinks) {
+		if broken[u.Cable] != "" {
+			continue
+		}
+		eth, err := netlink.LinkByName(u.Interface)
+		if err != nil {
+			return err
+		}
+		for _, l := range u.Links {
+			for _, route := range n.siteRoutes(l, lo.Attrs().Index, eth.Attrs().Index) {
+				if err := netlink.RouteReplace(&route); err != nil {
+					return fmt.Errorf("the route to %v: %w", route.Dst, err)
+				}
 			}
 		}
 	}

@@ -14,11 +14,12 @@ import (
 )
 
 func (l *Lab) planFile() string { return filepath.Join(l.dir, "plan.json") }
-func (l *Lab) socket() string   { return "unix://" + filepath.Join(l.dir, "controller.sock") }
 
-func (l *Lab) logFile(daemon string) string {
-	if daemon == Controller {
-		return filepath.Join(l.dir, "controller.log")
+func (l *Lab) socket(c *controller) string { return "unix://" + filepath.Join(l.dir, c.Name+".sock") }
+
+func (l *Lab) logFile(p *plan, daemon string) string {
+	if p.controllerNamed(daemon) != nil {
+		return filepath.Join(l.dir, daemon+".log")
 	}
 	return filepath.Join(l.dir, "agent-"+daemon+".log")
 }
@@ -62,6 +63,9 @@ func (l *Lab) load() (*plan, error) {
 	p := &plan{}
 	if err == nil {
 		err = json.Unmarshal(data, p)
+	}
+	if err == nil && len(p.Controllers) == 0 {
+		err = errors.New("it names no controller")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w: remove the lab with %s", l.planFile(), err, l.commandLine("down"))

@@ -8,17 +8,20 @@ func (l *Lab) Status() (*Status, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Status{Name: l.name, Controller: p.Listen, Directory: l.dir, Wiring: string(l.wiring()), Links: []LinkStatus{}}
+	s := &Status{Name: l.name, Controller: p.Controllers[0].Listen, Directory: l.dir, Wiring: string(l.wiring()), Links: []LinkStatus{}}
+	for _, c := range p.Controllers {
+		s.Controllers = append(s.Controllers, ControllerStatus{c.Name, c.ASN, c.Listen})
+	}
 	for _, n := range p.Nodes {
 		ns := NamespaceStatus{Name: n.Name, Role: n.Role, Namespace: string(l.namespace(n.Name))}
 		if n.Address.IsValid() {
 			ns.Address = n.Address.String()
 		}
-		if len(n.Links) > 0 {
-			ns.Address = n.Links[0].CE.String()
-		}
-		if len(n.Links) > 1 {
-			ns.Address6 = n.Links[1].CE.String()
+		if len(n.Uplinks) > 0 {
+			links := n.Uplinks[0].Links
+			if ns.Address = links[0].CE.String(); len(links) > 1 {
+				ns.Address6 = links[1].CE.String()
+			}
 		}
 		s.Namespaces = append(s.Namespaces, ns)
 	}
@@ -42,7 +45,7 @@ func (l *Lab) Status() (*Status, error) {
 		pids[daemonName(process.pid, l.markPrefix())] = process.pid
 	}
 	for _, name := range p.daemons() {
-		process := ProcessStatus{Name: name, State: "running", PID: pids[name], Command: procFile(pids[name], "cmdline"), Log: l.logFile(name)}
+		process := ProcessStatus{Name: name, State: "running", PID: pids[name], Command: procFile(pids[name], "cmdline"), Log: l.logFile(p, name)}
 		if process.Command == nil {
 			process.State, process.PID = "stopped", 0
 			if process.Command, err = l.command(p, name); err != nil {

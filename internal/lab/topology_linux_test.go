@@ -177,7 +177,7 @@ func TestSitesCannotReachTheBackbone(t *testing.T) {
 	l := diamondLab(t)
 	// Stand in for the agent, which would answer ARP.
 	must(t, l.namespace("near").inside(func() error {
-		eth, err := netlink.LinkByName(siteInterface)
+		eth, err := netlink.LinkByName("eth0")
 		if err != nil {
 			return err
 		}

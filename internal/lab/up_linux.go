@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
@@ -31,23 +34,46 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 	if p.SecretsDir, err = findSecrets(config.Network, config.SecretsDir); err != nil {
 		return err
 	}
+	parts := []*network.Network{config.Network}
+	if !config.OneController {
+		if parts, err = p.divide(config.Network); err != nil {
+			return err
+		}
+	}
 	unlock, err := l.claim(ctx)
 	if err != nil {
 		return err
 	}
 	defer unlock()
 
-	if p.Listen, err = freeAddress(config.Listen); err == nil {
+	if err = p.chooseAddresses(config.Listen); err == nil {
 		err = l.build(ctx, p)
 	}
 	if err == nil {
 		err = l.save(p)
 	}
 	if err == nil {
-		err = l.run(ctx, p, config)
+		err = l.run(ctx, p, parts, config)
 	}
 	if err != nil {
 		return errors.Join(fmt.Errorf("lab %q did not come up: %w", l.name, err), l.remove(context.WithoutCancel(ctx)))
+	}
+	return nil
+}
+
+// chooseAddresses puts the first controller at an address, and the others at free ports beside it.
+func (p *plan) chooseAddresses(address string) error {
+	for i := 0; i < len(p.Controllers); {
+		free, err := freeAddress(address)
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(p.Controllers, func(c controller) bool { return c.Listen == free }) {
+			p.Controllers[i].Listen = free
+			i++
+		}
+		host, _, _ := net.SplitHostPort(free)
+		address = net.JoinHostPort(host, "0")
 	}
 	return nil
 }
@@ -76,44 +102,58 @@ func (l *Lab) claim(ctx context.Context) (unlock func(), err error) {
 }
 
 // run starts the daemons in a lab that is built, and waits for them to settle.
-func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
+func (l *Lab) run(ctx context.Context, p *plan, parts []*network.Network, config Config) error {
 	expected, warnings := expect(config.Network, p)
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	ctx, cancel := withTimeout(ctx, config.Timeout)
 	defer cancel()
 
-	if err := l.launch(p, Controller, fail); err != nil {
-		return err
-	}
-	if err := l.await(ctx, controllerAnswers); err != nil {
-		return err
-	}
-	revision, err := l.apply(ctx, settle.WithoutTunnels(config.Network.Spec))
-	if err != nil {
-		return err
-	}
-	for _, router := range p.daemons()[1:] {
-		if err := l.launch(p, router, fail); err != nil {
-			return err
-		}
-	}
-	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		return expected.Started(ctx, conn, revision)
-	})
-	if err != nil {
-		return err
-	}
-	if revision, err = l.apply(ctx, config.Network.Spec); err != nil {
-		return err
+	revisions := make([]int64, len(parts))
+	within := func(c *controller) *settle.Expectation {
+		return expected.Within(func(router string) bool { return p.controllerOf(router) == c })
 	}
 	var lacks []string
-	err = l.await(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) (err error) {
-		lacks, err = expected.Check(ctx, conn, revision)
-		return err
-	})
-	if err != nil {
-		return err
+	// Each step is taken for all controllers before the next, since one AS's routes and tunnels need the others' agents.
+	for _, step := range []func(i int, c *controller) error{
+		func(_ int, c *controller) error { return l.launch(p, c.Name, fail) },
+		func(i int, c *controller) (err error) {
+			if err = l.await(ctx, p, c, controllerAnswers); err == nil {
+				revisions[i], err = l.apply(ctx, p, c, settle.WithoutTunnels(parts[i].Spec))
+			}
+			for _, router := range p.daemons()[len(parts):] {
+				if err == nil && p.controllerOf(router) == c {
+					err = l.launch(p, router, fail)
+				}
+			}
+			return err
+		},
+		func(i int, c *controller) error {
+			part := within(c)
+			return l.await(ctx, p, c, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+				return part.Started(ctx, conn, revisions[i])
+			})
+		},
+		func(i int, c *controller) (err error) {
+			revisions[i], err = l.apply(ctx, p, c, parts[i].Spec)
+			return err
+		},
+		func(i int, c *controller) error {
+			part := within(c)
+			return l.await(ctx, p, c, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+				without, err := part.Check(ctx, conn, revisions[i])
+				if err == nil {
+					lacks = append(lacks, without...)
+				}
+				return err
+			})
+		},
+	} {
+		for i := range p.Controllers {
+			if err := step(i, &p.Controllers[i]); err != nil {
+				return err
+			}
+		}
 	}
 	for _, warning := range append(lacks, warnings...) {
 		config.Warn(warning)
@@ -121,14 +161,14 @@ func (l *Lab) run(ctx context.Context, p *plan, config Config) error {
 	return nil
 }
 
-func (l *Lab) apply(ctx context.Context, spec *pb.Network) (revision int64, err error) {
-	err = l.call(ctx, func(ctx context.Context, conn grpc.ClientConnInterface) error {
+func (l *Lab) apply(ctx context.Context, p *plan, c *controller, spec *pb.Network) (revision int64, err error) {
+	err = l.call(ctx, c, func(ctx context.Context, conn grpc.ClientConnInterface) error {
 		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec})
 		revision = response.GetResult().GetRevision()
 		return err
 	})
 	if err != nil {
-		return 0, fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(Controller))
+		return 0, fmt.Errorf("applying the network: %w%s", cmp.Or(context.Cause(ctx), err), l.logTail(p, c.Name))
 	}
 	return revision, nil
 }

@@ -21,11 +21,15 @@ type Expectation struct {
 	PEs, Ps []*network.Router
 	// Unreachable lists the BGP sessions that cannot come up among the agents alone.
 	Unreachable []Session
+	// Unanswered names the peerings and sites whose eBGP no agent answers.
+	Unanswered []string
 
 	// foreign names the routers that have none.
 	foreign []string
 	// sessions holds each PE's BGP sessions with the PEs that it can reach, and whether each is its client.
 	sessions map[*network.Router]map[*network.Router]bool
+	// external names, for each PE, the peerings and sites whose eBGP is with another agent.
+	external map[*network.Router][]string
 	// routes holds, by site, how many prefixes it learns over those sessions, with its own.
 	routes map[string]int
 	// signaling holds, by site, the remote sites whose signaling addresses it learns beside those.
@@ -43,10 +47,10 @@ type Session struct {
 // Every router has an agent, but for the foreign ones.
 func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...string) *Expectation {
 	e := &Expectation{foreign: foreign, sessions: map[*network.Router]map[*network.Router]bool{}, routes: map[string]int{}}
-	e.signaling = map[string][]*network.Site{}
+	e.signaling, e.external = map[string][]*network.Site{}, map[*network.Router][]string{}
 	for _, spec := range n.Spec.GetRouters() {
 		pe := n.Routers[spec.GetName()]
-		if e.isForeign(pe.Name) {
+		if e.isForeign(pe.Name) || pe.Foreign {
 			continue
 		}
 		if pe.Role != network.PE {
@@ -64,6 +68,9 @@ func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...s
 		}
 	}
 	for _, site := range n.Sites {
+		if site.Peering != nil {
+			continue
+		}
 		prefixes := map[netip.Prefix]bool{}
 		for _, other := range n.Sites {
 			if other == site || site.Imports(other) && e.hears(site.Router, other.Router) {
@@ -178,6 +185,9 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 				return waitingFor(pe.Name, "%s has no BGP session with %s", pe.Name, peer.Name)
 			}
 		}
+		if err := e.externalSessions(pe, agents[pe.Name].GetReport()); err != nil {
+			return err
+		}
 	}
 	for _, pe := range e.PEs {
 		reports := map[string]*pb.SiteReport{}
@@ -189,7 +199,7 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 			switch report := reports[site.Name]; {
 			case !report.GetUp():
 				return waitingFor(pe.Name, "site %s is not up at %s", site.Name, pe.Name)
-			case int(report.GetRoutes()) > want && len(e.Unreachable) == 0: // Another speaker may bring more.
+			case int(report.GetRoutes()) > want && len(e.Unreachable)+len(e.Unanswered)+len(e.external) == 0: // Another speaker may bring more.
 				return waitingFor(pe.Name, "site %s has %d routes, and should be left with %d", site.Name, report.GetRoutes(), want)
 			case int(report.GetRoutes()) < want:
 				return waitingFor(pe.Name, "site %s has %d of its %d routes", site.Name, report.GetRoutes(), want)
