@@ -8,7 +8,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// MaxInterfaces bounds the sites and core interfaces of a router together.
+// MaxInterfaces bounds the sites, core interfaces and borders of a router together.
 const MaxInterfaces = 8192
 
 // Config is the router and all its interfaces.
@@ -17,6 +17,7 @@ type Config struct {
 	Address netip.Addr
 	Cores   []Core
 	Sites   []Site
+	Borders []Border
 }
 
 // Core is an Ethernet interface to one neighbouring router. Plain IP that
@@ -84,7 +85,10 @@ func (p *Plane) Configure(c Config) error {
 		for _, site := range c.Sites {
 			p.siteID(site.Name)
 		}
-		return p.host.configure(c)
+		for _, border := range c.Borders {
+			p.coreID(border.Interface)
+		}
+		return errors.Join(p.allowances.configure(c.Borders), p.host.configure(c))
 	})
 }
 
@@ -97,7 +101,7 @@ func (c Config) check() error {
 	if !isUnicast(c.Address) {
 		return fmt.Errorf("the router needs a unicast address, not %v", c.Address)
 	}
-	if n := len(c.Cores) + len(c.Sites); n > MaxInterfaces {
+	if n := len(c.Cores) + len(c.Sites) + len(c.Borders); n > MaxInterfaces {
 		return fmt.Errorf("%d interfaces are more than the limit of %d", n, MaxInterfaces)
 	}
 	interfaces, sites := map[string]bool{}, map[portID]bool{}
@@ -119,6 +123,11 @@ func (c Config) check() error {
 		}
 		if core.Neighbour.IsValid() && !isUnicast(core.Neighbour) {
 			return fmt.Errorf("interface %q: the neighbour %v is not a unicast address", core.Interface, core.Neighbour)
+		}
+	}
+	for _, b := range c.Borders {
+		if err := errors.Join(claim(b.Interface, b.Rate), b.check()); err != nil {
+			return fmt.Errorf("the border on %q: %w", b.Interface, err)
 		}
 	}
 	for _, s := range c.Sites {
@@ -155,11 +164,18 @@ func (s Site) check() error {
 		return errors.New("it needs an IPv4 link, an IPv6 link, or one of each")
 	}
 	for _, l := range s.Links {
-		if !isUnicast(l.PE) || !isUnicast(l.CE) || l.PE.Is4() != l.CE.Is4() || l.PE == l.CE {
-			return fmt.Errorf("%v and %v are not two unicast addresses of one family", l.PE, l.CE)
+		if err := checkEnds(l.PE, l.CE); err != nil {
+			return err
 		}
 	}
 	return checkMTU(s.MTU)
+}
+
+func checkEnds(a, b netip.Addr) error {
+	if !isUnicast(a) || !isUnicast(b) || a.Is4() != b.Is4() || a == b {
+		return fmt.Errorf("%v and %v are not two unicast addresses of one family", a, b)
+	}
+	return nil
 }
 
 func isUnicast(a netip.Addr) bool {

@@ -19,7 +19,7 @@ func TestTransit(t *testing.T) {
 	// The router under test is pe1, between p and the spare link.
 	in, out := w.p.tap("to-pe1", w.pe1.mac("to-p")), w.leaving("spare")
 	check(w.pe1.SetTunnel(9, Tunnel{To: pe2, Interface: "spare", Labels: []rsvp.Label{900}}))
-	check(w.pe1.SetBestEffort(pe2, 9))
+	check(w.pe1.SetClassWay(pe2, BestEffort, 9))
 	for label, e := range map[rsvp.Label]LabelEntry{
 		20: {Action: Swap, Interface: "spare", Labels: []rsvp.Label{30}},
 		21: {Action: Swap, Interface: "spare", Labels: []rsvp.Label{31, 32}},
@@ -127,7 +127,7 @@ func TestControlLabel(t *testing.T) {
 	check(w.pe1.Send(pe2, 500, p.bytes()))
 	west.expectInUDP(p.under("500/7/255"))
 	hear("a message")
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	check(w.pe1.Send(pe2, 500, p.bytes()))
 	west.expect(p.under("100/7/255 500/7/255"))
 	hear("a message")
@@ -138,7 +138,7 @@ func TestControlLabel(t *testing.T) {
 	check(w.pe1.Send(pe2, 500, p.with(func(p *packet) { p.dst = pe1 }).bytes()))
 	w.pe2.awaitDrops("not-control", 2)
 	for _, tunnel := range []TunnelID{east, 0} {
-		check(w.pe1.SetBestEffort(pe2, tunnel))
+		check(w.pe1.SetClassWay(pe2, BestEffort, tunnel))
 		if err := w.pe1.Send(pe2, 500, datagram(0, 1, 2, 1600).bytes()); !errors.Is(err, unix.EMSGSIZE) {
 			t.Errorf("a packet above the MTU: %v", err)
 		}
@@ -193,7 +193,7 @@ func TestCarrier(t *testing.T) {
 // only under its own route's label, in best effort.
 func FuzzSiteFrame(f *testing.F) {
 	w := newBackbone(f)
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	for family := range linksA {
 		p := datagram(family, 1, 2, 100)
 		f.Add(p.body())

@@ -16,7 +16,7 @@ type Policed struct{ Conforming, Demoted, Dropped Count }
 // dropReasons is in the order of enum drop in bpf/layout.h, after its 0.
 var dropReasons = []string{
 	"malformed", "not-forwardable", "labelled-from-site", "no-route", "no-neighbour", "link-down",
-	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom",
+	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom", "not-advertised",
 }
 
 // TunnelCount returns what has entered a tunnel, in any class. It is zero for an unknown one.

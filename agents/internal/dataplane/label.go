@@ -14,7 +14,8 @@ const (
 	// MaxOwner bounds the length of an owner's tag.
 	MaxOwner = 127
 
-	minLabel rsvp.Label = 16
+	minLabel  rsvp.Label = 16
+	labelSize            = 4
 )
 
 // Action is what happens to a packet whose top label matches.
@@ -41,13 +42,17 @@ type LabelEntry struct {
 	// Labels are as in a Tunnel.
 	Labels []rsvp.Label
 	// A Swap names one way on: a core interface, a tunnel to nest in, or the
-	// best-effort way to a PE.
+	// way to a PE for the packet's class.
 	Interface string
 	Tunnel    TunnelID
 	PE        netip.Addr
 
 	Site    string
 	Address netip.Addr
+	// From, if set, is the interface of a Border, which takes no labels but these.
+	From string
+	// Signaling, with From, lets only RSVP in, and lets that keep the class NetworkControl.
+	Signaling bool
 	// Owner is at most MaxOwner bytes of any kind, kept for the next process.
 	Owner string
 }
@@ -67,6 +72,15 @@ func (p *Plane) encodeLabel(e LabelEntry) (v labelValue, err error) {
 	v.Owner = newOwner(e.Owner)
 	if v.Stack, err = newStack(e.Labels); err != nil {
 		return v, err
+	}
+	if e.From == "" && e.Signaling || e.From != "" && e.Action == Pop {
+		return v, errors.New("only a border's label can be for signaling, and it cannot be popped")
+	}
+	if e.From != "" {
+		v.From = p.coreID(e.From)
+	}
+	if e.Signaling {
+		v.Signaling = 1
 	}
 	given := 0
 	for _, set := range []bool{e.Interface != "", e.Tunnel != 0, e.PE.IsValid(), e.Site != "", e.Address.IsValid()} {
@@ -106,7 +120,7 @@ func (p *Plane) Labels() map[rsvp.Label]LabelEntry {
 	defer p.mu.Unlock()
 	all := make(map[rsvp.Label]LabelEntry, len(p.labels.entries))
 	for in, v := range p.labels.entries {
-		e := LabelEntry{Action: Swap, Labels: v.Stack.slice(), Owner: v.Owner.String()}
+		e := LabelEntry{Action: Swap, Labels: v.Stack.slice(), From: p.nameOf(v.From), Signaling: v.Signaling != 0, Owner: v.Owner.String()}
 		switch v.Op {
 		case opSwapToPort:
 			e.Interface = p.nameOf(portID(v.Target))

@@ -11,7 +11,7 @@ import (
 // This file mirrors bpf/layout.h. A test compares the two.
 
 // layoutVersion must grow when the meaning of any map's bytes changes.
-const layoutVersion = 1
+const layoutVersion = 2
 
 var (
 	be     = binary.BigEndian
@@ -95,9 +95,9 @@ type settings struct {
 type mac [6]byte
 
 type attachmentValue struct {
-	Port portID
-	MAC  mac
-	Pad  [2]byte
+	Port        portID
+	MAC         mac
+	Border, Pad uint8
 }
 
 type portValue struct {
@@ -107,7 +107,7 @@ type portValue struct {
 	MAC                        mac
 	Neighbour                  [2]mac
 	Site, Up, RSVP, DropExcess uint8
-	Pad                        [2]byte
+	Border, Pad                uint8
 	Name                       portName
 }
 
@@ -160,12 +160,30 @@ const (
 )
 
 type labelValue struct {
-	Lock, Op uint32
-	Target   uint64
-	Address  address
-	Stack    stack
-	Pad      uint32
-	Owner    owner
+	Lock, Op  uint32
+	Target    uint64
+	Address   address
+	Stack     stack
+	Signaling uint32
+	From      portID
+	Owner     owner
+}
+
+type peerKey struct {
+	PE    address
+	Class uint32
+}
+
+type detourValue struct {
+	Port  portID
+	Via   address
+	Label rsvp.Label
+	Pad   uint32
+}
+
+type allowanceKey struct {
+	Port      portID
+	Signaling uint64
 }
 
 // A shape is a set of fields that a filter compares. Packets try them in this order.

@@ -216,10 +216,10 @@ func wire(t testing.TB) *backbone {
 	w.pe2.ip("address add 192.0.2.2/32 dev lo", "address add 192.0.2.20/31 dev to-p", "address add 192.0.2.31/31 dev spare", "route add 192.0.2.1 via 192.0.2.21")
 	w.p.ip("address add 192.0.2.11/31 dev to-pe1", "address add 192.0.2.21/31 dev to-pe2", "route add 192.0.2.1 via 192.0.2.10", "route add 192.0.2.2 via 192.0.2.20")
 	w.pe1.config = Config{pe1, []Core{{"to-p", addr("192.0.2.11"), 0}, {"spare", addr("192.0.2.31"), 0}},
-		[]Site{{Name: "a", Interface: "site-a", Links: linksA, RSVP: true}, {Name: "c", Interface: "site-c", Links: linksB}}}
+		[]Site{{Name: "a", Interface: "site-a", Links: linksA, RSVP: true}, {Name: "c", Interface: "site-c", Links: linksB}}, nil}
 	w.pe2.config = Config{pe2, []Core{{"to-p", addr("192.0.2.21"), 0}, {"spare", addr("192.0.2.30"), 0}},
-		[]Site{{Name: "b", Interface: "site-b", Links: linksB, RSVP: true}}}
-	w.p.config = Config{addr("192.0.2.3"), []Core{{"to-pe1", addr("192.0.2.10"), 0}, {"to-pe2", addr("192.0.2.20"), 0}}, nil}
+		[]Site{{Name: "b", Interface: "site-b", Links: linksB, RSVP: true}}, nil}
+	w.p.config = Config{addr("192.0.2.3"), []Core{{"to-pe1", addr("192.0.2.10"), 0}, {"to-pe2", addr("192.0.2.20"), 0}}, nil, nil}
 	return w
 }
 

@@ -54,12 +54,14 @@ type Plane struct {
 
 	mu sync.Mutex
 	// closed is written under both locks.
-	closed   bool
-	settings settings
-	routes   map[portID]*table[routeKey, routeValue]
-	labels   *table[rsvp.Label, labelValue]
-	tunnels  *table[TunnelID, tunnelValue]
-	peers    *table[address, TunnelID]
+	closed     bool
+	settings   settings
+	routes     map[portID]*table[routeKey, routeValue]
+	labels     *table[rsvp.Label, labelValue]
+	tunnels    *table[TunnelID, tunnelValue]
+	peers      *table[peerKey, TunnelID]
+	detours    *table[address, detourValue]
+	allowances allowances
 }
 
 // Open takes over the plane in the calling thread's network namespace, with all
@@ -94,12 +96,14 @@ func (p *Plane) inherit() error {
 	p.settings.Layout = layoutVersion
 	p.labels = newTable[rsvp.Label, labelValue](maps["labels"], ebpf.UpdateLock)
 	p.tunnels = newTable[TunnelID, tunnelValue](maps["tunnels"], ebpf.UpdateLock)
-	p.peers = newTable[address, TunnelID](maps["peers"], ebpf.UpdateAny)
+	p.peers = newTable[peerKey, TunnelID](maps["peers"], ebpf.UpdateAny)
+	p.detours = newTable[address, detourValue](maps["detours"], ebpf.UpdateAny)
 	p.routes = map[portID]*table[routeKey, routeValue]{}
 	err = errors.Join(err, p.saveSettings(),
 		each(maps["ports"], func(id portID, v portValue) { p.remember(id, v.Name.String()) }),
 		each(maps["labels"], p.labels.inherit), each(maps["tunnels"], p.tunnels.inherit), each(maps["peers"], p.peers.inherit),
 		each(maps["routes"], func(k routeKey, v routeValue) { p.routesOf(k.table()).inherit(k, v) }),
+		each(maps["detours"], p.detours.inherit), p.allowances.inherit(maps["allowances"]),
 		p.flows.inherit(maps["flows"], maps["buckets"]))
 	if err != nil {
 		return fmt.Errorf("read the forwarding maps: %w", err)
@@ -129,10 +133,12 @@ type Kind uint8
 
 // The kinds of entry that Sweep tells apart.
 const (
+	// Routes includes detours.
 	Routes Kind = 1 << iota
 	Labels
-	// Tunnels includes the choices made by SetBestEffort.
+	// Tunnels includes the choices made by SetClassWay.
 	Tunnels
+	// Reservations includes the allowances of borders.
 	Reservations
 	Everything = Routes | Labels | Tunnels | Reservations
 )
@@ -145,7 +151,11 @@ func (p *Plane) Sweep(kinds Kind) error {
 		}
 	}
 	return p.locked(func() (err error) {
+		if kinds&Reservations != 0 {
+			err = p.allowances.sweep()
+		}
 		if kinds&Routes != 0 {
+			err = errors.Join(err, p.detours.sweep())
 			for _, t := range p.routes {
 				err = errors.Join(err, t.sweep())
 			}

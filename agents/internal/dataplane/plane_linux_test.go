@@ -24,6 +24,7 @@ func TestLayoutMirrorsTheObject(t *testing.T) {
 	for name, value := range map[string]any{
 		"settings": settings{}, "attachment": attachmentValue{}, "port": portValue{}, "route_key": routeKey{}, "route": routeValue{},
 		"stack": stack{}, "tunnel": tunnelValue{}, "label": labelValue{}, "flow_key": flowKey{}, "flow": flowValue{}, "bucket": bucketValue{},
+		"peer_key": peerKey{}, "detour": detourValue{}, "allowance_key": allowanceKey{},
 	} {
 		var c *btf.Struct
 		check(spec.Types.TypeByName(name, &c))
@@ -48,7 +49,7 @@ func newRouter(t *testing.T) *node {
 	n := newNode(t)
 	n.sysctl("ipv4/ip_forward=1")
 	n.ip("link add core up type veth peer name x", "link add site up type veth peer name y")
-	n.config = Config{pe1, []Core{{Interface: "core", Rate: 1e6}}, []Site{{Name: "a", Interface: "site", Links: linksA}}}
+	n.config = Config{pe1, []Core{{Interface: "core", Rate: 1e6}}, []Site{{Name: "a", Interface: "site", Links: linksA}}, nil}
 	n.open(testFilters)
 	check(n.Configure(n.config))
 	return n

@@ -19,6 +19,8 @@ type port struct {
 	// site is nil on a core interface, and neighbour is unset on a site's.
 	site      *Site
 	neighbour netip.Addr
+	// border is set on a core interface that leads to another AS.
+	border *Border
 
 	// value is the entry in the map, whose Index is 0 unless the port works.
 	value    portValue
@@ -31,6 +33,9 @@ func (h *host) configure(c Config) error {
 	var all []*port
 	for _, core := range c.Cores {
 		all = append(all, &port{id: idOfCore(core.Interface), iface: core.Interface, rate: core.Rate, neighbour: core.Neighbour})
+	}
+	for _, b := range c.Borders {
+		all = append(all, &port{id: idOfCore(b.Interface), iface: b.Interface, rate: b.Rate, neighbour: b.Neighbour, border: &b})
 	}
 	for _, site := range c.Sites {
 		site.Links = append([]Link(nil), site.Links...)
@@ -58,7 +63,7 @@ func (h *host) configure(c Config) error {
 		}
 		h.solicit(p, false)
 	}
-	if len(c.Sites) > 0 && len(c.Cores) > 0 {
+	if len(c.Sites)+len(c.Borders) > 0 && len(c.Cores) > 0 {
 		failed = append(failed, h.checkForwarding(c.Address))
 	}
 	return errors.Join(append(failed, h.releaseUnused())...)
@@ -94,7 +99,7 @@ func (h *host) update(p *port) error {
 			v.MTU = uint32(a.MTU)
 		}
 		copy(v.MAC[:], a.HardwareAddr)
-		if err = h.objects.Maps["attachments"].Put(v.Index, &attachmentValue{Port: p.id, MAC: v.MAC}); err != nil {
+		if err = h.objects.Maps["attachments"].Put(v.Index, &attachmentValue{Port: p.id, MAC: v.MAC, Border: v.Border}); err != nil {
 			err = fmt.Errorf("write its entry: %w", err)
 		}
 	}
@@ -117,6 +122,11 @@ func (p *port) configured() (v portValue) {
 		}
 	} else if p.neighbour.IsValid() {
 		v.CE = [2]address{p.neighbour.As16(), p.neighbour.As16()}
+	}
+	if b := p.border; b != nil {
+		if v.Border, v.PE[0] = 1, b.Own.As16(); b.MTU != 0 {
+			v.MTU = uint32(b.MTU + labelSize)
+		}
 	}
 	v.Name[0] = byte(copy(v.Name[1:], name))
 	return v

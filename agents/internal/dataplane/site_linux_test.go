@@ -26,7 +26,7 @@ func TestLabelsAndMarking(t *testing.T) {
 	for family := range linksA {
 		// A customer's own marking counts for nothing, and is left alone.
 		call, other := datagram(family, 1, 5000, 200), datagram(family, 1, 5001, 200).with(func(p *packet) { p.dscp = 48 })
-		check(w.pe1.SetBestEffort(pe2, 0))
+		check(w.pe1.SetClassWay(pe2, BestEffort, 0))
 		a.send(call.body())
 		west.expect(call.after(1).under(reserved))
 		b.expect(call.after(2).body())
@@ -35,7 +35,7 @@ func TestLabelsAndMarking(t *testing.T) {
 		west.expectInUDP(other.after(1).under("1002/0/255"))
 		b.expect(other.after(2).body())
 
-		check(w.pe1.SetBestEffort(pe2, east))
+		check(w.pe1.SetClassWay(pe2, BestEffort, east))
 		a.send(other.body())
 		west.expect(other.after(1).under(unreserved))
 	}
@@ -59,7 +59,7 @@ func TestLabelsAndMarking(t *testing.T) {
 func TestFilters(t *testing.T) {
 	w := newBackbone(t)
 	a, west := w.fromA(), w.leaving("west")
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	for family := range linksA {
 		src, dst := linksA[family].CE, linksB[family].CE
 		udp := datagram(family, 7, 5000, 100).with(func(p *packet) { p.dscp = 46 })
@@ -112,7 +112,7 @@ func TestFilters(t *testing.T) {
 func TestPolicer(t *testing.T) {
 	w := newBackbone(t)
 	a, west := w.fromA(), w.leaving("west")
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	expect := func(p packet, labels string) {
 		t.Helper()
 		a.send(p.body())
@@ -157,7 +157,7 @@ func TestPolicer(t *testing.T) {
 func TestICMPErrors(t *testing.T) {
 	w := newBackbone(t)
 	a, b := w.fromA(), w.fromB()
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	for family, types := range []struct{ expired, tooBig, code byte }{{11, 3, 4}, {3, 2, 0}} {
 		near, far := linksA[family].PE, linksB[family].PE
 		for ttl, from := range map[uint8]netip.Addr{1: near, 2: far} {
@@ -329,7 +329,7 @@ func TestNeighbours(t *testing.T) {
 		w.transfer(t, linksB[family].CE)
 	}
 	// So is a neighbour in the core, through the kernel's table.
-	check(w.pe1.SetBestEffort(pe2, east))
+	check(w.pe1.SetClassWay(pe2, BestEffort, east))
 	w.p.ip("link set to-pe1 address 02:00:00:00:00:01")
 	w.pe1.ip("neighbour replace 192.0.2.11 dev to-p lladdr 02:00:00:00:00:01")
 	w.transfer(t, linksB[0].CE)
@@ -343,7 +343,7 @@ func TestNeighbours(t *testing.T) {
 	// MPLS-in-UDP has the kernel find a next hop that it does not know yet.
 	w.pe2.ip("address add 192.0.2.41/31 dev spare")
 	w.pe1.ip("address add 192.0.2.40/31 dev spare", "route replace 192.0.2.2 via 192.0.2.41")
-	check(w.pe1.SetBestEffort(pe2, 0))
+	check(w.pe1.SetClassWay(pe2, BestEffort, 0))
 	spare, p := w.leaving("spare"), datagram(0, 1, 2, 100)
 	w.fromA().send(p.body())
 	spare.expectInUDP(p.after(1).under("1002/0/255"))

@@ -50,8 +50,8 @@ func TestTCP(t *testing.T) {
 		if n := must(w.pe1.TunnelCount(east)); (n.Bytes > 2<<20) != (way == "by tunnel") {
 			t.Errorf("%s: the tunnel counts %+v", way, n)
 		}
-		check(w.pe1.SetBestEffort(pe2, east))
-		check(w.pe2.SetBestEffort(pe1, west))
+		check(w.pe1.SetClassWay(pe2, BestEffort, east))
+		check(w.pe2.SetClassWay(pe1, BestEffort, west))
 	}
 }
 

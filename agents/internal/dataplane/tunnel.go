@@ -82,19 +82,23 @@ func (p *Plane) Tunnels() map[TunnelID]Tunnel {
 	return all
 }
 
-// SetBestEffort sends unreserved packets for a PE down a tunnel to it, in class
-// 0. With the ID 0, and while the tunnel is missing or its interface down, they
-// travel as MPLS-in-UDP (RFC 7510) by the kernel's route, which must leave by a
-// core interface. That is also the way to every PE never named here.
-func (p *Plane) SetBestEffort(pe netip.Addr, id TunnelID) error {
+// SetClassWay chooses the tunnel to a PE for the packets of a class that have none of their own: those
+// that are swapped toward it and, in BestEffort, a site's unreserved ones. With the ID 0, and while
+// the tunnel is missing or its interface down, they go as BestEffort does. That in turn goes by the
+// PE's Detour, or as MPLS-in-UDP (RFC 7510) by the kernel's route, which must leave by a core interface.
+func (p *Plane) SetClassWay(pe netip.Addr, class Class, id TunnelID) error {
 	if !isUnicast(pe) {
 		return fmt.Errorf("a PE needs a unicast address, not %v", pe)
 	}
+	if err := checkClass(class); err != nil {
+		return err
+	}
 	return p.locked(func() error {
+		key := peerKey{pe.As16(), uint32(class)}
 		if id == 0 {
-			return p.peers.delete(pe.As16())
+			return p.peers.delete(key)
 		}
-		return p.peers.set(pe.As16(), id)
+		return p.peers.set(key, id)
 	})
 }
 
@@ -110,21 +114,48 @@ func (p *Plane) Send(pe netip.Addr, label rsvp.Label, packet []byte) error {
 			return err
 		}
 		labelled := append(appendControlLabel(nil, label, true), packet...)
-		if t, ok := p.tunnels.entries[p.peers.entries[pe.As16()]]; ok && t.To == pe.As16() {
-			var outer []byte
-			for _, l := range t.Stack.slice() {
-				outer = appendControlLabel(outer, l, false)
-			}
-			if sent, err := p.host.sendLabelled(t.Port, append(outer, labelled...)); sent || err != nil {
-				return err
-			}
-		}
-		return p.host.sendInUDP(p.settings.Address.addr(), pe, labelled)
+		return p.sendToward(pe, labelled)
 	})
 	if err != nil {
 		return fmt.Errorf("send to %v under label %d: %w", pe, label, err)
 	}
 	return nil
+}
+
+// sendToward chooses as way_to_pe does in bpf/way.h.
+func (p *Plane) sendToward(pe netip.Addr, labelled []byte) error {
+	if sent, err := p.sendInTunnel(pe, labelled); sent || err != nil {
+		return err
+	}
+	if d, ok := p.detours.entries[pe.As16()]; ok {
+		if d.Label != 0 {
+			labelled = append(appendControlLabel(nil, d.Label, false), labelled...)
+		}
+		if d.Port != 0 {
+			sent, err := p.host.sendLabelled(d.Port, labelled)
+			if !sent && err == nil {
+				err = fmt.Errorf("interface %q is down or has no neighbour", p.nameOf(d.Port))
+			}
+			return err
+		}
+		pe = d.Via.addr()
+		if sent, err := p.sendInTunnel(pe, labelled); sent || err != nil {
+			return err
+		}
+	}
+	return p.host.sendInUDP(p.settings.Address.addr(), pe, labelled)
+}
+
+func (p *Plane) sendInTunnel(pe netip.Addr, labelled []byte) (bool, error) {
+	t, ok := p.tunnels.entries[p.peers.entries[peerKey{PE: pe.As16()}]]
+	if !ok || t.To != pe.As16() {
+		return false, nil
+	}
+	var outer []byte
+	for _, l := range t.Stack.slice() {
+		outer = appendControlLabel(outer, l, false)
+	}
+	return p.host.sendLabelled(t.Port, append(outer, labelled...))
 }
 
 // appendControlLabel appends a label stack entry (RFC 3032 §2.1).

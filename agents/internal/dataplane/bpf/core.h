@@ -71,6 +71,79 @@ static __noinline enum drop deliver(struct xdp_md *ctx, struct work *w, u64 id, 
 	return emit_by_route(ctx, w, &back, BEST_EFFORT);
 }
 
+// A step is a label that has been taken off, and what its entry says.
+struct step {
+	u32 entry;
+	u32 op;
+	u32 class;
+	u32 signaling;
+	u64 target;
+	u64 from;
+	struct address address;
+};
+
+static __always_inline enum drop look_up_label(struct work *w, struct step *s)
+{
+	u32 key = s->entry >> 12;
+	struct label *label = bpf_map_lookup_elem(&labels, &key);
+	if (!label)
+		return DROP_UNKNOWN_LABEL;
+	bpf_spin_lock(&label->lock);
+	s->op = label->op;
+	s->signaling = label->signaling;
+	s->target = label->target;
+	s->from = label->from;
+	s->address = label->address;
+	w->swap = label->stack;
+	bpf_spin_unlock(&label->lock);
+	return OK;
+}
+
+static __always_inline enum drop pop_label(struct xdp_md *ctx, struct step *s)
+{
+	u32 *top = AT(ctx, u32, 0);
+	if (!top)
+		return DROP_MALFORMED;
+	s->entry = bpf_ntohl(*top);
+	return bpf_xdp_adjust_head(ctx, LABEL_SIZE) ? DROP_MALFORMED : OK;
+}
+
+// follow_label does what the last label that was taken off asks for.
+static __always_inline enum drop follow_label(struct xdp_md *ctx, struct work *w, const struct attachment *in, const struct step *s)
+{
+	struct settings *self = only_entry(&settings);
+	if (!self)
+		return DROP_NO_ROUTE;
+	u32 entry = s->entry, op = s->op, class = s->class;
+	u64 target = s->target;
+	w->entropy = entry >> 12;
+	if (op <= OP_SWAP_TO_PE) {
+		if ((entry & 255) <= 1)
+			return DROP_TTL_EXPIRED;
+		enum drop drop = op == OP_SWAP_TO_PORT   ? way_to_port(&w->way, target, 0)
+		                 : op == OP_SWAP_TO_TUNNEL ? way_by_tunnel(&w->way, target, 0)
+		                                           : way_to_pe(ctx, &s->address, class);
+		return drop ?: swap(ctx, w, entry, class);
+	}
+
+	struct packet *p = &w->packet;
+	if (!(entry & BOTTOM_OF_STACK) || parse_ip(ctx, p, 0) || trim(ctx, p->length))
+		return DROP_MALFORMED;
+	// Another AS may signal only to the link's address, where its limits and keys apply.
+	int for_us = !in->border && same_address(&p->dst, &self->address);
+	if (op == OP_CONTROL && (p->protocol != RSVP || !is_routable(&p->dst, p->ipv6) || !(for_us || same_address(&p->dst, &s->address))))
+		return DROP_NOT_CONTROL;
+	if (op == OP_CONTROL || (op == OP_POP && for_us))
+		return push_ethernet(ctx, &in->mac, &w->sender, ether_type(p->ipv6));
+	if (op == OP_POP) {
+		struct route route;
+		if (!find_route(&route, GLOBAL_TABLE, p))
+			return DROP_NO_ROUTE;
+		target = route.site;
+	}
+	return deliver(ctx, w, target, class);
+}
+
 static __always_inline enum drop receive_from_core(struct xdp_md *ctx, struct work *w, const struct attachment *in)
 {
 	struct settings *self = only_entry(&settings);
@@ -84,55 +157,13 @@ static __always_inline enum drop receive_from_core(struct xdp_md *ctx, struct wo
 	u32 *top = bpf_xdp_adjust_head(ctx, sizeof(*eth) + overhead) ? 0 : AT(ctx, u32, 0);
 	if (!top)
 		return DROP_MALFORMED;
-	u32 class = bpf_ntohl(*top) >> 9 & 7, entry = 0, op = OP_POP;
-	u64 target = 0;
-	struct address address = {};
-
-	for (int i = 0; op == OP_POP && !(entry & BOTTOM_OF_STACK); i++) {
-		top = AT(ctx, u32, 0);
-		if (!top || i == MAX_POPS)
+	struct step s = {.op = OP_POP, .class = bpf_ntohl(*top) >> 9 & 7};
+	for (int i = 0; s.op == OP_POP && !(s.entry & BOTTOM_OF_STACK); i++) {
+		if (i == MAX_POPS || pop_label(ctx, &s))
 			return DROP_MALFORMED;
-		entry = bpf_ntohl(*top);
-		if (bpf_xdp_adjust_head(ctx, LABEL_SIZE))
-			return DROP_MALFORMED;
-		u32 key = entry >> 12;
 		// RFC 4182 §2: explicit null is popped wherever in the stack it is.
-		if (key == EXPLICIT_NULL_IPV4 || key == EXPLICIT_NULL_IPV6)
-			continue;
-		struct label *label = bpf_map_lookup_elem(&labels, &key);
-		if (!label)
+		if (s.entry >> 12 != EXPLICIT_NULL_IPV4 && s.entry >> 12 != EXPLICIT_NULL_IPV6 && look_up_label(w, &s))
 			return DROP_UNKNOWN_LABEL;
-		bpf_spin_lock(&label->lock);
-		op = label->op;
-		target = label->target;
-		address = label->address;
-		w->swap = label->stack;
-		bpf_spin_unlock(&label->lock);
 	}
-
-	w->entropy = entry >> 12;
-	if (op <= OP_SWAP_TO_PE) {
-		if ((entry & 255) <= 1)
-			return DROP_TTL_EXPIRED;
-		enum drop drop = op == OP_SWAP_TO_PORT   ? way_to_port(&w->way, target, 0)
-		                 : op == OP_SWAP_TO_TUNNEL ? way_by_tunnel(&w->way, target, 0)
-		                                           : way_best_effort(ctx, w, &address);
-		return drop ?: swap(ctx, w, entry, class);
-	}
-
-	struct packet *p = &w->packet;
-	if (!(entry & BOTTOM_OF_STACK) || parse_ip(ctx, p, 0) || trim(ctx, p->length))
-		return DROP_MALFORMED;
-	int for_us = same_address(&p->dst, &self->address);
-	if (op == OP_CONTROL && (p->protocol != RSVP || !is_routable(&p->dst, p->ipv6) || !(for_us || same_address(&p->dst, &address))))
-		return DROP_NOT_CONTROL;
-	if (op == OP_CONTROL || (op == OP_POP && for_us))
-		return push_ethernet(ctx, &in->mac, &w->sender, ether_type(p->ipv6));
-	if (op == OP_POP) {
-		struct route route;
-		if (!find_route(&route, GLOBAL_TABLE, p))
-			return DROP_NO_ROUTE;
-		target = route.site;
-	}
-	return deliver(ctx, w, target, class);
+	return follow_label(ctx, w, in, &s);
 }

@@ -30,10 +30,11 @@ struct settings {
 struct attachment {
 	u64 port;
 	struct mac mac;
-	u8 pad[2];
+	u8 border;
+	u8 pad;
 };
 
-// A site or a core interface. Pairs are for IPv4 and IPv6.
+// A site, a core interface or a border. Pairs are for IPv4 and IPv6.
 struct port {
 	u64 icmp_due;
 	u32 index;
@@ -46,7 +47,8 @@ struct port {
 	u8 up;
 	u8 rsvp;
 	u8 drop_excess;
-	u8 pad[2];
+	u8 border;
+	u8 pad;
 	u8 name[64];
 };
 
@@ -91,8 +93,28 @@ struct label {
 	u64 target;
 	struct address address;
 	struct stack stack;
-	u32 pad;
+	u32 signaling;
+	// The border on which alone the label is taken, or 0 for the core.
+	u64 from;
 	u8 owner[128];
+};
+
+struct peer_key {
+	struct address pe;
+	u32 class;
+};
+
+// The way to a router of another AS: out of a port, or else by way of an ASBR.
+struct detour {
+	u64 port;
+	struct address via;
+	u32 label;
+	u32 pad;
+};
+
+struct allowance_key {
+	u64 port;
+	u64 signaling;
 };
 
 enum shape {
@@ -172,6 +194,7 @@ enum drop {
 	DROP_EXCESS,
 	DROP_NOT_CONTROL,
 	DROP_NO_HEADROOM,
+	DROP_NOT_ADVERTISED,
 	DROP_REASONS,
 };
 
@@ -204,6 +227,8 @@ struct way {
 	// The tunnel's own bound on IP packets, or 0.
 	u32 mtu;
 	u32 class;
+	// A detour's label, which goes beneath the stack, or 0.
+	u32 label;
 	struct stack stack;
 	struct address pe;
 	struct mac dst;
@@ -249,7 +274,9 @@ MAP(drops, PERCPU_ARRAY, u32, u64, DROP_REASONS, 0);
 MAP(attachments, HASH, u32, struct attachment, 8192, BPF_F_NO_PREALLOC);
 MAP(ports, HASH, u64, struct port, 8192, BPF_F_NO_PREALLOC);
 MAP(routes, LPM_TRIE, struct route_key, struct route, 1 << 22, BPF_F_NO_PREALLOC);
-MAP(peers, HASH, struct address, u64, 1 << 14, BPF_F_NO_PREALLOC);
+MAP(peers, HASH, struct peer_key, u64, 1 << 16, BPF_F_NO_PREALLOC);
+MAP(detours, HASH, struct address, struct detour, 1 << 16, BPF_F_NO_PREALLOC);
+MAP(allowances, HASH, struct allowance_key, struct flow, 2 * 8192, BPF_F_NO_PREALLOC);
 MAP(tunnels, HASH, u64, struct tunnel, 1 << 16, BPF_F_NO_PREALLOC);
 MAP(tunnel_counts, PERCPU_HASH, u64, struct count, 1 << 16, BPF_F_NO_PREALLOC);
 MAP(labels, HASH, u32, struct label, 1 << 18, BPF_F_NO_PREALLOC);

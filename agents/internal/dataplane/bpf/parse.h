@@ -114,6 +114,12 @@ static __always_inline int is_routable(const struct address *a, int ipv6)
 	return top != 0 && top != 127 && top >> 4 != 14 && ipv4 != 0xffffffff && ipv4 >> 16 != 0xa9fe;
 }
 
+// is_bgp is for a TCP packet.
+static __always_inline int is_bgp(const struct packet *p)
+{
+	return p->has_head && !p->fragment && (bpf_ntohs((u16)p->head[0]) == BGP_PORT || bpf_ntohs(p->head[0] >> 16) == BGP_PORT);
+}
+
 // decrement_ttl is for a packet that starts with its IP header.
 static __always_inline void decrement_ttl(struct xdp_md *ctx, int ipv6)
 {

@@ -1,6 +1,7 @@
 // The programs' entry points. XDP decides and rewrites, and tc then sends the
 // packet, because a redirect from generic XDP would pass the queues by.
 
+#include "border.h"
 #include "core.h"
 #include "neighbour.h"
 #include "queue.h"
@@ -17,7 +18,9 @@ static __always_inline int receive(struct xdp_md *ctx, int from_site)
 	if (!w || !in)
 		return from_site ? XDP_DROP : XDP_PASS;
 	w->handoff.from = 0;
-	enum drop drop = from_site ? receive_from_site(ctx, w, in->port) : receive_from_core(ctx, w, in);
+	enum drop drop = from_site    ? receive_from_site(ctx, w, in->port)
+	                 : in->border ? receive_from_border(ctx, w, in)
+	                              : receive_from_core(ctx, w, in);
 	if (!drop)
 		return XDP_PASS;
 	count_drop(drop);

@@ -9,8 +9,6 @@
 // class, and asks its filters only about packets that name none.
 #define QUEUE(class) (0x746c0010 + (class))
 
-#define BGP_PORT 179
-
 // take_handoff returns what tc shall do with a packet that XDP decided on, or else TC_ACT_UNSPEC.
 static __always_inline int take_handoff(struct __sk_buff *skb)
 {

@@ -16,7 +16,7 @@ static __always_inline int find_route(struct route *route, u64 table, const stru
 
 static __always_inline enum drop way_by_route(struct xdp_md *ctx, struct work *w, const struct route *route)
 {
-	return route->site ? way_to_port(&w->way, route->site, w->packet.ipv6) : way_best_effort(ctx, w, &route->pe);
+	return route->site ? way_to_port(&w->way, route->site, w->packet.ipv6) : way_to_pe(ctx, &route->pe, BEST_EFFORT);
 }
 
 // check_size notes the limit in work, for the ICMP error.

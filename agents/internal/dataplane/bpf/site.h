@@ -15,8 +15,7 @@ static __always_inline int is_for_agent(const struct packet *p, const struct por
 		return site->rsvp && (on_link || p->router_alert);
 	// BGP with the CE. If the site has none, the agent's own filter drops it.
 	if (p->protocol == TCP)
-		return to_us && p->has_head && !p->fragment &&
-		       (bpf_ntohs((u16)p->head[0]) == BGP_PORT || bpf_ntohs(p->head[0] >> 16) == BGP_PORT);
+		return to_us && is_bgp(p);
 	return on_link && p->protocol == (p->ipv6 ? ICMPV6 : ICMP);
 }
 
@@ -47,10 +46,11 @@ static __noinline enum drop forward_from_site(struct xdp_md *ctx, struct work *w
 	if (flow && !route.site && way_by_tunnel(&w->way, flow->tunnel, &route.pe) == OK) {
 		class = flow->class ?: w->way.class;
 	} else {
-		if (flow && route.site && !flow->tunnel)
-			class = flow->class ?: 1;
 		w->entropy = flow_entropy(p);
 		drop = way_by_route(ctx, w, &route);
+		// A flow that leaves straight for a site or another AS needs no tunnel.
+		if (flow && !flow->tunnel && !w->way.tunnel && !w->way.udp)
+			class = flow->class ?: 1;
 	}
 	if (drop || (drop = check_size(w, route.site ? 0 : LABEL_SIZE)))
 		return drop;

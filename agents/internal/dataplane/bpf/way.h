@@ -12,7 +12,7 @@ static __always_inline enum drop way_to_port(struct way *way, u64 id, int ipv6)
 		return DROP_NO_ROUTE;
 	if (!port->up)
 		return DROP_LINK_DOWN;
-	way->tunnel = way->mtu = way->stack.depth = way->udp = way->unresolved = 0;
+	way->tunnel = way->mtu = way->label = way->stack.depth = way->udp = way->unresolved = 0;
 	way->index = port->index;
 	way->room = port->mtu;
 	way->src = port->mac;
@@ -67,10 +67,10 @@ static __noinline enum drop way_in_udp(struct xdp_md *ctx, struct work *w, const
 		return DROP_NO_ROUTE;
 	struct attachment *out = bpf_map_lookup_elem(&attachments, &fib.ifindex);
 	struct port *port = out ? bpf_map_lookup_elem(&ports, &out->port) : 0;
-	if (!port || port->site)
+	if (!port || port->site || port->border)
 		return DROP_NO_ROUTE;
 	struct way *way = &w->way;
-	way->tunnel = way->mtu = way->stack.depth = 0;
+	way->tunnel = way->mtu = way->label = way->stack.depth = 0;
 	way->udp = 1;
 	way->unresolved = found == BPF_FIB_LKUP_RET_NO_NEIGH;
 	way->index = port->index;
@@ -81,12 +81,39 @@ static __noinline enum drop way_in_udp(struct xdp_md *ctx, struct work *w, const
 	return OK;
 }
 
-static __always_inline enum drop way_best_effort(struct xdp_md *ctx, struct work *w, const struct address *pe)
+static __always_inline int takes_tunnel(struct way *way, const struct address *pe, u32 class)
 {
-	u64 *tunnel = bpf_map_lookup_elem(&peers, pe);
-	if (tunnel && way_by_tunnel(&w->way, *tunnel, pe) == OK)
+	struct peer_key key = {*pe, class};
+	u64 *tunnel = bpf_map_lookup_elem(&peers, &key);
+	return tunnel && way_by_tunnel(way, *tunnel, pe) == OK;
+}
+
+// way_by_choice takes the tunnel that is chosen for a class, or else the one for best effort.
+static __noinline enum drop way_by_choice(struct way *way, const struct address *pe, u32 class)
+{
+	return (class && takes_tunnel(way, pe, class)) || takes_tunnel(way, pe, BEST_EFFORT) ? OK : DROP_NO_ROUTE;
+}
+
+// way_to_pe is for a packet without a tunnel of its own. The verifier reads a global function only once.
+__noinline int way_to_pe(struct xdp_md *ctx, const struct address *pe, u32 class)
+{
+	struct work *w = only_entry(&work);
+	if (!w || !pe)
+		return DROP_NO_ROUTE;
+	if (way_by_choice(&w->way, pe, class) == OK)
 		return OK;
-	return way_in_udp(ctx, w, pe);
+	struct detour *found = bpf_map_lookup_elem(&detours, pe);
+	if (!found)
+		return way_in_udp(ctx, w, pe);
+	struct detour detour = *found;
+	enum drop drop = OK;
+	if (detour.port)
+		drop = way_to_port(&w->way, detour.port, 0);
+	else if (way_by_choice(&w->way, &detour.via, class))
+		drop = way_in_udp(ctx, w, &detour.via);
+	if ((w->way.label = detour.label))
+		w->way.room -= LABEL_SIZE;
+	return drop;
 }
 
 // push_labels takes the class and TTL from the low bits of a stack entry, and
@@ -122,6 +149,13 @@ static __noinline enum drop emit(struct xdp_md *ctx, struct work *w, u16 type, u
 {
 	struct way *way = &w->way;
 	enum drop drop = OK;
+	// RFC 4364 §10 c: the label of the PE's loopback comes between the VPN's and the way to the ASBR.
+	if (way->label) {
+		u32 *entry = PUSH(ctx, u32);
+		if (!entry)
+			return DROP_NO_HEADROOM;
+		*entry = bpf_htonl(way->label << 12 | class << 9 | 255);
+	}
 	if (way->udp) {
 		drop = push_udp(ctx, w);
 		type = ether_type(!is_mapped(&way->pe));

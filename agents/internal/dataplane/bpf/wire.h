@@ -26,6 +26,8 @@ enum protocol {
 	OSPF = 89,
 };
 
+#define BGP_PORT 179
+
 // RFC 7510 §3.
 #define MPLS_IN_UDP 6635
 
