@@ -17,7 +17,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
-	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 const bgpPort = ports.BGPPort
@@ -53,16 +52,16 @@ func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 // retire ends all service, for a router that has left the network or changes its role.
 func (a *agent) retire() {
 	bare := *a.self
-	bare.Sites, bare.Links, bare.SignalingAddress = nil, nil, netip.Addr{}
+	bare.Sites, bare.Links, bare.Peerings, bare.SignalingAddress = nil, nil, nil, netip.Addr{}
 	a.self, a.orders = &bare, nil
 	a.serve()
 	a.splice(nil, true)
 	a.flush()
 	a.sockets.want(nil, nil)
-	a.forwarding.stop()
-	if err := a.bgp.Advertise(nil); err != nil {
-		a.log.Warn("routes were not withdrawn", zap.Error(err))
+	if a.borders.EndRecovery(); bare.Role == network.PE {
+		a.configureBGP() // with no routes and no multihop peers
 	}
+	a.forwarding.stop()
 	a.net, a.self, a.bgpErr = nil, nil, nil
 }
 
@@ -76,6 +75,7 @@ func (a *agent) serve() {
 		if a.routes.ClearSignaling(); a.forwarding.fib != nil {
 			a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
 		}
+		a.servePeerings()
 		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: signaling.TunnelsUp(maps.Values(a.orders)), Secure: a.secrets.secure})
 		a.send() // the teardowns leave before their ports close
 	}
@@ -129,6 +129,7 @@ func (a *agent) carryOut(orders []*pb.TunnelOrder, all bool) {
 }
 
 func (a *agent) setCarrier(iface string, up bool) {
+	a.setPeeringCarrier(iface, up)
 	a.setSiteCarrier(iface, up)
 	a.carriers[iface] = up
 	for _, link := range a.self.Links {
@@ -142,16 +143,12 @@ func (a *agent) configureBGP() {
 	self := a.self
 	config := routing.Config{
 		Address: self.Address, ASN: self.ASN, Listen: a.bgpEndpoint(self.Address), HoldTime: a.net.BGP.HoldTime,
-		// Peers keep our routes over a restart for as long as they keep our RSVP state.
-		RestartTime: min(rsvp.Lifetime(a.net.RSVP.Refresh), routing.MaxRestartTime),
+		RestartTime: a.restartTime(), Peers: a.borders.multihopPeers(),
 	}
 	for _, p := range a.net.Peers(a.name) {
 		config.Peers = append(config.Peers, routing.Peer{Address: p.Address, Endpoint: a.bgpEndpoint(p.Address), Client: p.Client})
 	}
-	err := a.bgp.Configure(config)
-	if err == nil {
-		err = a.bgp.Advertise(a.routes.Advertised())
-	}
+	err := cmp.Or(a.bgp.Configure(config), a.advertise())
 	if err != nil && a.bgpErr == nil {
 		a.log.Error("BGP is not running; trying again", zap.Error(err))
 	}

@@ -1,6 +1,7 @@
 package agents
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -8,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/border"
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
@@ -42,6 +44,7 @@ type agent struct {
 	secrets    secrets
 	bgp        *routing.Speaker
 	customers  map[string]*customer // by site
+	borders    borders
 	inbox      *inbox.Inbox
 	sockets    *sockets
 
@@ -67,7 +70,7 @@ func newAgent(cfg Config) *agent {
 	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
 	a.node, a.lsps = signaling.New(a.rsvp, a.routes), lsp.New(a.rsvp)
 	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
-	a.customers = make(map[string]*customer)
+	a.customers, a.borders.Table = make(map[string]*customer), border.New(a.routes)
 	a.sockets, a.unspliced = newSockets(log, cfg.Loopback, a.inbox), make(map[uint32]*pb.Splice)
 	return a
 }
@@ -76,6 +79,7 @@ func (a *agent) close() {
 	for _, c := range a.customers {
 		c.close()
 	}
+	a.borders.close()
 	a.sockets.want(nil, nil)
 	a.forwarding.close()
 	a.bgp.Close()
@@ -127,9 +131,9 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 // first: a switch to a standby must not wait, and a Resv invites traffic.
 func (a *agent) flush() {
 	core, edge := a.lsps.Drain(), a.node.Drain()
-	if len(core.Entries)+len(core.Swaps)+len(edge.Grants) > 0 {
+	if len(core.Entries)+len(core.Swaps)+len(edge.Grants)+len(edge.Inflows) > 0 {
 		a.forwarding.do(func(f *fib.FIB) error {
-			return errors.Join(f.Enter(core.Entries), f.Swap(core.Swaps), f.Grant(edge.Grants))
+			return errors.Join(f.Enter(core.Entries), f.Swap(core.Swaps), f.Grant(edge.Grants), f.Admit(edge.Inflows))
 		})
 	}
 	a.send()
@@ -163,9 +167,9 @@ func (a *agent) sendLabelled(p softstate.Packet) bool {
 
 func (a *agent) learnRoutes() {
 	a.hearCustomers()
-	if updates := a.bgp.Take(); len(updates) > 0 {
-		for _, u := range updates {
-			a.routes.Learn(u)
+	if a.hearRoutes() {
+		if len(a.borders.peerings) > 0 {
+			a.bgpErr = cmp.Or(a.advertise(), a.bgpErr)
 		}
 		a.node.Reroute()
 		a.forwarding.do((*fib.FIB).SetRoutes)
@@ -176,9 +180,12 @@ func (a *agent) learnRoutes() {
 
 func (a *agent) upkeep() {
 	if rewired := a.sockets.mend(); a.net != nil && (rewired || a.secrets.changed()) {
-		a.serve()
+		if a.serve(); len(a.self.Peerings) > 0 {
+			a.configureBGP()
+		}
 	}
 	a.serveCustomers()
+	a.tendPeerings()
 	a.forwarding.upkeep()
 	a.finishSplices()
 	if a.bgpErr != nil {

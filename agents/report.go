@@ -30,6 +30,7 @@ func (a *agent) report() {
 		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address]})
 	}
 	a.reportCustomers(report)
+	a.reportPeerings(report)
 	if a.net != nil {
 		report.Drops, report.Links = a.drops(signaling.Core), a.lsps.LinkReports()
 		for reason, count := range a.rsvp.Drops(lsp.Adjacencies) {

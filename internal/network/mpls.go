@@ -8,13 +8,15 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// A router's labels are in four ranges, so that no two owners pick the same: those that the operator gives to
-// links, those of sites and signaling addresses, those that the controller gives to funnels, and those of RSVP-TE.
+// A router's labels are in five ranges, so that no two owners pick the same: those that the operator gives to links, those of sites
+// and signaling addresses, those of routes between ASes, those that the controller gives to funnels, and those of RSVP-TE.
 const (
 	MinAdjacencyLabel rsvp.Label = 16
 	MaxAdjacencyLabel rsvp.Label = 99_999
 	MinVPNLabel       rsvp.Label = 100_000
-	MaxVPNLabel       rsvp.Label = 399_999
+	MaxVPNLabel       rsvp.Label = 199_999
+	MinBorderLabel    rsvp.Label = 200_000
+	MaxBorderLabel    rsvp.Label = 399_999
 	MinFunnelLabel    rsvp.Label = 400_000
 	MaxFunnelLabel    rsvp.Label = 499_999
 	MinLSPLabel       rsvp.Label = 500_000

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/border"
 	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
@@ -30,10 +31,13 @@ type FIB struct {
 	static map[rsvp.Label]dataplane.LabelEntry
 	// inherited has the owners of the sites' labels from before a restart, until Configure.
 	inherited []siteOwner
+	// crossing has the labels of routes between ASes, and admitted the sums from peerings.
+	crossing map[rsvp.Label]border.Binding
+	admitted map[string]units.Bandwidth
 
-	tunnels    map[string]*tunnel
-	byID       map[uint32]*tunnel
-	bestEffort map[netip.Addr]dataplane.TunnelID
+	tunnels map[string]*tunnel
+	byID    map[uint32]*tunnel
+	ways    map[way]dataplane.TunnelID
 
 	aggregates map[flow.ID]signaling.Grant
 	policers   map[flow.ID]dataplane.ReservationID // of the aggregates
@@ -51,7 +55,7 @@ func Open(role network.Role, shape bool, routes *vrf.Table, lsps *lsp.Node) (*FI
 	if err != nil {
 		return nil, err
 	}
-	f := &FIB{plane: plane, routes: routes, shape: shape, aggregates: make(map[flow.ID]signaling.Grant)}
+	f := &FIB{plane: plane, routes: routes, shape: shape, aggregates: make(map[flow.ID]signaling.Grant), admitted: make(map[string]units.Bandwidth)}
 	f.recoverLabels(lsps)
 	return f, nil
 }
@@ -78,11 +82,11 @@ func (f *FIB) Configure(net *network.Network, self *network.Router, wires map[st
 		}
 	}
 	f.net, f.self = net, self
-	return errors.Join(err, f.distrustInherited(), f.setLabels(), f.SetRoutes(), f.plane.Configure(f.interfaces(wires)))
+	return errors.Join(err, f.distrustInherited(), f.setLabels(), f.SetRoutes(), f.plane.Configure(f.interfaces(wires)), f.Admit(f.admitted))
 }
 
 func (f *FIB) interfaces(wires map[string]lsp.Wire) dataplane.Config {
-	config := dataplane.Config{Address: f.self.Address}
+	config := dataplane.Config{Address: f.self.Address, Borders: f.borders()}
 	if !config.Address.IsValid() {
 		config.Address = f.self.ID()
 	}

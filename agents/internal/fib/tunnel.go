@@ -43,7 +43,7 @@ func (f *FIB) Order(orders []*pb.TunnelOrder, all bool) (err error) {
 		}
 	}
 	if all {
-		err = errors.Join(err, f.chooseBestEffort())
+		err = errors.Join(err, f.chooseWays())
 	}
 	return err
 }
@@ -62,7 +62,7 @@ func (f *FIB) Enter(entries []lsp.Entry) (err error) {
 		err = errors.Join(err, f.setTunnel(t))
 	}
 	if cameOrWent {
-		err = errors.Join(err, f.chooseBestEffort())
+		err = errors.Join(err, f.chooseWays())
 	}
 	return err
 }
@@ -74,27 +74,49 @@ func (f *FIB) setTunnel(t *tunnel) error {
 	}
 	return f.plane.SetTunnel(t.id, dataplane.Tunnel{
 		To: t.tail, Interface: out, Labels: t.entry.Labels, MTU: int(t.order.GetWay().GetMtu()),
-		Class: dataplane.Class(f.net.MPLS.TrafficClasses[t.order.GetClassType()%network.ClassTypes]),
+		Class: f.classOf(t),
 	})
 }
 
-// chooseBestEffort sends unreserved packets for each PE down its first tunnel of class type 0.
-func (f *FIB) chooseBestEffort() (err error) {
-	first := make(map[netip.Addr]*tunnel)
+func (f *FIB) classOf(t *tunnel) dataplane.Class {
+	return dataplane.Class(f.net.MPLS.TrafficClasses[t.order.GetClassType()%network.ClassTypes])
+}
+
+// A way is the packets of one class for one PE that have no tunnel of their own.
+type way struct {
+	pe    netip.Addr
+	class dataplane.Class
+}
+
+// chooseWays sends unreserved packets for each PE down its first tunnel of class type 0.
+// An ASBR, which knows packets only by label and class, sends the others down the first tunnel of their class.
+func (f *FIB) chooseWays() (err error) {
+	first := make(map[way]*tunnel)
+	offer := func(t *tunnel, class dataplane.Class) {
+		if other := first[way{t.tail, class}]; other == nil || t.order.GetName() < other.order.GetName() {
+			first[way{t.tail, class}] = t
+		}
+	}
 	for _, t := range f.tunnels {
-		if other := first[t.tail]; t.order.GetClassType() == 0 && !t.order.GetOuter() && t.entry.Link != "" && (other == nil || t.order.GetName() < other.order.GetName()) {
-			first[t.tail] = t
+		if t.order.GetOuter() || t.entry.Link == "" {
+			continue
+		}
+		if t.order.GetClassType() == 0 {
+			offer(t, dataplane.BestEffort)
+		}
+		if class := f.classOf(t); f.self.Border && class != dataplane.BestEffort {
+			offer(t, class)
 		}
 	}
-	for pe := range f.bestEffort {
-		if first[pe] == nil {
-			err = errors.Join(err, f.plane.SetBestEffort(pe, 0))
+	for w := range f.ways {
+		if first[w] == nil {
+			err = errors.Join(err, f.plane.SetClassWay(w.pe, w.class, 0))
 		}
 	}
-	f.bestEffort = make(map[netip.Addr]dataplane.TunnelID, len(first))
-	for pe, t := range first {
-		f.bestEffort[pe] = t.id
-		err = errors.Join(err, f.plane.SetBestEffort(pe, t.id))
+	f.ways = make(map[way]dataplane.TunnelID, len(first))
+	for w, t := range first {
+		f.ways[w] = t.id
+		err = errors.Join(err, f.plane.SetClassWay(w.pe, w.class, t.id))
 	}
 	return err
 }

@@ -9,11 +9,11 @@ import (
 )
 
 // SetSignaling replaces the routes to the router's own signaling addresses
-// (RFC 6016 §3.1). They are only advertised: no local site sees them.
+// (RFC 6016 §3.1). They are only advertised: no site sees them, here or elsewhere.
 func (t *Table) SetSignaling(router *network.Router, controlTargets []network.RouteTarget) {
 	t.signaling = nil
 	add := func(rd rsvp.RD, address netip.Addr, targets []network.RouteTarget) {
-		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref}
+		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref, Provider: true}
 		if address.IsValid() && !slices.ContainsFunc(t.signaling, func(other Route) bool { return other.Key() == r.Key() }) {
 			t.signaling = append(t.signaling, r)
 		}

@@ -50,6 +50,7 @@ func precedence(a, b *Route) int {
 		cmp.Compare(b.LocalPref, a.LocalPref),
 		cmp.Compare(len(a.ASPath), len(b.ASPath)),
 		trueFirst(a.Site != "", b.Site != ""),
+		trueFirst(a.Peering != "", b.Peering != ""),
 	)
 }
 

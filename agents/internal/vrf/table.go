@@ -141,6 +141,9 @@ func ownerScope(rd rsvp.RD, global bool) scope {
 
 // scopes lists where a route is filed.
 func scopes(r *Route) []scope {
+	if r.Provider {
+		return nil // RFC 6016 §10
+	}
 	var in []scope
 	if r.Site != "" {
 		in = append(in, siteScope(r.Label), ownerScope(r.RD, r.Global))

@@ -1,6 +1,8 @@
 package vrf
 
 import (
+	"iter"
+	"maps"
 	"net/netip"
 
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -28,3 +30,9 @@ func (t *Table) Best(key Key) (best *Route) {
 	}
 	return best
 }
+
+// Offers returns all routes that others offer to a destination. They must not be changed.
+func (t *Table) Offers(key Key) []Route { return t.learned[key] }
+
+// Destinations yields all that others offer routes to, in no order.
+func (t *Table) Destinations() iter.Seq[Key] { return maps.Keys(t.learned) }

@@ -1,0 +1,124 @@
+package border
+
+import (
+	"crypto/sha256"
+	"fmt"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+// LoopbackLabel is the label of the router's own address in option C. Routes that cross have the ones after it.
+const LoopbackLabel = network.MinBorderLabel
+
+// Tag tells the next run of the agent whose a label was.
+type Tag struct {
+	Speaker string
+	// Destination is a hash, since the data plane has little room for tags.
+	Destination [16]byte
+}
+
+type holder struct {
+	speaker string
+	key     vrf.Key
+}
+
+func (h holder) tag() Tag {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%x %t %v", h.key.RD[:], h.key.Global, h.key.Prefix))
+	return Tag{h.speaker, [16]byte(sum[:])}
+}
+
+type lease struct {
+	label vrf.Label
+	tag   Tag
+}
+
+// labels gives each destination a label of its own on each side.
+type labels struct {
+	held map[holder]lease
+	// recovered has the labels from before a restart whose routes have not come back.
+	recovered map[Tag]vrf.Label
+	taken     map[vrf.Label]bool
+	last, max vrf.Label
+}
+
+func newLabels() labels {
+	return labels{recovered: make(map[Tag]vrf.Label), taken: make(map[vrf.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
+}
+
+// Recover keeps a label from before a restart, which peers still use, for its route. It
+// comes before the first Plan. The route's speaker then waits, so that its End-of-RIB
+// does not withdraw what the other side has yet to send again (RFC 4724 §4.1).
+func (t *Table) Recover(tag Tag, label vrf.Label) {
+	if l := &t.labels; LoopbackLabel < label && label <= l.max {
+		l.recovered[tag], l.taken[label], l.last = label, true, max(l.last, label)
+	}
+}
+
+// Recovering reports whether routes from before a restart are still awaited.
+func (t *Table) Recovering() bool { return len(t.labels.recovered) > 0 }
+
+// EndRecovery gives those routes up, and returns their labels.
+func (t *Table) EndRecovery() (lost []vrf.Label) {
+	for _, label := range t.labels.recovered {
+		lost = append(lost, label)
+		delete(t.labels.taken, label)
+	}
+	clear(t.labels.recovered)
+	return lost
+}
+
+func (l *labels) awaited() map[string]bool {
+	speakers := make(map[string]bool)
+	for tag := range l.recovered {
+		speakers[tag.Speaker] = true
+	}
+	return speakers
+}
+
+// assign labels the crossings, and frees the labels of all others.
+func (l *labels) assign(all []crossing) {
+	before := l.held
+	l.held = make(map[holder]lease, len(all))
+	for i := range all {
+		c := &all[i]
+		h := holder{nameOf(c.to), c.route.Key()}
+		held, known := before[h]
+		if delete(before, h); !known {
+			held.tag = h.tag()
+			held.label = l.take(held.tag)
+		}
+		if c.label, c.tag = held.label, held.tag; held.label != 0 {
+			l.held[h] = held
+		}
+	}
+	for _, gone := range before {
+		delete(l.taken, gone.label)
+	}
+}
+
+// take goes round all labels before it uses one again, so that a stale route
+// at a peer does not lead into another VPN. It returns 0 if none is left.
+func (l *labels) take(tag Tag) vrf.Label {
+	if label, ok := l.recovered[tag]; ok {
+		delete(l.recovered, tag)
+		return label
+	}
+	if len(l.taken) >= int(l.max-LoopbackLabel) {
+		return 0
+	}
+	for {
+		if l.last++; l.last > l.max {
+			l.last = LoopbackLabel + 1
+		}
+		if !l.taken[l.last] {
+			l.taken[l.last] = true
+			return l.last
+		}
+	}
+}
+
+func isNull(l vrf.Label) bool {
+	return l == rsvp.LabelImplicitNull || l == rsvp.LabelExplicitNullIPv4 || l == rsvp.LabelExplicitNullIPv6
+}
