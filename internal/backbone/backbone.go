@@ -78,6 +78,7 @@ func empty(net *network.Network, now time.Time) *Backbone {
 		near, far := d.Ends()
 		k := &b.links[id]
 		*k = Link{Direction: d, id: pce.LinkID(id), from: near.Router, to: far.Router, label: near.Label, welcome: far.Router.Accepts(d.From)}
+		k.border = apart(k.from, k.to)
 		if k.condition = new(condition); id > 0 && b.links[id-1].Link == d.Link {
 			k.condition = b.links[id-1].condition
 		}

@@ -21,6 +21,7 @@ const (
 	barUnwelcome
 	barNoLabel
 	barNoAgent
+	barBorder
 )
 
 // unwanted says why a tunnel should leave a link, if it can.
@@ -41,6 +42,8 @@ func (t *Tunnel) endsAt(router string) bool { return router == t.From || router 
 // unfit says why the network as it is written does not let a tunnel use a link.
 func (k *Link) unfit(t *Tunnel) bar {
 	switch {
+	case k.strays(t):
+		return barBorder
 	case t.Setup == network.Signaled && !k.welcome:
 		return barUnwelcome
 	case t.Setup == network.SegmentRouted && k.label == 0 && k.From != t.From:
@@ -52,6 +55,8 @@ func (k *Link) unfit(t *Tunnel) bar {
 // barred says why a tunnel may not take a link as a part of a new path.
 func (b *Backbone) barred(t *Tunnel, k *Link) bar {
 	switch {
+	case k.strays(t):
+		return barBorder
 	case t.Setup == network.External:
 		return noBar // it runs where other means have put it, come what may
 	case k.down():
@@ -84,6 +89,8 @@ func (why bar) describe(k *Link) string {
 		return fmt.Sprintf("%s is not among the tunnel_neighbours of %s", k.From, k.To)
 	case barNoLabel:
 		return fmt.Sprintf("link %s has no adjacency label at %s", name, k.From)
+	case barBorder:
+		return fmt.Sprintf("link %s leads to another AS, and the tunnel's ends are in one", name)
 	case barNoAgent:
 		return fmt.Sprintf("router %s has no agent, and a funnel needs one on each router that it passes", k.From)
 	}

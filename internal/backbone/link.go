@@ -18,6 +18,7 @@ type Link struct {
 	from, to  *network.Router
 	label     rsvp.Label
 	welcome   bool // its far end lets its near end signal tunnels
+	border    bool // it joins two ASes
 	condition *condition
 	refusal   refusal
 
@@ -78,11 +79,14 @@ func (b *Backbone) Unreserved(class, setup uint8) func(pce.LinkID) units.Bandwid
 	return func(id pce.LinkID) units.Bandwidth { return room[id] }
 }
 
-// Barred names the links that a new tunnel between two routers may not use, since they are down or avoided.
+// Barred names the links that a new tunnel between two routers may not use, since they are down, avoided or lead out of its AS.
 func (b *Backbone) Barred(from, to string) (names []string) {
 	t := &Tunnel{Tunnel: &network.Tunnel{From: from, To: to}}
+	if head, tail := b.Network.Routers[from], b.Network.Routers[to]; head != nil && tail != nil {
+		t.reach = reachOf(head, tail)
+	}
 	for id := range b.links {
-		if k := &b.links[id]; k.From == k.Link.A && (k.down() || k.unwanted(t) != noBar) {
+		if k := &b.links[id]; k.From == k.Link.A && (k.down() || k.strays(t) || k.unwanted(t) != noBar) {
 			names = append(names, k.Link.Name)
 		}
 	}

@@ -91,16 +91,17 @@ func (b *Backbone) overlayGraph() *pce.Graph {
 // stretch returns the end of the longest run of hops from the i-th that an outer
 // tunnel should carry, or 0. The run starts and ends at routers of one depth, has
 // none shallower, and has a router in between, which is then spared the state.
+// It keeps to one AS of this controller.
 func (b *Backbone) stretch(t *Tunnel, hops []Hop, i int) (end int) {
 	from, _ := hops[i].ends()
 	depth := b.Network.Routers[from].Depth
-	if depth <= t.depth {
+	if depth <= t.depth || b.Network.Routers[from].Foreign {
 		return 0
 	}
 	for j := i; j < len(hops); j++ {
 		_, to := hops[j].ends()
 		reached := b.Network.Routers[to].Depth
-		if reached < depth || hops[j].Outer != nil && hops[j].Outer.depth <= depth {
+		if reached < depth || hops[j].Link != nil && hops[j].Link.border || hops[j].Outer != nil && hops[j].Outer.depth <= depth {
 			break
 		}
 		if reached == depth && j > i {

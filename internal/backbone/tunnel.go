@@ -43,6 +43,7 @@ type Tunnel struct {
 	Gone        bool
 
 	depth   uint8
+	reach   reach
 	lastLSP uint16
 	// asked is what requests that wait would add to the load.
 	asked units.Bandwidth

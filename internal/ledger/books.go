@@ -17,6 +17,7 @@ type books struct {
 	pools    map[PoolID]*pool
 	sites    map[string]*account
 	loans    map[Way]*Loan
+	borders  *borders
 	// foreign is the highest priority with which any VPN may preempt another's flows.
 	foreign uint16
 	// contested is false if no flow could ever preempt another.
@@ -32,6 +33,7 @@ type account struct {
 
 func newBooks(tunnels *backbone.Backbone) *books {
 	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
+	b.borders = bordersOf(tunnels.Network)
 	for _, vpn := range tunnels.Network.VPNs {
 		if vpn.Preemption.OtherVPNs {
 			b.foreign = max(b.foreign, vpn.Preemption.Max)
@@ -179,6 +181,10 @@ func (b *books) checkSites(id flow.ID, c Claim) *Refusal {
 		switch site := b.sites[name]; {
 		case site == nil:
 			return noRoute("there is no site %q", name)
+		case site.Peering != nil:
+			if refusal := checkPeering(site.Peering, id, c); refusal != nil {
+				return refusal
+			}
 		case c.Router == "":
 		case site.Router.Name != c.Router:
 			return noRoute("site %s is not on %s", name, c.Router)
@@ -195,6 +201,9 @@ func (b *books) checkSites(id flow.ID, c Claim) *Refusal {
 }
 
 func advertises(site *network.Site, id flow.ID) bool {
+	if site.Peering != nil {
+		return true
+	}
 	// What a site announces by BGP is known only to its PE.
 	if site.BGP != nil {
 		return site.RD == id.Session.RD

@@ -157,7 +157,7 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 				return noRoute("site %s changes its VPN, RD, addresses, interface or router", name)
 			}
 		}
-		if c.To != "" {
+		if c.To != "" && sites[c.To].Peering == nil {
 			to = sites[c.To]
 		}
 	}
@@ -166,8 +166,8 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 			to = sites[c.To]
 		}
 		for _, from := range c.From {
-			if to == nil {
-				break // a partial flow: its own PE will notice if the route goes
+			if to == nil || sites[from].Peering != nil {
+				continue // partial, or in part another AS's: its routers will notice if the route goes
 			}
 			if refusal := reaches(sites[from], to); refusal != nil {
 				return refusal

@@ -84,8 +84,8 @@ func (b *books) mapped(c Claim) (choice network.Choice, needed bool, refusal *Re
 		return choice, false, nil
 	}
 	from := b.sites[c.From[0]]
-	// RFC 6016 §3.5: admission in the backbone is optional.
-	if from.VPN.AccessOnly || c.To != "" && b.sites[c.To].Router == from.Router {
+	// RFC 6016 §3.5: admission in the backbone is optional. A flow may also leave here, by a peering without admission.
+	if from.VPN.AccessOnly || c.Toward == from.Router.Name || c.To != "" && b.sites[c.To].Router == from.Router {
 		return choice, false, nil
 	}
 	if c.Toward == "" {

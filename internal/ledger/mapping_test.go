@@ -111,7 +111,7 @@ vpns:
 	}
 	f.settle()
 	f.restart()
-	f.equal("the flow is complete", f.Reservation(id.Name()).Complete(), true)
+	f.equal("the flow is complete", f.Complete(f.Reservation(id.Name())), true)
 
 	refusal := f.ask(id, red(1, k).ingress())
 	f.equal("no RD, from a VPN", refusal.Reason, NoRoute)

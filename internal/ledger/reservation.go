@@ -26,10 +26,10 @@ type Reservation struct {
 type Claim struct {
 	Router    string // the PE whose agent holds it; empty in a booking
 	Bandwidth units.Bandwidth
-	From      []string // the sending sites, in name order
+	From      []string // the sending sites and peerings, in name order
 	Toward    string   // the PE across the backbone, if the claim leads there
 	Tunnel    string
-	To        string      // the receiving site
+	To        string      // the receiving site or peering
 	Traits    flow.Traits // as the flow stated them, before clamping
 }
 
@@ -112,12 +112,6 @@ func (r *Reservation) ClaimAt(router string) (Claim, bool) {
 // Created is when the reservation was first admitted.
 func (r *Reservation) Created() time.Time { return time.UnixMilli(r.created) }
 
-// Complete reports whether the reservation reaches from a sender's site to the receiver's.
-func (r *Reservation) Complete() bool {
-	return slices.ContainsFunc(r.claims, func(c packedClaim) bool { return c.sends() }) &&
-		slices.ContainsFunc(r.claims, func(c packedClaim) bool { return c.receives() })
-}
-
 // Bandwidth is the least that any claim holds.
 func (r *Reservation) Bandwidth() units.Bandwidth {
 	least := r.claims[0].bandwidth
@@ -125,12 +119,6 @@ func (r *Reservation) Bandwidth() units.Bandwidth {
 		least = min(least, c.bandwidth)
 	}
 	return least
-}
-
-// Home returns the site that speaks for the reservation: a sender's if it has one.
-func (r *Reservation) Home() string {
-	sender := slices.IndexFunc(r.claims, func(c packedClaim) bool { return c.sends() })
-	return r.claims[max(sender, 0)].unpack().Home()
 }
 
 func (r *Reservation) isAggregate() bool {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -94,13 +95,14 @@ func (r *raid) relief(v *victim, keep units.Bandwidth) amounts {
 }
 
 // lose marks a claim as preempted. The rest of its reservation is then of no
-// use and goes too, unless it still serves the senders at another PE.
+// use and goes too, unless it still serves the senders at another PE. Only a
+// shared one can: a sender's further claims are those of ASBRs on its way.
 func (v *victim) lose(c *packedClaim, from *band) {
 	v.defending, v.bandwidth = max(v.defending, from.defending), max(v.bandwidth, c.bandwidth)
 	claims, alone := v.reservation.claims, false
 	for i := range claims {
 		v.loses[i] = v.loses[i] || &claims[i] == c
-		alone = alone || !c.receives() && !v.loses[i] && claims[i].sends()
+		alone = alone || v.reservation.Flow.Style != rsvp.FixedFilter && !c.receives() && !v.loses[i] && claims[i].sends()
 	}
 	for i := range claims {
 		v.loses[i] = v.loses[i] || !alone

@@ -77,7 +77,7 @@ func (n *Network) Meshed() iter.Seq2[string, string] {
 
 // PolicyFor returns the policy by which tunnels of a class type are built from one PE to another, or nil.
 func (n *Network) PolicyFor(from, to string, class uint8) *Policy {
-	if a, b := n.Routers[from], n.Routers[to]; a == nil || b == nil || a == b || a.Role != PE || b.Role != PE || a.ASN != b.ASN {
+	if a, b := n.Routers[from], n.Routers[to]; a == nil || b == nil || a == b || a.Role != PE || b.Role != PE || a.ASN != b.ASN || a.Foreign || b.Foreign {
 		return nil
 	}
 	policy := n.Auto.Policies[class]
@@ -116,7 +116,7 @@ func (c *compiler) checkAuto() {
 func (c *compiler) meshSize() (pairs int) {
 	perAS := map[uint32]int{}
 	for _, r := range c.Routers {
-		if r.Role == PE {
+		if r.Role == PE && !r.Foreign {
 			pairs += 2 * perAS[r.ASN]
 			perAS[r.ASN]++
 		}

@@ -243,6 +243,9 @@ func (c *compiler) indexPeerings() {
 	}
 }
 
+// Booked reports whether flows are admitted onto the link: always for a customer's, and for a peering's by its mode.
+func (s *Site) Booked() bool { return s.Peering == nil || s.Peering.Mode == Admitting }
+
 // Crosses returns those of a route's targets that may cross the peering.
 func (g *Peering) Crosses(targets []RouteTarget) []RouteTarget {
 	return slices.DeleteFunc(slices.Clone(targets), func(t RouteTarget) bool {

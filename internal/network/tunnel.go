@@ -37,7 +37,9 @@ func (c *compiler) checkTunnels() {
 		enter(p, c.Tunnels, t)
 
 		from := c.pe(p, "from", t.From)
-		if from != nil {
+		if from != nil && from.Foreign {
+			p.fault("from", "router %s is foreign: list the tunnel in the network of its own controller", Quote(t.From))
+		} else if from != nil {
 			if perHeadEnd[t.From]++; perHeadEnd[t.From] == MaxTunnelsPerHeadEnd+1 {
 				p.fault("from", "more than %d tunnels start at %s: join some, or move them to another PE", MaxTunnelsPerHeadEnd, Quote(t.From))
 			}

@@ -18,9 +18,9 @@ const patience = 2 * time.Second
 // Demand is what a flow needs at this PE. The zero Demand is nothing.
 type Demand struct {
 	Bandwidth units.Bandwidth
-	From      []string   // the sending sites here, in name order
-	To        string     // the receiving site, if it is here
-	NextHop   netip.Addr // the egress PE, if that is another
+	From      []string   // the sending sites and peerings here, in name order
+	To        string     // the receiving site or peering, if it is here
+	NextHop   netip.Addr // the egress PE or ASBR, if To does not say
 	Tunnel    bool       // it needs a tunnel to NextHop
 	Traits    flow.Traits
 }

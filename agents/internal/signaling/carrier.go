@@ -1,6 +1,6 @@
 package signaling
 
-// LoseSite ends the flows that come from a site which can no longer be reached,
+// LoseSite ends the flows that come from a site or peering which can no longer be reached,
 // so that they hold no bandwidth while they are admitted again over its other
 // link. Those toward the site end with its routes.
 func (n *Node) LoseSite(name string) {

@@ -15,21 +15,28 @@ type Config struct {
 	Network *network.Network
 	Router  *network.Router
 	Tunnels []Tunnel // those that are up and start or end here, in name order
-	// Secure returns the keys of the Core or of a site, with their secrets.
+	// Secure returns the keys of the Core, a site or a peering, with their secrets.
 	Secure func(port string, keys network.Integrity) softstate.Security
 }
 
 // Configure brings the node in line with a configuration, which the routing
-// table must already reflect. The flows of a site that goes, or is attached
-// differently, are torn down.
+// table must already reflect. The flows of a site or peering that goes, is
+// attached differently or changes its mode, are torn down.
 func (n *Node) Configure(c Config) {
 	wanted := make(map[string]*network.Site, len(c.Router.Sites))
 	for _, site := range c.Router.Sites {
 		wanted[site.Name] = site
 	}
+	relays := false
+	for _, g := range c.Router.Peerings {
+		if g.Access != nil {
+			wanted[g.Name], relays = g.Access, relays || g.Mode == network.Stateless
+		}
+	}
 	n.closeSites(func(site *network.Site) bool {
 		next := wanted[site.Name]
-		return next == nil || next.Attachment() != site.Attachment() || next.Transparent != site.Transparent
+		return next == nil || next.Attachment() != site.Attachment() || next.Transparent != site.Transparent ||
+			site.Peering != nil && next.Peering.Mode != site.Peering.Mode
 	})
 	n.net, n.self = c.Network, c.Router
 	if n.core == nil {
@@ -37,13 +44,20 @@ func (n *Node) Configure(c Config) {
 	}
 	n.core.router = c.Router
 	n.core.Configure(coreSettings(c))
+	if relays {
+		n.relayFrom(n.core)
+	}
 	for name, site := range wanted {
 		if n.sites[name] == nil {
 			n.sites[name] = n.open(name)
 		}
 		p := n.sites[name]
 		p.router, p.site = c.Router, site
-		p.Configure(siteSettings(c, p))
+		if p.isSite() {
+			p.Configure(siteSettings(c, p))
+		} else if p.Configure(peeringSettings(c, site.Peering)); p.isStateless() {
+			n.relayFrom(p)
+		}
 	}
 	n.tunnels = n.tunnels.replacedBy(c.Router, c.Tunnels)
 	n.reviewShares(false)
@@ -66,6 +80,10 @@ func (n *Node) open(name string) *port {
 	p := &port{routes: n.routes}
 	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p, n}) })
 	return p
+}
+
+func (n *Node) relayFrom(p *port) {
+	p.Relay = func(a *softstate.Arrival) (softstate.Envelope, bool) { return n.relay(arrival{a, p, n}) }
 }
 
 func (n *Node) closeSites(goes func(*network.Site) bool) {

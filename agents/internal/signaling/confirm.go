@@ -69,7 +69,7 @@ func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*
 	// RFC 4804 §4.2: to the egress PE like a Path. §4.6: from there to the receiver, with Router Alert.
 	switch {
 	case s.proxied:
-	case s.out.isCore():
+	case !s.out.isSite():
 		n.send(senders[0].toReceiver(), m)
 	case s.out.owns(m.Confirm):
 		n.send(s.out.toward(s.out.Address(m.Confirm), m.Confirm, softstate.HopTTL), m)

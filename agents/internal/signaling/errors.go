@@ -17,12 +17,13 @@ type fault struct {
 func (f fault) isError() bool { return f.code != rsvp.CodeConfirmation }
 
 var (
-	errNoBandwidth   = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
-	errRejected      = fault{rsvp.CodePolicy, rsvp.PolicyRejected}
-	errUnknownTunnel = fault{rsvp.CodeRouting, rsvp.RoutingUnknownInterface}
-	errNoResources   = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}
-	errNoRoute       = fault{rsvp.CodeRouting, rsvp.RoutingNoRoute}
-	errNoController  = fault{rsvp.CodeTrafficControlSystem, 1}
+	errNoBandwidth    = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
+	errRejected       = fault{rsvp.CodePolicy, rsvp.PolicyRejected}
+	errUnknownTunnel  = fault{rsvp.CodeRouting, rsvp.RoutingUnknownInterface}
+	errNoResources    = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}
+	errNoRoute        = fault{rsvp.CodeRouting, rsvp.RoutingNoRoute}
+	errUnreachableHop = fault{rsvp.CodeOverMPLS, rsvp.OverMPLSHopUnreachable}
+	errNoController   = fault{rsvp.CodeTrafficControlSystem, 1}
 )
 
 // unknownCType names the first object of a class in an encoded message.

@@ -49,7 +49,7 @@ func (r *reservation) grant() Grant {
 	var merged rsvp.FlowSpec
 	for _, u := range r.upstreams {
 		for _, p := range u.senders {
-			if p.in.isCore() || r.claim.owner == nil {
+			if !p.in.isSite() || r.claim.owner == nil {
 				continue
 			}
 			source := Source{Site: p.in.site.Name, Sender: p.sender.Plain()}

@@ -9,11 +9,11 @@ import (
 func (p *path) downstreamHop() rsvp.Hop {
 	out := p.session.out
 	hop := rsvp.Hop{Addr: out.Address(p.session.id.Addr), LIH: out.handle()}
-	switch {
-	case p.tunnel != nil:
+	if !out.isSite() && p.session.id.VPN && (p.tunnel == nil || p.abroad) {
+		hop = out.vpnHop(hop, p.in.site) // RFC 6016 §5.2.2: only this form can pass a stateless ASBR
+	}
+	if p.tunnel != nil && hop.Kind == rsvp.HopPlain {
 		hop.Kind, hop.Interface = rsvp.HopIfID, p.tunnel.interfaceID() // RFC 4804 §4.2
-	case out.isCore() && p.session.id.VPN:
-		hop = out.vpnHop(hop, p.in.site)
 	}
 	return hop
 }
@@ -33,7 +33,7 @@ func (p *path) upstreamHop() rsvp.Hop {
 func (p *port) replyHop(theirs rsvp.Hop, site *network.Site) rsvp.Hop {
 	hop := rsvp.Hop{Addr: p.Address(theirs.Addr), LIH: theirs.LIH}
 	switch {
-	case !p.isCore():
+	case p.isSite():
 	case theirs.Kind == rsvp.HopIfID:
 		hop.Kind, hop.Interface = rsvp.HopIfID, theirs.Interface
 	case theirs.Kind == rsvp.HopVPN:
@@ -43,9 +43,10 @@ func (p *port) replyHop(theirs rsvp.Hop, site *network.Site) rsvp.Hop {
 }
 
 // vpnHop adds a signaling address to a hop, if the PE has one. RFC 6016 §3.1: that of a site serves only its own flows.
+// On a peering only the router's will do, whose label there leads to that port.
 func (p *port) vpnHop(hop rsvp.Hop, site *network.Site) rsvp.Hop {
 	switch {
-	case site != nil && site.SignalingAddress.IsValid():
+	case p.isCore() && site != nil && site.SignalingAddress.IsValid():
 		hop.Kind, hop.RD, hop.VPNAddr = rsvp.HopVPN, site.RD, site.SignalingAddress
 	case p.router.SignalingAddress.IsValid():
 		hop.Kind, hop.RD, hop.VPNAddr = rsvp.HopVPN, p.router.SignalingRD, p.router.SignalingAddress

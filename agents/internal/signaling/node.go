@@ -7,7 +7,8 @@
 //
 // State is kept in the forms that it has between PEs, with route
 // distinguishers, so that two VPNs with equal addresses cannot meet. The
-// distinguishers are taken off as a message leaves for a site.
+// distinguishers are taken off as a message leaves for a site. So an option B
+// ASBR is a PE with a port for each peering, on which they stay on (RFC 6016 §5.2).
 package signaling
 
 import (
@@ -32,7 +33,7 @@ type Node struct {
 	net     *network.Network // nil until Configure
 	self    *network.Router
 	core    *port
-	sites   map[string]*port
+	sites   map[string]*port // and the peerings of option B
 	tunnels tunnels
 
 	paths    map[pathKey]*path
@@ -41,6 +42,7 @@ type Node struct {
 	serial   uint64 // of the latest Path state
 
 	admission admission
+	inflows   inflows
 	shares    map[Way]*share
 	sharesDue []*share
 	reviews   []*reservation // those whose grants may have changed
@@ -58,7 +60,7 @@ type Output struct {
 }
 
 // New returns a node without sites. It opens a link of the layer for the Core
-// and for each site, and looks routes up in a table that the caller keeps current.
+// and for each site and option B peering, and looks routes up in a table that the caller keeps current.
 func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 	return &Node{
 		layer:    layer,
@@ -68,6 +70,7 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 		sessions: make(map[sessionKey]*session),
 		portUses: make(map[portUseKey]portUse),
 		shares:   make(map[Way]*share),
+		inflows:  inflows{make(map[string]units.Bandwidth), make(map[*claim][]inflow)},
 		admission: admission{
 			claims:     make(map[flow.ID]*claim),
 			statements: make(map[uint64]statement),

@@ -25,6 +25,8 @@ type path struct {
 
 	ttl    uint8 // for the next hop
 	broken bool  // routers without RSVP lie between the previous hop and here
+	abroad bool  // as in its route
+	back   wayBack
 	flags  rsvp.SessionFlags
 	tspec  rsvp.TSpec
 	adspec rsvp.AdSpec
@@ -52,7 +54,7 @@ func (p *path) reservation() *reservation {
 }
 
 func (n *Node) onPath(a arrival) {
-	if !n.acceptPath(a) {
+	if !n.acceptPath(a) || !n.acceptAtBorder(a) {
 		return
 	}
 	key := pathKey{a.port, a.Session, a.Sender}
@@ -67,9 +69,9 @@ func (n *Node) onPath(a arrival) {
 		return
 	}
 	p.disown()
-	// RFC 4804 §4.4: across a tunnel the TTL check is not made.
-	p.ttl, p.broken = a.arrivalTTL()-1, a.Indirect && (a.Hop.Kind != rsvp.HopIfID || !a.port.isCore())
+	p.ttl, p.broken = a.arrivalTTL()-1, a.Indirect && !n.mayHaveRidden(a)
 	p.phop, p.flags, p.tspec, p.adspec, p.opaque = a.Hop, a.SessionFlags, a.TSpec, a.AdSpec.Clone(), opaqueOf(a.Message)
+	p.back = n.wayBackOf(p)
 	if restarted := a.Renew(&p.lease); restarted {
 		p.reservation().repeatTo(p)
 	}
@@ -81,7 +83,7 @@ func (n *Node) onPath(a arrival) {
 
 // arrivalTTL returns the TTL that a Path has left. The backbone's hops are no hops to RSVP.
 func (a arrival) arrivalTTL() uint8 {
-	if a.port.isCore() {
+	if !a.port.isSite() {
 		return a.SendTTL
 	}
 	return a.TTL
@@ -107,9 +109,11 @@ func (n *Node) acceptPath(a arrival) bool {
 		a.refuse(softstate.DropUnsupported, unknownCType(a.Encoded, rsvp.ClassSession))
 	case a.port.inVPN() && sender.Kind == rsvp.SenderFlowLabel:
 		a.refuse(softstate.DropUnsupported, unknownCType(a.Encoded, rsvp.ClassSenderTemplate))
-	case !a.port.isCore() && !a.port.inVPN() && !a.port.owns(sender.Addr):
+	case a.port.isSite() && !a.port.inVPN() && !a.port.owns(sender.Addr):
 		// No RD keeps the sites of the global table apart, so none may speak for another's hosts.
 		a.refuse(softstate.DropForeignSender, errRejected)
+	case a.port.peering() != nil && !s.VPN:
+		a.refuse(softstate.DropNoRoute, errNoRoute)
 	case !n.ridesKnownTunnel(a):
 		a.refuse(softstate.DropUnknownTunnel, errUnknownTunnel)
 	case a.tooLarge():
@@ -155,12 +159,12 @@ func (n *Node) downstreamMessage(kind rsvp.MessageType, p *path) *rsvp.Message {
 // downstream addresses a message that goes the way of a sender's data.
 func (p *path) downstream() softstate.Envelope {
 	out := p.session.out
-	if !out.isCore() {
+	if out.isSite() {
 		// RFC 6016 §3.3, RFC 2205 §3.1.3: from the sender to the destination, with Router Alert.
 		return out.toward(p.sender.Addr, p.session.id.Addr, p.ttl)
 	}
 	// RFC 6016 §3.2: straight to the egress PE, without Router Alert, so that the core ignores it.
 	e := out.To(p.nextHop)
-	e.TTL = p.ttl
+	e.TTL, e.Onward = p.ttl, p.abroad
 	return e
 }

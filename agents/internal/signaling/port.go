@@ -11,7 +11,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// A port is one side of the PE: a site's access link, or the whole backbone.
+// A port is one side of the PE: a site's access link, the link of an option B peering, or the whole backbone.
 type port struct {
 	*softstate.Link
 	router *network.Router
@@ -22,11 +22,27 @@ type port struct {
 
 func (p *port) isCore() bool { return p.site == nil }
 
+// isSite reports whether the port faces a customer. The others speak the objects of RFC 6016.
+func (p *port) isSite() bool { return p.site != nil && p.site.Peering == nil }
+
+// peering returns nil unless the port faces another AS.
+func (p *port) peering() *network.Peering {
+	if p.site == nil {
+		return nil
+	}
+	return p.site.Peering
+}
+
+func (p *port) isStateless() bool { return p.peering() != nil && p.peering().Mode == network.Stateless }
+
+// isBooked reports whether flows are admitted onto the port's link.
+func (p *port) isBooked() bool { return p.site != nil && p.site.Booked() }
+
 // hasRoom reports whether the port may have one more piece of state.
 func (p *port) hasRoom() bool { return p.isCore() || p.state < p.site.Limits.States }
 
 // inVPN reports whether the port is a site whose flows need route distinguishers.
-func (p *port) inVPN() bool { return !p.isCore() && !p.site.VPN.Global }
+func (p *port) inVPN() bool { return p.isSite() && !p.site.VPN.Global }
 
 // owns reports whether an address belongs to the site: to its link or its prefixes, and not to the PE.
 func (p *port) owns(addr netip.Addr) bool {
@@ -40,12 +56,12 @@ func (p *port) owns(addr netip.Addr) bool {
 
 // carries reports whether the port has an address's family.
 func (p *port) carries(addr netip.Addr) bool {
-	return p.isCore() || p.Address(addr).Is4() == addr.Is4()
+	return !p.isSite() || p.Address(addr).Is4() == addr.Is4()
 }
 
 // session returns the form that a session has on this port. RFC 6016 §8: VPN objects never reach a CE.
 func (p *port) session(s rsvp.Session) rsvp.Session {
-	if p.isCore() {
+	if !p.isSite() {
 		return s
 	}
 	return s.Plain()
@@ -53,7 +69,7 @@ func (p *port) session(s rsvp.Session) rsvp.Session {
 
 // sender returns the form that a sender has on this port.
 func (p *port) sender(s rsvp.Sender) rsvp.Sender {
-	if p.isCore() {
+	if !p.isSite() {
 		return s
 	}
 	return s.Plain()

@@ -38,6 +38,11 @@ func (n *Node) answer(p *path) {
 	}
 	r := p.fixed
 	if r == nil {
+		if out := p.session.out; !out.hasRoom() {
+			out.Drop(softstate.DropStateLimit)
+			n.tellSender(p, errNoResources, 0)
+			return
+		}
 		if r = n.newReservation(p.session, rsvp.FixedFilter, t); r == nil {
 			n.tellSender(p, errNoRoute, 0)
 			return

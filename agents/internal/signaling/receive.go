@@ -20,8 +20,12 @@ type arrival struct {
 }
 
 func (n *Node) receive(a arrival) {
-	if !a.port.isCore() && a.HasVPN() {
+	if a.port.isSite() && a.HasVPN() {
 		a.Drop(softstate.DropVPNObject) // without an answer, which would carry the objects to a CE
+		return
+	}
+	if n.impersonates(a) {
+		a.Drop(softstate.DropForeignHop)
 		return
 	}
 	if a.Fault != nil {

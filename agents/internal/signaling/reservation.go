@@ -103,15 +103,18 @@ func (r *reservation) demand(trial *request) Demand {
 			continue
 		}
 		first, traffic = cmp.Or(first, p), traffic.Add(p.tspec)
-		if !p.in.isCore() {
-			d.From, d.NextHop, d.Tunnel = append(d.From, p.in.site.Name), p.nextHop, p.needsTunnel(r.session.out)
+		if p.in.isBooked() {
+			d.From, d.NextHop, d.Tunnel = append(d.From, p.in.site.Name), p.farEnd(), p.needsTunnel(r.session.out)
 		}
 	}
-	if first == nil {
+	if out := r.session.out; out.isBooked() {
+		d.To = out.Name()
+	}
+	if first == nil || len(d.From) == 0 && d.To == "" { // RFC 6016 §5.2.2: an ASBR may keep state and admit nothing
 		return Demand{}
 	}
 	slices.Sort(d.From)
-	d.From, d.To = slices.Compact(d.From), r.session.out.Name()
+	d.From = slices.Compact(d.From)
 	// RFC 4804 §4.6: the size follows from the flowspec and the senders' Tspecs.
 	bandwidth, err := flowspec.Bandwidth(traffic)
 	if err != nil { // the senders' sum is out of range, so it caps nothing
@@ -119,6 +122,18 @@ func (r *reservation) demand(trial *request) Demand {
 	}
 	d.Bandwidth, d.Traits = max(bandwidth, 1), traitsOf(all, flowspec, first)
 	return d
+}
+
+// farEnd returns the router at which a sender's flow leaves the backbone, unless a claim's receiving site says that.
+func (p *path) farEnd() netip.Addr {
+	switch out := p.session.out; {
+	case out.isCore():
+		return p.nextHop
+	case out.isBooked():
+		return netip.Addr{}
+	default:
+		return out.router.Address
+	}
 }
 
 // retry is settle after a refresh from a next hop, which gives what was refused another chance.

@@ -11,28 +11,36 @@ import (
 type route struct {
 	out     *port
 	session rsvp.Session // with the route's RD
-	nextHop netip.Addr   // the egress PE, if out is the core
+	nextHop netip.Addr   // the egress PE or next ASBR, unless out is a site
+	abroad  bool         // that is an option B ASBR, which may pass the Path on without state
 	proxied bool         // the Path goes no further, and this PE answers it
 	shut    bool         // it leads to a site with RSVP off, and so cannot be taken
 }
 
 // lookup finds the route of a session as it arrived on a port.
 func (n *Node) lookup(in *port, s rsvp.Session) (route, bool) {
-	if in.isCore() {
+	switch {
+	case !in.isSite() && s.VPN && n.self.Border:
+		return n.transit(in, s)
+	case in.peering() != nil:
+		return route{}, false // the global table does not cross
+	case in.isCore():
 		// RFC 6016 §3.3: the RD picks the VRF, and only our own routes count.
 		name, ok := n.routes.Owner(s.RD, !s.VPN, s.Addr)
 		return route{out: n.sites[name], session: s}, ok && n.sites[name] != nil
 	}
 	// RFC 6016 §3.2: the interface picks the VRF, and the BGP route gives the egress PE and the RD.
 	found, ok := n.routes.Lookup(in.site.Name, s.Addr)
-	r := route{out: n.core, session: s, nextHop: found.NextHop}
+	r := route{session: s}
 	if in.inVPN() {
 		r.session = s.WithRD(found.RD)
 	}
 	if found.Site != "" {
-		r.out, r.nextHop = n.sites[found.Site], netip.Addr{}
+		r.out = n.sites[found.Site]
+	} else {
+		n.lead(&r, found)
 	}
-	return r, ok && r.out != nil && r.out != in
+	return r, ok && r.out != nil && r.out != in && (in.inVPN() || r.out.peering() == nil)
 }
 
 // routeOf returns the route that a sender's Path must take now.
@@ -60,10 +68,11 @@ func (n *Node) Reroute() {
 		route
 		ok bool
 	}
+	n.endCutOff()
 	changes := make(map[*path]change)
 	moved := n.pathsWhere(func(p *path) bool {
 		r, ok := n.routeOf(p)
-		if ok && p.follows(r) && p.tunnel == n.tunnelOf(p) && p.wantsMirror() == (p.mirror != nil) || !ok && p.session == nil {
+		if ok && p.follows(r) && p.abroad == r.abroad && p.tunnel == n.tunnelOf(p) && p.wantsMirror() == (p.mirror != nil) || !ok && p.session == nil {
 			return false
 		}
 		changes[p] = change{r, ok}
@@ -87,6 +96,11 @@ func (n *Node) follow(p *path, r route, ok bool) {
 		n.strand(p, errNoRoute)
 		return
 	}
+	if passes(p.in, r.out) { // its next refresh is relayed
+		n.detach(p)
+		n.deletePath(p)
+		return
+	}
 	if !p.follows(r) {
 		n.detach(p)
 		if f := n.join(p, r); f.isError() {
@@ -95,6 +109,7 @@ func (n *Node) follow(p *path, r route, ok bool) {
 			return
 		}
 	}
+	p.abroad = r.abroad
 	n.forwardPath(p)
 	if r.proxied {
 		n.answer(p)

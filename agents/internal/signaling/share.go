@@ -146,6 +146,7 @@ func (c *claim) dip(to units.Bandwidth) { c.least = min(cmp.Or(c.least, to), to)
 
 // account enters what a claim holds now in the share of its way. The first flow on a way opens one.
 func (n *Node) account(c *claim) {
+	n.countInflow(c)
 	if s := c.share; s != nil {
 		s.used, s.members, s.emptySince = s.used-c.counted, s.members-1, n.layer.Uptime()
 		n.reviewShare(s)

@@ -97,7 +97,7 @@ func (old tunnels) replacedBy(self *network.Router, all []Tunnel) tunnels {
 }
 
 func (p *path) needsTunnel(out *port) bool {
-	return out.isCore() && !p.in.isCore() && !p.in.site.VPN.AccessOnly
+	return out.isCore() && p.in.isBooked() && !p.in.site.VPN.AccessOnly
 }
 
 // mayHaveTunnel reports whether a tunnel leads to a PE, or the controller would build one for a flow.
@@ -143,7 +143,18 @@ func (n *Node) tunnelOf(p *path) *Tunnel {
 
 // ridesKnownTunnel makes the optional checks of RFC 4804 §4.4, if they are on and can be made.
 func (n *Node) ridesKnownTunnel(a arrival) bool {
-	return !n.net.RSVP.CheckTunnels || !a.port.isCore() || a.Hop.Kind != rsvp.HopIfID || n.tunnels.incoming[a.Hop.Interface] == a.Hop.Addr
+	if !n.net.RSVP.CheckTunnels || !a.port.isCore() || a.Hop.Kind != rsvp.HopIfID || n.tunnels.incoming[a.Hop.Interface] == a.Hop.Addr {
+		return true
+	}
+	// In option C the tunnel may be another controller's.
+	head := n.net.RouterAt(a.Hop.Addr)
+	return (head == nil || head.Foreign) && n.isAbroad(a.Sender)
+}
+
+// mayHaveRidden reports whether a Path's previous hop answers for the routers in between, so that the TTL
+// check is not made (RFC 4804 §4.4). Toward an ASBR it names no tunnel, but marks the ADSPEC if it has none.
+func (n *Node) mayHaveRidden(a arrival) bool {
+	return a.port.isCore() && (a.Hop.Kind == rsvp.HopIfID || a.Hop.Kind == rsvp.HopVPN && n.self.Border && n.neighbourInAS(a.Hop.Addr) != nil)
 }
 
 // guaranteedOnly reports whether the sender's ADSPEC leaves receivers no other choice.
@@ -162,14 +173,14 @@ func (p *path) advertised() rsvp.AdSpec {
 	switch out, t := p.session.out, p.tunnel; {
 	case t != nil:
 		way = flow.Way(t.Hops, t.Bandwidth, t.MTU, t.Delay)
-	case !out.isCore():
+	case out.isBooked():
 		way = flow.Way(1, out.site.Bandwidth, out.site.MTU, 0)
 	case p.needsTunnel(out): // the Path is sent again once its tunnel is built
 		way = rsvp.Characteristics{Hops: 1, Bandwidth: rsvp.InfiniteRate(), MTU: math.MaxUint32, Latency: rsvp.UnknownLatency}
-	default: // nothing is reserved across the backbone
+	default: // nothing is reserved on the way to the next hop
 		way = rsvp.Characteristics{Break: true, Hops: 1, Bandwidth: rsvp.InfiniteRate(), MTU: math.MaxUint32}
 	}
-	if in := p.in.site; in != nil { // the PE admits onto this link too
+	if in := p.in.site; p.in.isBooked() { // the PE admits onto this link too
 		way.Bandwidth, way.MTU = min(way.Bandwidth, rsvp.RateOf(in.Bandwidth)), min(way.MTU, in.MTU)
 	}
 	way.Break = way.Break || p.broken

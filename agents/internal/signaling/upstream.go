@@ -24,7 +24,7 @@ func (r *reservation) served() [][]*path {
 	var groups [][]*path
 	for _, p := range r.paths() {
 		selected := slices.ContainsFunc(r.requests, func(q *request) bool { return q.granted.selects(r.style(), p) })
-		if !selected || !p.in.isCore() && !slices.Contains(r.claim.held.From, p.in.site.Name) {
+		if !selected || p.in.isBooked() && !slices.Contains(r.claim.held.From, p.in.site.Name) {
 			continue
 		}
 		if i := slices.IndexFunc(groups, func(g []*path) bool { return samePreviousHop(g[0], p) }); i >= 0 {

@@ -21,27 +21,31 @@ const (
 	DropNoState
 	DropStateLimit
 	DropRSVPOff
+	DropNoRoute
+	DropUnreachableHop
 	numDrops
 )
 
 func (d Drop) String() string {
 	return [...]string{
-		DropRate:          "rate_limit",
-		DropMalformed:     "malformed",
-		DropForeignHop:    "foreign_hop",
-		DropIntegrity:     "integrity",
-		DropHandshake:     "handshake",
-		DropReplay:        "replay",
-		DropOutOfOrder:    "out_of_order",
-		DropUnsupported:   "unsupported",
-		DropMulticast:     "multicast",
-		DropVPNObject:     "vpn_object",
-		DropForeignSender: "foreign_sender",
-		DropUnknownTunnel: "unknown_tunnel",
-		DropTTL:           "ttl",
-		DropNoState:       "no_state",
-		DropStateLimit:    "state_limit",
-		DropRSVPOff:       "rsvp_off",
+		DropRate:           "rate_limit",
+		DropMalformed:      "malformed",
+		DropForeignHop:     "foreign_hop",
+		DropIntegrity:      "integrity",
+		DropHandshake:      "handshake",
+		DropReplay:         "replay",
+		DropOutOfOrder:     "out_of_order",
+		DropUnsupported:    "unsupported",
+		DropMulticast:      "multicast",
+		DropVPNObject:      "vpn_object",
+		DropForeignSender:  "foreign_sender",
+		DropUnknownTunnel:  "unknown_tunnel",
+		DropTTL:            "ttl",
+		DropNoState:        "no_state",
+		DropStateLimit:     "state_limit",
+		DropRSVPOff:        "rsvp_off",
+		DropNoRoute:        "no_route",
+		DropUnreachableHop: "unreachable_hop",
 	}[d]
 }
 

@@ -46,7 +46,7 @@ func (s *association) fresh(sequence uint64, window int) bool {
 // sign returns a message as it goes on the wire, or false if the link has no key to sign it with.
 func (l *Layer) sign(o outgoing) ([]byte, bool) {
 	security := &o.Link.Security
-	if len(security.Keys) == 0 || rsvp.MessageType(o.encoded[1]) == rsvp.IntegrityChallenge {
+	if len(security.Keys) == 0 || o.verbatim || rsvp.MessageType(o.encoded[1]) == rsvp.IntegrityChallenge {
 		return o.encoded, true
 	}
 	if o.key == nil {

@@ -19,6 +19,8 @@ type Settings struct {
 	TE bool
 	// Labelled says that neighbours may ask to be answered under a label (RFC 6016 §3.1).
 	Labelled bool
+	// Relay, unless nil, picks the messages that only pass through this router, and says where each goes.
+	Relay func(*Arrival) (Envelope, bool)
 	// Off says that RSVP on the link is none of this router's business (RFC 6016 §6).
 	Off bool
 	// Rate is how many messages a second the link may bring. Zero sets no limit.

@@ -71,9 +71,10 @@ func (n *neighbour) takeAcks(acks []rsvp.MessageAck) {
 		if ack.Epoch != k.epoch() {
 			continue
 		}
-		if p := k.unacked[ack.ID]; p != nil && p.Neighbour == n.address {
+		if p := k.unacked[ack.ID]; p != nil && (p.Neighbour == n.address || p.Onward) {
 			k.settle(p)
 		}
+		// What is relayed is always refreshed in full, since the relay may find it another way.
 		if a := k.adverts[ack.ID]; a != nil && a.to == n.address {
 			if a.acked = !ack.Nack; ack.Nack {
 				k.Charge(1)

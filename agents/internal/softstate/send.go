@@ -24,6 +24,8 @@ type Envelope struct {
 	Alert     bool
 	// Via, unless zero, has the message sent under the label of a route to this address.
 	Via SignalingAddress
+	// Onward means that Neighbour may relay the message, so that another router acknowledges it.
+	Onward bool
 }
 
 // A SignalingAddress is the VPN address at which a neighbour takes labelled messages (RFC 6016 §3.1).
@@ -73,6 +75,8 @@ type outgoing struct {
 	Envelope
 	encoded []byte
 	key     *Key // if not the link's current one
+	// verbatim marks another router's message, which is neither signed nor bundled.
+	verbatim bool
 }
 
 // Packet is a packet and the link that it leaves on.
@@ -102,7 +106,7 @@ func (k *Link) flags() rsvp.Flags {
 
 // Send sends a message once. It reports false, and counts a drop, if the message has no form on the wire.
 func (l *Layer) Send(e Envelope, m *rsvp.Message) bool {
-	if n := e.direct(); n != nil && m.Type != rsvp.Ack && m.Session.IsValid() && (e.Via.IsValid() || !n.via.IsValid()) {
+	if n := e.direct(); n != nil && !e.Onward && m.Type != rsvp.Ack && m.Session.IsValid() && (e.Via.IsValid() || !n.via.IsValid()) {
 		m.Acks = n.dueAcks(acksPerRide) // RFC 2961 §4.6
 	}
 	encoded := l.encode(e, m)
@@ -154,6 +158,9 @@ func (l *Layer) Drain() []Packet {
 			continue
 		}
 		k, n := o.Link, o.direct()
+		if o.verbatim {
+			n = nil
+		}
 		if at, ok := open[n]; ok && bundles[at].Via == o.Via && bundles[at].size+len(message) <= maxPayload {
 			bundles[at].messages, bundles[at].size = append(bundles[at].messages, message), bundles[at].size+len(message)
 			continue

@@ -54,11 +54,11 @@ func BookingSubject(name, from, to string) Subject {
 	return Subject{Name: name, Site: from, Text: fmt.Sprintf("booking from %s to %s", from, to)}
 }
 
-func subjectOf(r *ledger.Reservation) Subject {
+func (s *State) subjectOf(r *ledger.Reservation) Subject {
 	if r.Booking != nil {
-		return BookingSubject(r.Name, r.Home(), r.Claims()[0].To)
+		return BookingSubject(r.Name, s.Ledger.Home(r), r.Claims()[0].To)
 	}
-	return Subject{Name: r.Name, Site: r.Home(), Text: r.Flow.String()}
+	return Subject{Name: r.Name, Site: s.Ledger.Home(r), Text: r.Flow.String()}
 }
 
 // Refused reports that a reservation did not get what it asked for.

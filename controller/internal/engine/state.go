@@ -83,11 +83,11 @@ func (s *State) announce(changes []ledger.Change) {
 		case ledger.Asked:
 			continue
 		case ledger.Shrunk:
-			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal.Message, c.Refusal))
+			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal.Message, c.Refusal))
 		case ledger.Dropped:
-			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
+			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
 		case ledger.Expired:
-			s.report(s.about(subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
+			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
 		}
 		s.notify(c)
 	}

@@ -43,19 +43,19 @@ func reservationPasses(s *engine.State, filter *pb.ListReservationsRequest, r *l
 			sites, routers = append(sites, site), append(routers, s.Ledger.Network().Sites[site].Router.Name)
 		}
 	}
-	return passes(filter.GetVpn(), s.VPN(r.Home())) && passes(filter.GetState(), reservationState(r)) &&
+	return passes(filter.GetVpn(), s.VPN(s.Ledger.Home(r))) && passes(filter.GetState(), reservationState(s, r)) &&
 		passes(filter.GetSite(), sites...) && passes(filter.GetRouter(), routers...) && passes(filter.GetTunnel(), tunnels...)
 }
 
-func reservationState(r *ledger.Reservation) pb.ReservationState {
-	if r.Complete() {
+func reservationState(s *engine.State, r *ledger.Reservation) pb.ReservationState {
+	if s.Ledger.Complete(r) {
 		return pb.ReservationState_RESERVATION_STATE_ACTIVE
 	}
 	return pb.ReservationState_RESERVATION_STATE_PARTIAL
 }
 
 func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
-	status := &pb.ReservationStatus{State: reservationState(r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created())}
+	status := &pb.ReservationStatus{State: reservationState(s, r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created())}
 	claims := r.Claims()
 	for _, c := range claims {
 		status.Claims = append(status.Claims, &pb.Claim{
@@ -67,10 +67,10 @@ func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 	slices.SortStableFunc(status.Claims, func(a, b *pb.Claim) int {
 		return min(len(b.GetFromSites()), 1) - min(len(a.GetFromSites()), 1)
 	})
-	out := &pb.Reservation{Name: r.Name, Vpn: s.VPN(r.Home()), Status: status}
+	out := &pb.Reservation{Name: r.Name, Vpn: s.VPN(s.Ledger.Home(r)), Status: status}
 	if b := r.Booking; b != nil {
 		out.Origin = &pb.Reservation_Booking{Booking: &pb.Booking{
-			FromSite: r.Home(), ToSite: claims[0].To, TwoWay: len(claims) == 2,
+			FromSite: s.Ledger.Home(r), ToSite: claims[0].To, TwoWay: len(claims) == 2,
 			IdempotencyKey: b.Key, Lifetime: units.FormatDuration(b.Lifetime), ExpireTime: timestamppb.New(b.Expires),
 		}}
 	} else {
