@@ -74,16 +74,16 @@ func TestSitesAnnounceRoutesWithFRR(t *testing.T) {
 	u.controller = u.status().Controller
 
 	const announce = " neighbor %s remote-as 65000\n%s address-family ipv4 unicast\n  network 203.0.113.0/24\n exit-address-family\n"
-	red := u.frrCE("red-b", 64501, fmt.Sprintf(announce, "192.0.2.133", " neighbor 192.0.2.133 password the-password-of-red\n"))
-	u.frrCE("red-c", 64501, fmt.Sprintf(announce, "192.0.2.137", ""))
+	red := u.frrCE("red-b", 64501, fmt.Sprintf(announce, "192.0.2.133",
+		" neighbor 192.0.2.133 password the-password-of-red\n neighbor 192.0.2.137 remote-as 65000\n"))
 	blue := u.frrCE("blue-b", 64502, fmt.Sprintf(announce, "192.0.2.133", " neighbor 2001:db8:2::1 remote-as 65000\n")+
 		" address-family ipv6 unicast\n  neighbor 2001:db8:2::1 activate\n  network 2001:db8:b::/48\n exit-address-family\n")
 	u.run(0, "", "lab exec blue-b -- ip address replace 2001:db8:b::10 dev lo nodad")
-	for _, site := range []string{"red-b", "red-c", "blue-b"} {
+	for _, site := range []string{"red-b", "blue-b"} {
 		u.run(0, "", "lab exec "+site+" -- ip address replace 203.0.113.10 dev lo")
 		u.background(u.inSite(site, "answer")...)
 	}
-	u.awaitOutput(`198.51.100.0/24 192.0.2.133 0 65000 i`, func() *exec.Cmd { return red("show bgp ipv4 unicast") })
+	u.awaitOutput(`198.51.100.0/24 192.0.2.13[37] 0 65000 i`, func() *exec.Cmd { return red("show bgp ipv4 unicast") })
 	u.awaitOutput(`198.51.100.0/25 192.0.2.133 0 65000 i`, func() *exec.Cmd { return blue("show bgp ipv4 unicast") })
 	u.awaitOutput(`2001:db8:a::/48 2001:db8:2::1 0 65000 i`, func() *exec.Cmd { return blue("show bgp ipv6 unicast") })
 	u.awaitAnswer(`"established": true, "name": "red-c", "prefixes": 1`, "get agents pe3 -o json")
