@@ -99,7 +99,7 @@ func (f *clientFlags) completeFilter(name string) cobra.CompletionFunc {
 			return offer(f.liveNames(cmd, k), typed)
 		}
 		if name == "role" {
-			return offer([]string{"pe", "p"}, typed)
+			return offer([]string{"pe", "p", "asbr"}, typed)
 		}
 		if len(args) > 0 && findKind(args[0]) != nil {
 			if fd := field(findKind(args[0]).list.request, name); fd != nil && fd.Enum() != nil {

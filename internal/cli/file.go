@@ -110,8 +110,12 @@ func locate(file *netfile.File, err error) error {
 }
 
 func summary(n *pb.Network) string {
-	return strings.Join([]string{
+	counts := []string{
 		counted(len(n.GetRouters()), "router"), counted(len(n.GetLinks()), "link"), counted(len(n.GetTunnels()), "tunnel"),
 		counted(len(n.GetVpns()), "VPN"), counted(countSites(n), "site"),
-	}, ", ")
+	}
+	if len(n.GetPeerings()) > 0 {
+		counts = append(counts, counted(len(n.GetPeerings()), "peering"))
+	}
+	return strings.Join(counts, ", ")
 }

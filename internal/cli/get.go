@@ -16,7 +16,7 @@ import (
 
 // filterFlags are named as the fields of the List requests.
 var filterFlags = []struct{ name, usage string }{
-	{"role", "only routers with this role: pe or p"},
+	{"role", "only routers with this role: pe, p or asbr"},
 	{"router", "only what is on this router"},
 	{"vpn", "only what belongs to this VPN"},
 	{"site", "only what comes from this site or claims its access link"},
@@ -43,7 +43,7 @@ ride it, and WAITING the requests that wait for it to come up or grow. Drops are
 RSVP messages and the packets that each agent has discarded, by origin and cause.
 
 JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
-routers, links, tunnels, vpns and network is a network file, ready for apply,
+routers, links, tunnels, vpns, peerings and network is a network file, ready for apply,
 without the tunnels that the controller has built.
 With --watch, JSON is one line for each batch of changes.`,
 		Example: `  trunkline get tunnels

@@ -58,6 +58,11 @@ var (
 		singular: "site", source: "vpn", header: siteHeader, row: siteRow,
 		list: rpc{pb.NetworkService_ListVpns_FullMethodName, &pb.ListVpnsRequest{}, &pb.ListVpnsResponse{}},
 	}
+	peeringKind = &kind{
+		singular: "peering", source: "peering", header: peeringHeader, row: peeringRow,
+		list: rpc{pb.NetworkService_ListPeerings_FullMethodName, &pb.ListPeeringsRequest{}, &pb.ListPeeringsResponse{}},
+		get:  rpc{pb.NetworkService_GetPeering_FullMethodName, &pb.GetPeeringRequest{}, &pb.GetPeeringResponse{}},
+	}
 	reservationKind = &kind{
 		singular: "reservation", source: "reservation", header: reservationHeader, row: reservationRow,
 		list: rpc{pb.ReservationService_ListReservations_FullMethodName, &pb.ListReservationsRequest{}, &pb.ListReservationsResponse{}},
@@ -73,7 +78,7 @@ var (
 		list: rpc{pb.NetworkService_ListEvents_FullMethodName, &pb.ListEventsRequest{}, &pb.ListEventsResponse{}},
 	}
 
-	kinds = []*kind{routerKind, linkKind, tunnelKind, vpnKind, siteKind, reservationKind, agentKind, eventKind}
+	kinds = []*kind{routerKind, linkKind, tunnelKind, vpnKind, siteKind, peeringKind, reservationKind, agentKind, eventKind}
 )
 
 func (k *kind) plural() string { return k.singular + "s" }

@@ -21,7 +21,11 @@ func routerRow(o object) []string {
 	if r.GetDrain() {
 		drained = "yes"
 	}
-	return []string{r.GetName(), r.GetRole(), r.GetAddress(), unlessZero(r.GetAsn()), fmt.Sprint(r.GetDepth()), drained, r.GetDescription()}
+	role := r.GetRole()
+	if r.GetForeign() {
+		role += ", foreign"
+	}
+	return []string{r.GetName(), role, r.GetAddress(), unlessZero(r.GetAsn()), fmt.Sprint(r.GetDepth()), drained, r.GetDescription()}
 }
 
 var linkHeader = []string{"NAME", "A", "B", "STATE", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS", "REASON"}
@@ -82,13 +86,14 @@ func quota(q *pb.Quota) string {
 	return strings.Join(bounds, ", ")
 }
 
-var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "FROM SITE", "TO SITE", "QUOTA", "PREFIXES"}
+var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "FROM SITE", "TO SITE", "QUOTA", "PREFIXES", "BGP"}
 
 func siteRow(o object) []string {
 	s := o.message.(*pb.Site)
 	return []string{
 		s.GetName(), o.vpn, s.GetRouter(), addresses(s.GetCe(), s.GetCe6()), s.GetRd(), rate(s.GetStatus().GetFromSite().GetBandwidthBps()),
 		poolUse(s.GetStatus().GetFromSite()), poolUse(s.GetStatus().GetToSite()), quota(s.GetQuota()), commas(s.GetPrefixes()),
+		sessions(s.GetStatus().GetBgp()),
 	}
 }
 

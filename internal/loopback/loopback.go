@@ -71,8 +71,10 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 	if s.wiring, err = s.ports.wire(spec); err != nil {
 		return err
 	}
-	for name := range spec.Routers {
-		s.StartAgent(name)
+	for name, router := range spec.Routers {
+		if !router.Foreign {
+			s.StartAgent(name)
+		}
 	}
 	expected := expect(spec)
 	if err = await(ctx, func() error { return expected.Started(ctx, s.Conn, bare.GetResult().GetRevision()) }); err != nil {

@@ -2977,7 +2977,9 @@ type SiteStatus struct {
 	// The direction from the CE to the PE.
 	FromSite *PoolStatus `protobuf:"bytes,1,opt,name=from_site,json=fromSite,proto3" json:"from_site,omitempty"`
 	// The direction from the PE to the CE.
-	ToSite        *PoolStatus `protobuf:"bytes,2,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	ToSite *PoolStatus `protobuf:"bytes,2,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// If the site speaks BGP, its session with each CE address.
+	Bgp           []*SessionStatus `protobuf:"bytes,3,rep,name=bgp,proto3" json:"bgp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3026,6 +3028,86 @@ func (x *SiteStatus) GetToSite() *PoolStatus {
 	return nil
 }
 
+func (x *SiteStatus) GetBgp() []*SessionStatus {
+	if x != nil {
+		return x.Bgp
+	}
+	return nil
+}
+
+// SessionStatus is an eBGP session, as far as the router's agent has told.
+type SessionStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The other side's address.
+	Peer string `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	// The session is up.
+	Established bool `protobuf:"varint,2,opt,name=established,proto3" json:"established,omitempty"`
+	// How many prefixes the other side has announced.
+	Prefixes uint32 `protobuf:"varint,3,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
+	// Why it is down, if that is known.
+	Error         string `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SessionStatus) Reset() {
+	*x = SessionStatus{}
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SessionStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SessionStatus) ProtoMessage() {}
+
+func (x *SessionStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SessionStatus.ProtoReflect.Descriptor instead.
+func (*SessionStatus) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *SessionStatus) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *SessionStatus) GetEstablished() bool {
+	if x != nil {
+		return x.Established
+	}
+	return false
+}
+
+func (x *SessionStatus) GetPrefixes() uint32 {
+	if x != nil {
+		return x.Prefixes
+	}
+	return 0
+}
+
+func (x *SessionStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
 // SiteBgp is a PE's eBGP with a CE.
 type SiteBgp struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -3041,7 +3123,7 @@ type SiteBgp struct {
 
 func (x *SiteBgp) Reset() {
 	*x = SiteBgp{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3053,7 +3135,7 @@ func (x *SiteBgp) String() string {
 func (*SiteBgp) ProtoMessage() {}
 
 func (x *SiteBgp) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3066,7 +3148,7 @@ func (x *SiteBgp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteBgp.ProtoReflect.Descriptor instead.
 func (*SiteBgp) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *SiteBgp) GetAsn() uint32 {
@@ -3143,7 +3225,7 @@ type Peering struct {
 
 func (x *Peering) Reset() {
 	*x = Peering{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3155,7 +3237,7 @@ func (x *Peering) String() string {
 func (*Peering) ProtoMessage() {}
 
 func (x *Peering) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3168,7 +3250,7 @@ func (x *Peering) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peering.ProtoReflect.Descriptor instead.
 func (*Peering) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Peering) GetName() string {
@@ -3330,7 +3412,7 @@ type PeeringStatus struct {
 
 func (x *PeeringStatus) Reset() {
 	*x = PeeringStatus{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3342,7 +3424,7 @@ func (x *PeeringStatus) String() string {
 func (*PeeringStatus) ProtoMessage() {}
 
 func (x *PeeringStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3355,7 +3437,7 @@ func (x *PeeringStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PeeringStatus.ProtoReflect.Descriptor instead.
 func (*PeeringStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PeeringStatus) GetEstablished() bool {
@@ -3407,7 +3489,7 @@ type BgpSettings struct {
 
 func (x *BgpSettings) Reset() {
 	*x = BgpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3419,7 +3501,7 @@ func (x *BgpSettings) String() string {
 func (*BgpSettings) ProtoMessage() {}
 
 func (x *BgpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3432,7 +3514,7 @@ func (x *BgpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpSettings.ProtoReflect.Descriptor instead.
 func (*BgpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{28}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *BgpSettings) GetReflectors() []string {
@@ -3470,7 +3552,7 @@ type RsvpSettings struct {
 
 func (x *RsvpSettings) Reset() {
 	*x = RsvpSettings{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3482,7 +3564,7 @@ func (x *RsvpSettings) String() string {
 func (*RsvpSettings) ProtoMessage() {}
 
 func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3495,7 +3577,7 @@ func (x *RsvpSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RsvpSettings.ProtoReflect.Descriptor instead.
 func (*RsvpSettings) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *RsvpSettings) GetRefresh() string {
@@ -3553,7 +3635,7 @@ type SignalingLimits struct {
 
 func (x *SignalingLimits) Reset() {
 	*x = SignalingLimits{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3565,7 +3647,7 @@ func (x *SignalingLimits) String() string {
 func (*SignalingLimits) ProtoMessage() {}
 
 func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3578,7 +3660,7 @@ func (x *SignalingLimits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignalingLimits.ProtoReflect.Descriptor instead.
 func (*SignalingLimits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *SignalingLimits) GetRate() uint32 {
@@ -3611,7 +3693,7 @@ type Proxy struct {
 
 func (x *Proxy) Reset() {
 	*x = Proxy{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3623,7 +3705,7 @@ func (x *Proxy) String() string {
 func (*Proxy) ProtoMessage() {}
 
 func (x *Proxy) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3636,7 +3718,7 @@ func (x *Proxy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Proxy.ProtoReflect.Descriptor instead.
 func (*Proxy) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{31}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Proxy) GetOutgoing() bool {
@@ -3676,7 +3758,7 @@ type Integrity struct {
 
 func (x *Integrity) Reset() {
 	*x = Integrity{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3688,7 +3770,7 @@ func (x *Integrity) String() string {
 func (*Integrity) ProtoMessage() {}
 
 func (x *Integrity) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3701,7 +3783,7 @@ func (x *Integrity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Integrity.ProtoReflect.Descriptor instead.
 func (*Integrity) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{32}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Integrity) GetKeys() []*IntegrityKey {
@@ -3744,7 +3826,7 @@ type IntegrityKey struct {
 
 func (x *IntegrityKey) Reset() {
 	*x = IntegrityKey{}
-	mi := &file_trunkline_v1_network_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3756,7 +3838,7 @@ func (x *IntegrityKey) String() string {
 func (*IntegrityKey) ProtoMessage() {}
 
 func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3769,7 +3851,7 @@ func (x *IntegrityKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrityKey.ProtoReflect.Descriptor instead.
 func (*IntegrityKey) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{33}
+	return file_trunkline_v1_network_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *IntegrityKey) GetId() uint64 {
@@ -4082,11 +4164,17 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"backup_for\x18\x17 \x01(\tR\tbackupFor\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06statusB\a\n" +
-	"\x05_rsvp\"v\n" +
+	"\x05_rsvp\"\xa5\x01\n" +
 	"\n" +
 	"SiteStatus\x125\n" +
 	"\tfrom_site\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\bfromSite\x121\n" +
-	"\ato_site\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toSite\"_\n" +
+	"\ato_site\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toSite\x12-\n" +
+	"\x03bgp\x18\x03 \x03(\v2\x1b.trunkline.v1.SessionStatusR\x03bgp\"w\n" +
+	"\rSessionStatus\x12\x12\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
+	"\vestablished\x18\x02 \x01(\bR\vestablished\x12\x1a\n" +
+	"\bprefixes\x18\x03 \x01(\rR\bprefixes\x12\x14\n" +
+	"\x05error\x18\x04 \x01(\tR\x05error\"_\n" +
 	"\aSiteBgp\x12\x10\n" +
 	"\x03asn\x18\x01 \x01(\rR\x03asn\x12!\n" +
 	"\fmax_prefixes\x18\x02 \x01(\rR\vmaxPrefixes\x12\x1f\n" +
@@ -4192,7 +4280,7 @@ func file_trunkline_v1_network_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_trunkline_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_trunkline_v1_network_proto_goTypes = []any{
 	(LinkState)(0),          // 0: trunkline.v1.LinkState
 	(TunnelOrigin)(0),       // 1: trunkline.v1.TunnelOrigin
@@ -4223,28 +4311,29 @@ var file_trunkline_v1_network_proto_goTypes = []any{
 	(*Preemption)(nil),      // 26: trunkline.v1.Preemption
 	(*Site)(nil),            // 27: trunkline.v1.Site
 	(*SiteStatus)(nil),      // 28: trunkline.v1.SiteStatus
-	(*SiteBgp)(nil),         // 29: trunkline.v1.SiteBgp
-	(*Peering)(nil),         // 30: trunkline.v1.Peering
-	(*PeeringStatus)(nil),   // 31: trunkline.v1.PeeringStatus
-	(*BgpSettings)(nil),     // 32: trunkline.v1.BgpSettings
-	(*RsvpSettings)(nil),    // 33: trunkline.v1.RsvpSettings
-	(*SignalingLimits)(nil), // 34: trunkline.v1.SignalingLimits
-	(*Proxy)(nil),           // 35: trunkline.v1.Proxy
-	(*Integrity)(nil),       // 36: trunkline.v1.Integrity
-	(*IntegrityKey)(nil),    // 37: trunkline.v1.IntegrityKey
+	(*SessionStatus)(nil),   // 29: trunkline.v1.SessionStatus
+	(*SiteBgp)(nil),         // 30: trunkline.v1.SiteBgp
+	(*Peering)(nil),         // 31: trunkline.v1.Peering
+	(*PeeringStatus)(nil),   // 32: trunkline.v1.PeeringStatus
+	(*BgpSettings)(nil),     // 33: trunkline.v1.BgpSettings
+	(*RsvpSettings)(nil),    // 34: trunkline.v1.RsvpSettings
+	(*SignalingLimits)(nil), // 35: trunkline.v1.SignalingLimits
+	(*Proxy)(nil),           // 36: trunkline.v1.Proxy
+	(*Integrity)(nil),       // 37: trunkline.v1.Integrity
+	(*IntegrityKey)(nil),    // 38: trunkline.v1.IntegrityKey
 }
 var file_trunkline_v1_network_proto_depIdxs = []int32{
 	5,  // 0: trunkline.v1.Network.routers:type_name -> trunkline.v1.Router
 	6,  // 1: trunkline.v1.Network.links:type_name -> trunkline.v1.Link
 	13, // 2: trunkline.v1.Network.tunnels:type_name -> trunkline.v1.Tunnel
 	23, // 3: trunkline.v1.Network.vpns:type_name -> trunkline.v1.Vpn
-	32, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
-	33, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
+	33, // 4: trunkline.v1.Network.bgp:type_name -> trunkline.v1.BgpSettings
+	34, // 5: trunkline.v1.Network.rsvp:type_name -> trunkline.v1.RsvpSettings
 	10, // 6: trunkline.v1.Network.te:type_name -> trunkline.v1.TeSettings
 	11, // 7: trunkline.v1.Network.mapping:type_name -> trunkline.v1.MappingSettings
 	22, // 8: trunkline.v1.Network.mpls:type_name -> trunkline.v1.MplsSettings
 	15, // 9: trunkline.v1.Network.auto:type_name -> trunkline.v1.AutoSettings
-	30, // 10: trunkline.v1.Network.peerings:type_name -> trunkline.v1.Peering
+	31, // 10: trunkline.v1.Network.peerings:type_name -> trunkline.v1.Peering
 	10, // 11: trunkline.v1.Link.te:type_name -> trunkline.v1.TeSettings
 	7,  // 12: trunkline.v1.Link.status:type_name -> trunkline.v1.LinkStatus
 	8,  // 13: trunkline.v1.LinkStatus.a_to_b:type_name -> trunkline.v1.PoolStatus
@@ -4266,35 +4355,36 @@ var file_trunkline_v1_network_proto_depIdxs = []int32{
 	1,  // 29: trunkline.v1.TunnelStatus.origin:type_name -> trunkline.v1.TunnelOrigin
 	20, // 30: trunkline.v1.RouteStatus.lsp:type_name -> trunkline.v1.LspStatus
 	3,  // 31: trunkline.v1.LspStatus.state:type_name -> trunkline.v1.LspState
-	36, // 32: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
+	37, // 32: trunkline.v1.MplsSettings.integrity:type_name -> trunkline.v1.Integrity
 	27, // 33: trunkline.v1.Vpn.sites:type_name -> trunkline.v1.Site
 	25, // 34: trunkline.v1.Vpn.quota:type_name -> trunkline.v1.Quota
 	25, // 35: trunkline.v1.Vpn.pe_quota:type_name -> trunkline.v1.Quota
 	26, // 36: trunkline.v1.Vpn.preemption:type_name -> trunkline.v1.Preemption
 	24, // 37: trunkline.v1.Vpn.status:type_name -> trunkline.v1.VpnStatus
 	25, // 38: trunkline.v1.Site.quota:type_name -> trunkline.v1.Quota
-	34, // 39: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
-	35, // 40: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
-	36, // 41: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
-	29, // 42: trunkline.v1.Site.bgp:type_name -> trunkline.v1.SiteBgp
+	35, // 39: trunkline.v1.Site.limits:type_name -> trunkline.v1.SignalingLimits
+	36, // 40: trunkline.v1.Site.proxy:type_name -> trunkline.v1.Proxy
+	37, // 41: trunkline.v1.Site.integrity:type_name -> trunkline.v1.Integrity
+	30, // 42: trunkline.v1.Site.bgp:type_name -> trunkline.v1.SiteBgp
 	28, // 43: trunkline.v1.Site.status:type_name -> trunkline.v1.SiteStatus
 	8,  // 44: trunkline.v1.SiteStatus.from_site:type_name -> trunkline.v1.PoolStatus
 	8,  // 45: trunkline.v1.SiteStatus.to_site:type_name -> trunkline.v1.PoolStatus
-	25, // 46: trunkline.v1.Peering.quota:type_name -> trunkline.v1.Quota
-	34, // 47: trunkline.v1.Peering.limits:type_name -> trunkline.v1.SignalingLimits
-	36, // 48: trunkline.v1.Peering.integrity:type_name -> trunkline.v1.Integrity
-	26, // 49: trunkline.v1.Peering.preemption:type_name -> trunkline.v1.Preemption
-	31, // 50: trunkline.v1.Peering.status:type_name -> trunkline.v1.PeeringStatus
-	8,  // 51: trunkline.v1.PeeringStatus.from_peer:type_name -> trunkline.v1.PoolStatus
-	8,  // 52: trunkline.v1.PeeringStatus.to_peer:type_name -> trunkline.v1.PoolStatus
-	34, // 53: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
-	36, // 54: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
-	37, // 55: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
-	56, // [56:56] is the sub-list for method output_type
-	56, // [56:56] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	29, // 46: trunkline.v1.SiteStatus.bgp:type_name -> trunkline.v1.SessionStatus
+	25, // 47: trunkline.v1.Peering.quota:type_name -> trunkline.v1.Quota
+	35, // 48: trunkline.v1.Peering.limits:type_name -> trunkline.v1.SignalingLimits
+	37, // 49: trunkline.v1.Peering.integrity:type_name -> trunkline.v1.Integrity
+	26, // 50: trunkline.v1.Peering.preemption:type_name -> trunkline.v1.Preemption
+	32, // 51: trunkline.v1.Peering.status:type_name -> trunkline.v1.PeeringStatus
+	8,  // 52: trunkline.v1.PeeringStatus.from_peer:type_name -> trunkline.v1.PoolStatus
+	8,  // 53: trunkline.v1.PeeringStatus.to_peer:type_name -> trunkline.v1.PoolStatus
+	35, // 54: trunkline.v1.RsvpSettings.site_limits:type_name -> trunkline.v1.SignalingLimits
+	37, // 55: trunkline.v1.RsvpSettings.integrity:type_name -> trunkline.v1.Integrity
+	38, // 56: trunkline.v1.Integrity.keys:type_name -> trunkline.v1.IntegrityKey
+	57, // [57:57] is the sub-list for method output_type
+	57, // [57:57] is the sub-list for method input_type
+	57, // [57:57] is the sub-list for extension type_name
+	57, // [57:57] is the sub-list for extension extendee
+	0,  // [0:57] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_proto_init() }
@@ -4309,14 +4399,14 @@ func file_trunkline_v1_network_proto_init() {
 	file_trunkline_v1_network_proto_msgTypes[21].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[22].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[23].OneofWrappers = []any{}
-	file_trunkline_v1_network_proto_msgTypes[29].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[30].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_proto_rawDesc), len(file_trunkline_v1_network_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   34,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

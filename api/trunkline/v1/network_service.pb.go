@@ -1166,7 +1166,7 @@ type ListRoutersRequest struct {
 	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The next_page_token of the page before.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	// Only routers with this role.
+	// Only routers with this role: "pe", "p" or "asbr".
 	Role          string `protobuf:"bytes,3,opt,name=role,proto3" json:"role,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1929,6 +1929,217 @@ func (x *ListVpnsResponse) GetNextPageToken() string {
 	return ""
 }
 
+// GetPeeringRequest names one peering.
+type GetPeeringRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPeeringRequest) Reset() {
+	*x = GetPeeringRequest{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPeeringRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPeeringRequest) ProtoMessage() {}
+
+func (x *GetPeeringRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPeeringRequest.ProtoReflect.Descriptor instead.
+func (*GetPeeringRequest) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *GetPeeringRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// GetPeeringResponse holds one peering.
+type GetPeeringResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The peering.
+	Peering       *Peering `protobuf:"bytes,1,opt,name=peering,proto3" json:"peering,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetPeeringResponse) Reset() {
+	*x = GetPeeringResponse{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetPeeringResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetPeeringResponse) ProtoMessage() {}
+
+func (x *GetPeeringResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetPeeringResponse.ProtoReflect.Descriptor instead.
+func (*GetPeeringResponse) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *GetPeeringResponse) GetPeering() *Peering {
+	if x != nil {
+		return x.Peering
+	}
+	return nil
+}
+
+// ListPeeringsRequest asks for a page of peerings. Every filter that is set must match.
+type ListPeeringsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most to return: 1,000 by default, and never more than 10,000 or 3 MiB.
+	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The next_page_token of the page before.
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only peerings of this router.
+	Router        string `protobuf:"bytes,3,opt,name=router,proto3" json:"router,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPeeringsRequest) Reset() {
+	*x = ListPeeringsRequest{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPeeringsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPeeringsRequest) ProtoMessage() {}
+
+func (x *ListPeeringsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPeeringsRequest.ProtoReflect.Descriptor instead.
+func (*ListPeeringsRequest) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *ListPeeringsRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListPeeringsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListPeeringsRequest) GetRouter() string {
+	if x != nil {
+		return x.Router
+	}
+	return ""
+}
+
+// ListPeeringsResponse is a page of peerings in name order.
+type ListPeeringsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The peerings.
+	Peerings []*Peering `protobuf:"bytes,1,rep,name=peerings,proto3" json:"peerings,omitempty"`
+	// Asks for the next page. Empty on the last.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListPeeringsResponse) Reset() {
+	*x = ListPeeringsResponse{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListPeeringsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListPeeringsResponse) ProtoMessage() {}
+
+func (x *ListPeeringsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListPeeringsResponse.ProtoReflect.Descriptor instead.
+func (*ListPeeringsResponse) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *ListPeeringsResponse) GetPeerings() []*Peering {
+	if x != nil {
+		return x.Peerings
+	}
+	return nil
+}
+
+func (x *ListPeeringsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
 // Event is something that an operator may want to know about.
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1952,7 +2163,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1964,7 +2175,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1977,7 +2188,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -2048,7 +2259,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2060,7 +2271,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2073,7 +2284,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ListEventsRequest) GetPageSize() int32 {
@@ -2124,7 +2335,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2136,7 +2347,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2149,7 +2360,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -2180,6 +2391,7 @@ type WatchRequest struct {
 	//	*WatchRequest_Reservations
 	//	*WatchRequest_Agents
 	//	*WatchRequest_Events
+	//	*WatchRequest_Peerings
 	List isWatchRequest_List `protobuf_oneof:"list"`
 	// Only the object of this name; for events, those with this subject.
 	Name          string `protobuf:"bytes,15,opt,name=name,proto3" json:"name,omitempty"`
@@ -2189,7 +2401,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2201,7 +2413,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2214,7 +2426,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *WatchRequest) GetList() isWatchRequest_List {
@@ -2287,6 +2499,15 @@ func (x *WatchRequest) GetEvents() *ListEventsRequest {
 	return nil
 }
 
+func (x *WatchRequest) GetPeerings() *ListPeeringsRequest {
+	if x != nil {
+		if x, ok := x.List.(*WatchRequest_Peerings); ok {
+			return x.Peerings
+		}
+	}
+	return nil
+}
+
 func (x *WatchRequest) GetName() string {
 	if x != nil {
 		return x.Name
@@ -2333,6 +2554,11 @@ type WatchRequest_Events struct {
 	Events *ListEventsRequest `protobuf:"bytes,7,opt,name=events,proto3,oneof"`
 }
 
+type WatchRequest_Peerings struct {
+	// Watch peerings.
+	Peerings *ListPeeringsRequest `protobuf:"bytes,8,opt,name=peerings,proto3,oneof"`
+}
+
 func (*WatchRequest_Routers) isWatchRequest_List() {}
 
 func (*WatchRequest_Links) isWatchRequest_List() {}
@@ -2346,6 +2572,8 @@ func (*WatchRequest_Reservations) isWatchRequest_List() {}
 func (*WatchRequest_Agents) isWatchRequest_List() {}
 
 func (*WatchRequest_Events) isWatchRequest_List() {}
+
+func (*WatchRequest_Peerings) isWatchRequest_List() {}
 
 // WatchResponse is a batch of objects that are new, changed or gone. Only the field of the watched kind is filled.
 type WatchResponse struct {
@@ -2364,6 +2592,8 @@ type WatchResponse struct {
 	Agents []*Agent `protobuf:"bytes,6,rep,name=agents,proto3" json:"agents,omitempty"`
 	// Events.
 	Events []*Event `protobuf:"bytes,7,rep,name=events,proto3" json:"events,omitempty"`
+	// Peerings as they are now.
+	Peerings []*Peering `protobuf:"bytes,8,rep,name=peerings,proto3" json:"peerings,omitempty"`
 	// The names of objects sent earlier that are gone, or that have left the filter.
 	Removed []string `protobuf:"bytes,14,rep,name=removed,proto3" json:"removed,omitempty"`
 	// This batch completes the objects that existed when the watch began.
@@ -2374,7 +2604,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2386,7 +2616,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2399,7 +2629,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *WatchResponse) GetRouters() []*Router {
@@ -2447,6 +2677,13 @@ func (x *WatchResponse) GetAgents() []*Agent {
 func (x *WatchResponse) GetEvents() []*Event {
 	if x != nil {
 		return x.Events
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetPeerings() []*Peering {
+	if x != nil {
+		return x.Peerings
 	}
 	return nil
 }
@@ -2572,6 +2809,18 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x06router\x18\x03 \x01(\tR\x06router\"a\n" +
 	"\x10ListVpnsResponse\x12%\n" +
 	"\x04vpns\x18\x01 \x03(\v2\x11.trunkline.v1.VpnR\x04vpns\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"'\n" +
+	"\x11GetPeeringRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"E\n" +
+	"\x12GetPeeringResponse\x12/\n" +
+	"\apeering\x18\x01 \x01(\v2\x15.trunkline.v1.PeeringR\apeering\"i\n" +
+	"\x13ListPeeringsRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
+	"\x06router\x18\x03 \x01(\tR\x06router\"q\n" +
+	"\x14ListPeeringsResponse\x121\n" +
+	"\bpeerings\x18\x01 \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xf7\x01\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x03R\bsequence\x12.\n" +
@@ -2590,7 +2839,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\asubject\x18\x05 \x01(\tR\asubject\"i\n" +
 	"\x12ListEventsResponse\x12+\n" +
 	"\x06events\x18\x01 \x03(\v2\x13.trunkline.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xd6\x03\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x97\x04\n" +
 	"\fWatchRequest\x12<\n" +
 	"\arouters\x18\x01 \x01(\v2 .trunkline.v1.ListRoutersRequestH\x00R\arouters\x126\n" +
 	"\x05links\x18\x02 \x01(\v2\x1e.trunkline.v1.ListLinksRequestH\x00R\x05links\x12<\n" +
@@ -2598,9 +2847,10 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x04vpns\x18\x04 \x01(\v2\x1d.trunkline.v1.ListVpnsRequestH\x00R\x04vpns\x12K\n" +
 	"\freservations\x18\x05 \x01(\v2%.trunkline.v1.ListReservationsRequestH\x00R\freservations\x129\n" +
 	"\x06agents\x18\x06 \x01(\v2\x1f.trunkline.v1.ListAgentsRequestH\x00R\x06agents\x129\n" +
-	"\x06events\x18\a \x01(\v2\x1f.trunkline.v1.ListEventsRequestH\x00R\x06events\x12\x12\n" +
+	"\x06events\x18\a \x01(\v2\x1f.trunkline.v1.ListEventsRequestH\x00R\x06events\x12?\n" +
+	"\bpeerings\x18\b \x01(\v2!.trunkline.v1.ListPeeringsRequestH\x00R\bpeerings\x12\x12\n" +
 	"\x04name\x18\x0f \x01(\tR\x04nameB\x06\n" +
-	"\x04list\"\x8b\x03\n" +
+	"\x04list\"\xbe\x03\n" +
 	"\rWatchResponse\x12.\n" +
 	"\arouters\x18\x01 \x03(\v2\x14.trunkline.v1.RouterR\arouters\x12(\n" +
 	"\x05links\x18\x02 \x03(\v2\x12.trunkline.v1.LinkR\x05links\x12.\n" +
@@ -2608,7 +2858,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x04vpns\x18\x04 \x03(\v2\x11.trunkline.v1.VpnR\x04vpns\x12=\n" +
 	"\freservations\x18\x05 \x03(\v2\x19.trunkline.v1.ReservationR\freservations\x12+\n" +
 	"\x06agents\x18\x06 \x03(\v2\x13.trunkline.v1.AgentR\x06agents\x12+\n" +
-	"\x06events\x18\a \x03(\v2\x13.trunkline.v1.EventR\x06events\x12\x18\n" +
+	"\x06events\x18\a \x03(\v2\x13.trunkline.v1.EventR\x06events\x121\n" +
+	"\bpeerings\x18\b \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\x12\x18\n" +
 	"\aremoved\x18\x0e \x03(\tR\aremoved\x12\x16\n" +
 	"\x06synced\x18\x0f \x01(\bR\x06synced*\xb6\x01\n" +
 	"\x04Kind\x12\x14\n" +
@@ -2645,7 +2896,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x1aEVENT_TYPE_TUNNEL_SWITCHED\x10\v\x12\x1b\n" +
 	"\x17EVENT_TYPE_LINK_CHANGED\x10\f\x12\x1d\n" +
 	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
-	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e2\xa3\t\n" +
+	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e2\xd5\n" +
+	"\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
 	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +
@@ -2660,6 +2912,9 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\vListTunnels\x12 .trunkline.v1.ListTunnelsRequest\x1a!.trunkline.v1.ListTunnelsResponse\"\x03\x90\x02\x01\x12H\n" +
 	"\x06GetVpn\x12\x1b.trunkline.v1.GetVpnRequest\x1a\x1c.trunkline.v1.GetVpnResponse\"\x03\x90\x02\x01\x12N\n" +
 	"\bListVpns\x12\x1d.trunkline.v1.ListVpnsRequest\x1a\x1e.trunkline.v1.ListVpnsResponse\"\x03\x90\x02\x01\x12T\n" +
+	"\n" +
+	"GetPeering\x12\x1f.trunkline.v1.GetPeeringRequest\x1a .trunkline.v1.GetPeeringResponse\"\x03\x90\x02\x01\x12Z\n" +
+	"\fListPeerings\x12!.trunkline.v1.ListPeeringsRequest\x1a\".trunkline.v1.ListPeeringsResponse\"\x03\x90\x02\x01\x12T\n" +
 	"\n" +
 	"ListEvents\x12\x1f.trunkline.v1.ListEventsRequest\x1a .trunkline.v1.ListEventsResponse\"\x03\x90\x02\x01\x12G\n" +
 	"\x05Watch\x12\x1a.trunkline.v1.WatchRequest\x1a\x1b.trunkline.v1.WatchResponse\"\x03\x90\x02\x010\x01BAZ?github.com/trunkline-sdn/trunkline/api/trunkline/v1;trunklinev1b\x06proto3"
@@ -2677,7 +2932,7 @@ func file_trunkline_v1_network_service_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_service_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
 var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(Kind)(0),                         // 0: trunkline.v1.Kind
 	(Action)(0),                       // 1: trunkline.v1.Action
@@ -2711,27 +2966,32 @@ var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(*GetVpnResponse)(nil),            // 29: trunkline.v1.GetVpnResponse
 	(*ListVpnsRequest)(nil),           // 30: trunkline.v1.ListVpnsRequest
 	(*ListVpnsResponse)(nil),          // 31: trunkline.v1.ListVpnsResponse
-	(*Event)(nil),                     // 32: trunkline.v1.Event
-	(*ListEventsRequest)(nil),         // 33: trunkline.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),        // 34: trunkline.v1.ListEventsResponse
-	(*WatchRequest)(nil),              // 35: trunkline.v1.WatchRequest
-	(*WatchResponse)(nil),             // 36: trunkline.v1.WatchResponse
-	(*Network)(nil),                   // 37: trunkline.v1.Network
-	(*Router)(nil),                    // 38: trunkline.v1.Router
-	(*Link)(nil),                      // 39: trunkline.v1.Link
-	(*Tunnel)(nil),                    // 40: trunkline.v1.Tunnel
-	(TunnelState)(0),                  // 41: trunkline.v1.TunnelState
-	(TunnelOrigin)(0),                 // 42: trunkline.v1.TunnelOrigin
-	(*Vpn)(nil),                       // 43: trunkline.v1.Vpn
-	(*timestamppb.Timestamp)(nil),     // 44: google.protobuf.Timestamp
-	(*Refusal)(nil),                   // 45: trunkline.v1.Refusal
-	(*ListReservationsRequest)(nil),   // 46: trunkline.v1.ListReservationsRequest
-	(*ListAgentsRequest)(nil),         // 47: trunkline.v1.ListAgentsRequest
-	(*Reservation)(nil),               // 48: trunkline.v1.Reservation
-	(*Agent)(nil),                     // 49: trunkline.v1.Agent
+	(*GetPeeringRequest)(nil),         // 32: trunkline.v1.GetPeeringRequest
+	(*GetPeeringResponse)(nil),        // 33: trunkline.v1.GetPeeringResponse
+	(*ListPeeringsRequest)(nil),       // 34: trunkline.v1.ListPeeringsRequest
+	(*ListPeeringsResponse)(nil),      // 35: trunkline.v1.ListPeeringsResponse
+	(*Event)(nil),                     // 36: trunkline.v1.Event
+	(*ListEventsRequest)(nil),         // 37: trunkline.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),        // 38: trunkline.v1.ListEventsResponse
+	(*WatchRequest)(nil),              // 39: trunkline.v1.WatchRequest
+	(*WatchResponse)(nil),             // 40: trunkline.v1.WatchResponse
+	(*Network)(nil),                   // 41: trunkline.v1.Network
+	(*Router)(nil),                    // 42: trunkline.v1.Router
+	(*Link)(nil),                      // 43: trunkline.v1.Link
+	(*Tunnel)(nil),                    // 44: trunkline.v1.Tunnel
+	(TunnelState)(0),                  // 45: trunkline.v1.TunnelState
+	(TunnelOrigin)(0),                 // 46: trunkline.v1.TunnelOrigin
+	(*Vpn)(nil),                       // 47: trunkline.v1.Vpn
+	(*Peering)(nil),                   // 48: trunkline.v1.Peering
+	(*timestamppb.Timestamp)(nil),     // 49: google.protobuf.Timestamp
+	(*Refusal)(nil),                   // 50: trunkline.v1.Refusal
+	(*ListReservationsRequest)(nil),   // 51: trunkline.v1.ListReservationsRequest
+	(*ListAgentsRequest)(nil),         // 52: trunkline.v1.ListAgentsRequest
+	(*Reservation)(nil),               // 53: trunkline.v1.Reservation
+	(*Agent)(nil),                     // 54: trunkline.v1.Agent
 }
 var file_trunkline_v1_network_service_proto_depIdxs = []int32{
-	37, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
+	41, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
 	9,  // 1: trunkline.v1.ApplyNetworkResponse.result:type_name -> trunkline.v1.EditResult
 	0,  // 2: trunkline.v1.DeleteRequest.kind:type_name -> trunkline.v1.Kind
 	9,  // 3: trunkline.v1.DeleteResponse.result:type_name -> trunkline.v1.EditResult
@@ -2742,69 +3002,77 @@ var file_trunkline_v1_network_service_proto_depIdxs = []int32{
 	1,  // 8: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
 	0,  // 9: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
 	11, // 10: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
-	37, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
-	38, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
-	38, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
-	39, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
-	39, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
-	40, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
-	41, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
-	42, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
-	40, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	43, // 20: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
-	43, // 21: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
-	44, // 22: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
-	2,  // 23: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
-	45, // 24: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
-	2,  // 25: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
-	32, // 26: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
-	18, // 27: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
-	22, // 28: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
-	26, // 29: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
-	30, // 30: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
-	46, // 31: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
-	47, // 32: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
-	33, // 33: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
-	38, // 34: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
-	39, // 35: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
-	40, // 36: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	43, // 37: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
-	48, // 38: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
-	49, // 39: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
-	32, // 40: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
-	3,  // 41: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
-	5,  // 42: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
-	7,  // 43: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
-	14, // 44: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
-	16, // 45: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
-	18, // 46: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
-	20, // 47: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
-	22, // 48: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
-	24, // 49: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
-	26, // 50: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
-	28, // 51: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
-	30, // 52: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
-	33, // 53: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
-	35, // 54: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
-	4,  // 55: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
-	6,  // 56: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
-	8,  // 57: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
-	15, // 58: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
-	17, // 59: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
-	19, // 60: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
-	21, // 61: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
-	23, // 62: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
-	25, // 63: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
-	27, // 64: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
-	29, // 65: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
-	31, // 66: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
-	34, // 67: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
-	36, // 68: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
-	55, // [55:69] is the sub-list for method output_type
-	41, // [41:55] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	41, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
+	42, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
+	42, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
+	43, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
+	43, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
+	44, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
+	45, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
+	46, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
+	44, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	47, // 20: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
+	47, // 21: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
+	48, // 22: trunkline.v1.GetPeeringResponse.peering:type_name -> trunkline.v1.Peering
+	48, // 23: trunkline.v1.ListPeeringsResponse.peerings:type_name -> trunkline.v1.Peering
+	49, // 24: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
+	2,  // 25: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
+	50, // 26: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
+	2,  // 27: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
+	36, // 28: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
+	18, // 29: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
+	22, // 30: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
+	26, // 31: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
+	30, // 32: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
+	51, // 33: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
+	52, // 34: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
+	37, // 35: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
+	34, // 36: trunkline.v1.WatchRequest.peerings:type_name -> trunkline.v1.ListPeeringsRequest
+	42, // 37: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
+	43, // 38: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
+	44, // 39: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	47, // 40: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
+	53, // 41: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
+	54, // 42: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
+	36, // 43: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
+	48, // 44: trunkline.v1.WatchResponse.peerings:type_name -> trunkline.v1.Peering
+	3,  // 45: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
+	5,  // 46: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
+	7,  // 47: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
+	14, // 48: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
+	16, // 49: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
+	18, // 50: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
+	20, // 51: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
+	22, // 52: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
+	24, // 53: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
+	26, // 54: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
+	28, // 55: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
+	30, // 56: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
+	32, // 57: trunkline.v1.NetworkService.GetPeering:input_type -> trunkline.v1.GetPeeringRequest
+	34, // 58: trunkline.v1.NetworkService.ListPeerings:input_type -> trunkline.v1.ListPeeringsRequest
+	37, // 59: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
+	39, // 60: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
+	4,  // 61: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
+	6,  // 62: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
+	8,  // 63: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
+	15, // 64: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
+	17, // 65: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
+	19, // 66: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
+	21, // 67: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
+	23, // 68: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
+	25, // 69: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
+	27, // 70: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
+	29, // 71: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
+	31, // 72: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
+	33, // 73: trunkline.v1.NetworkService.GetPeering:output_type -> trunkline.v1.GetPeeringResponse
+	35, // 74: trunkline.v1.NetworkService.ListPeerings:output_type -> trunkline.v1.ListPeeringsResponse
+	38, // 75: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
+	40, // 76: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
+	61, // [61:77] is the sub-list for method output_type
+	45, // [45:61] is the sub-list for method input_type
+	45, // [45:45] is the sub-list for extension type_name
+	45, // [45:45] is the sub-list for extension extendee
+	0,  // [0:45] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_service_proto_init() }
@@ -2817,7 +3085,7 @@ func file_trunkline_v1_network_service_proto_init() {
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_network_service_proto_msgTypes[0].OneofWrappers = []any{}
 	file_trunkline_v1_network_service_proto_msgTypes[2].OneofWrappers = []any{}
-	file_trunkline_v1_network_service_proto_msgTypes[32].OneofWrappers = []any{
+	file_trunkline_v1_network_service_proto_msgTypes[36].OneofWrappers = []any{
 		(*WatchRequest_Routers)(nil),
 		(*WatchRequest_Links)(nil),
 		(*WatchRequest_Tunnels)(nil),
@@ -2825,6 +3093,7 @@ func file_trunkline_v1_network_service_proto_init() {
 		(*WatchRequest_Reservations)(nil),
 		(*WatchRequest_Agents)(nil),
 		(*WatchRequest_Events)(nil),
+		(*WatchRequest_Peerings)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2832,7 +3101,7 @@ func file_trunkline_v1_network_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_service_proto_rawDesc), len(file_trunkline_v1_network_service_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   34,
+			NumMessages:   38,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

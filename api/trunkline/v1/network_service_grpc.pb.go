@@ -31,6 +31,8 @@ const (
 	NetworkService_ListTunnels_FullMethodName       = "/trunkline.v1.NetworkService/ListTunnels"
 	NetworkService_GetVpn_FullMethodName            = "/trunkline.v1.NetworkService/GetVpn"
 	NetworkService_ListVpns_FullMethodName          = "/trunkline.v1.NetworkService/ListVpns"
+	NetworkService_GetPeering_FullMethodName        = "/trunkline.v1.NetworkService/GetPeering"
+	NetworkService_ListPeerings_FullMethodName      = "/trunkline.v1.NetworkService/ListPeerings"
 	NetworkService_ListEvents_FullMethodName        = "/trunkline.v1.NetworkService/ListEvents"
 	NetworkService_Watch_FullMethodName             = "/trunkline.v1.NetworkService/Watch"
 )
@@ -70,6 +72,10 @@ type NetworkServiceClient interface {
 	GetVpn(ctx context.Context, in *GetVpnRequest, opts ...grpc.CallOption) (*GetVpnResponse, error)
 	// ListVpns returns a page of VPNs.
 	ListVpns(ctx context.Context, in *ListVpnsRequest, opts ...grpc.CallOption) (*ListVpnsResponse, error)
+	// GetPeering returns one peering.
+	GetPeering(ctx context.Context, in *GetPeeringRequest, opts ...grpc.CallOption) (*GetPeeringResponse, error)
+	// ListPeerings returns a page of peerings.
+	ListPeerings(ctx context.Context, in *ListPeeringsRequest, opts ...grpc.CallOption) (*ListPeeringsResponse, error)
 	// ListEvents returns a page of the latest 10,000 events since the controller took the lead.
 	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error)
 	// Watch sends every object of one kind, then each one again whenever it has changed. Changes
@@ -206,6 +212,26 @@ func (c *networkServiceClient) ListVpns(ctx context.Context, in *ListVpnsRequest
 	return out, nil
 }
 
+func (c *networkServiceClient) GetPeering(ctx context.Context, in *GetPeeringRequest, opts ...grpc.CallOption) (*GetPeeringResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetPeeringResponse)
+	err := c.cc.Invoke(ctx, NetworkService_GetPeering_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *networkServiceClient) ListPeerings(ctx context.Context, in *ListPeeringsRequest, opts ...grpc.CallOption) (*ListPeeringsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListPeeringsResponse)
+	err := c.cc.Invoke(ctx, NetworkService_ListPeerings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *networkServiceClient) ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListEventsResponse)
@@ -270,6 +296,10 @@ type NetworkServiceServer interface {
 	GetVpn(context.Context, *GetVpnRequest) (*GetVpnResponse, error)
 	// ListVpns returns a page of VPNs.
 	ListVpns(context.Context, *ListVpnsRequest) (*ListVpnsResponse, error)
+	// GetPeering returns one peering.
+	GetPeering(context.Context, *GetPeeringRequest) (*GetPeeringResponse, error)
+	// ListPeerings returns a page of peerings.
+	ListPeerings(context.Context, *ListPeeringsRequest) (*ListPeeringsResponse, error)
 	// ListEvents returns a page of the latest 10,000 events since the controller took the lead.
 	ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error)
 	// Watch sends every object of one kind, then each one again whenever it has changed. Changes
@@ -321,6 +351,12 @@ func (UnimplementedNetworkServiceServer) GetVpn(context.Context, *GetVpnRequest)
 }
 func (UnimplementedNetworkServiceServer) ListVpns(context.Context, *ListVpnsRequest) (*ListVpnsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListVpns not implemented")
+}
+func (UnimplementedNetworkServiceServer) GetPeering(context.Context, *GetPeeringRequest) (*GetPeeringResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetPeering not implemented")
+}
+func (UnimplementedNetworkServiceServer) ListPeerings(context.Context, *ListPeeringsRequest) (*ListPeeringsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListPeerings not implemented")
 }
 func (UnimplementedNetworkServiceServer) ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListEvents not implemented")
@@ -565,6 +601,42 @@ func _NetworkService_ListVpns_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _NetworkService_GetPeering_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetPeeringRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NetworkServiceServer).GetPeering(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NetworkService_GetPeering_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NetworkServiceServer).GetPeering(ctx, req.(*GetPeeringRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _NetworkService_ListPeerings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListPeeringsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NetworkServiceServer).ListPeerings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NetworkService_ListPeerings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NetworkServiceServer).ListPeerings(ctx, req.(*ListPeeringsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _NetworkService_ListEvents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListEventsRequest)
 	if err := dec(in); err != nil {
@@ -648,6 +720,14 @@ var NetworkService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListVpns",
 			Handler:    _NetworkService_ListVpns_Handler,
+		},
+		{
+			MethodName: "GetPeering",
+			Handler:    _NetworkService_GetPeering_Handler,
+		},
+		{
+			MethodName: "ListPeerings",
+			Handler:    _NetworkService_ListPeerings_Handler,
 		},
 		{
 			MethodName: "ListEvents",

@@ -33,8 +33,8 @@ func (s *State) Agent(router string) *Agent { return s.agents[router] }
 
 // Connect makes a the agent of its router, and sends it its configuration.
 func (s *State) Connect(a *Agent) {
-	if s.Ledger.Network().Routers[a.Router] == nil {
-		s.whenDurable(func() { a.Outbox.close(ErrNoRouter) })
+	if err := refusal(s.Ledger.Network(), a.Router); err != nil {
+		s.whenDurable(func() { a.Outbox.close(err) })
 		return
 	}
 	if old := s.agents[a.Router]; old != nil {
@@ -44,7 +44,7 @@ func (s *State) Connect(a *Agent) {
 	s.agents[a.Router] = a
 	s.Ledger.Backbone().SetAgent(a.Router, true)
 	s.configure(a)
-	s.touch(pb.Kind_KIND_AGENT, a.Router)
+	s.touchAgent(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_CONNECTED, Subject: a.Router, Message: "version " + a.Version})
 }
 
@@ -59,7 +59,7 @@ func (s *State) Disconnect(a *Agent, cause error) {
 	s.Ledger.Backbone().SetAgent(a.Router, false)
 	s.Ledger.Advance(s.Now)
 	s.whenDurable(func() { a.Outbox.close(cause) })
-	s.touch(pb.Kind_KIND_AGENT, a.Router)
+	s.touchAgent(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_DISCONNECTED, Subject: a.Router, Message: cause.Error()})
 }
 
@@ -82,7 +82,7 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	if report := req.GetReport(); report != nil {
 		a.Report = report
 		tunnels.HearLinks(a.Router, report.GetLinks())
-		s.touch(pb.Kind_KIND_AGENT, a.Router)
+		s.touchAgent(a.Router)
 	}
 	for _, report := range req.GetTunnels() {
 		tunnels.HearTunnel(a.Router, report)

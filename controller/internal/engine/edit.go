@@ -43,6 +43,20 @@ func NewEdit(current, net *network.Network) *Edit {
 // ErrNoRouter ends the stream of an agent whose router is not, or is not any more, in the network.
 var ErrNoRouter = errors.New("the network has no such router")
 
+// ErrForeign ends the stream of an agent whose router another controller runs.
+var ErrForeign = errors.New("the router is foreign")
+
+// refusal returns why a router can have no agent, or nil.
+func refusal(n *network.Network, router string) error {
+	switch r := n.Routers[router]; {
+	case r == nil:
+		return ErrNoRouter
+	case r.Foreign:
+		return ErrForeign
+	}
+	return nil
+}
+
 // Commit carries out a plan from this same step, with the edit that it is for. Without an edit, it only moves tunnels.
 func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 	s.Ledger.Commit(plan)
@@ -61,13 +75,13 @@ func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 	moved := func(c ledger.Change) bool { return c.Cause == ledger.Moved }
 	s.announce(slices.DeleteFunc(slices.Clone(changes), moved))
 	for router, a := range s.agents {
-		if e.Network.Routers[router] == nil {
-			s.Disconnect(a, ErrNoRouter)
+		if err := refusal(e.Network, router); err != nil {
+			s.Disconnect(a, err)
 		}
 	}
 	s.configure(slices.Collect(maps.Values(s.agents))...)
 	s.announce(slices.DeleteFunc(changes, func(c ledger.Change) bool { return !moved(c) }))
-	for _, kind := range []pb.Kind{pb.Kind_KIND_ROUTER, pb.Kind_KIND_LINK, pb.Kind_KIND_TUNNEL, pb.Kind_KIND_VPN, pb.Kind_KIND_AGENT} {
+	for _, kind := range []pb.Kind{pb.Kind_KIND_ROUTER, pb.Kind_KIND_LINK, pb.Kind_KIND_TUNNEL, pb.Kind_KIND_VPN, pb.Kind_KIND_PEERING, pb.Kind_KIND_AGENT} {
 		s.touchAll(kind)
 	}
 }

@@ -71,6 +71,24 @@ func (s *State) touchReservation(r *ledger.Reservation) {
 		}
 		for site := range c.Sites {
 			s.touch(pb.Kind_KIND_VPN, s.VPN(site))
+			s.touch(pb.Kind_KIND_PEERING, site)
+		}
+	}
+}
+
+// touchAgent marks an agent, and the objects whose status has its BGP sessions.
+func (s *State) touchAgent(name string) {
+	s.touch(pb.Kind_KIND_AGENT, name)
+	router := s.Ledger.Network().Routers[name]
+	if router == nil || len(s.watchers) == 0 {
+		return
+	}
+	for _, g := range router.Peerings {
+		s.touch(pb.Kind_KIND_PEERING, g.Name)
+	}
+	for _, site := range router.Sites {
+		if site.BGP != nil {
+			s.touch(pb.Kind_KIND_VPN, site.VPN.Name)
 		}
 	}
 }

@@ -14,7 +14,7 @@ func agents(filter *pb.ListAgentsRequest) listing[*pb.Agent] {
 	l := listing[*pb.Agent]{kind: pb.Kind_KIND_AGENT, noun: "agent", names: specNames((*pb.Network).GetRouters)}
 	l.show = func(s *engine.State, name string) (*pb.Agent, bool) {
 		router, a := s.Ledger.Network().Routers[name], s.Agent(name)
-		if router == nil {
+		if router == nil || router.Foreign {
 			return nil, false
 		}
 		// A P router need not have an agent, so one without is shown only to who asks for it by name.

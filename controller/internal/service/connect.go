@@ -59,6 +59,8 @@ func (s *Service) Connect(stream pb.AgentService_ConnectServer) error {
 		return nil
 	case errors.Is(err, engine.ErrNoRouter):
 		return notFound("router", a.Router, " in the network")
+	case errors.Is(err, engine.ErrForeign):
+		return status.Errorf(codes.FailedPrecondition, "router %s is foreign: connect its agent to the controller of its own AS", network.Quote(a.Router))
 	default:
 		return statusOf(err)
 	}

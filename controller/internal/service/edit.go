@@ -44,6 +44,7 @@ var editableKinds = map[pb.Kind]string{
 	pb.Kind_KIND_LINK:     "link",
 	pb.Kind_KIND_TUNNEL:   "tunnel",
 	pb.Kind_KIND_VPN:      "VPN",
+	pb.Kind_KIND_PEERING:  "peering",
 	pb.Kind_KIND_SETTINGS: "settings",
 }
 
@@ -52,7 +53,7 @@ func (s *Service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.Delete
 	var f faults
 	noun, ok := editableKinds[req.GetKind()]
 	if !ok {
-		f.add("kind", "%v is not part of the network: use KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN or KIND_SETTINGS", req.GetKind())
+		f.add("kind", "%v is not part of the network: use KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_PEERING or KIND_SETTINGS", req.GetKind())
 	}
 	f.name("name", req.GetName())
 	if err := f.err(); err != nil {

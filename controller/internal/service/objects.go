@@ -14,12 +14,12 @@ import (
 
 func routers(filter *pb.ListRoutersRequest) listing[*pb.Router] {
 	l := listing[*pb.Router]{kind: pb.Kind_KIND_ROUTER, noun: "router", names: specNames((*pb.Network).GetRouters)}
-	if !passes(filter.GetRole(), network.PE.String(), network.P.String()) {
-		l.faults.add("role", "%s is neither pe nor p", network.Quote(filter.GetRole()))
+	if !passes(filter.GetRole(), network.PE.String(), network.P.String(), "asbr") {
+		l.faults.add("role", "%s is not pe, p or asbr", network.Quote(filter.GetRole()))
 	}
 	l.show = func(s *engine.State, name string) (*pb.Router, bool) {
 		router := s.Ledger.Network().Routers[name]
-		if router == nil || !passes(filter.GetRole(), router.Role.String()) {
+		if router == nil || !passes(filter.GetRole(), router.Spec.GetRole()) {
 			return nil, false
 		}
 		return router.Spec, true
@@ -46,7 +46,7 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 	onRouter := func(site *network.Site) bool { return site.Router.Name == filter.GetRouter() }
 	l.show = func(s *engine.State, name string) (*pb.Vpn, bool) {
 		vpn := s.Ledger.Network().VPNs[name]
-		if vpn == nil || filter.GetRouter() != "" && !slices.ContainsFunc(vpn.Sites, onRouter) {
+		if vpn == nil || len(vpn.Sites) == 1 && vpn.Sites[0].Peering != nil || filter.GetRouter() != "" && !slices.ContainsFunc(vpn.Sites, onRouter) {
 			return nil, false
 		}
 		out := proto.CloneOf(vpn.Spec)
@@ -56,6 +56,7 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 			site.Status = &pb.SiteStatus{
 				FromSite: poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: site.GetName()})),
 				ToSite:   poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.ToSite, Name: site.GetName()})),
+				Bgp:      siteSessions(s, s.Ledger.Network().Sites[site.GetName()]),
 			}
 		}
 		return out, true

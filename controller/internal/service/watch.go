@@ -30,6 +30,8 @@ func (s *Service) Watch(req *pb.WatchRequest, stream pb.NetworkService_WatchServ
 		return watch(w, list.Tunnels, tunnels(list.Tunnels), func(r *pb.WatchResponse, o []*pb.Tunnel) { r.Tunnels = o })
 	case *pb.WatchRequest_Vpns:
 		return watch(w, list.Vpns, vpns(list.Vpns), func(r *pb.WatchResponse, o []*pb.Vpn) { r.Vpns = o })
+	case *pb.WatchRequest_Peerings:
+		return watch(w, list.Peerings, peerings(list.Peerings), func(r *pb.WatchResponse, o []*pb.Peering) { r.Peerings = o })
 	case *pb.WatchRequest_Reservations:
 		return watch(w, list.Reservations, reservations(list.Reservations), func(r *pb.WatchResponse, o []*pb.Reservation) { r.Reservations = o })
 	case *pb.WatchRequest_Agents:
@@ -39,7 +41,7 @@ func (s *Service) Watch(req *pb.WatchRequest, stream pb.NetworkService_WatchServ
 		return watch(w, list.Events, events(list.Events), func(r *pb.WatchResponse, o []*pb.Event) { r.Events = o })
 	}
 	var f faults
-	f.add("list", "set one of routers, links, tunnels, vpns, reservations, agents and events")
+	f.add("list", "set one of routers, links, tunnels, vpns, peerings, reservations, agents and events")
 	return f.err()
 }
 
