@@ -32,8 +32,6 @@ type Expectation struct {
 	external map[*network.Router][]string
 	// routes holds, by site, how many prefixes it learns over those sessions, with its own.
 	routes map[string]int
-	// signaling holds, by site, the remote sites whose signaling addresses it learns beside those.
-	signaling map[string][]*network.Site
 }
 
 // Session is a BGP session that a PE wants.
@@ -47,7 +45,7 @@ type Session struct {
 // Every router has an agent, but for the foreign ones.
 func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...string) *Expectation {
 	e := &Expectation{foreign: foreign, sessions: map[*network.Router]map[*network.Router]bool{}, routes: map[string]int{}}
-	e.signaling, e.external = map[string][]*network.Site{}, map[*network.Router][]string{}
+	e.external = map[*network.Router][]string{}
 	for _, spec := range n.Spec.GetRouters() {
 		pe := n.Routers[spec.GetName()]
 		if e.isForeign(pe.Name) || pe.Foreign {
@@ -77,14 +75,8 @@ func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...s
 				for _, prefix := range other.Prefixes {
 					prefixes[prefix] = true
 				}
-				if other.Router != site.Router && other.SignalingAddress.IsValid() {
-					e.signaling[site.Name] = append(e.signaling[site.Name], other)
-				}
 			}
 		}
-		e.signaling[site.Name] = slices.DeleteFunc(e.signaling[site.Name], func(other *network.Site) bool {
-			return prefixes[netip.PrefixFrom(other.SignalingAddress, other.SignalingAddress.BitLen())]
-		})
 		e.routes[site.Name] = len(prefixes)
 	}
 	return e
@@ -94,17 +86,6 @@ func (e *Expectation) isForeign(router string) bool { return slices.Contains(e.f
 
 // Routes returns how many prefixes a site should reach, its own included.
 func (e *Expectation) Routes(site string) int { return e.routes[site] }
-
-// signalingRoutes counts the signaling addresses that a site learns. Only an agent that forwards advertises them.
-func (e *Expectation) signalingRoutes(site string, agents map[string]*pb.AgentStatus) int {
-	addresses := map[netip.Addr]bool{}
-	for _, other := range e.signaling[site] {
-		if agents[other.Router.Name].GetReport().GetForwarding() {
-			addresses[other.SignalingAddress] = true
-		}
-	}
-	return len(addresses)
-}
 
 // peered reports whether two PEs both want a session with each other.
 func (e *Expectation) peered(a, b *network.Router) bool {
@@ -195,7 +176,7 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 			reports[report.GetName()] = report
 		}
 		for _, site := range pe.Sites {
-			want := e.routes[site.Name] + e.signalingRoutes(site.Name, agents)
+			want := e.routes[site.Name]
 			switch report := reports[site.Name]; {
 			case !report.GetUp():
 				return waitingFor(pe.Name, "site %s is not up at %s", site.Name, pe.Name)
