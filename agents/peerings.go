@@ -25,8 +25,10 @@ type borders struct {
 	*border.Table
 	peerings map[string]*peering
 	// recoverBy is when the routes from before a restart are given up.
-	recoverBy  time.Time
+	recoverBy time.Time
+	// unlabelled and again are from the latest plan.
 	unlabelled int
+	again      bool
 }
 
 // A peering is an eBGP session as it runs.
@@ -49,13 +51,6 @@ func (a *agent) restartTime() time.Duration {
 // The multihop ones, and what is advertised, follow with configureBGP.
 func (a *agent) servePeerings() {
 	before := a.borders.peerings
-	if before == nil {
-		a.borders.recoverBy = time.Now().Add(min(recoveryTime, a.restartTime()))
-		a.forwarding.do(func(f *fib.FIB) error {
-			f.RecoverBorders(a.borders.Table)
-			return nil
-		})
-	}
 	a.borders.peerings = make(map[string]*peering, len(a.self.Peerings))
 	for _, g := range a.self.Peerings {
 		p := before[g.Name]
@@ -71,6 +66,10 @@ func (a *agent) servePeerings() {
 		a.leave(gone)
 	}
 	a.borders.Configure(a.net, a.self)
+	if before == nil {
+		a.borders.recoverBy = time.Now().Add(min(recoveryTime, a.restartTime()))
+		a.forwarding.do(func(f *fib.FIB) error { return f.RecoverBorders(a.borders.Table) })
+	}
 	for _, p := range a.borders.peerings {
 		a.configurePeering(p)
 	}
@@ -128,7 +127,7 @@ func (b *borders) multihopPeers() (peers []routing.Peer) {
 
 // tendPeerings tries again what has failed, and ends the wait after a restart.
 func (a *agent) tendPeerings() {
-	changed := false
+	changed := a.borders.again
 	for _, p := range a.borders.peerings {
 		if p.err != nil {
 			a.configurePeering(p)
@@ -171,7 +170,7 @@ func (a *agent) hearRoutes() bool {
 // advertise gives every speaker its routes, once their labels work. It returns the error of the router's own.
 func (a *agent) advertise() error {
 	plan := a.borders.Plan()
-	a.borders.unlabelled = plan.Unlabelled
+	a.borders.unlabelled, a.borders.again = plan.Unlabelled, plan.Again
 	a.forwarding.do(func(f *fib.FIB) error { return f.Cross(plan) })
 	for name, p := range a.borders.peerings {
 		if routes, ready := plan.Advertised[name]; ready && p.err == nil {

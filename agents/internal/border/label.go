@@ -47,13 +47,20 @@ func newLabels() labels {
 	return labels{recovered: make(map[Tag]vrf.Label), taken: make(map[vrf.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
 }
 
-// Recover keeps a label from before a restart, which peers still use, for its route. It
-// comes before the first Plan. The route's speaker then waits, so that its End-of-RIB
-// does not withdraw what the other side has yet to send again (RFC 4724 §4.1).
-func (t *Table) Recover(tag Tag, label vrf.Label) {
-	if l := &t.labels; LoopbackLabel < label && label <= l.max {
-		l.recovered[tag], l.taken[label], l.last = label, true, max(l.last, label)
+// Recover keeps a label from before a restart, which peers still use, for its route, and reports
+// whether it may stay. It comes between the first Configure and the first Plan. The route's speaker then
+// waits, so that its End-of-RIB does not withdraw what the other side has yet to send again (RFC 4724 §4.1).
+func (t *Table) Recover(tag Tag, label vrf.Label) bool {
+	l := &t.labels
+	if label <= LoopbackLabel || label > l.max {
+		return false
 	}
+	l.last = max(l.last, label)
+	if g := t.peerings[tag.Speaker]; len(t.peerings) == 0 || tag.Speaker != Inside && (g == nil || g.Option == network.Multihop) {
+		return false
+	}
+	l.recovered[tag], l.taken[label] = label, true
+	return true
 }
 
 // Recovering reports whether routes from before a restart are still awaited.
@@ -98,6 +105,8 @@ func (l *labels) assign(all []crossing) {
 	}
 }
 
+func (l *labels) full() bool { return len(l.taken) >= int(l.max-LoopbackLabel) }
+
 // take goes round all labels before it uses one again, so that a stale route
 // at a peer does not lead into another VPN. It returns 0 if none is left.
 func (l *labels) take(tag Tag) vrf.Label {
@@ -105,7 +114,7 @@ func (l *labels) take(tag Tag) vrf.Label {
 		delete(l.recovered, tag)
 		return label
 	}
-	if len(l.taken) >= int(l.max-LoopbackLabel) {
+	if l.full() {
 		return 0
 	}
 	for {

@@ -18,6 +18,8 @@ type Plan struct {
 	Detours map[netip.Addr]Way
 	// Unlabelled counts the routes that do not cross for lack of a label.
 	Unlabelled int
+	// Again means that a later plan would label some of them. A label never changes hands within one.
+	Again bool
 }
 
 // Way leads over a peering's link, or else to a router of this AS, under that one's label.
@@ -78,6 +80,7 @@ func (t *Table) Plan() Plan {
 	for _, c := range wanted {
 		t.enter(&p, c)
 	}
+	p.Again = p.Unlabelled > 0 && !t.labels.full()
 	for speaker := range t.labels.awaited() {
 		delete(p.Advertised, speaker)
 	}

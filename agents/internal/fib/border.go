@@ -16,15 +16,18 @@ import (
 // borderOwner starts the owner of a label of package border. The two parts of its tag follow.
 const borderOwner = "border "
 
-// RecoverBorders gives a table the labels that the data plane still has.
-func (f *FIB) RecoverBorders(table *border.Table) {
+// RecoverBorders gives a table the labels that the data plane still has, and deletes those of peerings that have gone.
+func (f *FIB) RecoverBorders(table *border.Table) (err error) {
 	for label, entry := range f.plane.Labels() {
 		var tag border.Tag
 		if text, ok := strings.CutPrefix(entry.Owner, borderOwner); ok {
 			tag.Speaker = text[copy(tag.Destination[:], text):]
-			table.Recover(tag, label)
+			if !table.Recover(tag, label) {
+				err = errors.Join(err, f.plane.DeleteLabel(label))
+			}
 		}
 	}
+	return err
 }
 
 func (f *FIB) borders() (borders []dataplane.Border) {
@@ -80,7 +83,7 @@ func entryOf(b border.Binding) dataplane.LabelEntry {
 	case b.Own && b.From != nil:
 		e.Action, e.Address = dataplane.Control, b.From.Local
 	case b.Own:
-		e.Action = dataplane.Pop
+		return dataplane.LabelEntry{Action: dataplane.Pop}
 	default:
 		e.Action, e.Interface, e.PE, e.Labels = dataplane.Swap, InterfaceOf(b.Over), b.To, []rsvp.Label{b.Label}
 	}
