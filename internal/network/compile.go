@@ -87,6 +87,7 @@ func check(spec *pb.Network, partial bool) *compiler {
 	c.checkSignalingAddresses()
 	c.checkBackups()
 	c.checkPeerings()
+	c.checkForeign()
 	c.checkMPLS()
 	c.checkAuto()
 	c.checkBGP()
