@@ -154,7 +154,7 @@ func (a *agent) send() {
 // sendLabelled sends a packet to the next hop, and under the label, of the route to a
 // signaling address (RFC 6016 §3.1). It reports false if the packet must try its luck by IP.
 func (a *agent) sendLabelled(p softstate.Packet) bool {
-	route, ok := a.routes.Signaling(p.Via.RD, p.Via.Addr)
+	route, ok := a.routes.Answering(p.Link, p.Via.RD, p.Via.Addr)
 	if !ok || a.forwarding.fib == nil {
 		return false
 	}

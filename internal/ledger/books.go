@@ -93,6 +93,11 @@ func (b *books) openAccount(site *network.Site) *account {
 	quota(PoolID{Kind: SiteQuota, Name: site.Name}, site.Quota)
 	quota(PoolID{Kind: PEQuota, Name: site.VPN.Name, Router: site.Router.Name}, site.VPN.PEQuota)
 	quota(PoolID{Kind: VPNQuota, Name: site.VPN.Name}, site.VPN.Quota)
+	for _, kind := range []PoolKind{FromSite, ToSite, SiteQuota} {
+		if p := b.pools[PoolID{Kind: kind, Name: site.Name}]; p != nil {
+			p.peering = site.Peering != nil
+		}
+	}
 	return a
 }
 

@@ -77,7 +77,7 @@ func (b *books) mapped(c Claim) (choice network.Choice, needed bool, refusal *Re
 			if name == c.To {
 				link = site.to
 			}
-			return choice, false, tooBig(link.id, site.MTU, c)
+			return choice, false, tooBig(link, site.MTU, c)
 		}
 	}
 	if len(c.From) == 0 {
@@ -139,7 +139,7 @@ func (b *books) usable(choice network.Choice, c Claim) ([]string, *Refusal) {
 	case len(names) > 0:
 		return names, nil
 	case narrow != nil:
-		return nil, tooBig(narrow.id, narrow.mtu, c)
+		return nil, tooBig(narrow, narrow.mtu, c)
 	case closed == nil:
 		return nil, noRoute("no tunnel has been built from %s to %s", b.sites[c.From[0]].Router.Name, c.Toward)
 	}

@@ -59,6 +59,7 @@ func (p Pool) Free() units.Bandwidth { return p.Size - p.Used }
 type pool struct {
 	Pool
 	id        PoolID
+	peering   bool // it is a peering's link or quota
 	maxClaims int
 	// lentPlaces is by how much loans have lowered maxClaims.
 	lentPlaces int
@@ -69,6 +70,14 @@ type pool struct {
 	tunnel *backbone.Tunnel
 	mtu    uint32
 	queue  []*waiter
+}
+
+// String names the pool for people.
+func (p *pool) String() string {
+	if !p.peering {
+		return p.id.String()
+	}
+	return [...]string{FromSite: "link from peering ", ToSite: "link to peering ", SiteQuota: "quota of peering "}[p.id.Kind] + p.id.Name
 }
 
 func (p *pool) isQuota() bool { return p.id.Kind >= SiteQuota }
@@ -94,12 +103,12 @@ func (p *pool) refuse(requested units.Bandwidth) *Refusal {
 		r.Reason = Quota
 	}
 	if p.Claims >= p.maxClaims {
-		r.Message = fmt.Sprintf("%v allows no more flows than %d", p.id, p.maxClaims+p.lentPlaces)
+		r.Message = fmt.Sprintf("%v allows no more flows than %d", p, p.maxClaims+p.lentPlaces)
 		if p.lentPlaces > 0 {
 			r.Message += fmt.Sprintf("; places for %d are lent to agents", p.lentPlaces)
 		}
 	} else {
-		r.Available, r.Message = p.Free(), fmt.Sprintf("%v has %v free of %v, and %v is needed", p.id, p.Free(), p.Size, requested)
+		r.Available, r.Message = p.Free(), fmt.Sprintf("%v has %v free of %v, and %v is needed", p, p.Free(), p.Size, requested)
 		if p.Lent > 0 {
 			r.Message += fmt.Sprintf("; %v is lent to agents", p.Lent)
 		}

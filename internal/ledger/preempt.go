@@ -175,11 +175,11 @@ func (v *victim) change(keep units.Bandwidth) Change {
 	}
 	s := v.cause
 	why := &Refusal{Reason: Preempted, Pool: s.pool.id, Requested: v.bandwidth, Available: keep, PreemptingPriority: s.priority}
-	why.Message = fmt.Sprintf("preempted on %v by a flow of priority %d", s.pool.id, s.priority)
+	why.Message = fmt.Sprintf("preempted on %v by a flow of priority %d", s.pool, s.priority)
 	change := Change{Before: v.reservation, After: v.reservation.with(left), Cause: Dropped, Refusal: why}
 	if keep > 0 {
 		change.Cause, why.Reason = Shrunk, Reduced
-		why.Message = fmt.Sprintf("reduced from %v to %v on %v by a flow of priority %d", v.bandwidth, keep, s.pool.id, s.priority)
+		why.Message = fmt.Sprintf("reduced from %v to %v on %v by a flow of priority %d", v.bandwidth, keep, s.pool, s.priority)
 	}
 	return change
 }

@@ -40,9 +40,9 @@ func noRoute(format string, args ...any) *Refusal {
 }
 
 // tooBig refuses a flow whose packets would have to be fragmented (RFC 2211 §5).
-func tooBig(id PoolID, mtu uint32, c Claim) *Refusal {
+func tooBig(p *pool, mtu uint32, c Claim) *Refusal {
 	return &Refusal{
-		Reason: MTU, Pool: id, Requested: c.Bandwidth,
-		Message: fmt.Sprintf("%v carries packets of up to %d bytes, and the flow's have up to %d", id, mtu, c.Traits.MaxPacket),
+		Reason: MTU, Pool: p.id, Requested: c.Bandwidth,
+		Message: fmt.Sprintf("%v carries packets of up to %d bytes, and the flow's have up to %d", p, mtu, c.Traits.MaxPacket),
 	}
 }

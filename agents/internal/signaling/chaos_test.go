@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -22,9 +23,12 @@ type gremlin struct {
 	*world
 	pick func(n int) int
 	// modest keeps to calls that all fit together, so that the outcome does not depend on their order.
-	modest bool
-	lines  map[string]string // what each kept message was composed from
-	edits  []string
+	modest     bool
+	lines      map[string]string // what each kept message was composed from
+	edits      []string
+	repertoire []call
+	// operation, unless nil, makes up the operators' edits.
+	operation func() []string
 	// extra, unless nil, does something more in each step.
 	extra func()
 }
@@ -46,7 +50,7 @@ var calls = []call{
 
 // message makes up one line of a script.
 func (g *gremlin) message() string {
-	c, port := calls[max(g.pick(len(calls)+2)-2, 0)], g.pick(3)
+	c, port := g.repertoire[max(g.pick(len(g.repertoire)+2)-2, 0)], g.pick(3)
 	sender, style := oneOf(g, c.senders...), []string{"FF", "SE", "WF"}[port]
 	kind := oneOf(g, "Path", "Path", "Path", "Path", "Resv", "Resv", "Resv", "Resv", "Resv", "PathTear", "ResvTear", "PathErr", "ResvErr", "ResvConf")
 	site, from, options := c.receiver[0], fmt.Sprint(sender[1], ":", 1+port), "rate="+oneOf(g, "8k", "16k", "24k")
@@ -117,6 +121,12 @@ func (g *gremlin) step() {
 }
 
 func (g *gremlin) operate() {
+	if g.operation != nil {
+		edits := g.operation()
+		g.edits = append(g.edits, edits...)
+		g.apply(edits...)
+		return
+	}
 	edits := []string{
 		"rsvp.refresh_reduction: " + oneOf(g, "true", "false"),
 		"vpns.red.admission: " + oneOf(g, "access", "backbone", "backbone"),
@@ -142,7 +152,7 @@ func (g *gremlin) operate() {
 
 // play runs some steps on a network that loses, repeats and reorders, and then mends that network.
 func play(tb testing.TB, modest bool, pick func(int) int, more func() bool, setUps ...func(*gremlin)) *gremlin {
-	g := &gremlin{world: newWorld(tb), pick: pick, modest: modest, lines: make(map[string]string)}
+	g := &gremlin{world: newWorld(tb), repertoire: calls, pick: pick, modest: modest, lines: make(map[string]string)}
 	for _, setUp := range setUps {
 		setUp(g)
 	}
@@ -160,6 +170,7 @@ func play(tb testing.TB, modest bool, pick func(int) int, more func() bool, setU
 		g.step()
 	}
 	g.delays, g.lag = sound, prompt
+	clear(g.severed)
 	for _, p := range g.pes {
 		if p.silent = false; p.stream == nil {
 			g.connect(p)
@@ -175,9 +186,13 @@ func (w *world) agree() {
 	believed, booked := make(map[string]string), make(map[string]string)
 	for _, p := range w.pes {
 		for id, c := range p.node.admission.claims {
+			if c.held.Bandwidth == 0 && w.net().Routers[p.name].Border {
+				continue // state without admission
+			}
 			believed[fmt.Sprint(p.name, " ", id, " ", id.Name())] = fmt.Sprint(c.held.Bandwidth, c.held.From, c.held.To, " ", c.tunnel)
 			g, granted := p.grants[id]
-			if granted != (len(c.held.From) > 0) || g.Tunnel != c.tunnel || g.TSpec.Rate > rsvp.RateOf(c.held.Bandwidth) {
+			local := slices.ContainsFunc(c.held.From, func(site string) bool { return w.optionB(site) == nil })
+			if granted != local || local && g.Tunnel != c.tunnel || g.TSpec.Rate > rsvp.RateOf(c.held.Bandwidth) {
 				w.tb.Errorf("%s holds %+v on %q for %v, and grants %+v", p.name, c.held, c.tunnel, id, g)
 			}
 		}
@@ -187,6 +202,11 @@ func (w *world) agree() {
 			booked[fmt.Sprint(c.Router, " ", r.Flow, " ", r.Name)] = fmt.Sprint(c.Bandwidth, c.From, c.To, " ", c.Tunnel)
 		}
 	}
+	for name, g := range w.net().Peerings {
+		if policed, pool := w.pe(g.Router.Name).inflows[name], w.ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: name}); policed != pool.Used {
+			w.tb.Errorf("peering %s is policed to %v, and %v is admitted from it", name, policed, pool.Used)
+		}
+	}
 	if diff := cmp.Diff(booked, believed); diff != "" {
 		w.tb.Errorf("the ledger (-) and the PEs (+) differ:\n%s", diff)
 	}
@@ -194,7 +214,11 @@ func (w *world) agree() {
 
 // seeded runs a test on many plays. A failure names its seed, and -run repeats it.
 func seeded(t *testing.T, modest bool, test func(*testing.T, *gremlin), setUps ...func(*gremlin)) {
-	for seed := range uint64(*seeds) {
+	seededTimes(t, *seeds, modest, test, setUps...)
+}
+
+func seededTimes(t *testing.T, plays int, modest bool, test func(*testing.T, *gremlin), setUps ...func(*gremlin)) {
+	for seed := range uint64(plays) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			steps := 0
 			g := play(t, modest, rand.New(rand.NewPCG(seed, 0)).IntN, func() bool { steps++; return steps <= 200 }, setUps...)
@@ -211,15 +235,17 @@ func TestAllBandwidthComesBack(t *testing.T) {
 }
 
 func TestLossLeavesNoTrace(t *testing.T) {
-	seeded(t, true, func(t *testing.T, g *gremlin) {
-		calm := newWorld(t, g.edits...)
-		for _, state := range slices.Sorted(maps.Keys(g.kept)) {
-			calm.keep(calm.compose(g.lines[state]))
-		}
-		calm.wait(2 * time.Minute)
-		if diff := cmp.Diff(calm.pools(), g.pools()); diff != "" {
-			t.Errorf("the same calls hold other bandwidth on a sound network (-) than after the faults (+):\n%s", diff)
-		}
-		g.drain()
-	})
+	seeded(t, true, leavesNoTrace)
+}
+
+func leavesNoTrace(t *testing.T, g *gremlin) {
+	calm := worldOf(t, g.file, g.edits...)
+	for _, state := range slices.Sorted(maps.Keys(g.kept)) {
+		calm.keep(calm.compose(g.lines[state]))
+	}
+	calm.wait(2 * time.Minute)
+	if diff := cmp.Diff(calm.pools(), g.pools()); diff != "" {
+		t.Errorf("the same calls hold other bandwidth on a sound network (-) than after the faults (+):\n%s", diff)
+	}
+	g.drain()
 }

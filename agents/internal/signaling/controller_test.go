@@ -259,6 +259,9 @@ func (w *world) configuration(p *pe) func() {
 	return func() {
 		p.routes.SetSites(c.Router.Address, vrf.SitesOf(c.Router))
 		p.routes.SetSignaling(c.Router, net.RSVP.ControlTargets)
+		for _, g := range c.Router.Peerings {
+			p.peerings[g.Name] = true
+		}
 		p.node.Configure(c)
 	}
 }
@@ -282,7 +285,7 @@ func (w *world) apply(edits ...string) {
 // list's entries picked by name. Without a value it deletes.
 func (w *world) edit(edits []string) *network.Network {
 	if w.spec == nil {
-		text, err := os.ReadFile("testdata/network.yaml")
+		text, err := os.ReadFile("testdata/" + w.file + ".yaml")
 		w.must(err)
 		w.must(yaml.Unmarshal(text, &w.spec))
 	}

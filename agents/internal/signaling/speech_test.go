@@ -126,7 +126,10 @@ func (w *world) compose(line string) *speech {
 	m.Session = o.session(o.text("to", "203.0.113.9:5004"))
 	s := &speech{who: fields[0]}
 	var self, pe netip.Addr
-	if from, to, ok := strings.Cut(s.who, ">"); ok {
+	if from, to, ok := strings.Cut(s.who, ">"); ok && w.optionB(to) != nil {
+		g := w.optionB(to)
+		s.to, s.port, self, pe = w.pe(g.Router.Name), to, netip.MustParseAddr(from), g.Local
+	} else if ok {
 		s.to, self, pe = w.pe(to), netip.MustParseAddr(from), w.net().Routers[to].Address
 	} else {
 		site := w.net().Sites[s.who]
@@ -141,7 +144,7 @@ func (w *world) compose(line string) *speech {
 		s.state += m.Flows[0].Filter.String()
 	}
 	s.packet = rsvp.Packet{Src: netip.MustParseAddr(o.text("src", self.String())), Dst: pe, TTL: m.SendTTL - uint8(o.number("crossed", 0))}
-	if s.port != Core && (m.Type == rsvp.Path || m.Type == rsvp.PathTear) {
+	if s.port == s.who && (m.Type == rsvp.Path || m.Type == rsvp.PathTear) {
 		s.packet.Src, s.packet.Dst, s.packet.RouterAlert = m.Sender.Addr, m.Session.Addr, true
 	}
 	if m.Type == rsvp.IntegrityResponse {

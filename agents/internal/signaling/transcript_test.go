@@ -24,7 +24,11 @@ func TestTranscripts(t *testing.T) {
 		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
 			lines := strings.FieldsFunc(d.Input, func(c rune) bool { return c == '\n' })
 			if w == nil && d.Cmd == "network" {
-				w = log.follow(newWorld(t, lines...))
+				file := "network"
+				if d.HasArg("borders") {
+					file = "borders"
+				}
+				w = log.follow(worldOf(t, file, lines...))
 				return "ok"
 			}
 			if w == nil {
@@ -74,6 +78,17 @@ func (w *world) command(name string, args, lines []string) {
 	case "withdraw", "announce":
 		w.pe(args[0]).silent = name == "withdraw"
 		w.converge()
+	case "sever", "join":
+		w.severed[args[0]] = name == "sever"
+		w.converge()
+	case "inflows":
+		w.log.lines = w.inflows()
+	case "grants":
+		for _, p := range w.pes {
+			if len(p.grants) > 0 {
+				w.log.printf("%s: %d", p.name, len(p.grants))
+			}
+		}
 	case "restart":
 		w.start(w.pe(args[0]))
 		w.converge()

@@ -17,6 +17,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 var dawn = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -29,9 +30,11 @@ type world struct {
 	events []event // in order of time
 	starts uint64  // seeds each PE that starts
 
-	spec   map[string]any // the network file
-	ledger *ledger.Ledger
-	pes    []*pe
+	file    string          // in testdata
+	spec    map[string]any  // what that has, as edited
+	severed map[string]bool // the peerings whose links carry nothing
+	ledger  *ledger.Ledger
+	pes     []*pe
 	// unconfirmed are the tunnels whose head-ends have been ordered to set up an LSP.
 	unconfirmed []*backbone.Tunnel
 	// kept are the messages that CEs refresh, by the state that each is about.
@@ -58,12 +61,14 @@ type event struct {
 
 // A pe is what an agent is made of, less its sockets.
 type pe struct {
-	name   string
-	layer  *softstate.Layer
-	routes *vrf.Table
-	node   *Node
-	stream *stream           // nil without a controller
-	grants map[flow.ID]Grant // what its data plane was told
+	name     string
+	layer    *softstate.Layer
+	routes   *vrf.Table
+	node     *Node
+	stream   *stream                    // nil without a controller
+	grants   map[flow.ID]Grant          // what its data plane was told
+	inflows  map[string]units.Bandwidth // and what it polices peerings to
+	peerings map[string]bool            // all that it has had
 
 	silent  bool // BGP has withdrawn its routes
 	learned map[vrf.Key][]vrf.Route
@@ -76,24 +81,28 @@ var unedited = struct {
 	views map[string]*network.Network
 }{views: make(map[string]*network.Network)}
 
-func newWorld(tb testing.TB, edits ...string) *world {
+func newWorld(tb testing.TB, edits ...string) *world { return worldOf(tb, "network", edits...) }
+
+func worldOf(tb testing.TB, file string, edits ...string) *world {
 	w := &world{
-		tb: tb, now: dawn, kept: make(map[string]*speech),
+		tb: tb, file: file, severed: make(map[string]bool), now: dawn, kept: make(map[string]*speech),
 		delays: func(_, _ string) []time.Duration { return []time.Duration{0} },
 		lag:    func() time.Duration { return 0 },
 	}
-	if unedited.net == nil {
+	if unedited.net == nil && file == "network" {
 		unedited.net = w.edit(nil)
 	}
 	net := unedited.net
-	if len(edits) > 0 {
+	if len(edits) > 0 || file != "network" {
 		net = w.edit(edits)
 	}
 	w.ledger = ledger.New(backbone.New(net, w.now))
 	w.advance()
-	for _, name := range []string{"pe1", "pe2", "pe3"} {
-		w.pes = append(w.pes, &pe{name: name})
-		w.start(w.pe(name))
+	for _, name := range slices.Sorted(maps.Keys(net.Routers)) {
+		if net.Routers[name].Role == network.PE {
+			w.pes = append(w.pes, &pe{name: name, peerings: make(map[string]bool)})
+			w.start(w.pe(name))
+		}
 	}
 	w.converge()
 	w.wait(0)
@@ -124,6 +133,7 @@ func (w *world) start(p *pe) {
 	binary.BigEndian.PutUint64(seed[:], w.starts)
 	p.layer, p.routes, p.learned = softstate.New(w.now, seed), vrf.NewTable(), nil
 	p.node, p.grants = New(p.layer, p.routes), make(map[flow.ID]Grant)
+	p.inflows = make(map[string]units.Bandwidth)
 	w.connect(p)
 }
 
@@ -134,31 +144,6 @@ func secure(_ string, spec network.Integrity) softstate.Security {
 		s.Keys = append(s.Keys, softstate.Key{Key: rsvp.Key{ID: k.ID, Algorithm: k.Algorithm, Secret: []byte(k.SecretFile)}, Start: k.Start, End: k.End})
 	}
 	return s
-}
-
-// converge does BGP's work: each PE learns what the others advertise.
-func (w *world) converge() {
-	for _, p := range w.pes {
-		offered := make(map[vrf.Key][]vrf.Route)
-		for key := range p.learned {
-			offered[key] = nil
-		}
-		for _, peer := range w.pes {
-			if peer != p && !peer.silent {
-				for _, r := range peer.routes.Advertised() {
-					r.Site = ""
-					offered[r.Key()] = append(offered[r.Key()], r)
-				}
-			}
-		}
-		for key, routes := range offered {
-			p.routes.Learn(vrf.Update{RD: key.RD, Global: key.Global, Prefix: key.Prefix, Routes: routes})
-		}
-		p.learned = offered
-	}
-	for _, p := range w.pes {
-		w.act(p, p.node.Reroute)
-	}
 }
 
 func (w *world) after(d time.Duration, do func()) {
@@ -227,35 +212,13 @@ func (w *world) act(p *pe, do func()) {
 			delete(p.grants, g.Flow)
 		}
 	}
-	if w.tell(p, out); w.watch != nil {
-		w.watch()
-	}
-}
-
-func (w *world) carry(from *pe, packet softstate.Packet) {
-	var messages []sighting
-	if !w.unchecked {
-		var err error
-		messages, err = inspect(packet)
-		w.must(err)
-	}
-	to := packet.Link
-	peer := w.net().RouterAt(packet.Dst)
-	if to == Core {
-		if to = packet.Dst.String(); peer != nil {
-			to = peer.Name
+	for name, sum := range out.Inflows {
+		if p.inflows[name] = sum; sum == 0 {
+			delete(p.inflows, name)
 		}
 	}
-	delays := w.delays(from.name, to)
-	if route, ok := from.routes.Signaling(packet.Via.RD, packet.Via.Addr); ok && route.NextHop != packet.Dst {
-		w.tb.Fatalf("%s sends a packet for %v under the label of %v", from.name, packet.Dst, route.NextHop)
-	}
-	w.log.packet(from.name, to, packet, messages, len(delays) == 0)
-	if packet.Link != Core || peer == nil || peer.Role != network.PE {
-		return
-	}
-	if packet.TTL--; packet.TTL > 0 { // it has passed p1
-		w.deliver(w.pe(to), Core, packet.Packet, delays)
+	if w.tell(p, out); w.watch != nil {
+		w.watch()
 	}
 }
 
@@ -277,7 +240,7 @@ type sighting struct {
 }
 
 // inspect decodes a PE's packet, and applies the rules for the side that it leaves on.
-func inspect(p softstate.Packet) ([]sighting, error) {
+func inspect(p softstate.Packet, toSite, relays bool) ([]sighting, error) {
 	if _, err := p.Append(nil); err != nil {
 		return nil, err
 	}
@@ -295,11 +258,11 @@ func inspect(p softstate.Packet) ([]sighting, error) {
 		switch {
 		case err != nil && !isError:
 			return nil, fmt.Errorf("a PE sent a %v that cannot be read: %w", m.Type, err)
-		case p.Link != Core && (p.Via.IsValid() || m.HasVPN() || m.Hop.Kind != rsvp.HopPlain || m.Error.Interface != rsvp.InterfaceID{}):
+		case toSite && (p.Via.IsValid() || m.HasVPN() || m.Hop.Kind != rsvp.HopPlain || m.Error.Interface != rsvp.InterfaceID{}):
 			return nil, fmt.Errorf("%s was sent a %v with an object of the backbone", p.Link, m.Type)
-		case p.RouterAlert != (p.Link != Core && toReceiver):
+		case p.RouterAlert != (toSite && toReceiver):
 			return nil, fmt.Errorf("a %v to %v has Router Alert %v", m.Type, p.Dst, p.RouterAlert)
-		case p.Link == Core && m.Hop.IsValid() && m.Hop.Addr != p.Src:
+		case !toSite && m.Hop.IsValid() && m.Hop.Addr != p.Src && (!relays || !toReceiver || m.Hop.Kind != rsvp.HopVPN):
 			return nil, fmt.Errorf("a %v from %v names the hop %v", m.Type, p.Src, m.Hop)
 		}
 	}
@@ -321,6 +284,11 @@ func (w *world) drain() {
 	if len(w.net().RSVP.Integrity.Keys) > 0 {
 		w.apply("rsvp.integrity:") // with keys, a PE greets its peers for ever
 	}
+	for name, g := range w.net().Peerings {
+		if g.Spec.GetIntegrity() != nil {
+			w.apply("peerings." + name + ".integrity:")
+		}
+	}
 	w.wait(24 * time.Hour)
 	for r := range w.ledger.Reservations("") {
 		w.tb.Errorf("the ledger still has %v: %+v", r.Flow, r.Claims())
@@ -335,8 +303,8 @@ func (w *world) drain() {
 		if left := p.state(); left != "" {
 			w.tb.Errorf("%s still has %s", p.name, left)
 		}
-		if len(p.grants) > 0 {
-			w.tb.Errorf("%s still grants %v", p.name, p.grants)
+		if len(p.grants)+len(p.inflows) > 0 {
+			w.tb.Errorf("%s still grants %v and %v", p.name, p.grants, p.inflows)
 		}
 		if at, ok := p.layer.NextDeadline(); ok {
 			w.tb.Errorf("%s still has a timer, due in %v", p.name, at.Sub(w.now))

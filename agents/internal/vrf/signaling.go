@@ -43,4 +43,23 @@ func (t *Table) Signaling(rd rsvp.RD, address netip.Addr) (Route, bool) {
 	return *best, true
 }
 
+// Answering is Signaling for a message that must leave by a peering, or with "" prefers the backbone.
+// Where two ASes have several links, only the way back reaches the port at which the neighbour keeps its state.
+func (t *Table) Answering(peering string, rd rsvp.RD, address netip.Addr) (Route, bool) {
+	var best *Route
+	routes := t.learned[Key{RD: rd, Prefix: hostRoute(address)}]
+	for i := range routes {
+		if r := &routes[i]; r.Peering == peering && r.NextHop != t.self && (best == nil || prefer(r, best) < 0) {
+			best = r
+		}
+	}
+	switch {
+	case best != nil:
+		return *best, true
+	case peering == "":
+		return t.Signaling(rd, address)
+	}
+	return Route{}, false
+}
+
 func hostRoute(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
