@@ -104,11 +104,11 @@ type identity struct {
 	plain   bool
 }
 
-func (self identity) families() []bgp.RouteFamily {
+func (i identity) families() []bgp.RouteFamily {
 	switch {
-	case !self.plain:
+	case !i.plain:
 		return families
-	case self.address.Is4():
+	case i.address.Is4():
 		return []bgp.RouteFamily{bgp.RF_IPv4_UC}
 	}
 	return []bgp.RouteFamily{bgp.RF_IPv6_UC}

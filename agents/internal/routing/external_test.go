@@ -16,7 +16,8 @@ import (
 func init() { overflowPause = 3 * time.Second }
 
 // abroad returns a router of another AS that peers with r.
-func (r *router) abroad(address string, asn uint32) *router {
+func (r *router) abroad(address string) *router {
+	const asn = 64501
 	other := newRouter(r.t, address)
 	other.config.ASN = asn
 	link(r, other, false)
@@ -47,7 +48,7 @@ func TestExternalRoutesKeepTheirPathAndMark(t *testing.T) {
 	t.Parallel()
 	a, inner := newRouter(t, "192.0.2.1"), newRouter(t, "192.0.2.3")
 	link(a, inner, true)
-	b := a.abroad("192.0.2.2", 64501)
+	b := a.abroad("192.0.2.2")
 	ra, rb, ri := a.everyKind(1), b.everyKind(2), inner.everyKind(3)
 	ra[0].ASPath, ra[2].Provider, ra[3].Provider, rb[1].ASPath = []uint32{64510, 4200000001}, true, true, []uint32{64511}
 	a.start().advertise(ra...)
@@ -70,7 +71,7 @@ func TestExternalRoutesKeepTheirPathAndMark(t *testing.T) {
 func TestMultihopFiltersTargets(t *testing.T) {
 	t.Parallel()
 	a := newRouter(t, "192.0.2.1")
-	b := a.abroad("192.0.2.2", 64501)
+	b := a.abroad("192.0.2.2")
 	private := []network.RouteTarget{{0, 2, 0xfd, 0xe8, 0, 0, 0, 7}}
 	offered := func(r *router, n byte) (crossing vrf.Route, all []vrf.Route) {
 		all = r.everyKind(n)
@@ -93,7 +94,7 @@ func TestMultihopFiltersTargets(t *testing.T) {
 func TestPrefixLimit(t *testing.T) {
 	t.Parallel()
 	a := newRouter(t, "192.0.2.1")
-	b := a.abroad("192.0.2.2", 64501)
+	b := a.abroad("192.0.2.2")
 	a.config.Peers[0].MaxPrefixes = 4
 	rb := b.everyKind(2)
 	a.start().advertise()
@@ -110,7 +111,7 @@ func TestPrefixLimit(t *testing.T) {
 func TestExternalRoutesOutliveARestartButNotTheLink(t *testing.T) {
 	t.Parallel()
 	a := newRouter(t, "192.0.2.1")
-	b := a.abroad("192.0.2.2", 64501)
+	b := a.abroad("192.0.2.2")
 	kept, added := b.route("10.1.0.0/16", 16), b.route("10.2.0.0/16", 17)
 	a.start().advertise()
 	b.start().advertise(kept)
@@ -139,7 +140,7 @@ func TestPlainRoutes(t *testing.T) {
 		{"2001:db8::1", "2001:db8::2", "2001:db8:1::/48", "::/0"},
 	} {
 		pe := newRouter(t, c[0])
-		ce := pe.abroad(c[1], 64501)
+		ce := pe.abroad(c[1])
 		for _, r := range []*router{pe, ce} {
 			r.config.Plain, r.config.RestartTime = true, 0
 		}
