@@ -21,8 +21,22 @@ type Capture struct {
 // CaptureAll records every link, and returns once no frame can be missed.
 func (l *Lab) CaptureAll() []*Capture {
 	l.t.Helper()
+	return l.capture(func(lab.LinkStatus) bool { return true })
+}
+
+// Capture records the first link between two routers or sites.
+func (l *Lab) Capture(a, b string) *Capture {
+	l.t.Helper()
+	return l.capture(func(link lab.LinkStatus) bool { return link.A == a && link.B == b || link.A == b && link.B == a })[0]
+}
+
+func (l *Lab) capture(wanted func(lab.LinkStatus) bool) []*Capture {
+	l.t.Helper()
 	var all []*Capture
 	for _, link := range l.Links {
+		if !wanted(link) {
+			continue
+		}
 		c := &Capture{Link: link, Access: l.node(link.A).Role == "site" || l.node(link.B).Role == "site", File: filepath.Join(l.t.TempDir(), "link.pcap")}
 		c.process = Start(l.t, l.Command("lab capture", link.A, link.B, "--link", link.Name, "-w", c.File))
 		all = append(all, c)

@@ -34,7 +34,14 @@ func (l *Lab) Reflector(router string, asn uint32) *Process {
 	if err := os.WriteFile(config, fmt.Appendf(nil, bgpdConfig, asn, l.node(router).Address, clients), 0o600); err != nil {
 		l.t.Fatal(err)
 	}
+	return l.bgpd(router, config)
+}
+
+// bgpd keeps its other files beside its configuration.
+func (l *Lab) bgpd(node, config string) *Process {
+	l.t.Helper()
+	dir := filepath.Dir(config)
 	// Without zebra, as root, and with no telnet port.
-	return Start(l.t, l.Exec(router, testenv.Program(l.t, "bgpd"), "-Z", "-S", "-P", "0",
+	return Start(l.t, l.Exec(node, testenv.Program(l.t, "bgpd"), "-Z", "-S", "-P", "0",
 		"-f", config, "-i", filepath.Join(dir, "bgpd.pid"), "--vty_socket", dir, "--log", "stdout"))
 }
