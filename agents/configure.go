@@ -92,7 +92,7 @@ func (a *agent) serve() {
 	a.tellCustomers()
 }
 
-// paceSites keeps the sites' RSVP to a tenth of the slowest shaped link. What it causes
+// paceSites keeps the sites' and peerings' RSVP to a tenth of the slowest shaped link. What it causes
 // in the backbone is served first there, so a flood would shut out Hellos and reserved packets.
 func (a *agent) paceSites() {
 	if !a.forwarding.shape || len(a.self.Links) == 0 {
@@ -102,6 +102,9 @@ func (a *agent) paceSites() {
 	sites := make(map[string]bool, len(a.self.Sites))
 	for _, site := range a.self.Sites {
 		sites[site.Name] = true
+	}
+	for _, g := range a.self.Peerings {
+		sites[g.Name] = true
 	}
 	a.inbox.Pace(sites, slowest.Bandwidth/10)
 }

@@ -87,7 +87,7 @@ func existing(t *testing.T) map[string]bool {
 func TestNamedTestsExist(t *testing.T) {
 	names := existing(t)
 	for _, r := range requirements(t) {
-		if !slices.Contains(levels, r.level) || !slices.Contains([]string{"met", "open", "unused"}, r.state) {
+		if !slices.Contains(levels, r.level) || !slices.Contains([]string{"met", "unused"}, r.state) {
 			t.Errorf("conformance.md:%d: the level %q or the state %q is unknown", r.line, r.level, r.state)
 		}
 		if (r.state == "met") != (len(r.tests) > 0) {

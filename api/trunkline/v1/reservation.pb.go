@@ -146,9 +146,9 @@ type ReservationState int32
 const (
 	// In a filter, any state.
 	ReservationState_RESERVATION_STATE_UNSPECIFIED ReservationState = 0
-	// Admitted from site to site.
+	// Admitted from site to site or, across providers, on all of its way that this controller runs.
 	ReservationState_RESERVATION_STATE_ACTIVE ReservationState = 1
-	// Admitted at one PE only: the other has yet to ask, was refused, or has let go.
+	// Admitted on a part of its way only: a PE or ASBR has yet to ask, was refused, or has let go.
 	ReservationState_RESERVATION_STATE_PARTIAL ReservationState = 2
 )
 
