@@ -29,11 +29,12 @@ type sockets struct {
 
 type socket struct {
 	wiring
-	open func(ports.Deliver) (ports.Port, error)
-	link string // for a backbone link
-	wire lsp.Wire
-	port ports.Port // nil while it cannot be opened
-	err  error
+	open    func(ports.Deliver) (ports.Port, error)
+	link    string // for a backbone link
+	peering bool
+	wire    lsp.Wire
+	port    ports.Port // nil while it cannot be opened
+	err     error
 	// warned is when a failure to send was last logged.
 	warned time.Time
 }
@@ -89,14 +90,14 @@ func (s *sockets) mend() (rewired bool) {
 			if sock.port.Err() == nil {
 				continue
 			}
-			s.log.Warn("a port has died", zap.String("port", describePort(name)), zap.Error(sock.port.Err()))
+			s.log.Warn("a port has died", zap.String("port", sock.describe(name)), zap.Error(sock.port.Err()))
 			_ = sock.port.Close()
 		}
 		was := sock.wire
 		port, err := sock.open(func(packet rsvp.Packet) { s.inbox.Put(name, packet) })
 		if err != nil {
 			if sock.err == nil {
-				s.log.Error("a port cannot be opened; trying again", zap.String("port", describePort(name)), zap.Error(err))
+				s.log.Error("a port cannot be opened; trying again", zap.String("port", sock.describe(name)), zap.Error(err))
 			}
 			port = nil
 		}
@@ -132,7 +133,7 @@ func (s *sockets) site(site *network.Site) *socket {
 
 func peeringSocket(g *network.Peering) *socket {
 	w := wiring{iface: g.Access.Interface, ends: ports.Ends{IPv6: g.Local.Is6(), Own: g.Local, Neighbour: g.Peer}}
-	return &socket{wiring: w, open: func(deliver ports.Deliver) (ports.Port, error) {
+	return &socket{wiring: w, peering: true, open: func(deliver ports.Deliver) (ports.Port, error) {
 		port, _, err := ports.OpenLink(w.iface, w.ends, deliver)
 		return port, err
 	}}
@@ -184,7 +185,7 @@ func (s *sockets) send(name string, packet rsvp.Packet) {
 	sock := s.byName[name]
 	if err := sock.port.Send(packet); err != nil && time.Since(sock.warned) >= upkeepPeriod {
 		sock.warned = time.Now()
-		s.log.Warn("a packet was not sent", zap.String("port", describePort(name)), zap.Stringer("to", packet.Dst), zap.Error(err))
+		s.log.Warn("a packet was not sent", zap.String("port", sock.describe(name)), zap.Stringer("to", packet.Dst), zap.Error(err))
 	}
 }
 
@@ -197,7 +198,7 @@ func (s *sockets) problems() []string {
 	var problems []string
 	for _, name := range slices.Sorted(maps.Keys(s.byName)) {
 		if err := s.byName[name].err; err != nil {
-			problems = append(problems, fmt.Sprintf("%s: %v", describePort(name), err))
+			problems = append(problems, fmt.Sprintf("%s: %v", s.byName[name].describe(name), err))
 		}
 	}
 	return problems
@@ -205,6 +206,13 @@ func (s *sockets) problems() []string {
 
 // allLinks stands for the ports of all backbone links, which share their keys.
 var allLinks = lsp.Port("")
+
+func (sock *socket) describe(name string) string {
+	if sock.peering {
+		return "peering " + name
+	}
+	return describePort(name)
+}
 
 func describePort(name string) string {
 	switch link, isLink := strings.CutPrefix(name, allLinks); {

@@ -22,7 +22,7 @@ type Table struct {
 	routes   *vrf.Table
 	self     *network.Router
 	peerings map[string]*network.Peering
-	// domestic has the addresses of this AS's routers.
+	// domestic has the addresses that no detour may be learnt for: those of this AS's routers and of option B peers.
 	domestic map[netip.Addr]bool
 
 	// brought has the routes of all peerings as they came, also those that cannot be used now.
@@ -43,7 +43,9 @@ func (t *Table) Configure(net *network.Network, self *network.Router) {
 	before := t.peerings
 	t.self, t.peerings, t.domestic = self, make(map[string]*network.Peering), make(map[netip.Addr]bool)
 	for _, g := range self.Peerings {
-		t.peerings[g.Name] = g
+		if t.peerings[g.Name] = g; g.Option == network.OptionB {
+			t.domestic[g.Peer] = true
+		}
 	}
 	for _, r := range net.Routers {
 		if r.ASN == self.ASN {

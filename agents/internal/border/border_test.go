@@ -113,6 +113,14 @@ func TestSignalingAddressesCrossButReachNoSite(t *testing.T) {
 		r.SignalingAddress, r.SignalingRD = p.address(), rsvp.RD{6: 1, 7: p.serial}
 	}
 	p.pe1.sites[0].Import = []network.RouteTarget{red, control}
+	p.settle()
+	if route, ok := p.asbr1.routes.Signaling(p.pe2.SignalingRD, p.pe2.SignalingAddress); ok {
+		t.Errorf("an ASBR that holds state lets the other AS reach its PE by %+v", route)
+	}
+	if _, ok := p.asbr1.routes.Signaling(p.asbr2.SignalingRD, p.asbr2.SignalingAddress); !ok {
+		t.Error("an ASBR that holds state does not advertise its own address")
+	}
+	s.peerings[1].Mode = network.Stateless
 	p.expect(t, p.b, "pe1 asbr1 asbr2 pe2 b")
 	for to, want := range map[*router]string{p.asbr2: "pe1 asbr1 asbr2 agent", p.pe2: "pe1 asbr1 asbr2 pe2 agent"} {
 		route, _ := p.pe1.routes.Signaling(to.SignalingRD, to.SignalingAddress)
@@ -247,4 +255,19 @@ func (w *world) reach(asn uint32, t network.RouteTarget) map[uint32]bool {
 		}
 	}
 	return reached
+}
+
+// BenchmarkPlan is what an ASBR spends on each burst of updates, for 100,000 routes that cross.
+func BenchmarkPlan(b *testing.B) {
+	p := newPair()
+	p.optionB()
+	p.configure(p.asbr1)
+	for i := range 100_000 {
+		r := vrf.Route{RD: rsvp.RD{5: byte(i >> 16), 6: byte(i >> 8), 7: byte(i)}, Prefix: p.a.Prefixes[0], NextHop: p.pe1.Address, Label: 16, Targets: p.a.Export}
+		p.asbr1.table.Learn(Inside, []vrf.Update{{RD: r.RD, Prefix: r.Prefix, Routes: []vrf.Route{r}}})
+	}
+	p.asbr1.table.Plan()
+	for b.Loop() {
+		p.asbr1.table.Plan()
+	}
 }

@@ -32,11 +32,14 @@ func (h holder) tag() Tag {
 type lease struct {
 	label vrf.Label
 	tag   Tag
+	// round is the latest call of assign that wanted it.
+	round uint64
 }
 
 // labels gives each destination a label of its own on each side.
 type labels struct {
-	held map[holder]lease
+	held  map[holder]*lease
+	round uint64
 	// recovered has the labels from before a restart whose routes have not come back.
 	recovered map[Tag]vrf.Label
 	taken     map[vrf.Label]bool
@@ -44,7 +47,7 @@ type labels struct {
 }
 
 func newLabels() labels {
-	return labels{recovered: make(map[Tag]vrf.Label), taken: make(map[vrf.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
+	return labels{held: make(map[holder]*lease), recovered: make(map[Tag]vrf.Label), taken: make(map[vrf.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
 }
 
 // Recover keeps a label from before a restart, which peers still use, for its route, and reports
@@ -86,22 +89,25 @@ func (l *labels) awaited() map[string]bool {
 
 // assign labels the crossings, and frees the labels of all others.
 func (l *labels) assign(all []crossing) {
-	before := l.held
-	l.held = make(map[holder]lease, len(all))
+	l.round++
 	for i := range all {
 		c := &all[i]
 		h := holder{nameOf(c.to), c.route.Key()}
-		held, known := before[h]
-		if delete(before, h); !known {
-			held.tag = h.tag()
-			held.label = l.take(held.tag)
-		}
-		if c.label, c.tag = held.label, held.tag; held.label != 0 {
+		held := l.held[h]
+		if held == nil {
+			tag := h.tag()
+			if held = (&lease{label: l.take(tag), tag: tag}); held.label == 0 {
+				continue
+			}
 			l.held[h] = held
 		}
+		c.label, c.tag, held.round = held.label, held.tag, l.round
 	}
-	for _, gone := range before {
-		delete(l.taken, gone.label)
+	for h, held := range l.held {
+		if held.round != l.round {
+			delete(l.held, h)
+			delete(l.taken, held.label)
+		}
 	}
 }
 

@@ -44,7 +44,7 @@ type Binding struct {
 // Plan returns what follows from the routing table as it is now. A route keeps its label for as long as it crosses.
 func (t *Table) Plan() Plan {
 	own := t.routes.Advertised()
-	p := Plan{Advertised: map[string][]vrf.Route{Inside: own}, Labels: make(map[vrf.Label]Binding), Detours: make(map[netip.Addr]Way)}
+	p := Plan{Advertised: map[string][]vrf.Route{Inside: own}, Labels: make(map[vrf.Label]Binding, len(t.labels.held)), Detours: make(map[netip.Addr]Way)}
 	sides, multihop := []*network.Peering{nil}, false
 	for _, g := range t.self.Peerings {
 		if g.Option == network.Multihop {
@@ -55,7 +55,7 @@ func (t *Table) Plan() Plan {
 			p.Detours[g.Peer] = Way{Over: g}
 		}
 	}
-	var wanted []crossing
+	wanted := make([]crossing, 0, len(t.labels.held))
 	taken := make(map[vrf.Key]bool, len(own))
 	if multihop {
 		taken[t.offerLoopback(&p, sides)] = true
@@ -77,6 +77,13 @@ func (t *Table) Plan() Plan {
 		}
 	}
 	t.labels.assign(wanted)
+	counts := make(map[*network.Peering]int, len(sides))
+	for _, c := range wanted {
+		counts[c.to]++
+	}
+	for side, n := range counts {
+		p.Advertised[nameOf(side)] = slices.Grow(p.Advertised[nameOf(side)], n)
+	}
 	for _, c := range wanted {
 		t.enter(&p, c)
 	}
@@ -140,6 +147,9 @@ func (t *Table) crosses(r *vrf.Route, to *network.Peering) bool {
 		return false
 	case to.Option == network.OptionC:
 		return r.Global && r.Provider && r.Prefix.IsSingleIP()
+	case r.Provider && r.NextHop != t.self.Address && to.Mode != network.Stateless:
+		// This router is the peer's RSVP hop. With another's label, the peer could pass its limits and keys by.
+		return false
 	}
 	return !r.Global && len(to.Crosses(r.Targets)) > 0
 }

@@ -50,18 +50,22 @@ func (f *FIB) Cross(plan border.Plan) (err error) {
 	for to, way := range plan.Detours {
 		detours[to] = dataplane.Detour{Interface: InterfaceOf(way.Over), ASBR: way.To, Label: way.Label}
 	}
-	for label := range f.crossing {
+	before := f.crossing
+	for label := range before {
 		if _, stays := plan.Labels[label]; !stays {
 			err = errors.Join(err, f.plane.DeleteLabel(label))
 		}
 	}
-	f.crossing = plan.Labels
 	var refused error // one stands for all, as a full table may refuse very many
 	for label, binding := range plan.Labels {
+		if old, set := before[label]; set && old == binding && !f.recross {
+			continue
+		}
 		if failed := f.plane.SetLabel(label, entryOf(binding)); failed != nil {
 			refused = failed
 		}
 	}
+	f.crossing, f.recross = plan.Labels, refused != nil
 	return errors.Join(err, refused, f.plane.SetDetours(detours))
 }
 

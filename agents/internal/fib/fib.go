@@ -34,6 +34,8 @@ type FIB struct {
 	// crossing has the labels of routes between ASes, and admitted the sums from peerings.
 	crossing map[rsvp.Label]border.Binding
 	admitted map[string]units.Bandwidth
+	// recross means that the data plane may lack some of crossing.
+	recross bool
 
 	tunnels map[string]*tunnel
 	byID    map[uint32]*tunnel

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core.h"
+#include "neighbour.h"
 #include "police.h"
 
 // is_for_link picks the plain IP that the kernel may see. It forwards none of it.
@@ -11,8 +12,9 @@ static __always_inline int is_for_link(const struct packet *p, const struct port
 	if (p->protocol == RSVP)
 		return to_us;
 	// Neighbour discovery also uses link-local and multicast addresses.
-	if (p->ipv6 && p->protocol == ICMPV6 && p->ttl == 255 && (to_us || !is_routable(&p->dst, 1)))
-		return 1;
+	u8 kind = p->head[0];
+	if (p->ipv6 && p->protocol == ICMPV6 && p->has_head && (kind == ND_SOLICITATION || kind == ND_ADVERTISEMENT))
+		return to_us || !is_routable(&p->dst, 1);
 	if (!to_us || !same_address(&p->src, &link->ce[0]))
 		return 0;
 	return p->protocol == TCP ? is_bgp(p) : p->protocol == (p->ipv6 ? ICMPV6 : ICMP);
