@@ -14,8 +14,7 @@ const (
 	// MaxOwner bounds the length of an owner's tag.
 	MaxOwner = 127
 
-	minLabel  rsvp.Label = 16
-	labelSize            = 4
+	minLabel rsvp.Label = 16
 )
 
 // Action is what happens to a packet whose top label matches.

@@ -19,6 +19,7 @@ const (
 
 const (
 	ethernetLen = 14
+	labelSize   = 4
 	// Reservations count IP bytes, so a link that is booked in full needs its
 	// Ethernet headers and labels for free. The shaper forgives this many labels.
 	freeLabels = 4
@@ -92,7 +93,7 @@ func (h *host) addRoot(link netlink.Link, site bool) error {
 	if there, err := h.hasRoot(link); there || err != nil {
 		return err
 	}
-	free := ethernetLen + 4*freeLabels
+	free := ethernetLen + labelSize*freeLabels
 	if site {
 		free = ethernetLen
 	}
