@@ -13,6 +13,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/acceptance/calls"
 	"github.com/trunkline-sdn/trunkline/internal/acceptance/rig"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
+	"github.com/trunkline-sdn/trunkline/rsvp/host"
 )
 
 // An option is one of the examples with two providers. Each has room for five calls from red-a.
@@ -86,7 +87,7 @@ func (o option) hold(l *rig.Lab, count int) {
 func (o option) overflow(t *testing.T, v *talker) {
 	t.Helper()
 	extra := v.Place(calls.Voice)
-	if node := extra.Refused(calls.NoBandwidth).Node; node.String() != o.refuser && node.Is4() == v.to.Is4() {
+	if node := extra.Refused(calls.NoBandwidth).Node; node.String() != o.refuser {
 		t.Errorf("the call too many is refused by %v, want %s", node, o.refuser)
 	}
 	extra.HangUp()
@@ -212,21 +213,16 @@ func TestInterASExamples(t *testing.T) {
 	})
 }
 
-func TestInterASWithIPv6AndACut(t *testing.T) {
+func TestInterASCutFreesBothProviders(t *testing.T) {
 	t.Parallel()
 	eachOption(t, func(t *testing.T, o option) {
-		l := o.up(t, slices.Concat(dualStack, quickBGP))
-		v := newTalker(t, l, "red")
-		v6 := v.between(t, hostA6, hostB6)
-		carries(v6, v6.Fill(4)[0])
-		v.Fill(1)
-		o.overflow(t, v)
-		o.hold(l, 5)
-
+		l := o.up(t, quickBGP)
+		newCustomer(l, "red").admitted(2)
+		o.hold(l, 2)
 		l.Run("lab cut asbr1 asbr2")
 		o.hold(l, 0)
 		l.Run("lab mend asbr1 asbr2")
-		o.hold(l, 5)
+		o.hold(l, 2)
 	})
 }
 
@@ -268,13 +264,14 @@ func TestInterASWithFRRAsTheCE(t *testing.T) {
 	})
 }
 
-func TestInterASOnOneController(t *testing.T) {
+func TestInterASWithIPv6OnOneController(t *testing.T) {
 	t.Parallel()
 	eachOption(t, func(t *testing.T, o option) {
-		l := o.up(t, nil, "--one-controller")
+		l := o.up(t, dualStack, "--one-controller")
 		v := newTalker(t, l, "red")
-		placed := v.Fill(5)
-		carries(v, placed[0])
+		v6 := v.between(t, hostA6, hostB6)
+		placed := append(v6.Fill(4), v.Fill(1)...)
+		carries(v6, placed[0])
 		o.overflow(t, v)
 		for _, c := range placed {
 			c.HangUp()
@@ -332,17 +329,48 @@ func TestSiteWithTwoPEsFailsOver(t *testing.T) {
 		"    sites:", "    sites:\n      - {name: red-c, router: pe3, address: 192.0.2.137/30, ce: 192.0.2.138, " +
 			`prefixes: [203.0.113.0/24], rd: "65001:103", bandwidth: 10M, backup_for: red-b}`,
 	})
-	v := newTalker(t, l, "red")
-	call := v.Fill(1)[0]
+	ping := func() { rig.Output(t, l.Exec("red-a", "ping", "-c", "1", "-w", "30", "-I", hostA, hostB)) }
+	newCustomer(l, "red").admitted(1)
 	o.hold(l, 1)
 
 	l.Run("lab cut pe2 red-b")
 	second := o
 	second.east = strings.NewReplacer("from-border", "spare", "pe2", "pe3", "red-b", "red-c").Replace(o.east)
 	second.hold(l, 1)
-	carries(v, call)
+	ping()
 
 	l.Run("lab mend pe2 red-b")
 	o.hold(l, 1)
-	carries(v, call)
+	ping()
+}
+
+// RFC 6016 §5.2.2: no Resv could find its way back to a plain hop.
+func TestStatelessASBRRefusesAPlainHop(t *testing.T) {
+	t.Parallel()
+	l := options["B stateless"].up(t, []string{`, signaling_address: 192.0.2.101, signaling_rd: "65000:1"`, ""})
+	border := l.Capture("asbr1", "asbr2")
+	v := newTalker(t, l, "red")
+	if e := v.Sender.Await(v.Place(calls.Voice), host.PathError).Error; e.Code != 37 || e.Value != 1 {
+		t.Errorf("the sender is told %v, want error 37/1", e)
+	}
+	if slices.ContainsFunc(border.Frames(), func(f rig.Frame) bool { return f.Has("rsvp") }) {
+		t.Error("RSVP has crossed the border")
+	}
+}
+
+// With a core router in each AS and no inter-AS tunnel, packets follow the labels of the PEs' loopbacks.
+func TestOptionCWithoutATunnel(t *testing.T) {
+	t.Parallel()
+	o := options["C"]
+	l := o.up(t, []string{
+		"{name: across, from: pe1, to: pe2, bandwidth: 400k}", "{name: inside, from: pe1, to: asbr1, bandwidth: 400k}",
+		"\nlinks:", "  - {name: p1, role: p, address: 192.0.2.11}\n  - {name: p2, role: p, address: 192.0.2.12}\n\nlinks:" +
+			"\n  - {a: p1, b: asbr1, bandwidth: 10M}\n  - {a: asbr2, b: p2, bandwidth: 10M}",
+		"{a: pe1, b: asbr1", "{a: pe1, b: p1", "{a: asbr2, b: pe2", "{a: p2, b: pe2",
+		"    sites:", "    admission: access\n    sites:",
+	})
+	v := newTalker(t, l, "red")
+	carries(v, v.Fill(1)[0])
+	o.west = "red active, pe1 80 kb/s red-a"
+	o.hold(l, 1)
 }
