@@ -38,13 +38,7 @@ func FuzzNode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first uint8, one []byte, second uint8, other []byte) {
 		w := newWorld(t)
 		inject := func(speaker uint8, payload []byte) {
-			s := w.compose(speakers[int(speaker)%len(speakers)] + " Resv")
-			if s.packet.Payload = slices.Clone(payload); len(payload) >= 8 {
-				// Without a checksum and with the right length, a mutation gets past the header.
-				copy(s.packet.Payload[2:], []byte{0, 0, s.packet.TTL, 0, byte(len(payload) >> 8), byte(len(payload))})
-			}
-			w.say(s)
-			w.wait(time.Second)
+			w.inject(speakers[int(speaker)%len(speakers)], payload)
 		}
 		for _, line := range []string{"red-a Path", "red-b Resv", "blue-a Path", "blue-b Resv"} {
 			w.say(w.compose(line))
@@ -57,6 +51,42 @@ func FuzzNode(f *testing.F) {
 		fromSites := int(first)%len(speakers) < 4 && int(second)%len(speakers) < 4
 		if fromSites && !slices.Contains(w.pools(), "access link from blue-a: 80 kb/s of 10 Mb/s") {
 			t.Errorf("another customer's call is hurt: %v", w.pools())
+		}
+		w.drain()
+	})
+}
+
+func (w *world) inject(speaker string, payload []byte) {
+	s := w.compose(speaker + " Resv")
+	if s.packet.Payload = slices.Clone(payload); len(payload) >= 8 {
+		// Without a checksum and with the right length, a mutation gets past the header.
+		copy(s.packet.Payload[2:], []byte{0, 0, s.packet.TTL, 0, byte(len(payload) >> 8), byte(len(payload))})
+	}
+	w.say(s)
+	w.wait(time.Second)
+}
+
+// FuzzPeering gives an ASBR any packet from another AS. None may reach a VPN that does not cross.
+func FuzzPeering(f *testing.F) {
+	const peer = "192.0.2.65>2-1"
+	modes := []string{"admission", "state", "stateless"}
+	w := worldOf(f, "borders")
+	for i, to := range []string{"192.0.2.34:1@65002:1", "203.0.113.9:1@65003:1", "192.0.2.34:1@65002:1", "192.0.2.34:1@65002:2"} {
+		f.Add(uint8(i), w.compose(peer+" Path from=198.51.100.7:1@65001:1 vpn-hop=192.0.2.211@65001:9 id=1 to="+to).packet.Payload)
+	}
+	f.Fuzz(func(t *testing.T, choice uint8, payload []byte) {
+		mode := modes[int(choice)%len(modes)]
+		w := worldOf(t, "borders", "peerings.2-1.mode: "+mode, "peerings.2-1.bandwidth:"+when(mode == "admission", " 1M"),
+			// No signaling address crosses, since the world takes a hop that does not match its label for a fault.
+			`peerings.2-1.targets: ["65000:100"]`, `peerings.2-3.targets: ["65000:100"]`,
+			`vpns.blue.sites.blue-c: {router: pe2, rd: "65002:2", bandwidth: 1M, prefixes: [192.0.2.32/28], address: 192.0.2.145/29, ce: 192.0.2.146}`)
+		w.inject(peer, payload)
+		for _, p := range w.pes {
+			for key := range p.node.sessions {
+				if strings.HasPrefix(key.out.Name(), "blue") {
+					t.Errorf("%s was sent %v", key.out.Name(), key.session)
+				}
+			}
 		}
 		w.drain()
 	})
