@@ -73,19 +73,16 @@ func TestRepliesGoUnderTheControlLabel(t *testing.T) {
 		placed = append(placed, call)
 	}
 
-	// No customer has a route into the control VPN, and a route to blue's address leads to no agent.
-	for site, c := range map[string]struct{ address, router, reason string }{
-		"red-a":  {"192.0.2.102", "pe1", "no-route"},
-		"blue-a": {"192.0.2.133", "pe2", "not-control"},
-	} {
-		before := packetDrops(l, c.router)[c.reason]
-		probe := rsvp.Packet{Src: netip.MustParseAddr(hostA), Dst: netip.MustParseAddr(c.address), TTL: 64, Payload: make([]byte, 8)}
+	// RFC 6016 §10: no customer has a route to a signaling address, even to one in its own VPN.
+	for site, address := range map[string]string{"red-a": "192.0.2.102", "blue-a": "192.0.2.133"} {
+		before := packetDrops(l, "pe1")["no-route"]
+		probe := rsvp.Packet{Src: netip.MustParseAddr(hostA), Dst: netip.MustParseAddr(address), TTL: 64, Payload: make([]byte, 8)}
 		if err := l.Conn(site).WritePacket(probe); err != nil {
 			t.Fatal(err)
 		}
 		testenv.Eventually(t, func() error {
-			if drops := packetDrops(l, c.router); drops[c.reason] == before {
-				return fmt.Errorf("%s has not dropped %s's packet for %s as %s: %v", c.router, site, c.address, c.reason, drops)
+			if drops := packetDrops(l, "pe1"); drops["no-route"] == before {
+				return fmt.Errorf("pe1 has not dropped %s's packet for %s: %v", site, address, drops)
 			}
 			return nil
 		})
