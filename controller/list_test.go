@@ -79,10 +79,10 @@ func TestBadListRequests(t *testing.T) {
 	links, err := f.ListLinks(f.ctx, &pb.ListLinksRequest{PageSize: 1})
 	f.must(err)
 	for text, req := range map[string]*pb.ListRoutersRequest{
-		"page_size":       {PageSize: -1},
-		"page_token":      {PageToken: "?"},
-		"of this list":    {PageToken: links.GetNextPageToken()},
-		"neither pe nor ": {Role: "ce"},
+		"page_size":     {PageSize: -1},
+		"page_token":    {PageToken: "?"},
+		"of this list":  {PageToken: links.GetNextPageToken()},
+		"pe, p or asbr": {Role: "ce"},
 	} {
 		_, err := f.ListRouters(f.ctx, req)
 		f.fails(err, codes.InvalidArgument, text)

@@ -52,7 +52,8 @@ func fitError(ctx context.Context, err error) error {
 	}
 	message := whole.Message()
 	if len(message) > shortMessageBytes {
-		message = strings.ToValidUTF8(message[:shortMessageBytes], "") + "..."
+		const ending = 40 // It may say how many more faults there are.
+		message = strings.ToValidUTF8(message[:shortMessageBytes-ending]+"..."+message[len(message)-ending:], "")
 	}
 	bare, details := status.New(whole.Code(), message), whole.Details()
 	// An item takes more than a byte, so room is more than can be kept.
