@@ -187,9 +187,6 @@ var dualStack = []string{
 	"198.51.100.0/24", `198.51.100.0/24, "2001:db8:a::/48"`, "203.0.113.0/24", `203.0.113.0/24, "2001:db8:b::/48"`,
 }
 
-// quickBGP has option C notice a cut, which only the silence of its multihop session may tell.
-var quickBGP = []string{"\nvpns:", "\nbgp: {hold_time: 9s}\n\nvpns:"}
-
 func TestInterASExamples(t *testing.T) {
 	t.Parallel()
 	eachOption(t, func(t *testing.T, o option) {
@@ -216,7 +213,7 @@ func TestInterASExamples(t *testing.T) {
 func TestInterASCutFreesBothProviders(t *testing.T) {
 	t.Parallel()
 	eachOption(t, func(t *testing.T, o option) {
-		l := o.up(t, quickBGP)
+		l := o.up(t, nil)
 		newCustomer(l, "red").admitted(2)
 		o.hold(l, 2)
 		l.Run("lab cut asbr1 asbr2")
