@@ -12,15 +12,14 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
+	"github.com/trunkline-sdn/trunkline/agents/internal/ports"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
-	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
-	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-const bgpPort = 179
+const bgpPort = ports.BGPPort
 
 // configure takes the agent's part of the network, and the orders for all its
 // tunnels. If the network cannot be read, the one before stays.
@@ -53,28 +52,30 @@ func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 // retire ends all service, for a router that has left the network or changes its role.
 func (a *agent) retire() {
 	bare := *a.self
-	bare.Sites, bare.Links, bare.SignalingAddress = nil, nil, netip.Addr{}
+	bare.Sites, bare.Links, bare.Peerings, bare.SignalingAddress = nil, nil, nil, netip.Addr{}
 	a.self, a.orders = &bare, nil
 	a.serve()
 	a.splice(nil, true)
 	a.flush()
 	a.sockets.want(nil, nil)
-	a.forwarding.stop()
-	if err := a.bgp.Advertise(nil); err != nil {
-		a.log.Warn("routes were not withdrawn", zap.Error(err))
+	if a.borders.EndRecovery(); bare.Role == network.PE {
+		a.configureBGP() // with no routes and no multihop peers
 	}
+	a.forwarding.stop()
 	a.net, a.self, a.bgpErr = nil, nil, nil
 }
 
-// serve brings every part but BGP in line with the configuration, the secrets and the ports that can be opened.
+// serve brings every part but the backbone's BGP in line with the configuration, the secrets and the ports that can be opened.
 func (a *agent) serve() {
 	a.secrets.forget()
+	a.dismissCustomers()
 	if a.self.Role == network.PE {
-		a.routes.SetSites(a.self.Address, vrf.SitesOf(a.self))
+		a.routes.SetSites(a.self.Address, a.sites())
 		// Without a data plane nothing takes a label off. Peers that find no route answer by IP.
 		if a.routes.ClearSignaling(); a.forwarding.fib != nil {
 			a.routes.SetSignaling(a.self, a.net.RSVP.ControlTargets)
 		}
+		a.servePeerings()
 		a.node.Configure(signaling.Config{Network: a.net, Router: a.self, Tunnels: signaling.TunnelsUp(maps.Values(a.orders)), Secure: a.secrets.secure})
 		a.send() // the teardowns leave before their ports close
 	}
@@ -87,9 +88,11 @@ func (a *agent) serve() {
 		a.setCarrier(iface, up)
 	}
 	a.carryOut(slices.Collect(maps.Values(a.orders)), true)
+	a.serveCustomers()
+	a.tellCustomers()
 }
 
-// paceSites keeps the sites' RSVP to a tenth of the slowest shaped link. What it causes
+// paceSites keeps the sites' and peerings' RSVP to a tenth of the slowest shaped link. What it causes
 // in the backbone is served first there, so a flood would shut out Hellos and reserved packets.
 func (a *agent) paceSites() {
 	if !a.forwarding.shape || len(a.self.Links) == 0 {
@@ -99,6 +102,9 @@ func (a *agent) paceSites() {
 	sites := make(map[string]bool, len(a.self.Sites))
 	for _, site := range a.self.Sites {
 		sites[site.Name] = true
+	}
+	for _, g := range a.self.Peerings {
+		sites[g.Name] = true
 	}
 	a.inbox.Pace(sites, slowest.Bandwidth/10)
 }
@@ -126,6 +132,8 @@ func (a *agent) carryOut(orders []*pb.TunnelOrder, all bool) {
 }
 
 func (a *agent) setCarrier(iface string, up bool) {
+	a.setPeeringCarrier(iface, up)
+	a.setSiteCarrier(iface, up)
 	a.carriers[iface] = up
 	for _, link := range a.self.Links {
 		if near, _ := link.EndsFrom(a.name); near.Interface == iface {
@@ -138,16 +146,12 @@ func (a *agent) configureBGP() {
 	self := a.self
 	config := routing.Config{
 		Address: self.Address, ASN: self.ASN, Listen: a.bgpEndpoint(self.Address), HoldTime: a.net.BGP.HoldTime,
-		// Peers keep our routes over a restart for as long as they keep our RSVP state.
-		RestartTime: min(rsvp.Lifetime(a.net.RSVP.Refresh), routing.MaxRestartTime),
+		RestartTime: a.restartTime(), Peers: a.borders.multihopPeers(),
 	}
 	for _, p := range a.net.Peers(a.name) {
 		config.Peers = append(config.Peers, routing.Peer{Address: p.Address, Endpoint: a.bgpEndpoint(p.Address), Client: p.Client})
 	}
-	err := a.bgp.Configure(config)
-	if err == nil {
-		err = a.bgp.Advertise(a.routes.Advertised())
-	}
+	err := cmp.Or(a.bgp.Configure(config), a.advertise())
 	if err != nil && a.bgpErr == nil {
 		a.log.Error("BGP is not running; trying again", zap.Error(err))
 	}

@@ -19,7 +19,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// sockets keeps a port open for the core, for each site and for each backbone link.
+// sockets keeps a port open for the core, and for each site, option B peering and backbone link.
 type sockets struct {
 	log      *zap.Logger
 	loopback *Loopback
@@ -29,11 +29,12 @@ type sockets struct {
 
 type socket struct {
 	wiring
-	open func(ports.Deliver) (ports.Port, error)
-	link string // for a backbone link
-	wire lsp.Wire
-	port ports.Port // nil while it cannot be opened
-	err  error
+	open    func(ports.Deliver) (ports.Port, error)
+	link    string // for a backbone link
+	peering bool
+	wire    lsp.Wire
+	port    ports.Port // nil while it cannot be opened
+	err     error
 	// warned is when a failure to send was last logged.
 	warned time.Time
 }
@@ -44,6 +45,7 @@ type wiring struct {
 	attachment network.Attachment
 	iface      string
 	ends       ports.Ends
+	bgp        bool
 }
 
 func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets {
@@ -59,6 +61,11 @@ func (s *sockets) want(net *network.Network, router *network.Router) {
 		}
 		for _, site := range router.Sites {
 			wanted[site.Name] = s.site(site)
+		}
+		for _, g := range router.Peerings {
+			if g.Option == network.OptionB && s.loopback == nil {
+				wanted[g.Name] = peeringSocket(g)
+			}
 		}
 		for _, link := range router.Links {
 			wanted[lsp.Port(link.Name)] = s.link(link, router, net.SignalsIPv6(link))
@@ -83,14 +90,14 @@ func (s *sockets) mend() (rewired bool) {
 			if sock.port.Err() == nil {
 				continue
 			}
-			s.log.Warn("a port has died", zap.String("port", describePort(name)), zap.Error(sock.port.Err()))
+			s.log.Warn("a port has died", zap.String("port", sock.describe(name)), zap.Error(sock.port.Err()))
 			_ = sock.port.Close()
 		}
 		was := sock.wire
 		port, err := sock.open(func(packet rsvp.Packet) { s.inbox.Put(name, packet) })
 		if err != nil {
 			if sock.err == nil {
-				s.log.Error("a port cannot be opened; trying again", zap.String("port", describePort(name)), zap.Error(err))
+				s.log.Error("a port cannot be opened; trying again", zap.String("port", sock.describe(name)), zap.Error(err))
 			}
 			port = nil
 		}
@@ -109,7 +116,7 @@ func (s *sockets) core(router *network.Router) *socket {
 }
 
 func (s *sockets) site(site *network.Site) *socket {
-	return &socket{wiring: wiring{attachment: site.Attachment()}, open: func(deliver ports.Deliver) (ports.Port, error) {
+	return &socket{wiring: wiring{attachment: site.Attachment(), bgp: site.BGP != nil}, open: func(deliver ports.Deliver) (ports.Port, error) {
 		if s.loopback != nil {
 			return ports.OpenSiteUDP(s.loopback.Sites[site.Name], deliver)
 		}
@@ -117,7 +124,18 @@ func (s *sockets) site(site *network.Site) *socket {
 		for _, l := range site.Links {
 			links = append(links, ports.Link(l))
 		}
+		if site.BGP != nil {
+			return ports.OpenBGPSite(site.Interface, links, deliver)
+		}
 		return ports.OpenSite(site.Interface, links, deliver)
+	}}
+}
+
+func peeringSocket(g *network.Peering) *socket {
+	w := wiring{iface: g.Access.Interface, ends: ports.Ends{IPv6: g.Local.Is6(), Own: g.Local, Neighbour: g.Peer}}
+	return &socket{wiring: w, peering: true, open: func(deliver ports.Deliver) (ports.Port, error) {
+		port, _, err := ports.OpenLink(w.iface, w.ends, deliver)
+		return port, err
 	}}
 }
 
@@ -167,7 +185,7 @@ func (s *sockets) send(name string, packet rsvp.Packet) {
 	sock := s.byName[name]
 	if err := sock.port.Send(packet); err != nil && time.Since(sock.warned) >= upkeepPeriod {
 		sock.warned = time.Now()
-		s.log.Warn("a packet was not sent", zap.String("port", describePort(name)), zap.Stringer("to", packet.Dst), zap.Error(err))
+		s.log.Warn("a packet was not sent", zap.String("port", sock.describe(name)), zap.Stringer("to", packet.Dst), zap.Error(err))
 	}
 }
 
@@ -180,7 +198,7 @@ func (s *sockets) problems() []string {
 	var problems []string
 	for _, name := range slices.Sorted(maps.Keys(s.byName)) {
 		if err := s.byName[name].err; err != nil {
-			problems = append(problems, fmt.Sprintf("%s: %v", describePort(name), err))
+			problems = append(problems, fmt.Sprintf("%s: %v", s.byName[name].describe(name), err))
 		}
 	}
 	return problems
@@ -188,6 +206,13 @@ func (s *sockets) problems() []string {
 
 // allLinks stands for the ports of all backbone links, which share their keys.
 var allLinks = lsp.Port("")
+
+func (sock *socket) describe(name string) string {
+	if sock.peering {
+		return "peering " + name
+	}
+	return describePort(name)
+}
 
 func describePort(name string) string {
 	switch link, isLink := strings.CutPrefix(name, allLinks); {

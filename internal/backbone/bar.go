@@ -22,6 +22,7 @@ const (
 	barNoLabel
 	barNoAgent
 	barNoClass
+	barBorder
 )
 
 // unwanted says why a tunnel should leave a link, if it can.
@@ -44,6 +45,8 @@ func (k *Link) unfit(t *Tunnel) bar {
 	switch {
 	case !k.hasClass(t.ClassType):
 		return barNoClass
+	case k.strays(t):
+		return barBorder
 	case t.Setup == network.Signaled && !k.welcome:
 		return barUnwelcome
 	case t.Setup == network.SegmentRouted && k.label == 0 && k.From != t.From:
@@ -55,6 +58,8 @@ func (k *Link) unfit(t *Tunnel) bar {
 // barred says why a tunnel may not take a link as a part of a new path.
 func (b *Backbone) barred(t *Tunnel, k *Link) bar {
 	switch {
+	case k.strays(t):
+		return barBorder
 	case t.Setup == network.External:
 		return noBar // it runs where other means have put it, come what may
 	case k.down():
@@ -89,6 +94,8 @@ func (why bar) describe(k *Link) string {
 		return fmt.Sprintf("link %s has no adjacency label at %s", name, k.From)
 	case barNoClass:
 		return fmt.Sprintf("the class_bandwidths of link %s leave out the tunnel's class type", name)
+	case barBorder:
+		return fmt.Sprintf("link %s leads to another AS, and the tunnel's ends are in one", name)
 	case barNoAgent:
 		return fmt.Sprintf("router %s has no agent, and a funnel needs one on each router that it passes", k.From)
 	}

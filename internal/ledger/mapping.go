@@ -77,15 +77,15 @@ func (b *books) mapped(c Claim) (choice network.Choice, needed bool, refusal *Re
 			if name == c.To {
 				link = site.to
 			}
-			return choice, false, tooBig(link.id, site.MTU, c)
+			return choice, false, tooBig(link, site.MTU, c)
 		}
 	}
 	if len(c.From) == 0 {
 		return choice, false, nil
 	}
 	from := b.sites[c.From[0]]
-	// RFC 6016 §3.5: admission in the backbone is optional.
-	if from.VPN.AccessOnly || c.To != "" && b.sites[c.To].Router == from.Router {
+	// RFC 6016 §3.5: admission in the backbone is optional. A flow may also leave here, by a peering without admission.
+	if from.VPN.AccessOnly || c.Toward == from.Router.Name || c.To != "" && b.sites[c.To].Router == from.Router {
 		return choice, false, nil
 	}
 	if c.Toward == "" {
@@ -139,7 +139,7 @@ func (b *books) usable(choice network.Choice, c Claim) ([]string, *Refusal) {
 	case len(names) > 0:
 		return names, nil
 	case narrow != nil:
-		return nil, tooBig(narrow.id, narrow.mtu, c)
+		return nil, tooBig(narrow, narrow.mtu, c)
 	case closed == nil:
 		return nil, noRoute("no tunnel has been built from %s to %s", b.sites[c.From[0]].Router.Name, c.Toward)
 	}

@@ -21,15 +21,17 @@ type Expectation struct {
 	PEs, Ps []*network.Router
 	// Unreachable lists the BGP sessions that cannot come up among the agents alone.
 	Unreachable []Session
+	// Unanswered names the peerings and sites whose eBGP no agent answers.
+	Unanswered []string
 
 	// foreign names the routers that have none.
 	foreign []string
 	// sessions holds each PE's BGP sessions with the PEs that it can reach, and whether each is its client.
 	sessions map[*network.Router]map[*network.Router]bool
+	// external names, for each PE, the peerings and sites whose eBGP is with another agent.
+	external map[*network.Router][]string
 	// routes holds, by site, how many prefixes it learns over those sessions, with its own.
 	routes map[string]int
-	// signaling holds, by site, the remote sites whose signaling addresses it learns beside those.
-	signaling map[string][]*network.Site
 }
 
 // Session is a BGP session that a PE wants.
@@ -43,10 +45,10 @@ type Session struct {
 // Every router has an agent, but for the foreign ones.
 func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...string) *Expectation {
 	e := &Expectation{foreign: foreign, sessions: map[*network.Router]map[*network.Router]bool{}, routes: map[string]int{}}
-	e.signaling = map[string][]*network.Site{}
+	e.external = map[*network.Router][]string{}
 	for _, spec := range n.Spec.GetRouters() {
 		pe := n.Routers[spec.GetName()]
-		if e.isForeign(pe.Name) {
+		if e.isForeign(pe.Name) || pe.Foreign {
 			continue
 		}
 		if pe.Role != network.PE {
@@ -64,20 +66,17 @@ func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...s
 		}
 	}
 	for _, site := range n.Sites {
+		if site.Peering != nil {
+			continue
+		}
 		prefixes := map[netip.Prefix]bool{}
 		for _, other := range n.Sites {
 			if other == site || site.Imports(other) && e.hears(site.Router, other.Router) {
 				for _, prefix := range other.Prefixes {
 					prefixes[prefix] = true
 				}
-				if other.Router != site.Router && other.SignalingAddress.IsValid() {
-					e.signaling[site.Name] = append(e.signaling[site.Name], other)
-				}
 			}
 		}
-		e.signaling[site.Name] = slices.DeleteFunc(e.signaling[site.Name], func(other *network.Site) bool {
-			return prefixes[netip.PrefixFrom(other.SignalingAddress, other.SignalingAddress.BitLen())]
-		})
 		e.routes[site.Name] = len(prefixes)
 	}
 	return e
@@ -87,17 +86,6 @@ func (e *Expectation) isForeign(router string) bool { return slices.Contains(e.f
 
 // Routes returns how many prefixes a site should reach, its own included.
 func (e *Expectation) Routes(site string) int { return e.routes[site] }
-
-// signalingRoutes counts the signaling addresses that a site learns. Only an agent that forwards advertises them.
-func (e *Expectation) signalingRoutes(site string, agents map[string]*pb.AgentStatus) int {
-	addresses := map[netip.Addr]bool{}
-	for _, other := range e.signaling[site] {
-		if agents[other.Router.Name].GetReport().GetForwarding() {
-			addresses[other.SignalingAddress] = true
-		}
-	}
-	return len(addresses)
-}
 
 // peered reports whether two PEs both want a session with each other.
 func (e *Expectation) peered(a, b *network.Router) bool {
@@ -178,6 +166,9 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 				return waitingFor(pe.Name, "%s has no BGP session with %s", pe.Name, peer.Name)
 			}
 		}
+		if err := e.externalSessions(pe, agents[pe.Name].GetReport()); err != nil {
+			return err
+		}
 	}
 	for _, pe := range e.PEs {
 		reports := map[string]*pb.SiteReport{}
@@ -185,11 +176,11 @@ func (e *Expectation) Compare(agents map[string]*pb.AgentStatus, revision int64)
 			reports[report.GetName()] = report
 		}
 		for _, site := range pe.Sites {
-			want := e.routes[site.Name] + e.signalingRoutes(site.Name, agents)
+			want := e.routes[site.Name]
 			switch report := reports[site.Name]; {
 			case !report.GetUp():
 				return waitingFor(pe.Name, "site %s is not up at %s", site.Name, pe.Name)
-			case int(report.GetRoutes()) > want && len(e.Unreachable) == 0: // Another speaker may bring more.
+			case int(report.GetRoutes()) > want && len(e.Unreachable)+len(e.Unanswered)+len(e.external) == 0: // Another speaker may bring more.
 				return waitingFor(pe.Name, "site %s has %d routes, and should be left with %d", site.Name, report.GetRoutes(), want)
 			case int(report.GetRoutes()) < want:
 				return waitingFor(pe.Name, "site %s has %d of its %d routes", site.Name, report.GetRoutes(), want)

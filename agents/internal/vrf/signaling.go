@@ -9,11 +9,11 @@ import (
 )
 
 // SetSignaling replaces the routes to the router's own signaling addresses
-// (RFC 6016 §3.1). They are only advertised: no local site sees them.
+// (RFC 6016 §3.1). They are only advertised: no site sees them, here or elsewhere.
 func (t *Table) SetSignaling(router *network.Router, controlTargets []network.RouteTarget) {
 	t.signaling = nil
 	add := func(rd rsvp.RD, address netip.Addr, targets []network.RouteTarget) {
-		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref}
+		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref, Provider: true}
 		if address.IsValid() && !slices.ContainsFunc(t.signaling, func(other Route) bool { return other.Key() == r.Key() }) {
 			t.signaling = append(t.signaling, r)
 		}
@@ -41,6 +41,25 @@ func (t *Table) Signaling(rd rsvp.RD, address netip.Addr) (Route, bool) {
 		return Route{}, false
 	}
 	return *best, true
+}
+
+// Answering is Signaling for a message that must leave by a peering, or with "" prefers the backbone.
+// Where two ASes have several links, only the way back reaches the port at which the neighbour keeps its state.
+func (t *Table) Answering(peering string, rd rsvp.RD, address netip.Addr) (Route, bool) {
+	var best *Route
+	routes := t.learned[Key{RD: rd, Prefix: hostRoute(address)}]
+	for i := range routes {
+		if r := &routes[i]; r.Peering == peering && r.NextHop != t.self && (best == nil || prefer(r, best) < 0) {
+			best = r
+		}
+	}
+	switch {
+	case best != nil:
+		return *best, true
+	case peering == "":
+		return t.Signaling(rd, address)
+	}
+	return Route{}, false
 }
 
 func hostRoute(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }

@@ -26,6 +26,12 @@ type Route struct {
 	Site string
 	// Global marks a route of the global table, which has no RD and no targets.
 	Global bool
+	// ASPath lists the ASes that it has come through, the nearest first. It is shared, as Targets is.
+	ASPath []uint32
+	// Peering is set on a route that one of this router's peerings has brought.
+	Peering string
+	// Provider marks a signaling address or a PE's loopback, which no customer may see (RFC 6016 §10).
+	Provider bool
 }
 
 // DefaultLocalPref is the preference of local routes, and of those that state none.
@@ -34,7 +40,8 @@ const DefaultLocalPref = 100
 // Equal reports whether two routes are the same in every field.
 func (r Route) Equal(o Route) bool {
 	return r.Key() == o.Key() && r.NextHop == o.NextHop && r.Label == o.Label &&
-		r.LocalPref == o.LocalPref && r.Site == o.Site && slices.Equal(r.Targets, o.Targets)
+		r.LocalPref == o.LocalPref && r.Site == o.Site && slices.Equal(r.Targets, o.Targets) &&
+		slices.Equal(r.ASPath, o.ASPath) && r.Peering == o.Peering && r.Provider == o.Provider
 }
 
 // Key is a destination as BGP names it.
@@ -61,6 +68,10 @@ type Site struct {
 	Global         bool
 	Prefixes       []netip.Prefix
 	Import, Export []network.RouteTarget
+	// Announced has the AS path of each prefix that the CE has announced.
+	Announced map[netip.Prefix][]uint32
+	// Backup lowers the preference of the site's routes, and Down withdraws them.
+	Backup, Down bool
 }
 
 // Update replaces what BGP knows of one destination.
@@ -76,7 +87,7 @@ type Update struct {
 func SitesOf(router *network.Router) []Site {
 	sites := make([]Site, len(router.Sites))
 	for i, s := range router.Sites {
-		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export}
+		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export, Backup: s.Backup}
 	}
 	return sites
 }
@@ -130,6 +141,9 @@ func ownerScope(rd rsvp.RD, global bool) scope {
 
 // scopes lists where a route is filed.
 func scopes(r *Route) []scope {
+	if r.Provider {
+		return nil // RFC 6016 §10
+	}
 	var in []scope
 	if r.Site != "" {
 		in = append(in, siteScope(r.Label), ownerScope(r.RD, r.Global))
@@ -184,12 +198,9 @@ func (t *Table) attach(site Site, label Label) {
 		}
 	}
 	t.sites[site.Name] = a
-	for _, prefix := range site.Prefixes {
-		if r := route; prefix.IsValid() {
-			r.Prefix = prefix.Masked()
-			t.local = append(t.local, &r)
-			t.file(&r)
-		}
+	for _, r := range site.routes(route) {
+		t.local = append(t.local, r)
+		t.file(r)
 	}
 }
 
@@ -258,8 +269,8 @@ func (t *Table) Advertised() []Route {
 
 // Lookup returns the longest match for dst among the site's own prefixes,
 // those of local sites with the same RD, and the local and learned routes that
-// it imports. Among equally long ones it prefers the site's own, then local
-// ones, then the highest LocalPref. It does not allocate.
+// it imports. Among equally long ones it prefers the site's own, and then
+// goes by precedence. It does not allocate.
 func (t *Table) Lookup(site string, dst netip.Addr) (Route, bool) {
 	a := t.sites[site]
 	if a == nil {
