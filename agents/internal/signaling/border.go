@@ -64,10 +64,17 @@ func (n *Node) relay(a arrival) (softstate.Envelope, bool) {
 		return softstate.Envelope{}, false
 	}
 	r, ok := n.transit(a.port, a.Session)
-	if !ok || !passes(a.port, r.out) {
+	if !ok || !passes(a.port, r.out) || a.Type == rsvp.Path && n.withholds(r.out, a.Hop) {
 		return softstate.Envelope{}, false
 	}
 	return r.out.To(r.nextHop), true
+}
+
+// withholds reports whether a peering's targets keep a VPN hop's route from the other AS, which
+// then has no label to answer under. A route that is unknown may only be late, and does not count.
+func (n *Node) withholds(out *port, hop rsvp.Hop) bool {
+	r, known := n.routes.Signaling(hop.RD, hop.VPNAddr)
+	return known && out.peering() != nil && len(out.peering().Crosses(r.Targets)) == 0
 }
 
 // acceptAtBorder refuses a Path that an ASBR has not relayed and may keep no state for.
@@ -83,7 +90,7 @@ func (n *Node) acceptAtBorder(a arrival) bool {
 	case !ok:
 		a.refuse(softstate.DropNoRoute, errNoRoute)
 	case passes(a.port, r.out):
-		a.refuse(softstate.DropUnreachableHop, errUnreachableHop) // RFC 6016 §5.2.2: it is not a VPN hop
+		a.refuse(softstate.DropUnreachableHop, errUnreachableHop) // RFC 6016 §5.2.2: no reply could reach its hop
 	default:
 		return true
 	}
