@@ -38,6 +38,14 @@ func TestPeeringsAreStoredListedAndWatched(t *testing.T) {
 	}
 	f.equal("with an agent", status, &pb.PeeringStatus{Established: true, Prefixes: 3, FromPeer: link, ToPeer: link})
 
+	lost := &pb.BgpPeerReport{Name: "to-65001", Address: "192.0.2.66", Error: "no carrier"}
+	f.must(agent.Send(&pb.ConnectRequest{Report: &pb.AgentReport{BgpPeers: []*pb.BgpPeerReport{lost}}}))
+	f.equal("after a cut", next().GetPeerings()[0].GetStatus().GetError(), "no carrier")
+	events, err := f.ListEvents(f.ctx, &pb.ListEventsRequest{Type: pb.EventType_EVENT_TYPE_SESSION_CHANGED})
+	f.must(err)
+	f.equal("the events", len(events.GetEvents()), 1)
+	f.equal("the event", events.GetEvents()[0].GetMessage(), `BGP with "192.0.2.66" is down: "no carrier"`)
+
 	_, err = f.Delete(f.ctx, &pb.DeleteRequest{Kind: pb.Kind_KIND_PEERING, Name: "to-65001"})
 	f.must(err)
 	f.equal("at last", next(), &pb.WatchResponse{Removed: []string{"to-65001"}})

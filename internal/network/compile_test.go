@@ -119,6 +119,10 @@ func TestEachFaultIsReportedOnce(t *testing.T) {
 		{"routers[0].signaling_address", "no control VPN", func(s *pb.Network) {
 			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.102", "65000:2"
 		}},
+		{"routers[0].signaling_address", "for signaling alone", func(s *pb.Network) {
+			s.Rsvp = &pb.RsvpSettings{ControlTarget: "65000:1"}
+			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.2", "65000:2"
+		}},
 		{"routers[0].signaling_rd", "needs its own", func(s *pb.Network) {
 			s.Rsvp = &pb.RsvpSettings{ControlTarget: "65000:1"}
 			s.Routers[0].SignalingAddress, s.Routers[0].SignalingRd = "192.0.2.102", "65000:102"

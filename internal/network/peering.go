@@ -57,8 +57,10 @@ type Peering struct {
 	// Local is this side's address in the session.
 	Local   netip.Addr
 	Targets []RouteTarget // sorted
-	// Link is set in option C.
-	Link *Link
+	// Link is set in option C, with the bounds on the tunnels that the other AS signals over it.
+	Link   *Link
+	Quota  Quota
+	Limits Limits
 	// Mode and Access are set in option B. Access is the link as a port and, with admission, as pools.
 	Mode   Mode
 	Access *Site
@@ -111,7 +113,7 @@ func (c *compiler) checkBackups() {
 var (
 	unusedByOption = map[Option][]protoreflect.Name{
 		OptionB:  {"link"},
-		OptionC:  {"peer", "address", "interface", "mode", "bandwidth", "targets", "mtu", "quota", "limits", "integrity", "preemption"},
+		OptionC:  {"peer", "address", "interface", "mode", "bandwidth", "targets", "mtu", "integrity", "preemption"},
 		Multihop: {"address", "interface", "link", "mode", "bandwidth", "mtu", "quota", "limits", "integrity", "preemption"},
 	}
 	unusedByMode = map[Mode][]protoreflect.Name{
@@ -215,6 +217,7 @@ func (c *compiler) checkOptionB(p place, g *Peering, interfaces map[routerInterf
 }
 
 func (c *compiler) checkOptionC(p place, g *Peering) {
+	g.Quota, g.Limits = p.quota("quota", g.Spec.Quota), p.limits("limits", g.Spec.Limits, c.siteLimits)
 	if !p.required("link", g.Spec.Link, "asbr1:asbr2") {
 		return
 	}

@@ -3,7 +3,9 @@ package network
 import (
 	"net/netip"
 	"slices"
+	"strings"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -72,6 +74,12 @@ func (c *compiler) checkSignalingAddresses() {
 		}
 		if p.required("signaling_address", spec.SignalingAddress, "192.0.2.101") {
 			r.SignalingAddress = p.signalingAddress(&spec.SignalingAddress, r)
+		}
+		if c.routerAt[r.SignalingAddress] != nil || slices.ContainsFunc(c.Spec.Peerings, func(g *pb.Peering) bool {
+			own, _ := netip.ParsePrefix(strings.TrimSpace(g.Address))
+			return own.IsValid() && own.Addr() == r.SignalingAddress
+		}) {
+			p.fault("signaling_address", "%v is the address of a router or peering, which customers see in errors: use one that is for signaling alone", r.SignalingAddress)
 		}
 		if c.Spec.Rsvp.GetControlTarget() == "" && !c.partial {
 			p.fault("signaling_address", "there is no control VPN to advertise it in: add \"control_target: 65000:1\" or the like under rsvp")

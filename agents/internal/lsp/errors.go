@@ -16,6 +16,7 @@ type fault struct {
 var (
 	errNoBandwidth      = fault{rsvp.CodeAdmission, rsvp.AdmissionBandwidth}
 	errRejected         = fault{rsvp.CodePolicy, rsvp.PolicyRejected}
+	errQuota            = fault{rsvp.CodePolicy, rsvp.PolicyQuota}
 	errPreempted        = fault{rsvp.CodePolicy, rsvp.PolicyPreempted}
 	errBadTSpec         = fault{rsvp.CodeTrafficControl, rsvp.TrafficBadTSpec}
 	errNoResources      = fault{rsvp.CodePolicy, rsvp.PolicyNoResources}

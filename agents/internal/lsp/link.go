@@ -41,7 +41,8 @@ type link struct {
 	noCarrier bool
 	hello     hello
 	books     books
-	arrived   int // LSPs that came in here
+	arrived   int        // LSPs that came in here
+	allowance *allowance // nil within the AS
 }
 
 // Configure brings the node in line with a configuration. The LSPs of a link
@@ -91,6 +92,9 @@ func (n *Node) configureLink(spec *network.Link, wire Wire, security softstate.S
 	settings := softstate.Settings{
 		Addresses: []netip.Addr{wire.Own}, Admits: func(a netip.Addr) bool { return a == wire.Neighbour },
 		Refresh: n.net.RSVP.Refresh, Security: security, TE: true, Rate: messageRate,
+	}
+	if k.allowance = n.allowanceFor(k); k.allowance != nil {
+		settings.Rate = k.allowance.Rate
 	}
 	if n.net.RSVP.RefreshReduction {
 		settings.Reduction = softstate.IfOffered

@@ -39,13 +39,17 @@ func (n *Node) onPath(a arrival) {
 	if fresh {
 		l = n.newLSP(a.Session, a.Sender, a.link)
 	}
-	if f := n.admit(l, out, want); f.isError() {
+	if f = errQuota; l.in.allowance.permits(l, want) {
+		f = n.admit(l, out, want)
+	}
+	if f.isError() {
 		if fresh { // otherwise it keeps what it had
 			n.remove(l)
 		}
 		n.refusePath(a, f)
 		return
 	}
+	l.in.allowance.count(l.session, l.in)
 	l.phop, l.path = a.Hop, a.Clone()
 	l.path.Acks, l.path.HasID = nil, false
 
@@ -79,7 +83,7 @@ func (n *Node) acceptPath(a arrival, known *lsp) bool {
 	case a.TTL <= 1 && !n.owns(a.Session.Addr):
 		a.Drop(softstate.DropTTL)
 	case len(a.Encoded) > maxMessageBytes,
-		known == nil && (a.link.arrived >= maxLSPsPerLink || s != nil && len(s.lsps) >= maxLSPsPerSession):
+		known == nil && (a.link.arrived >= a.link.mostLSPs() || s != nil && len(s.lsps) >= maxLSPsPerSession):
 		n.refuse(a, softstate.DropStateLimit, errNoResources)
 	default:
 		return true

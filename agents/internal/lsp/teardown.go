@@ -84,10 +84,11 @@ func (n *Node) remove(l *lsp) {
 			})
 		}
 	}
-	if l.in != nil {
-		l.in.arrived--
-	}
 	if s.lsps = slices.DeleteFunc(s.lsps, func(other *lsp) bool { return other == l }); len(s.lsps) == 0 {
 		delete(n.sessions, s.id)
+	}
+	if l.in != nil {
+		l.in.arrived--
+		l.in.allowance.count(s, l.in)
 	}
 }

@@ -3207,9 +3207,10 @@ type Peering struct {
 	SecretFile string `protobuf:"bytes,13,opt,name=secret_file,json=secretFile,proto3" json:"secret_file,omitempty"`
 	// In option "b", the largest IP packet that the link carries under its label, in bytes. The default is 1500.
 	Mtu uint32 `protobuf:"varint,14,opt,name=mtu,proto3" json:"mtu,omitempty"`
-	// With admission, what the other AS may send under reservation.
+	// With admission, what the other AS may send under reservation. In option "c", the bandwidth and
+	// the number of the tunnels that it may signal over the link.
 	Quota *Quota `protobuf:"bytes,15,opt,name=quota,proto3" json:"quota,omitempty"`
-	// In option "b", how much signaling the other AS may cause. Each field that is set replaces that of `rsvp.site_limits`.
+	// In options "b" and "c", how much signaling the other AS may cause. Each field that is set replaces that of `rsvp.site_limits`.
 	Limits *SignalingLimits `protobuf:"bytes,16,opt,name=limits,proto3" json:"limits,omitempty"`
 	// In option "b", unless it is stateless, the RSVP keys that the two ASBRs share.
 	Integrity *Integrity `protobuf:"bytes,17,opt,name=integrity,proto3" json:"integrity,omitempty"`

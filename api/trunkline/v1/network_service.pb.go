@@ -194,6 +194,8 @@ const (
 	EventType_EVENT_TYPE_TUNNEL_REMOVED EventType = 13
 	// An aggregate had to give way in part.
 	EventType_EVENT_TYPE_RESERVATION_REDUCED EventType = 14
+	// The BGP session of a peering or site came up or went down.
+	EventType_EVENT_TYPE_SESSION_CHANGED EventType = 15
 )
 
 // Enum value maps for EventType.
@@ -214,6 +216,7 @@ var (
 		12: "EVENT_TYPE_LINK_CHANGED",
 		13: "EVENT_TYPE_TUNNEL_REMOVED",
 		14: "EVENT_TYPE_RESERVATION_REDUCED",
+		15: "EVENT_TYPE_SESSION_CHANGED",
 	}
 	EventType_value = map[string]int32{
 		"EVENT_TYPE_UNSPECIFIED":         0,
@@ -231,6 +234,7 @@ var (
 		"EVENT_TYPE_LINK_CHANGED":        12,
 		"EVENT_TYPE_TUNNEL_REMOVED":      13,
 		"EVENT_TYPE_RESERVATION_REDUCED": 14,
+		"EVENT_TYPE_SESSION_CHANGED":     15,
 	}
 )
 
@@ -2149,7 +2153,7 @@ type Event struct {
 	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	// What happened.
 	Type EventType `protobuf:"varint,3,opt,name=type,proto3,enum=trunkline.v1.EventType" json:"type,omitempty"`
-	// The name of the link, tunnel, reservation or agent that it is about.
+	// The name of the link, tunnel, peering, site, reservation or agent that it is about.
 	Subject string `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`
 	// The VPN that it is about, if any.
 	Vpn string `protobuf:"bytes,5,opt,name=vpn,proto3" json:"vpn,omitempty"`
@@ -2879,7 +2883,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
 	"\rACTION_UPDATE\x10\x02\x12\x11\n" +
-	"\rACTION_DELETE\x10\x03*\xe9\x03\n" +
+	"\rACTION_DELETE\x10\x03*\x89\x04\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19EVENT_TYPE_NETWORK_EDITED\x10\x01\x12\x1c\n" +
@@ -2896,7 +2900,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x1aEVENT_TYPE_TUNNEL_SWITCHED\x10\v\x12\x1b\n" +
 	"\x17EVENT_TYPE_LINK_CHANGED\x10\f\x12\x1d\n" +
 	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
-	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e2\xd5\n" +
+	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e\x12\x1e\n" +
+	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f2\xd5\n" +
 	"\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +

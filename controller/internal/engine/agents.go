@@ -2,10 +2,12 @@ package engine
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // ErrReplaced ends an agent's stream when another opens for the same router.
@@ -80,6 +82,7 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	}
 	tunnels := s.Ledger.Backbone()
 	if report := req.GetReport(); report != nil {
+		s.reportSessions(a.Report, report)
 		a.Report = report
 		tunnels.HearLinks(a.Router, report.GetLinks())
 		s.touchAgent(a.Router)
@@ -92,6 +95,26 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	}
 	for _, answer := range req.GetCounters() {
 		a.answered(answer)
+	}
+}
+
+// reportSessions logs the external BGP sessions that have come up or gone down between two reports of one connection.
+func (s *State) reportSessions(before, after *pb.AgentReport) {
+	was := make(map[[2]string]bool)
+	for _, peer := range before.GetBgpPeers() {
+		was[[2]string{peer.GetName(), peer.GetAddress()}] = peer.GetEstablished()
+	}
+	for _, peer := range after.GetBgpPeers() {
+		up, known := was[[2]string{peer.GetName(), peer.GetAddress()}]
+		net := s.Ledger.Network()
+		if !known || up == peer.GetEstablished() || net.Peerings[peer.GetName()] == nil && net.Sites[peer.GetName()] == nil {
+			continue
+		}
+		message := fmt.Sprintf("BGP with %s is up", network.Quote(peer.GetAddress()))
+		if up {
+			message = fmt.Sprintf("BGP with %s is down: %.256q", network.Quote(peer.GetAddress()), peer.GetError())
+		}
+		s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_SESSION_CHANGED, Subject: peer.GetName(), Message: message})
 	}
 }
 
