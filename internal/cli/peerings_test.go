@@ -12,7 +12,7 @@ func TestOneProvidersPartOfAFile(t *testing.T) {
 	sh.fails(exitFailed, "apply --as 7 -f "+file, "its ASes are [65000 65001]")
 	sh.ok("apply --as 65001 -f", file)
 	sh.contains(sh.ok("get routers --role asbr"), "asbr1  asbr, foreign")
-	sh.prints("get peerings", `
+	sh.prints("get peerings -o wide", `
 NAME      ROUTER  OPTION    PEER AS  PEER         BGP                                        BANDWIDTH  FROM PEER  TO PEER  QUOTA  TARGETS
 to-65000  asbr2   c         65000    asbr1:asbr2  down: the agent of asbr2 is not connected  -          -          -        -      -
 to-pe1    pe2     multihop  65000    192.0.2.1    down: the agent of pe2 is not connected    -          -          -        -      65000:100
