@@ -23,9 +23,14 @@ demo: build
 test:
 	go test -timeout 30m ./...
 
-# The race detector needs a C compiler. The acceptance tests run a separate binary, so it cannot see into them.
+# The packages that share state between goroutines, but for those whose tests run a separate binary.
+CONCURRENT := ./agents $(addprefix ./agents/internal/,dataplane fib inbox ports routing uplink) \
+	./controller/... $(addprefix ./internal/,cli demo dial store) ./rsvp/host
+
+# The race detector needs a C compiler. It is kept out of GoBGP, each start of which writes
+# the same values to globals that every other GoBGP in the process reads.
 race:
-	CGO_ENABLED=1 go test -race -short -timeout 30m $$(go list ./... | grep -v -e /internal/acceptance -e /internal/lab)
+	CGO_ENABLED=1 go test -race -gcflags='github.com/osrg/gobgp/v3/...=-race=false' -short -timeout 30m $(CONCURRENT)
 
 # These need root and an idle machine. docs/performance.md says what they measure.
 bench:
