@@ -16,6 +16,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/version"
 )
 
@@ -25,6 +26,8 @@ type Config struct {
 	Router string
 	// Controllers lists addresses to try, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Controllers []string
+	// TLS holds the certificate of agent:ROUTER, for controllers that have TLS.
+	TLS TLSFiles
 	// SecretsDir holds the files that the network's INTEGRITY keys name. They are read again every second.
 	SecretsDir string
 	// NoForwarding has the agent only signal, and removes the data plane that an earlier agent left.
@@ -38,6 +41,9 @@ type Config struct {
 	// needs Linux, and the privileges for raw sockets and port 179.
 	Loopback *Loopback
 }
+
+// TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
+type TLSFiles = mtls.Files
 
 // Loopback wires a router's links to loopback sockets, so that a whole network runs
 // on one machine without privileges. Each UDP datagram is one whole IP packet.
@@ -69,7 +75,11 @@ func Run(ctx context.Context, cfg Config) error {
 	if cfg.Logger == nil {
 		cfg.Logger = zap.NewNop()
 	}
-	conn, err := dial.Controller(cfg.Controllers)
+	secured, err := cfg.TLS.DialController(cfg.Logger)
+	if err != nil {
+		return err
+	}
+	conn, err := dial.Controller(cfg.Controllers, secured)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -29,11 +31,20 @@ type Config struct {
 	Etcd []string
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
+	// TLS has every caller show a certificate, which gives it its role. Without it, every caller is an admin.
+	TLS TLSFiles
+	// Insecure allows addresses beyond loopback without TLS.
+	Insecure bool
+	// EtcdTLS is for an external etcd, whose URLs must then be https.
+	EtcdTLS TLSFiles
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Ready, if set, is called once, with the addresses in use, when the controller first leads.
 	Ready func([]net.Addr)
 }
+
+// TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
+type TLSFiles = mtls.Files
 
 // stopGrace is how long calls may take to finish when the controller stops.
 const stopGrace = 2 * time.Second
@@ -44,6 +55,13 @@ func Run(ctx context.Context, cfg Config) error {
 	log := cfg.Logger
 	if log == nil {
 		log = zap.NewNop()
+	}
+	if err := cfg.checkExposure(); err != nil {
+		return err
+	}
+	secured, err := cfg.TLS.Serve(log)
+	if err != nil {
+		return err
 	}
 	listeners, err := listen(cfg.Listen)
 	if err != nil {
@@ -56,7 +74,7 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer db.Close()
 
-	server := newServer(log)
+	server := newServer(secured, log)
 	leader := &leadership{store: db, service: service.Register(server), log: log}
 	group, running := errgroup.WithContext(ctx)
 	var addresses []net.Addr
@@ -87,14 +105,18 @@ func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, 
 	case len(cfg.Etcd) > 0 && cfg.DataDir != "":
 		return nil, errors.New("a data directory is for embedded etcd: give it or external etcd, not both")
 	case len(cfg.Etcd) > 0:
-		return store.Connect(cfg.Etcd, log)
+		secured, err := cfg.EtcdTLS.DialHost(log)
+		if err != nil {
+			return nil, fmt.Errorf("TLS to etcd: %w", err)
+		}
+		return store.Connect(cfg.Etcd, log, secured)
 	case cfg.DataDir != "":
 		return store.Embed(ctx, cfg.DataDir, log)
 	}
 	return nil, errors.New("the controller needs a data directory or external etcd")
 }
 
-func newServer(log *zap.Logger) *grpc.Server {
+func newServer(secured grpc.ServerOption, log *zap.Logger) *grpc.Server {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
@@ -102,6 +124,7 @@ func newServer(log *zap.Logger) *grpc.Server {
 		return status.Error(codes.Internal, "internal error: see the controller's log")
 	})
 	return grpc.NewServer(
+		secured,
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),

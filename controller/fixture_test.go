@@ -97,6 +97,10 @@ func (f *fixture) connect(addresses ...string) {
 	f.t.Helper()
 	conn, err := dial.Controller(addresses)
 	f.must(err)
+	f.use(conn)
+}
+
+func (f *fixture) use(conn *grpc.ClientConn) {
 	f.t.Cleanup(func() { _ = conn.Close() })
 	f.conn = conn
 	f.NetworkServiceClient, f.PathServiceClient = pb.NewNetworkServiceClient(conn), pb.NewPathServiceClient(conn)

@@ -6,10 +6,43 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
+
+// checkExposure refuses to go without TLS by mistake.
+func (cfg Config) checkExposure() error {
+	if cfg.EtcdTLS.Set() && (len(cfg.Etcd) == 0 || slices.ContainsFunc(cfg.Etcd, func(url string) bool { return !strings.HasPrefix(url, "https://") })) {
+		return errors.New("TLS files for etcd need an external etcd whose URLs are all https")
+	}
+	if cfg.TLS.Set() && cfg.Insecure {
+		return errors.New("--insecure is for a controller without TLS: give one or the other")
+	}
+	if cfg.TLS.Set() || cfg.Insecure {
+		return nil
+	}
+	for _, address := range cfg.Listen {
+		network, where, err := dial.Split(address)
+		if err != nil {
+			return err
+		}
+		if network != "tcp" {
+			continue
+		}
+		at, err := net.ResolveTCPAddr(network, where)
+		if err != nil {
+			return err
+		}
+		if !at.IP.IsLoopback() {
+			return fmt.Errorf("%s is beyond loopback, and without TLS whoever reaches it is an admin: "+
+				`run "trunkline controller" with --tls-ca, --tls-cert and --tls-key, or with --insecure`, address)
+		}
+	}
+	return nil
+}
 
 func listen(addresses []string) ([]net.Listener, error) {
 	if len(addresses) == 0 {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"go.uber.org/zap"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -17,6 +18,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -46,6 +48,7 @@ func defaultController() string {
 type clientFlags struct {
 	addresses string
 	timeout   durationFlag
+	tls       mtls.Files
 }
 
 func addClientFlags(cmd *cobra.Command) *clientFlags {
@@ -53,6 +56,7 @@ func addClientFlags(cmd *cobra.Command) *clientFlags {
 	cmd.Flags().StringVar(&f.addresses, "controller", defaultController(),
 		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
 	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer, and for a controller that is starting")
+	addTLSFlags(cmd, &f.tls, "tls", "the controller")
 	return f
 }
 
@@ -62,7 +66,11 @@ func (f *clientFlags) use(run func(*client) error) error {
 	for i := range addresses {
 		addresses[i] = strings.TrimSpace(addresses[i])
 	}
-	conn, err := dial.Controller(addresses)
+	secured, err := f.tls.DialController(zap.NewNop())
+	if err != nil {
+		return err
+	}
+	conn, err := dial.Controller(addresses, secured)
 	if err != nil {
 		return usagef("--controller: %w", err)
 	}
@@ -123,6 +131,8 @@ func (c *client) explain(err error, reached bool) error {
 		return fmt.Errorf("nothing was done at %s, with a --timeout of %v: %w", where, &c.flags.timeout, err)
 	case code == codes.Canceled:
 		return errors.New("interrupted before the controller answered")
+	case code == codes.Unavailable && (strings.Contains(err.Error(), "tls: ") || strings.Contains(err.Error(), "authentication handshake")):
+		return fmt.Errorf("TLS with %s failed (%s): check --tls-ca, --tls-cert and --tls-key", where, lastCause(status.Convert(err).Message()))
 	case !reached && (code == codes.Unavailable || code == codes.DeadlineExceeded):
 		return fmt.Errorf("no controller answers at %s (%s): start one with \"trunkline controller\" or \"trunkline demo\", "+
 			"or name one with --controller or TRUNKLINE_CONTROLLER", where, transportCause(err))
@@ -137,6 +147,10 @@ func (c *client) explain(err error, reached bool) error {
 	return err
 }
 
+func lastCause(text string) string {
+	return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)
+}
+
 // transportCause digs the cause out of gRPC's nested description of a failed connection.
 func transportCause(err error) string {
 	if status.Code(err) == codes.DeadlineExceeded {
@@ -145,11 +159,11 @@ func transportCause(err error) string {
 	text := status.Convert(err).Message()
 	switch {
 	case strings.Contains(text, "server preface"):
-		return "what listens there does not speak gRPC"
+		return "what listens there does not speak gRPC, or wants TLS"
 	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"):
 		return "the connection was closed"
 	case strings.Contains(text, "transport:"):
-		return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)
+		return lastCause(text)
 	}
 	return text
 }

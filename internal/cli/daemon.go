@@ -25,7 +25,8 @@ func newControllerCommand() *cobra.Command {
 		Long: `Run the controller until SIGTERM or SIGINT. It keeps its state in an etcd of its
 own under --data-dir, or in the cluster that --etcd names.
 
-The API has no authentication: whoever reaches it can change the network.`,
+With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
+"trunkline certs". Without them, whoever reaches the API can change the network.`,
 		Example: `  trunkline controller --data-dir /var/lib/trunkline
   trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline.sock`,
 		Args: arguments(),
@@ -33,6 +34,9 @@ The API has no authentication: whoever reaches it can change the network.`,
 	cmd.Flags().StringVar(&cfg.DataDir, "data-dir", "trunkline-data", "the `directory` of the embedded etcd")
 	cmd.Flags().StringSliceVar(&cfg.Etcd, "etcd", nil, "the client `URLs` of an external etcd, with commas")
 	cmd.Flags().StringSliceVar(&cfg.Listen, "listen", []string{dial.DefaultAddress}, "an `address` for the API, host:port or unix:///path; may be repeated")
+	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
+	addTLSFlags(cmd, &cfg.EtcdTLS, "etcd", "etcd")
+	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if len(cfg.Etcd) > 0 {
@@ -72,6 +76,7 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 	cmd.Flags().BoolVar(&cfg.NoForwarding, "no-forwarding", false, "only signal, and remove the data plane that an earlier agent left")
 	cmd.Flags().BoolVar(&cfg.Shape, "shape", false, "hold each link to its stated bandwidth, for interfaces that are faster")
 	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
+	addTLSFlags(cmd, &cfg.TLS, "tls", "the controller")
 	addSecretsFlag(cmd, &cfg.SecretsDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -56,7 +56,8 @@ func Split(address string) (network, where string, err error) {
 }
 
 // Controller returns a connection to whichever of the addresses leads. It connects when first used.
-func Controller(addresses []string) (*grpc.ClientConn, error) {
+// Unless an option brings TLS, it has none.
+func Controller(addresses []string, opts ...grpc.DialOption) (*grpc.ClientConn, error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("no controller address is given")
 	}
@@ -74,7 +75,7 @@ func Controller(addresses []string) (*grpc.ClientConn, error) {
 	}
 	listed := manual.NewBuilderWithScheme("trunkline")
 	listed.InitialState(state)
-	return grpc.NewClient("trunkline:///controller",
+	return grpc.NewClient("trunkline:///controller", append([]grpc.DialOption{
 		grpc.WithResolvers(listed),
 		grpc.WithDefaultServiceConfig(policy),
 		grpc.WithContextDialer(connect),
@@ -86,7 +87,8 @@ func Controller(addresses []string) (*grpc.ClientConn, error) {
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
 			MinConnectTimeout: 5 * time.Second,
-		}))
+		}),
+	}, opts...)...)
 }
 
 // askForWholeErrors lets an error's details list all of a network's faults.

@@ -14,6 +14,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
 )
 
 // Format is the version of the stored layout that this build reads and writes.
@@ -50,9 +51,10 @@ type Store struct {
 }
 
 // Connect uses an external etcd cluster. It does not wait for the cluster to answer.
-func Connect(endpoints []string, log *zap.Logger) (*Store, error) {
+func Connect(endpoints []string, log *zap.Logger, opts ...grpc.DialOption) (*Store, error) {
 	client, err := clientv3.New(clientv3.Config{
 		Endpoints:            endpoints,
+		DialOptions:          opts,
 		DialKeepAliveTime:    10 * time.Second,
 		DialKeepAliveTimeout: 5 * time.Second,
 		Logger:               zap.NewNop(), // its failures come back as errors
@@ -87,7 +89,11 @@ func (s *Store) number(ctx context.Context, key string) (int64, error) {
 	if err != nil || len(resp.Kvs) == 0 {
 		return 0, err
 	}
-	n, err := strconv.ParseInt(string(resp.Kvs[0].Value), 10, 64)
+	return parseNumber(key, resp.Kvs[0].Value)
+}
+
+func parseNumber(key string, value []byte) (int64, error) {
+	n, err := strconv.ParseInt(string(value), 10, 64)
 	if err != nil || n <= 0 {
 		return 0, unreadable(key, errors.New("it is not a positive number"))
 	}
@@ -96,9 +102,14 @@ func (s *Store) number(ctx context.Context, key string) (int64, error) {
 
 // scan visits the keys under a prefix in order, page keys to a request.
 func (s *Store) scan(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error) error {
-	end := clientv3.GetPrefixRangeEnd(prefix)
-	for from := prefix; ; {
-		resp, err := s.get(ctx, from, clientv3.WithRange(end), clientv3.WithLimit(page))
+	return s.scanFrom(ctx, prefix, prefix, page, visit)
+}
+
+// scanFrom is scan, without the keys before from.
+func (s *Store) scanFrom(ctx context.Context, prefix, from string, page int64, visit func(key string, value []byte) error, opts ...clientv3.OpOption) error {
+	opts = append(opts, clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(page))
+	for {
+		resp, err := s.get(ctx, from, opts...)
 		if err != nil {
 			return err
 		}
@@ -121,10 +132,20 @@ func (s *Store) checkFormat(ctx context.Context) (formatted bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	return format != 0, refuseNewer(format)
+}
+
+func refuseNewer(format int64) error {
 	if format > Format {
-		return false, unreadable(formatKey, fmt.Errorf("the data has format %d and this build reads format %d: run a newer release", format, Format))
+		return unreadable(formatKey, fmt.Errorf("the data has format %d and this build reads format %d: run a newer release", format, Format))
 	}
-	return format != 0, nil
+	return nil
+}
+
+// A source has stored keys: it is etcd, or an Image of it.
+type source interface {
+	number(ctx context.Context, key string) (int64, error)
+	scan(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error) error
 }
 
 func sequenceKey(prefix string, n int64) string { return fmt.Sprintf("%s%020d", prefix, n) }
