@@ -40,6 +40,7 @@ type system struct {
 	// refresh is the period of PEs and hosts. Unless a test shortens it, no state
 	// times out while the test runs, so that only messages can end a flow.
 	refresh time.Duration
+	dataDir string
 }
 
 // An edit changes a network file.
@@ -84,7 +85,7 @@ func start(t *testing.T, example string, edits ...edit) *system {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
-	s := &system{t: t, ctx: ctx}
+	s := &system{t: t, ctx: ctx, dataDir: t.TempDir()}
 	file, err := netfile.Read(testenv.Checkout(t, "deploy", "networks", example), os.Stdin)
 	s.must(err)
 	net, err := file.Compile()
@@ -94,7 +95,7 @@ func start(t *testing.T, example string, edits ...edit) *system {
 	s.spec, s.refresh = net.Spec, net.RSVP.Refresh
 
 	log := zapcore.NewCore(zapcore.NewConsoleEncoder(zap.NewDevelopmentEncoderConfig()), zapcore.Lock(zapcore.AddSync(t.Output())), zap.InfoLevel)
-	s.System, err = loopback.Start(ctx, net, t.TempDir(), "127.0.0.1:0", zap.New(log))
+	s.System, err = loopback.Start(ctx, net, s.dataDir, "127.0.0.1:0", zap.New(log))
 	s.must(err)
 	t.Cleanup(func() { s.must(s.Close()) })
 	return s

@@ -82,13 +82,27 @@ func carryOut(ops []op) [][]op {
 
 // settle finishes a commit that an earlier leader left, or discards what it only staged.
 func (t *Term) settle(ctx context.Context) error {
-	want, err := t.store.number(ctx, committedKey)
+	steps, err := unsettled(ctx, t.store)
 	if err != nil {
 		return err
 	}
+	for _, step := range steps {
+		if err := t.txn(ctx, step); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unsettled returns the transactions that empty the redo log.
+func unsettled(ctx context.Context, s source) ([][]op, error) {
+	want, err := s.number(ctx, committedKey)
+	if err != nil {
+		return nil, err
+	}
 	var ops []op
 	var chunks int64
-	err = t.store.scan(ctx, stagedPrefix, 16, func(_ string, value []byte) error {
+	err = s.scan(ctx, stagedPrefix, 16, func(_ string, value []byte) error {
 		chunks++
 		if want == 0 {
 			return nil
@@ -104,18 +118,13 @@ func (t *Term) settle(ctx context.Context) error {
 	})
 	switch {
 	case err != nil:
-		return err
+		return nil, err
 	case want != 0 && chunks != want:
-		return unreadable(committedKey, fmt.Errorf("it commits %d staged values, but there are %d", want, chunks))
+		return nil, unreadable(committedKey, fmt.Errorf("it commits %d staged values, but there are %d", want, chunks))
 	case chunks == 0:
-		return nil
+		return nil, nil
 	}
-	for _, step := range carryOut(ops) {
-		if err := t.txn(ctx, step); err != nil {
-			return err
-		}
-	}
-	return nil
+	return carryOut(ops), nil
 }
 
 // txn is the one place that writes Trunkline's data.

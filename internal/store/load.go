@@ -36,30 +36,53 @@ func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 }
 
 func (t *Term) read(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
-	var c Contents
-	err := t.settle(ctx)
+	if err := t.settle(ctx); err != nil {
+		return Contents{}, err
+	}
+	journal := cursor{replay: replay}
+	c, err := readAll(ctx, t.store, &journal)
+	t.next = journal.next
+	return c, err
+}
+
+// readAll reads a source whose redo log is empty.
+func readAll(ctx context.Context, s source, journal *cursor) (Contents, error) {
+	c, err := readObjects(ctx, s)
 	if err != nil {
 		return c, err
 	}
-	if c.Revision, err = t.store.number(ctx, revisionKey); err != nil {
+	first, err := s.number(ctx, checkpointKey)
+	if err != nil {
 		return c, err
 	}
-	if c.Network, err = t.store.loadNetwork(ctx); err != nil {
-		return c, err
-	}
-	if t.next, err = t.store.number(ctx, checkpointKey); err != nil {
-		return c, err
-	}
-	t.next = max(t.next, 1)
-	err = t.store.scan(ctx, journalPrefix, journalPage, func(key string, value []byte) error {
-		if want := sequenceKey(journalPrefix, t.next); key != want {
-			return fmt.Errorf("the journal should go on with %q", want)
-		}
-		t.next++
-		c.JournalBytes += len(value)
-		return replayEntry(value, replay)
-	})
+	journal.next = max(first, 1)
+	err = s.scan(ctx, journalPrefix, journalPage, journal.visit)
+	c.JournalBytes = journal.bytes
 	return c, err
+}
+
+func readObjects(ctx context.Context, s source) (c Contents, err error) {
+	if c.Revision, err = s.number(ctx, revisionKey); err != nil {
+		return c, err
+	}
+	c.Network, err = loadNetwork(ctx, s)
+	return c, err
+}
+
+// A cursor replays the journal's entries, which must come in order and without a gap.
+type cursor struct {
+	next   int64
+	bytes  int
+	replay func(*journalv1.Record) error
+}
+
+func (c *cursor) visit(key string, value []byte) error {
+	if want := sequenceKey(journalPrefix, c.next); key != want {
+		return fmt.Errorf("the journal should go on with %q", want)
+	}
+	c.next++
+	c.bytes += len(value)
+	return replayEntry(value, c.replay)
 }
 
 func replayEntry(value []byte, replay func(*journalv1.Record) error) error {

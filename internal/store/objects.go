@@ -41,7 +41,7 @@ func objectOp(o network.Object) (op, error) {
 	return put(key, string(text)), nil
 }
 
-func (s *Store) loadNetwork(ctx context.Context) (*pb.Network, error) {
+func loadNetwork(ctx context.Context, s source) (*pb.Network, error) {
 	spec := &pb.Network{}
 	all := spec.ProtoReflect()
 	err := s.scan(ctx, networkPrefix, 2000, func(key string, value []byte) error {

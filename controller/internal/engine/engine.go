@@ -45,6 +45,22 @@ func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, erro
 	if err != nil {
 		return nil, err
 	}
+	books, err := Rebuild(contents, &replay)
+	if err != nil {
+		return nil, err
+	}
+	log.Info("leading", zap.Int64("revision", contents.Revision),
+		zap.Int("routers", len(books.Network().Routers)), zap.Int("reservations", books.Len()))
+	return &Engine{
+		term:     term,
+		state:    newState(books, contents, log),
+		requests: make(chan func(*State), queueLength),
+		stopped:  make(chan struct{}),
+	}, nil
+}
+
+// Rebuild books a replayed journal onto the network that was stored with it.
+func Rebuild(contents store.Contents, replay *ledger.Replay) (*ledger.Ledger, error) {
 	net, err := network.Compile(contents.Network)
 	if err != nil {
 		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, err)
@@ -53,14 +69,7 @@ func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, erro
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
 	}
-	log.Info("leading", zap.Int64("revision", contents.Revision),
-		zap.Int("routers", len(net.Routers)), zap.Int("reservations", books.Len()))
-	return &Engine{
-		term:     term,
-		state:    newState(books, contents, log),
-		requests: make(chan func(*State), queueLength),
-		stopped:  make(chan struct{}),
-	}, nil
+	return books, nil
 }
 
 // Stopped is closed when Run has returned.

@@ -1,0 +1,112 @@
+package controller_test
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"testing"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+func (f *fixture) backup() []byte {
+	f.t.Helper()
+	var file bytes.Buffer
+	_, err := controller.Backup(f.ctx, f.config, &file)
+	f.must(err)
+	return file.Bytes()
+}
+
+func (f *fixture) restore(file []byte, replace bool) error {
+	_, err := controller.Restore(f.ctx, f.config, bytes.NewReader(file), replace)
+	return err
+}
+
+func TestLiveBackupIsRestored(t *testing.T) {
+	urls, _ := externalEtcd(t)
+	f := startWith(t, controller.Config{Etcd: urls})
+	f.apply(twoSites(t))
+	f.book("blue-a", "blue-b", "80k")
+	f.agent("pe1").hold(ingress(5000, 80e3))
+	everything := func() []any { return []any{f.network(), f.tunnel("east"), f.reservations()} }
+	before, file := everything(), f.backup()
+
+	f.apply(f.parse(`tunnels: [{name: west, from: pe2, to: pe1, bandwidth: 1M}]`))
+	f.book("red-b", "red-a", "80k")
+	if err := f.restore(file, true); err == nil || !strings.Contains(err.Error(), "stop them all") {
+		t.Errorf("a restore under a leader gives %v", err)
+	}
+	f.stop()
+	if err := f.restore(file, false); !errors.Is(err, store.ErrOccupied) {
+		t.Errorf("a restore over data gives %v", err)
+	}
+	f.must(f.restore(file, true))
+	f.run()
+	f.equal("in the same etcd", everything(), before)
+
+	f.stop()
+	f.config = controller.Config{DataDir: t.TempDir()}
+	f.must(f.restore(file, false))
+	f.run()
+	f.equal("in a new data directory", everything(), before)
+}
+
+func TestBadBackupOverwritesNothing(t *testing.T) {
+	urls, _ := externalEtcd(t)
+	f := startWith(t, controller.Config{Etcd: urls})
+	f.apply(twoSites(t))
+	f.book("red-a", "red-b", "80k")
+	f.stop()
+	good := f.backup()
+	edited := func(edit func(store.Image)) []byte {
+		image, err := store.DecodeImage(bytes.NewReader(good))
+		f.must(err)
+		edit(image)
+		var file bytes.Buffer
+		f.must(image.Encode(&file))
+		return file.Bytes()
+	}
+	const entry = "/trunkline/journal/00000000000000000001"
+	for text, file := range map[string][]byte{
+		"does not begin":             nil,
+		"format 2":                   bytes.Replace(good, []byte(`backup":1`), []byte(`backup":2`), 1),
+		"format 3":                   edited(func(m store.Image) { m["/trunkline/format"] = []byte("3") }),
+		`routers/p0": its checksum`:  bytes.Replace(good, []byte("routers/p1"), []byte("routers/p0"), 1),
+		"unexpected EOF":             good[:len(good)-5],
+		"should have":                good[:bytes.LastIndexByte(good[:len(good)-1], '\n')],
+		entry + `": its checksum`:    edited(func(m store.Image) { m[entry][3]++ }),
+		"go on with \"" + entry:      edited(func(m store.Image) { delete(m, entry) }),
+		`"/other": it is no key`:     edited(func(m store.Image) { m["/other"] = []byte("1") }),
+		`tunnel "east" does not fit`: edited(func(m store.Image) { delete(m, "/trunkline/network/tunnels/east") }),
+	} {
+		if err := f.restore(file, true); !errors.Is(err, store.ErrUnreadable) || !strings.Contains(err.Error(), text) {
+			t.Errorf("got %v, want %q", err, text)
+		}
+	}
+	f.equal("the store", f.backup(), good)
+}
+
+func TestAgentsCorrectARestoredStore(t *testing.T) {
+	f := startTwoSites(t)
+	pe1 := f.agent("pe1")
+	pe1.hold(ingress(5000, 1))
+	pe1.hold(ingress(5001, 2))
+	f.stop()
+	file := f.backup()
+	f.run()
+	f.apply(f.parse(widerEast))
+	f.stop()
+	f.must(f.restore(file, true))
+	f.run()
+
+	// Since the backup, one call has ended, one has grown, and two have begun, of which one needs the wider tunnel.
+	pe1 = f.agent("pe1")
+	f.equal("the grown call", pe1.hold(ingress(5001, 4)).GetTunnel(), "east")
+	f.equal("the new call", pe1.hold(ingress(5002, 8)).GetTunnel(), "east")
+	f.equal("the wide call", pe1.hold(ingress(5003, 2.5e6)).GetRefusal().GetPool(), "tunnel east")
+	f.must(pe1.Send(&pb.ConnectRequest{Synced: true}))
+	pe1.heard()
+	f.equal("allocated", f.tunnel("east").GetAllocatedBps(), int64(4+8))
+}

@@ -1,0 +1,104 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
+)
+
+func TestSnapshotOfALargeWriteIsAllOrNothing(t *testing.T) {
+	f, target := open(t), open(t)
+	term, _ := f.lead()
+	b := batchOf(record("east", "down"))
+	b.Edit(1, routers(0, 300, "new"))
+	ops, err := term.ops(b)
+	f.must(err)
+	want := 0
+	for _, step := range redoSteps(ops) {
+		f.must(term.txn(t.Context(), step))
+		if step[0].key == committedKey {
+			want = 300
+		}
+		image, err := f.Snapshot(t.Context())
+		f.must(err)
+		f.must(target.Restore(t.Context(), image, true))
+		if _, found := target.lead(); len(found.Routers) != want || len(found.Tunnels) != want/300 {
+			t.Fatalf("after %s: %d routers and %d tunnels, want %d routers", step[0].key, len(found.Routers), len(found.Tunnels), want)
+		}
+	}
+}
+
+func TestRestoreReplacesDamageButNoNewerFormat(t *testing.T) {
+	f := open(t)
+	term, _ := f.lead()
+	b := batchOf(record("east", "down"))
+	b.Edit(1, routers(0, 2, "old"))
+	f.write(term, b)
+	image, err := f.Snapshot(t.Context())
+	f.must(err)
+	term, want := f.lead()
+	f.must(term.txn(t.Context(), []op{put(journalPrefix+"x", "x"), put(networkPrefix+"routers/r9", "x"), put(committedKey, "3")}))
+	f.must(f.Restore(t.Context(), image, true))
+	term, got := f.lead()
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+
+	f.must(term.txn(t.Context(), []op{put(formatKey, "2")}))
+	before := f.keys(root)
+	if err := f.Restore(t.Context(), image, true); !errors.Is(err, ErrUnreadable) || !maps.Equal(before, f.keys(root)) {
+		t.Errorf("a restore over format 2 gives %v", err)
+	}
+}
+
+func TestChurnLeavesEtcdBounded(t *testing.T) {
+	f := open(t)
+	const rounds, each = 48, 256 << 10
+	var term *Term
+	for round := range rounds {
+		if round%12 == 0 {
+			term, _ = f.lead()
+		}
+		b := batchOf(record("east", strings.Repeat("x", each)))
+		b.BeginCheckpoint()
+		b.EndCheckpoint()
+		f.write(term, b)
+	}
+	// etcd frees compacted history in the background.
+	testenv.Eventually(t, func() error {
+		backend := f.embedded.etcd.Server.Backend()
+		backend.ForceCommit()
+		if used := backend.SizeInUse(); used > 8*each {
+			return fmt.Errorf("etcd uses %d bytes for %d that are live", used, each)
+		}
+		return nil
+	})
+}
+
+func FuzzDecodeImage(f *testing.F) {
+	var seed bytes.Buffer
+	if err := (Image{formatKey: []byte("1"), revisionKey: []byte("7")}).Encode(&seed); err != nil {
+		f.Fatal(err)
+	}
+	f.Add(seed.Bytes())
+	f.Fuzz(func(t *testing.T, file []byte) {
+		image, err := DecodeImage(bytes.NewReader(file))
+		if err != nil {
+			return
+		}
+		var again bytes.Buffer
+		if err := image.Encode(&again); err != nil {
+			t.Fatal(err)
+		}
+		if back, err := DecodeImage(&again); err != nil || !maps.EqualFunc(image, back, bytes.Equal) {
+			t.Errorf("%q comes back as %q, %v", image, back, err)
+		}
+	})
+}

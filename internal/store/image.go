@@ -1,0 +1,185 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
+)
+
+// ErrOccupied means that a restore would overwrite data, and was not told to.
+var ErrOccupied = errors.New("the store already holds a network")
+
+// Image is all stored data at one moment, by key, without the election and the redo log.
+type Image map[string][]byte
+
+// Snapshot reads the store at one revision. It writes nothing, and a leader may go on meanwhile.
+func (s *Store) Snapshot(ctx context.Context) (Image, error) {
+	const attempts = 5
+	for attempt := 1; ; attempt++ {
+		image, err := s.snapshot(ctx)
+		if !errors.Is(err, rpctypes.ErrCompacted) || attempt == attempts {
+			return image, err
+		}
+	}
+}
+
+func (s *Store) snapshot(ctx context.Context) (Image, error) {
+	now, err := s.get(ctx, formatKey)
+	if err != nil {
+		return nil, err
+	}
+	image := Image{}
+	err = s.scanFrom(ctx, root, root, journalPage, func(key string, value []byte) error {
+		if !strings.HasPrefix(key, electionPrefix) {
+			image[key] = value
+		}
+		return nil
+	}, clientv3.WithRev(now.Header.Revision))
+	if err != nil {
+		return nil, err
+	}
+	if len(image) == 0 {
+		return nil, errors.New("the store is empty: no controller has run on it")
+	}
+	if err := image.checkFormat(ctx); err != nil {
+		return nil, err
+	}
+	// A large write may be under way. The image gets all of it or none, as the next leader would.
+	steps, err := unsettled(ctx, image)
+	for _, o := range slices.Concat(steps...) {
+		image.perform(o)
+	}
+	return image, err
+}
+
+func (m Image) perform(o op) {
+	switch {
+	case o.value != "":
+		m[o.key] = []byte(o.value)
+	case o.end == "":
+		delete(m, o.key)
+	default:
+		maps.DeleteFunc(m, func(key string, _ []byte) bool { return o.key <= key && key < o.end })
+	}
+}
+
+func (m Image) number(_ context.Context, key string) (int64, error) {
+	if value, ok := m[key]; ok {
+		return parseNumber(key, value)
+	}
+	return 0, nil
+}
+
+func (m Image) scan(ctx context.Context, prefix string, _ int64, visit func(key string, value []byte) error) error {
+	for _, key := range slices.Sorted(maps.Keys(m)) {
+		if !strings.HasPrefix(key, prefix) {
+			continue
+		}
+		if err := visit(key, m[key]); err != nil {
+			return unreadable(key, err)
+		}
+	}
+	return ctx.Err()
+}
+
+func (m Image) checkFormat(ctx context.Context) error {
+	format, err := m.number(ctx, formatKey)
+	if err == nil && format == 0 {
+		err = unreadable(formatKey, errors.New("it is missing"))
+	}
+	return errors.Join(err, refuseNewer(format))
+}
+
+// Load reads the image as Term.Load reads etcd.
+func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
+	if err := m.checkFormat(ctx); err != nil {
+		return Contents{}, err
+	}
+	for key := range m {
+		single := key == formatKey || key == revisionKey || key == checkpointKey
+		if !single && !strings.HasPrefix(key, networkPrefix) && !strings.HasPrefix(key, journalPrefix) {
+			return Contents{}, unreadable(key, errors.New("it is no key that this build knows"))
+		}
+	}
+	return readAll(ctx, m, &cursor{replay: replay})
+}
+
+// Restore makes the store hold an image that has loaded well, and nothing else,
+// whole or not at all. It writes as a leader does, so no controller may be running.
+func (s *Store) Restore(ctx context.Context, image Image, replace bool) error {
+	if s.embedded == nil {
+		candidates, err := s.get(ctx, electionPrefix+"/", clientv3.WithPrefix(), clientv3.WithCountOnly())
+		if err != nil {
+			return err
+		}
+		if candidates.Count > 0 {
+			return fmt.Errorf("controllers are running on this etcd (%d): stop them all first; one that was killed counts for %d s more", candidates.Count, externalLease)
+		}
+	}
+	term, err := s.Lead(ctx)
+	if err != nil {
+		return err
+	}
+	defer term.Resign()
+	err = term.settle(ctx)
+	if replace && errors.Is(err, ErrUnreadable) {
+		err = term.txn(ctx, carryOut(nil)[0])
+	}
+	if err != nil {
+		return err
+	}
+	var old []string
+	err = s.scanFrom(ctx, root, root, 10000, func(key string, _ []byte) error {
+		if key != formatKey && !strings.HasPrefix(key, electionPrefix) {
+			old = append(old, key)
+		}
+		return nil
+	}, clientv3.WithKeysOnly())
+	if err != nil {
+		return err
+	}
+	if len(old) > 0 && !replace {
+		return ErrOccupied
+	}
+	return term.commit(ctx, image.replacing(old))
+}
+
+// replacing returns the operations that put the image in the place of some keys.
+// Its journal is numbered past theirs, with a gap, so that a controller that
+// starts meanwhile cannot take one journal for the sequel of the other.
+func (m Image) replacing(old []string) []op {
+	var last int64
+	for _, key := range old {
+		if n, err := strconv.ParseInt(strings.TrimPrefix(key, journalPrefix), 10, 63); err == nil {
+			last = max(last, n)
+		}
+	}
+	next := last + 2
+	ops := []op{put(checkpointKey, strconv.FormatInt(next, 10))}
+	kept := map[string]bool{checkpointKey: true}
+	for _, key := range slices.Sorted(maps.Keys(m)) {
+		value := m[key]
+		if strings.HasPrefix(key, journalPrefix) {
+			key = sequenceKey(journalPrefix, next)
+			next++
+		}
+		if !kept[key] {
+			ops, kept[key] = append(ops, put(key, string(value))), true
+		}
+	}
+	for _, key := range old {
+		if !kept[key] {
+			ops = append(ops, op{key: key})
+		}
+	}
+	return ops
+}
