@@ -6,7 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
@@ -17,6 +20,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
 
+	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
@@ -37,6 +41,10 @@ type Config struct {
 	Insecure bool
 	// EtcdTLS is for an external etcd, whose URLs must then be https.
 	EtcdTLS TLSFiles
+	// Rate is how many calls a second each tenant, viewer and agent may make. The default is 500.
+	Rate uint32
+	// Audit receives the audit log, one line of JSON in each Write. Without one, none is kept.
+	Audit io.Writer
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Ready, if set, is called once, with the addresses in use, when the controller first leads.
@@ -45,6 +53,13 @@ type Config struct {
 
 // TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
 type TLSFiles = mtls.Files
+
+// What one connection may take, whoever is behind it. A standby's carries many callers.
+const (
+	maxHeaderBytes        = 64 << 10
+	maxCallsPerConnection = 4096
+	handshakeTimeout      = 10 * time.Second
+)
 
 // stopGrace is how long calls may take to finish when the controller stops.
 const stopGrace = 2 * time.Second
@@ -74,7 +89,7 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer db.Close()
 
-	server := newServer(secured, log)
+	server := newServer(secured, guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log}), log)
 	leader := &leadership{store: db, service: service.Register(server), log: log}
 	group, running := errgroup.WithContext(ctx)
 	var addresses []net.Addr
@@ -101,6 +116,9 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, error) {
+	if cfg.EtcdTLS.Set() && (len(cfg.Etcd) == 0 || slices.ContainsFunc(cfg.Etcd, func(url string) bool { return !strings.HasPrefix(url, "https://") })) {
+		return nil, errors.New("TLS files for etcd need an external etcd whose URLs are all https")
+	}
 	switch {
 	case len(cfg.Etcd) > 0 && cfg.DataDir != "":
 		return nil, errors.New("a data directory is for embedded etcd: give it or external etcd, not both")
@@ -116,7 +134,7 @@ func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, 
 	return nil, errors.New("the controller needs a data directory or external etcd")
 }
 
-func newServer(secured grpc.ServerOption, log *zap.Logger) *grpc.Server {
+func newServer(secured grpc.ServerOption, door *guard.Guard, log *zap.Logger) *grpc.Server {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
@@ -126,10 +144,13 @@ func newServer(secured grpc.ServerOption, log *zap.Logger) *grpc.Server {
 	return grpc.NewServer(
 		secured,
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.MaxConcurrentStreams(maxCallsPerConnection),
+		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
-		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive)),
-		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive)),
+		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary),
+		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream),
 	)
 }
 

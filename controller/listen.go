@@ -6,8 +6,6 @@ import (
 	"io/fs"
 	"net"
 	"os"
-	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
@@ -15,9 +13,6 @@ import (
 
 // checkExposure refuses to go without TLS by mistake.
 func (cfg Config) checkExposure() error {
-	if cfg.EtcdTLS.Set() && (len(cfg.Etcd) == 0 || slices.ContainsFunc(cfg.Etcd, func(url string) bool { return !strings.HasPrefix(url, "https://") })) {
-		return errors.New("TLS files for etcd need an external etcd whose URLs are all https")
-	}
 	if cfg.TLS.Set() && cfg.Insecure {
 		return errors.New("--insecure is for a controller without TLS: give one or the other")
 	}

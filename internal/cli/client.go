@@ -132,7 +132,7 @@ func (c *client) explain(err error, reached bool) error {
 	case code == codes.Canceled:
 		return errors.New("interrupted before the controller answered")
 	case code == codes.Unavailable && (strings.Contains(err.Error(), "tls: ") || strings.Contains(err.Error(), "authentication handshake")):
-		return fmt.Errorf("TLS with %s failed (%s): check --tls-ca, --tls-cert and --tls-key", where, lastCause(status.Convert(err).Message()))
+		return fmt.Errorf("TLS with %s failed (%s): check --tls-ca, --tls-cert and --tls-key", where, tlsCause(status.Convert(err).Message()))
 	case !reached && (code == codes.Unavailable || code == codes.DeadlineExceeded):
 		return fmt.Errorf("no controller answers at %s (%s): start one with \"trunkline controller\" or \"trunkline demo\", "+
 			"or name one with --controller or TRUNKLINE_CONTROLLER", where, transportCause(err))
@@ -147,8 +147,14 @@ func (c *client) explain(err error, reached bool) error {
 	return err
 }
 
-func lastCause(text string) string {
-	return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)
+func tlsCause(text string) string {
+	for _, frame := range []string{"handshake failed: ", "remote error: "} {
+		if _, cause, ok := strings.Cut(text, frame); ok {
+			text = cause
+		}
+	}
+	text, _, _ = strings.Cut(text, " (possibly because")
+	return strings.Trim(text, `" `)
 }
 
 // transportCause digs the cause out of gRPC's nested description of a failed connection.
@@ -163,7 +169,7 @@ func transportCause(err error) string {
 	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"):
 		return "the connection was closed"
 	case strings.Contains(text, "transport:"):
-		return lastCause(text)
+		return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)
 	}
 	return text
 }

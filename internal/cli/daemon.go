@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -37,6 +38,8 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
 	addTLSFlags(cmd, &cfg.EtcdTLS, "etcd", "etcd")
 	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
+	addParsedFlag(cmd, &cfg.Rate, "rate", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRate)
+	auditLog := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if len(cfg.Etcd) > 0 {
@@ -48,12 +51,32 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 		if err := checkAddresses("--listen", cfg.Listen); err != nil {
 			return err
 		}
+		if cfg.Rate != 0 && !cfg.TLS.Set() {
+			return usagef("--rate needs TLS: without it every caller is an admin, and admins are not limited")
+		}
+		if cfg.Audit = cmd.ErrOrStderr(); *auditLog != "" {
+			file, err := os.OpenFile(*auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+			if err != nil {
+				return fmt.Errorf("--audit-log: %w", err)
+			}
+			defer file.Close()
+			cfg.Audit = file
+		}
 		return logging.run(cmd, func(log *zap.Logger) error {
 			cfg.Logger = log
 			return controller.Run(cmd.Context(), cfg)
 		})
 	}
 	return cmd
+}
+
+func parseRate(text string) (uint32, error) {
+	const most = 1_000_000
+	n, err := parseNumber(text, most)
+	if err != nil || n == 0 {
+		return 0, fmt.Errorf("write a number from 1 to %d", most)
+	}
+	return uint32(n), nil
 }
 
 func newAgentCommand() *cobra.Command {

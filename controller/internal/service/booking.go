@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"maps"
 	"time"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -41,12 +40,11 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 	if err != nil {
 		return nil, err
 	}
-	b := &booking{order: order}
+	b := &booking{order: order, scope: scopeOf(ctx)}
 	err = e.Await(ctx, func(state *engine.State, finish func(error)) {
-		sites := state.Ledger.Network().Sites
 		for _, name := range []string{order.From, order.To} {
-			if sites[name] == nil {
-				finish(notFound("site", name, network.Suggest(name, maps.Keys(sites))))
+			if !b.scope.hasSite(state, name) {
+				finish(notFound("site", name, network.Suggest(name, b.scope.sites(state))))
 				return
 			}
 		}
@@ -64,6 +62,7 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 // A booking is a CreateReservation inside the engine.
 type booking struct {
 	order    ledger.Order
+	scope    scope
 	state    *engine.State
 	finish   func(error)
 	response *pb.CreateReservationResponse
@@ -74,12 +73,12 @@ func (b *booking) Answer(answer ledger.Answer) {
 	switch r := answer.Booking; {
 	case answer.Refusal != nil:
 		b.state.Refused(engine.BookingSubject(b.order.Name, b.order.From, b.order.To), answer.Refusal)
-		b.finish(answer.Refusal)
+		b.finish(refused(b.scope.refusal(b.state, engine.RefusalProto(answer.Refusal))))
 	case !b.order.Matches(r):
 		b.finish(failure(codes.AlreadyExists, fmt.Sprintf("the idempotency key belongs to a different booking, %s: use another key", r.Name),
 			&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name}))
 	default:
-		b.response = &pb.CreateReservationResponse{Reservation: reservationProto(b.state, r), Existed: answer.Existed}
+		b.response = &pb.CreateReservationResponse{Reservation: b.scope.reservation(reservationProto(b.state, r)), Existed: answer.Existed}
 		b.finish(nil)
 	}
 }
@@ -129,12 +128,16 @@ func (s *Service) RenewReservation(ctx context.Context, req *pb.RenewReservation
 		return nil, err
 	}
 	return ask(ctx, s, func(state *engine.State) (*pb.RenewReservationResponse, error) {
-		r, err := state.Ledger.Renew(state.Now, req.GetName(), lifetime)
+		v := scopeOf(ctx)
+		r, err := (*ledger.Reservation)(nil), ledger.ErrNotFound
+		if v.hasReservation(state, req.GetName()) {
+			r, err = state.Ledger.Renew(state.Now, req.GetName(), lifetime)
+		}
 		if errors.Is(err, ledger.ErrNotFound) {
 			return nil, notFound("reservation", req.GetName(), ": it may have expired")
 		} else if err != nil {
 			return nil, status.Error(codes.FailedPrecondition, err.Error())
 		}
-		return &pb.RenewReservationResponse{Reservation: reservationProto(state, r)}, nil
+		return &pb.RenewReservationResponse{Reservation: v.reservation(reservationProto(state, r))}, nil
 	})
 }

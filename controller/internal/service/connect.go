@@ -14,6 +14,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
@@ -44,6 +45,10 @@ func (s *Service) Connect(stream pb.AgentService_ConnectServer) error {
 	}
 	a := &engine.Agent{Router: first.GetHello().GetRouter(), Version: first.GetHello().GetVersion(), Outbox: engine.NewOutbox()}
 	ctx := stream.Context()
+	// The ledger and the backbone take from a stream only what belongs to its router.
+	if caller := identity.FromContext(ctx); caller.Role != identity.Admin && caller.Name != a.Router {
+		return status.Errorf(codes.PermissionDenied, "%v may not speak for router %s", caller, network.Quote(a.Router))
+	}
 	if err := e.Submit(ctx, func(state *engine.State) { state.Connect(a) }); err != nil {
 		return statusOf(err)
 	}

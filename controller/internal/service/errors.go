@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/protoadapt"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -25,11 +26,7 @@ func statusOf(err error) error {
 	var problems network.Problems
 	switch {
 	case errors.As(err, &refusal):
-		code := codes.ResourceExhausted
-		if refusal.Reason == ledger.NoRoute || refusal.Reason == ledger.MTU {
-			code = codes.FailedPrecondition
-		}
-		return failure(code, refusal.Message, engine.RefusalProto(refusal))
+		return refused(engine.RefusalProto(refusal))
 	case errors.As(err, &problems):
 		return badRequest("", problems)
 	case errors.Is(err, engine.ErrStopped):
@@ -42,6 +39,14 @@ func statusOf(err error) error {
 		return status.FromContextError(err).Err()
 	}
 	return err
+}
+
+func refused(r *pb.Refusal) error {
+	code := codes.ResourceExhausted
+	if r.GetReason() == pb.RefusalReason_REFUSAL_REASON_NO_ROUTE || r.GetReason() == pb.RefusalReason_REFUSAL_REASON_MTU {
+		code = codes.FailedPrecondition
+	}
+	return failure(code, r.GetMessage(), r)
 }
 
 func failure(code codes.Code, message string, details ...protoadapt.MessageV1) error {

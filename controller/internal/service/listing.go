@@ -51,6 +51,7 @@ func (l listing[T]) get(ctx context.Context, s *Service, name string) (T, error)
 		var none T
 		return none, err
 	}
+	l = l.within(scopeOf(ctx))
 	return ask(ctx, s, func(state *engine.State) (T, error) {
 		object, ok := l.show(state, name)
 		if ok {
@@ -65,6 +66,7 @@ func (l listing[T]) get(ctx context.Context, s *Service, name string) (T, error)
 }
 
 func (l listing[T]) list(ctx context.Context, s *Service, req pager) (objects []T, nextToken string, err error) {
+	l = l.within(scopeOf(ctx))
 	size := int(req.GetPageSize())
 	switch {
 	case size < 0:

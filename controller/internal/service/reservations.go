@@ -85,11 +85,15 @@ func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservati
 		return nil, err
 	}
 	return ask(ctx, s, func(state *engine.State) (*pb.DeleteReservationResponse, error) {
-		r := state.Ledger.Delete(req.GetName())
+		v := scopeOf(ctx)
+		var r *ledger.Reservation
+		if v.hasReservation(state, req.GetName()) {
+			r = state.Ledger.Delete(req.GetName())
+		}
 		if r == nil {
 			return nil, notFound("reservation", req.GetName(), "")
 		}
-		return &pb.DeleteReservationResponse{Reservation: reservationProto(state, r)}, nil
+		return &pb.DeleteReservationResponse{Reservation: v.reservation(reservationProto(state, r))}, nil
 	})
 }
 

@@ -8,6 +8,8 @@ import (
 	"maps"
 	"slices"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -70,7 +72,11 @@ func watch[T proto.Message](w watchStream, req pager, l listing[T], put func(*pb
 	if err := l.faults.err(); err != nil {
 		return err
 	}
-	f := &follower[T]{watchStream: w, listing: l, put: put, seed: maphash.MakeSeed(), sent: make(map[string]uint64)}
+	v := scopeOf(w.stream.Context())
+	if v != "" && l.kind != pb.Kind_KIND_VPN && l.kind != pb.Kind_KIND_RESERVATION && l.kind != pb.Kind_KIND_EVENT {
+		return status.Error(codes.PermissionDenied, "a tenant may watch only its VPN, reservations and events")
+	}
+	f := &follower[T]{watchStream: w, listing: l.within(v), put: put, seed: maphash.MakeSeed(), sent: make(map[string]uint64)}
 	return statusOf(f.run(w.stream.Context()))
 }
 

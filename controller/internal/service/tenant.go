@@ -1,0 +1,151 @@
+package service
+
+import (
+	"context"
+	"iter"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/internal/identity"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
+)
+
+// A scope is the VPN that a caller is confined to. What lies outside it looks
+// as if it did not exist. The empty scope is the whole network.
+type scope string
+
+func scopeOf(ctx context.Context) scope {
+	if caller := identity.FromContext(ctx); caller.Role == identity.Tenant {
+		return scope(caller.Name)
+	}
+	return ""
+}
+
+func (v scope) hasVPN(name string) bool { return v == "" || name == string(v) }
+
+func (v scope) hasSite(s *engine.State, name string) bool {
+	site := s.Ledger.Network().Sites[name]
+	return site != nil && v.hasVPN(site.VPN.Name)
+}
+
+func (v scope) sites(s *engine.State) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for name := range s.Ledger.Network().Sites {
+			if v.hasSite(s, name) && !yield(name) {
+				return
+			}
+		}
+	}
+}
+
+// hasReservation is false for one that joins two VPNs, since it would show each the other's site.
+func (v scope) hasReservation(s *engine.State, name string) bool {
+	if v == "" {
+		return true
+	}
+	r := s.Ledger.Reservation(name)
+	if r == nil || !v.hasSite(s, s.Ledger.Home(r)) {
+		return false
+	}
+	for _, c := range r.Claims() {
+		for site := range c.Sites {
+			if !v.hasSite(s, site) && s.Ledger.Network().Sites[site].Peering == nil {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// reservation takes the tunnels out of r: those are the provider's, and may be named after other customers.
+func (v scope) reservation(r *pb.Reservation) *pb.Reservation {
+	if v != "" {
+		for _, c := range r.GetStatus().GetClaims() {
+			c.Tunnel = ""
+		}
+	}
+	return r
+}
+
+// hasPool reads the text of a ledger.PoolID.
+func (v scope) hasPool(s *engine.State, pool string) bool {
+	for _, kind := range []ledger.PoolKind{ledger.FromSite, ledger.ToSite, ledger.SiteQuota} {
+		if site, ok := strings.CutPrefix(pool, ledger.PoolID{Kind: kind}.String()); ok {
+			return v.hasSite(s, site)
+		}
+	}
+	quota := ledger.PoolID{Kind: ledger.VPNQuota, Name: string(v)}.String()
+	return pool == quota || strings.HasPrefix(pool, quota+" on ")
+}
+
+var bareReasons = map[pb.RefusalReason]string{
+	pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH: "the provider's network has no room for it",
+	pb.RefusalReason_REFUSAL_REASON_NO_ROUTE:     "no route or tunnel leads there",
+	pb.RefusalReason_REFUSAL_REASON_PREEMPTED:    "it was preempted or deleted",
+	pb.RefusalReason_REFUSAL_REASON_QUOTA:        "a quota is used up",
+	pb.RefusalReason_REFUSAL_REASON_MTU:          "its packets are too large for the provider's network",
+	pb.RefusalReason_REFUSAL_REASON_REDUCED:      "it had to give way in part",
+}
+
+// refusal keeps only the reason, unless the pool is the tenant's own.
+func (v scope) refusal(s *engine.State, r *pb.Refusal) *pb.Refusal {
+	if v == "" || r == nil || v.hasPool(s, r.GetPool()) {
+		return r
+	}
+	return &pb.Refusal{Reason: r.GetReason(), Message: bareReasons[r.GetReason()]}
+}
+
+func (v scope) event(s *engine.State, e *pb.Event) *pb.Event {
+	out := &pb.Event{
+		Sequence: e.GetSequence(), Time: e.GetTime(), Type: e.GetType(), Subject: e.GetSubject(), Vpn: e.GetVpn(),
+		Refusal: v.refusal(s, e.GetRefusal()), Message: "not renewed in time",
+	}
+	if out.Refusal != nil {
+		out.Message = out.Refusal.GetMessage()
+	}
+	// A flow is described by its addresses, but a booking by sites, of which one may be another VPN's.
+	if flow, _, _ := strings.Cut(e.GetMessage(), ": "); !strings.HasPrefix(flow, "booking ") {
+		out.Message = flow + ": " + out.Message
+	}
+	return out
+}
+
+// within narrows a listing to a scope. A kind that is not named here shows a tenant nothing.
+func (l listing[T]) within(v scope) listing[T] {
+	if v == "" {
+		return l
+	}
+	whole := l
+	if l.kind == pb.Kind_KIND_VPN { // Names reach the caller in suggestions and page tokens.
+		l.names = func(_ *engine.State, from string) iter.Seq[string] {
+			return func(yield func(string) bool) { _ = from <= string(v) && yield(string(v)) }
+		}
+	}
+	l.show = func(s *engine.State, name string) (none T, _ bool) {
+		if l.kind == pb.Kind_KIND_RESERVATION && !v.hasReservation(s, name) {
+			return none, false
+		}
+		object, ok := whole.show(s, name)
+		if !ok {
+			return none, false
+		}
+		switch o := proto.Message(object).(type) {
+		case *pb.Vpn:
+			if v.hasVPN(name) {
+				return object, true
+			}
+		case *pb.Reservation:
+			v.reservation(o)
+			return object, true
+		case *pb.Event:
+			if v.hasVPN(o.GetVpn()) {
+				return proto.Message(v.event(s, o)).(T), true
+			}
+		}
+		return none, false
+	}
+	return l
+}
