@@ -18,8 +18,8 @@ type hold struct {
 	rate          units.Bandwidth
 }
 
-// Programs are attached by netlink, not by BPF links, which would end with the
-// process unless pinned. Replacing either kind is atomic.
+// Programs are not attached by BPF links, which would end with the
+// process unless pinned. Replacing one by netlink is atomic.
 func (h *host) attach(link netlink.Link, want hold) error {
 	index := link.Attrs().Index
 	have, held := h.held[index]
@@ -54,6 +54,9 @@ func (h *host) attach(link netlink.Link, want hold) error {
 	if err != nil {
 		return fmt.Errorf("add a tc filter, which needs the kernel's clsact and cls_bpf: %w", err)
 	}
+	if err := h.setShortcut(index, h.objects.Programs[programRelay]); err != nil {
+		return fmt.Errorf("attach the tcx program: %w", err)
+	}
 	if err := h.setXDP(index, h.objects.Programs[xdp].FD()); err != nil {
 		return fmt.Errorf("attach the XDP program: %w", err)
 	}
@@ -82,7 +85,7 @@ func (h *host) release(index int) error {
 		return fmt.Errorf("detach from interface %d: %w", index, err)
 	}
 	delete(h.held, index)
-	return errors.Join(h.removeQueues(index),
+	return errors.Join(h.removeQueues(index), h.setShortcut(index, nil),
 		unlessAbsent(h.netlink.FilterDel(&netlink.BpfFilter{FilterAttrs: filterAt(index, netlink.HANDLE_MIN_INGRESS), Fd: -1})))
 }
 

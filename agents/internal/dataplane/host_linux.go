@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 
 	"github.com/cilium/ebpf"
@@ -19,10 +20,11 @@ import (
 // all its descriptors at the start, and so stays with that network namespace on
 // whichever thread it is used.
 type host struct {
-	objects  *ebpf.Collection
-	netlink  *netlink.Handle
-	requests *nl.SocketHandle
-	events   *os.File
+	objects   *ebpf.Collection
+	netlink   *netlink.Handle
+	requests  *nl.SocketHandle
+	events    *os.File
+	namespace netns.NsHandle
 	// forwarding is the loopback's sysctl in each family, or nil where the kernel has none.
 	forwarding [2]*os.File
 	sender
@@ -65,6 +67,13 @@ func (h *host) open() (err error) {
 		return err
 	}
 	h.closers = append(h.closers, func() { lock.Close() })
+	runtime.LockOSThread()
+	h.namespace, err = netns.Get()
+	runtime.UnlockOSThread()
+	if err != nil {
+		return err
+	}
+	h.closers = append(h.closers, func() { h.namespace.Close() })
 	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return err
 	}

@@ -30,9 +30,9 @@ static __always_inline u32 udp_overhead(struct xdp_md *ctx, u16 type, const stru
 }
 
 // swap is for a packet whose top label, entry, is already off.
-static __noinline enum drop swap(struct xdp_md *ctx, struct work *w, u32 entry, u32 class)
+static __always_inline enum drop swap(struct xdp_md *ctx, struct work *w, u32 entry, u32 class)
 {
-	u32 length = bpf_xdp_get_buff_len(ctx);
+	u32 length = linear_length(ctx);
 	if (length + LABEL_SIZE * w->swap.depth > w->way.room)
 		return DROP_TOO_BIG;
 	u16 type = ETHER_MPLS;
@@ -49,7 +49,7 @@ static __noinline enum drop swap(struct xdp_md *ctx, struct work *w, u32 entry, 
 }
 
 // deliver sends the parsed IP packet to a site. An error goes back by that site's routes.
-static __noinline enum drop deliver(struct xdp_md *ctx, struct work *w, u64 id, u32 class)
+static __always_inline enum drop deliver(struct xdp_md *ctx, struct work *w, u64 id, u32 class)
 {
 	struct packet *p = &w->packet;
 	if (!is_routable(&p->dst, p->ipv6) || !is_routable(&p->src, p->ipv6))

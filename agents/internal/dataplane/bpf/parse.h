@@ -77,6 +77,18 @@ static __always_inline enum drop parse_ipv6(struct xdp_md *ctx, struct packet *p
 	return p->transport > p->length ? DROP_MALFORMED : OK;
 }
 
+// read_head calls the kernel only for a header that lies deep in the packet.
+static __always_inline int read_head(struct xdp_md *ctx, struct packet *p, u64 at)
+{
+	barrier_var(at);
+	u32 *head = (void *)(long)ctx->data + (at & 255);
+	if (at > 255 || (void *)(head + 2) > (void *)(long)ctx->data_end)
+		return !bpf_xdp_load_bytes(ctx, at, p->head, sizeof(p->head));
+	p->head[0] = head[0];
+	p->head[1] = head[1];
+	return 1;
+}
+
 // parse_ip reads the packet that starts at offset. Router Alert is noted only for RSVP.
 static __noinline enum drop parse_ip(struct xdp_md *ctx, struct packet *p, u32 offset)
 {
@@ -93,12 +105,12 @@ static __noinline enum drop parse_ip(struct xdp_md *ctx, struct packet *p, u32 o
 		drop = parse_ipv6(ctx, p, offset, &options_end);
 		options = sizeof(struct ipv6) + 2;
 	}
-	if (drop || offset + p->length > bpf_xdp_get_buff_len(ctx))
+	if (drop || !has_bytes(ctx, offset + p->length))
 		return DROP_MALFORMED;
 	if (p->protocol == RSVP)
 		p->router_alert = has_router_alert(ctx, offset + options, offset + options_end, options != sizeof(struct ipv4));
 	if (!p->later_fragment && p->transport + sizeof(p->head) <= p->length)
-		p->has_head = !bpf_xdp_load_bytes(ctx, offset + p->transport, p->head, sizeof(p->head));
+		p->has_head = read_head(ctx, p, offset + p->transport);
 	return OK;
 }
 

@@ -13,7 +13,7 @@ static __always_inline struct flow *try_shape(struct flow_key *key, u32 shapes, 
 }
 
 // classify tries the shapes in use from the most specific to the least.
-static __noinline struct flow *classify(const struct packet *p, u64 site, const struct route *route)
+static __always_inline struct flow *classify(const struct packet *p, u64 site, const struct route *route)
 {
 	struct settings *self = only_entry(&settings);
 	if (!self)
@@ -77,7 +77,7 @@ static __always_inline int take(struct meter *meter, u64 now, u64 depth, u64 cos
 	return fits;
 }
 
-static __noinline int conforms(struct flow *flow, u32 length, int drop_excess)
+static __always_inline int conforms(struct flow *flow, u32 length, int drop_excess)
 {
 	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, depth = flow->depth, cost = depth + 1;
 	u32 unit = flow->min_unit < 0xffff ? flow->min_unit : 0xffff;

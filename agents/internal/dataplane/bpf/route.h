@@ -29,7 +29,7 @@ static __always_inline enum drop check_size(struct work *w, u32 label_bytes)
 }
 
 // emit_by_route puts the class on every label, so that it outlives penultimate-hop popping.
-static __noinline enum drop emit_by_route(struct xdp_md *ctx, struct work *w, const struct route *route, u32 class)
+static __always_inline enum drop emit_by_route(struct xdp_md *ctx, struct work *w, const struct route *route, u32 class)
 {
 	u16 type = ether_type(w->packet.ipv6);
 	if (!route->site) {

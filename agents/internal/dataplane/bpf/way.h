@@ -118,7 +118,7 @@ __noinline int way_to_pe(struct xdp_md *ctx, const struct address *pe, u32 class
 
 // push_labels takes the class and TTL from the low bits of a stack entry, and
 // the bottom-of-stack bit for the first label that it pushes.
-static __noinline enum drop push_labels(struct xdp_md *ctx, const struct stack *stack, u32 low_bits)
+static __always_inline enum drop push_labels(struct xdp_md *ctx, const struct stack *stack, u32 low_bits)
 {
 	for (int i = MAX_LABELS - 1; i >= 0; i--) {
 		if (i >= stack->depth)

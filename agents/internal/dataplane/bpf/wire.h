@@ -89,6 +89,20 @@ struct udp {
 // PUSH makes room for a header in front of the packet.
 #define PUSH(ctx, type) (bpf_xdp_adjust_head(ctx, -(int)sizeof(type)) ? 0 : AT(ctx, type, 0))
 
+// linear_length leaves out the fragments, which only a site's large frames have.
+static __always_inline u32 linear_length(struct xdp_md *ctx)
+{
+	u64 start = ctx->data, end = ctx->data_end;
+	barrier_var(start);
+	barrier_var(end);
+	return end - start;
+}
+
+static __always_inline int has_bytes(struct xdp_md *ctx, u32 length)
+{
+	return length <= linear_length(ctx) || length <= bpf_xdp_get_buff_len(ctx);
+}
+
 static __always_inline int same_mac(const struct mac *a, const struct mac *b)
 {
 	return !((a->half[0] ^ b->half[0]) | (a->half[1] ^ b->half[1]) | (a->half[2] ^ b->half[2]));
