@@ -27,7 +27,7 @@ test:
 race:
 	CGO_ENABLED=1 go test -race -short -timeout 30m $$(go list ./... | grep -v -e /internal/acceptance -e /internal/lab)
 
-# These need root and an idle machine. docs/performance.md says what they measure.
+# These need an idle machine, and some need root. docs/performance.md says what they measure.
 bench:
 	go run ./hack/bench all
 

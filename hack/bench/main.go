@@ -29,12 +29,22 @@ type benchmark struct {
 type figures map[string]any
 
 var benchmarks = map[string]benchmark{
+	"admission":  {"durable decisions a second, over etcd's transactions a second from 64 clients", "at least 20", admission},
+	"codec":      {"allocations for each Path that is decoded and encoded", "0", codec},
+	"cspf":       {"path searches a second, over those of gonum's Dijkstra", "at least 25", cspf},
+	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1", reroute},
 	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8", forwarding},
 	"protection": {"the longest interruption by a cut under a protected tunnel, over 50 ms (needs root)", "below 1", protection},
 }
 
 func main() {
 	log.SetFlags(log.Ltime)
+	if dir := os.Getenv(etcdDirVariable); dir != "" {
+		if err := serveEtcd(dir); err != nil {
+			log.Fatalf("etcd: %v", err)
+		}
+		return
+	}
 	all, names := slices.Sorted(maps.Keys(benchmarks)), os.Args[1:]
 	if slices.Equal(names, []string{"all"}) {
 		names = all
