@@ -3,6 +3,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,8 @@ type Config struct {
 	Etcd []string
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
+	// Advertise is the address at which standbys reach this controller while it leads. The default is one of Listen.
+	Advertise string
 	// TLS has every caller show a certificate, which gives it its role. Without it, every caller is an admin.
 	TLS TLSFiles
 	// Insecure allows addresses beyond loopback without TLS.
@@ -64,8 +67,8 @@ const (
 // stopGrace is how long calls may take to finish when the controller stops.
 const stopGrace = 2 * time.Second
 
-// Run serves until ctx ends, and then returns nil. While etcd is away, or
-// another controller leads, calls fail with UNAVAILABLE and Run keeps trying.
+// Run serves until ctx ends, and then returns nil. While another controller leads,
+// calls are passed on to it. While none does, they fail with UNAVAILABLE and Run keeps trying.
 func Run(ctx context.Context, cfg Config) error {
 	log := cfg.Logger
 	if log == nil {
@@ -78,6 +81,18 @@ func Run(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
+	toLeader, err := cfg.TLS.DialController(log)
+	if err != nil {
+		return err
+	}
+	if cfg.Advertise != "" {
+		if len(cfg.Etcd) == 0 {
+			return errors.New("an address is advertised only to standbys, which need external etcd")
+		}
+		if _, _, err := dial.Split(cfg.Advertise); err != nil {
+			return err
+		}
+	}
 	listeners, err := listen(cfg.Listen)
 	if err != nil {
 		return err
@@ -89,8 +104,9 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer db.Close()
 
-	server := newServer(secured, guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log}), log)
-	leader := &leadership{store: db, service: service.Register(server), log: log}
+	onward := &relay{secured: toLeader}
+	server := newServer(secured, onward, guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log}), log)
+	leader := &leadership{store: db, service: service.Register(server), relay: onward, log: log}
 	group, running := errgroup.WithContext(ctx)
 	var addresses []net.Addr
 	for _, l := range listeners {
@@ -98,6 +114,7 @@ func Run(ctx context.Context, cfg Config) error {
 		log.Info("listening", zap.Stringer("address", l.Addr()))
 		group.Go(func() error { return server.Serve(l) })
 	}
+	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
 	if cfg.Ready != nil {
 		leader.first = func() { cfg.Ready(addresses) }
 	}
@@ -134,7 +151,7 @@ func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, 
 	return nil, errors.New("the controller needs a data directory or external etcd")
 }
 
-func newServer(secured grpc.ServerOption, door *guard.Guard, log *zap.Logger) *grpc.Server {
+func newServer(secured grpc.ServerOption, onward *relay, door *guard.Guard, log *zap.Logger) *grpc.Server {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
@@ -149,8 +166,8 @@ func newServer(secured grpc.ServerOption, door *guard.Guard, log *zap.Logger) *g
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
-		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary),
-		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream),
+		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary),
+		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream),
 	)
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -19,6 +20,7 @@ const retryPause = 500 * time.Millisecond
 type leadership struct {
 	store   *store.Store
 	service *service.Service
+	relay   *relay
 	log     *zap.Logger
 	first   func() // called when the first term begins
 }
@@ -43,12 +45,14 @@ func (l *leadership) run(ctx context.Context) error {
 
 func (l *leadership) term(ctx context.Context) error {
 	l.log.Info("standing for election")
-	term, err := l.store.Lead(ctx)
+	var replay ledger.Replay
+	journal := l.store.Follow(replay.Add, func() { replay = ledger.Replay{} })
+	term, err := l.standBy(ctx, journal)
 	if err != nil {
 		return err
 	}
 	defer term.Resign()
-	e, err := engine.Load(ctx, term, l.log)
+	e, err := engine.Load(ctx, term, journal, &replay, l.log)
 	if err != nil {
 		return err
 	}
@@ -56,6 +60,8 @@ func (l *leadership) term(ctx context.Context) error {
 	go func() { ended <- e.Run(ctx) }()
 	l.service.SetEngine(e)
 	defer l.service.SetEngine(nil)
+	l.relay.term.Store(new(term.ID()))
+	defer l.relay.term.Store(nil)
 	if l.first != nil {
 		l.first()
 		l.first = nil

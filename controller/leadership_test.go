@@ -8,14 +8,12 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.uber.org/zap"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
@@ -44,13 +42,6 @@ func externalEtcd(t *testing.T) (urls []string, client *clientv3.Client) {
 		etcd.Close()
 	})
 	return []string{"http://" + etcd.Clients[0].Addr().String()}, client
-}
-
-func (f *fixture) health() healthpb.HealthCheckResponse_ServingStatus {
-	f.t.Helper()
-	resp, err := healthpb.NewHealthClient(f.conn).Check(f.ctx, &healthpb.HealthCheckRequest{}, grpc.WaitForReady(true))
-	f.must(err)
-	return resp.GetStatus()
 }
 
 // awaitNetwork returns once some controller answers.
@@ -135,35 +126,6 @@ func TestChurnIsCheckpointed(t *testing.T) {
 	f.equal("the reservations", names(f.reservations()), held)
 }
 
-func TestStandbyTakesOver(t *testing.T) {
-	urls, _ := externalEtcd(t)
-	f := startWith(t, controller.Config{Etcd: urls})
-	f.apply(twoSites(t))
-
-	standby := "unix://" + filepath.Join(t.TempDir(), "s")
-	var running sync.WaitGroup
-	t.Cleanup(running.Wait)
-	running.Go(func() {
-		if err := controller.Run(t.Context(), controller.Config{Etcd: urls, Listen: []string{standby}}); err != nil {
-			t.Error(err)
-		}
-	})
-	f.connect(standby)
-	f.equal("the standby's health", f.health(), healthpb.HealthCheckResponse_NOT_SERVING)
-	_, err := f.GetNetwork(f.ctx, &pb.GetNetworkRequest{})
-	f.fails(err, codes.Unavailable, "not leading")
-
-	// A client that knows both finds the leader, though it is not the first.
-	f.connect(standby, f.address)
-	for range 4 {
-		f.book("red-a", "red-b", "80k")
-	}
-	before := f.reservations()
-	f.stop()
-	f.equal("the revision", f.awaitNetwork().GetRevision(), int64(1))
-	f.equal("the reservations", f.reservations(), before)
-}
-
 func TestDeposedLeaderAcknowledgesNothing(t *testing.T) {
 	urls, etcd := externalEtcd(t)
 	f := startWith(t, controller.Config{Etcd: urls})
@@ -202,6 +164,7 @@ func TestBadConfigIsNamed(t *testing.T) {
 		"not a directory":        {Listen: free, DataDir: file},
 		"another controller":     {Listen: free, DataDir: f.config.DataDir},
 		"is in use":              {Listen: []string{f.address}, DataDir: t.TempDir()},
+		"need external etcd":     {Listen: free, DataDir: file, Advertise: free[0]},
 		"is not an address":      {Listen: []string{"7460"}, DataDir: t.TempDir()},
 	} {
 		if err := controller.Run(f.ctx, config); err == nil || !strings.Contains(err.Error(), text) {

@@ -36,8 +36,8 @@ const (
 	NotLeading = "NOT_LEADING"
 )
 
-// followLeader sends calls only to controllers that report themselves healthy,
-// which a standby does not.
+// followLeader sends calls only to controllers that report themselves ready:
+// the leader, and the standbys that reach it.
 const followLeader = `{"loadBalancingConfig": [{"round_robin": {}}], "healthCheckConfig": {"serviceName": ""}}`
 
 // Split reads "host:port" or "unix:///path" as the arguments of net.Dial and net.Listen.
@@ -55,7 +55,7 @@ func Split(address string) (network, where string, err error) {
 	return "tcp", address, nil
 }
 
-// Controller returns a connection to whichever of the addresses leads. It connects when first used.
+// Controller returns a connection to the leader, by way of any of the addresses. It connects when first used.
 // Unless an option brings TLS, it has none.
 func Controller(addresses []string, opts ...grpc.DialOption) (*grpc.ClientConn, error) {
 	if len(addresses) == 0 {

@@ -137,6 +137,10 @@ func (t *Term) txn(ctx context.Context, ops []op) error {
 			then[i] = clientv3.OpDelete(o.key, clientv3.WithRange(o.end))
 		}
 	}
+	if len(ops) == 0 {
+		// Without a read that needs the quorum, a member that is cut off would check the fence by itself.
+		then = append(then, clientv3.OpGet(formatKey))
+	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	resp, err := t.store.client.Txn(ctx).If(t.fence).Then(then...).Commit()

@@ -110,7 +110,18 @@ func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 			return Contents{}, unreadable(key, errors.New("it is no key that this build knows"))
 		}
 	}
-	return readAll(ctx, m, &cursor{replay: replay})
+	c, err := readObjects(ctx, m)
+	if err != nil {
+		return c, err
+	}
+	first, err := m.number(ctx, checkpointKey)
+	if err != nil {
+		return c, err
+	}
+	journal := cursor{next: max(first, 1), replay: replay}
+	err = m.scan(ctx, journalPrefix, journalPage, journal.visit)
+	c.JournalBytes = journal.bytes
+	return c, err
 }
 
 // Restore makes the store hold an image that has loaded well, and nothing else,

@@ -25,7 +25,12 @@ type Contents struct {
 // Load reads everything, and hands replay the journal's records, oldest first.
 // It must come before the term's first Write.
 func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
-	c, err := t.read(ctx, replay)
+	return t.Resume(ctx, t.store.Follow(replay, func() {}))
+}
+
+// Resume is Load for a controller that has followed the journal, and reads only the entries that are left.
+func (t *Term) Resume(ctx context.Context, f *Follower) (Contents, error) {
+	c, err := t.read(ctx, f)
 	// Reading takes many requests. If a later leader wrote between them, what
 	// was read may not fit together, and that must not be taken for damage.
 	if err == nil || errors.Is(err, ErrUnreadable) {
@@ -35,29 +40,16 @@ func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 	return c, err
 }
 
-func (t *Term) read(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
+func (t *Term) read(ctx context.Context, f *Follower) (Contents, error) {
 	if err := t.settle(ctx); err != nil {
 		return Contents{}, err
 	}
-	journal := cursor{replay: replay}
-	c, err := readAll(ctx, t.store, &journal)
-	t.next = journal.next
-	return c, err
-}
-
-// readAll reads a source whose redo log is empty.
-func readAll(ctx context.Context, s source, journal *cursor) (Contents, error) {
-	c, err := readObjects(ctx, s)
+	c, err := readObjects(ctx, t.store)
 	if err != nil {
 		return c, err
 	}
-	first, err := s.number(ctx, checkpointKey)
-	if err != nil {
-		return c, err
-	}
-	journal.next = max(first, 1)
-	err = s.scan(ctx, journalPrefix, journalPage, journal.visit)
-	c.JournalBytes = journal.bytes
+	err = f.CatchUp(ctx)
+	t.next, c.JournalBytes = f.journal.next, f.journal.bytes
 	return c, err
 }
 

@@ -48,6 +48,7 @@ type Store struct {
 	client   *clientv3.Client
 	embedded *embedded // nil with an external cluster
 	log      *zap.Logger
+	address  string // see Advertise
 }
 
 // Connect uses an external etcd cluster. It does not wait for the cluster to answer.

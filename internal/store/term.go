@@ -80,7 +80,7 @@ func (t *Term) campaign(ctx context.Context) error {
 
 	election := concurrency.NewElection(t.session, electionPrefix)
 	won := make(chan error, 1)
-	go func() { won <- election.Campaign(waiting, "") }()
+	go func() { won <- election.Campaign(waiting, t.store.address) }()
 	select {
 	case err := <-won:
 		if err != nil {
@@ -100,6 +100,15 @@ func (t *Term) campaign(ctx context.Context) error {
 	}
 	return t.txn(ctx, []op{put(formatKey, strconv.Itoa(Format))})
 }
+
+// ID tells this term from all others.
+func (t *Term) ID() string { return termID(int64(t.session.Lease())) }
+
+func termID(lease int64) string { return strconv.FormatInt(lease, 16) }
+
+// Contested reports whether another controller could take over unnoticed. The
+// leader must then not answer from memory before a Write, even an empty one, has proved that it still leads.
+func (t *Term) Contested() bool { return t.store.embedded == nil }
 
 // Lost is closed when the lease has run out.
 func (t *Term) Lost() <-chan struct{} { return t.session.Done() }

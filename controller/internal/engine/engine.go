@@ -38,14 +38,13 @@ type Engine struct {
 	stopped  chan struct{}
 }
 
-// Load reads the stored state.
-func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, error) {
-	var replay ledger.Replay
-	contents, err := term.Load(ctx, replay.Add)
+// Load reads the stored state that journal has not yet put into replay.
+func Load(ctx context.Context, term *store.Term, journal *store.Follower, replay *ledger.Replay, log *zap.Logger) (*Engine, error) {
+	contents, err := term.Resume(ctx, journal)
 	if err != nil {
 		return nil, err
 	}
-	books, err := Rebuild(contents, &replay)
+	books, err := Rebuild(contents, replay)
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +157,7 @@ func (e *Engine) Run(ctx context.Context) error {
 			continue
 		}
 		r := s.closeRound()
-		if r.batch.Empty() {
+		if r.batch.Empty() && (len(r.waiters) == 0 || !e.term.Contested()) {
 			r.release()
 			continue
 		}

@@ -41,6 +41,7 @@ func Register(server *grpc.Server) *Service {
 	pb.RegisterAgentServiceServer(server, s)
 	healthpb.RegisterHealthServer(server, s.health)
 	reflection.Register(server)
+	s.setHealth(true, aliveService)
 	s.SetEngine(nil)
 	return s
 }
@@ -48,17 +49,30 @@ func Register(server *grpc.Server) *Service {
 // SetEngine gives the service the engine of a new term, or nil between terms.
 func (s *Service) SetEngine(e *engine.Engine) {
 	s.engine.Store(e)
-	state := healthpb.HealthCheckResponse_SERVING
-	if e == nil {
-		state = healthpb.HealthCheckResponse_NOT_SERVING
+	s.setHealth(e != nil, leaderService)
+	s.setHealth(e != nil, readyServices...)
+}
+
+// SetRelaying says, between terms, whether calls to this controller reach the leader.
+func (s *Service) SetRelaying(ready bool) { s.setHealth(ready, readyServices...) }
+
+// The names that health is asked about. The usual ones mean ready: a call here gets the leader's answer.
+const aliveService, leaderService = "alive", "leader"
+
+var readyServices = []string{
+	"",
+	pb.NetworkService_ServiceDesc.ServiceName,
+	pb.PathService_ServiceDesc.ServiceName,
+	pb.ReservationService_ServiceDesc.ServiceName,
+	pb.AgentService_ServiceDesc.ServiceName,
+}
+
+func (s *Service) setHealth(serving bool, names ...string) {
+	state := healthpb.HealthCheckResponse_NOT_SERVING
+	if serving {
+		state = healthpb.HealthCheckResponse_SERVING
 	}
-	for _, name := range []string{
-		"",
-		pb.NetworkService_ServiceDesc.ServiceName,
-		pb.PathService_ServiceDesc.ServiceName,
-		pb.ReservationService_ServiceDesc.ServiceName,
-		pb.AgentService_ServiceDesc.ServiceName,
-	} {
+	for _, name := range names {
 		s.health.SetServingStatus(name, state)
 	}
 }
@@ -67,7 +81,12 @@ func (s *Service) leader() (*engine.Engine, error) {
 	if e := s.engine.Load(); e != nil {
 		return e, nil
 	}
-	return nil, failure(codes.Unavailable, "this controller is not leading: it is starting, waits for etcd, or stands by for another",
+	return nil, NotLeading()
+}
+
+// NotLeading is the error of a call that was refused without effect, for want of a leader.
+func NotLeading() error {
+	return failure(codes.Unavailable, "this controller is not leading: it is starting, waits for etcd, or cannot reach the leader",
 		&errdetails.ErrorInfo{Domain: "trunkline.v1", Reason: dial.NotLeading})
 }
 

@@ -1,0 +1,100 @@
+package controller
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/internal/store"
+)
+
+const (
+	// standbyPeriod is how often a standby reads the journal, and looks for the leader.
+	standbyPeriod = 200 * time.Millisecond
+	// probeTimeout is how long etcd may take to name the leader, and then the leader to answer.
+	probeTimeout = 2 * time.Second
+)
+
+// standBy follows the journal and passes calls on, until this controller has won the election.
+func (l *leadership) standBy(ctx context.Context, journal *store.Follower) (*store.Term, error) {
+	var duties sync.WaitGroup
+	defer duties.Wait()
+	waiting, cancel := context.WithCancel(ctx)
+	defer cancel()
+	duties.Go(func() { l.follow(waiting, journal) })
+	duties.Go(func() { l.track(waiting) })
+	return l.store.Lead(ctx)
+}
+
+// nextPeriod waits, and reports whether to go on.
+func nextPeriod(ctx context.Context) bool {
+	select {
+	case <-time.After(standbyPeriod):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (l *leadership) follow(ctx context.Context, journal *store.Follower) {
+	var last string
+	for nextPeriod(ctx) {
+		err := journal.CatchUp(ctx)
+		if errors.Is(err, store.ErrUnreadable) && err.Error() == last {
+			l.log.Error("this standby cannot follow the journal, and could not take over: take a new store from a backup", zap.Error(err))
+			return
+		}
+		last = fmt.Sprint(err)
+	}
+}
+
+// track keeps the relay pointed at the leader. The standby is ready while that answers.
+func (l *leadership) track(ctx context.Context) {
+	defer l.relay.aim(store.Leader{})
+	defer l.service.SetRelaying(false)
+	var leader store.Leader
+	var told string
+	for nextPeriod(ctx) {
+		asking, cancel := context.WithTimeout(ctx, probeTimeout)
+		// If only this controller has lost etcd, the leader that it knows may well go on.
+		if found, err := l.store.Leader(asking); err == nil && found != leader {
+			leader = found
+			l.relay.aim(leader)
+		}
+		cancel()
+		err := l.relay.probe(ctx)
+		l.service.SetRelaying(err == nil)
+		if state := fmt.Sprint(leader, err == nil); state != told && ctx.Err() == nil {
+			told = state
+			l.log.Info("standing by", zap.String("leader", leader.Address), zap.Bool("ready", err == nil), zap.Error(err))
+		}
+	}
+}
+
+// advertised picks the address that is likeliest to be reached by other controllers.
+func advertised(addresses []net.Addr) string {
+	var local string
+	for _, address := range addresses {
+		switch tcp, ok := address.(*net.TCPAddr); {
+		case !ok:
+			if local == "" {
+				local = "unix://" + address.String()
+			}
+		case tcp.IP.IsUnspecified():
+			host, _ := os.Hostname() // without a name, it means this machine
+			return net.JoinHostPort(host, strconv.Itoa(tcp.Port))
+		case tcp.IP.IsLoopback():
+			local = tcp.String()
+		default:
+			return tcp.String()
+		}
+	}
+	return local
+}
