@@ -45,13 +45,12 @@ func externalEtcd(t *testing.T) (urls []string, client *clientv3.Client) {
 }
 
 // awaitNetwork returns once some controller answers.
-func (f *fixture) awaitNetwork() (resp *pb.GetNetworkResponse) {
+func (f *fixture) awaitNetwork() {
 	f.t.Helper()
-	testenv.Eventually(f.t, func() (err error) {
-		resp, err = f.GetNetwork(f.ctx, &pb.GetNetworkRequest{})
+	testenv.Eventually(f.t, func() error {
+		_, err := f.GetNetwork(f.ctx, &pb.GetNetworkRequest{})
 		return err
 	})
-	return resp
 }
 
 func TestReflectionAndHealth(t *testing.T) {

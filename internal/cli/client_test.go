@@ -39,7 +39,8 @@ func TestWaitsForAControllerToLead(t *testing.T) {
 	first, resign := context.WithCancel(t.Context())
 	defer resign()
 	leads := make(chan struct{})
-	run(first, controller.Config{Etcd: etcd, Listen: []string{"127.0.0.1:0"}, Ready: func([]net.Addr) { close(leads) }})
+	nowhere := "unix://" + t.TempDir() + "/s" // so that the standby cannot pass calls on
+	run(first, controller.Config{Etcd: etcd, Advertise: nowhere, Listen: []string{"127.0.0.1:0"}, Ready: func([]net.Addr) { close(leads) }})
 	<-leads
 
 	sh := withoutController(t)
