@@ -32,7 +32,7 @@ CONCURRENT := ./agents $(addprefix ./agents/internal/,dataplane fib inbox ports 
 race:
 	CGO_ENABLED=1 go test -race -gcflags='github.com/osrg/gobgp/v3/...=-race=false' -short -timeout 30m $(CONCURRENT)
 
-# These need root and an idle machine. docs/performance.md says what they measure.
+# These need an idle machine, and some need root. docs/performance.md says what they measure.
 bench:
 	go run ./hack/bench all
 

@@ -3,9 +3,14 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"net"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
@@ -16,8 +21,10 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
 
+	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -29,21 +36,62 @@ type Config struct {
 	Etcd []string
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
+	// Advertise is the address at which standbys reach this controller while it leads. The default is one of Listen.
+	Advertise string
+	// TLS has every caller show a certificate, which gives it its role. Without it, every caller is an admin.
+	TLS TLSFiles
+	// Insecure allows addresses beyond loopback without TLS.
+	Insecure bool
+	// EtcdTLS is for an external etcd, whose URLs must then be https.
+	EtcdTLS TLSFiles
+	// Rate is how many calls a second each tenant, viewer and agent may make. The default is 500.
+	Rate uint32
+	// Audit receives the audit log, one line of JSON in each Write. Without one, none is kept.
+	Audit io.Writer
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Ready, if set, is called once, with the addresses in use, when the controller first leads.
 	Ready func([]net.Addr)
 }
 
+// TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
+type TLSFiles = mtls.Files
+
+// What one connection may take, whoever is behind it. A standby's carries many callers.
+const (
+	maxHeaderBytes        = 64 << 10
+	maxCallsPerConnection = 4096
+	handshakeTimeout      = 10 * time.Second
+)
+
 // stopGrace is how long calls may take to finish when the controller stops.
 const stopGrace = 2 * time.Second
 
-// Run serves until ctx ends, and then returns nil. While etcd is away, or
-// another controller leads, calls fail with UNAVAILABLE and Run keeps trying.
+// Run serves until ctx ends, and then returns nil. While another controller leads,
+// calls are passed on to it. While none does, they fail with UNAVAILABLE and Run keeps trying.
 func Run(ctx context.Context, cfg Config) error {
 	log := cfg.Logger
 	if log == nil {
 		log = zap.NewNop()
+	}
+	if err := cfg.checkExposure(); err != nil {
+		return err
+	}
+	secured, err := cfg.TLS.Serve(log)
+	if err != nil {
+		return err
+	}
+	toLeader, err := cfg.TLS.DialController(log)
+	if err != nil {
+		return err
+	}
+	if cfg.Advertise != "" {
+		if len(cfg.Etcd) == 0 {
+			return errors.New("an address is advertised only to standbys, which need external etcd")
+		}
+		if _, _, err := dial.Split(cfg.Advertise); err != nil {
+			return err
+		}
 	}
 	listeners, err := listen(cfg.Listen)
 	if err != nil {
@@ -56,8 +104,9 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer db.Close()
 
-	server := newServer(log)
-	leader := &leadership{store: db, service: service.Register(server), log: log}
+	onward := &relay{secured: toLeader}
+	server := newServer(secured, onward, guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log}), log)
+	leader := &leadership{store: db, service: service.Register(server), relay: onward, log: log}
 	group, running := errgroup.WithContext(ctx)
 	var addresses []net.Addr
 	for _, l := range listeners {
@@ -65,6 +114,7 @@ func Run(ctx context.Context, cfg Config) error {
 		log.Info("listening", zap.Stringer("address", l.Addr()))
 		group.Go(func() error { return server.Serve(l) })
 	}
+	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
 	if cfg.Ready != nil {
 		leader.first = func() { cfg.Ready(addresses) }
 	}
@@ -83,18 +133,25 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, error) {
+	if cfg.EtcdTLS.Set() && (len(cfg.Etcd) == 0 || slices.ContainsFunc(cfg.Etcd, func(url string) bool { return !strings.HasPrefix(url, "https://") })) {
+		return nil, errors.New("TLS files for etcd need an external etcd whose URLs are all https")
+	}
 	switch {
 	case len(cfg.Etcd) > 0 && cfg.DataDir != "":
 		return nil, errors.New("a data directory is for embedded etcd: give it or external etcd, not both")
 	case len(cfg.Etcd) > 0:
-		return store.Connect(cfg.Etcd, log)
+		secured, err := cfg.EtcdTLS.DialHost(log)
+		if err != nil {
+			return nil, fmt.Errorf("TLS to etcd: %w", err)
+		}
+		return store.Connect(cfg.Etcd, log, secured)
 	case cfg.DataDir != "":
 		return store.Embed(ctx, cfg.DataDir, log)
 	}
 	return nil, errors.New("the controller needs a data directory or external etcd")
 }
 
-func newServer(log *zap.Logger) *grpc.Server {
+func newServer(secured grpc.ServerOption, onward *relay, door *guard.Guard, log *zap.Logger) *grpc.Server {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
@@ -102,11 +159,15 @@ func newServer(log *zap.Logger) *grpc.Server {
 		return status.Error(codes.Internal, "internal error: see the controller's log")
 	})
 	return grpc.NewServer(
+		secured,
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.MaxConcurrentStreams(maxCallsPerConnection),
+		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
-		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive)),
-		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive)),
+		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary),
+		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream),
 	)
 }
 

@@ -11,6 +11,34 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
 
+// checkExposure refuses to go without TLS by mistake.
+func (cfg Config) checkExposure() error {
+	if cfg.TLS.Set() && cfg.Insecure {
+		return errors.New("--insecure is for a controller without TLS: give one or the other")
+	}
+	if cfg.TLS.Set() || cfg.Insecure {
+		return nil
+	}
+	for _, address := range cfg.Listen {
+		network, where, err := dial.Split(address)
+		if err != nil {
+			return err
+		}
+		if network != "tcp" {
+			continue
+		}
+		at, err := net.ResolveTCPAddr(network, where)
+		if err != nil {
+			return err
+		}
+		if !at.IP.IsLoopback() {
+			return fmt.Errorf("%s is beyond loopback, and without TLS whoever reaches it is an admin: "+
+				`run "trunkline controller" with --tls-ca, --tls-cert and --tls-key, or with --insecure`, address)
+		}
+	}
+	return nil
+}
+
 func listen(addresses []string) ([]net.Listener, error) {
 	if len(addresses) == 0 {
 		addresses = []string{dial.DefaultAddress}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -25,7 +26,8 @@ func newControllerCommand() *cobra.Command {
 		Long: `Run the controller until SIGTERM or SIGINT. It keeps its state in an etcd of its
 own under --data-dir, or in the cluster that --etcd names.
 
-The API has no authentication: whoever reaches it can change the network.`,
+With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
+"trunkline certs". Without them, whoever reaches the API can change the network.`,
 		Example: `  trunkline controller --data-dir /var/lib/trunkline
   trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline.sock`,
 		Args: arguments(),
@@ -33,6 +35,12 @@ The API has no authentication: whoever reaches it can change the network.`,
 	cmd.Flags().StringVar(&cfg.DataDir, "data-dir", "trunkline-data", "the `directory` of the embedded etcd")
 	cmd.Flags().StringSliceVar(&cfg.Etcd, "etcd", nil, "the client `URLs` of an external etcd, with commas")
 	cmd.Flags().StringSliceVar(&cfg.Listen, "listen", []string{dial.DefaultAddress}, "an `address` for the API, host:port or unix:///path; may be repeated")
+	cmd.Flags().StringVar(&cfg.Advertise, "advertise", "", "the `address` at which standbys reach this controller, if not one of --listen")
+	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
+	addTLSFlags(cmd, &cfg.EtcdTLS, "etcd", "etcd")
+	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
+	addParsedFlag(cmd, &cfg.Rate, "rate", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRate)
+	auditLog := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if len(cfg.Etcd) > 0 {
@@ -44,12 +52,32 @@ The API has no authentication: whoever reaches it can change the network.`,
 		if err := checkAddresses("--listen", cfg.Listen); err != nil {
 			return err
 		}
+		if cfg.Rate != 0 && !cfg.TLS.Set() {
+			return usagef("--rate needs TLS: without it every caller is an admin, and admins are not limited")
+		}
+		if cfg.Audit = cmd.ErrOrStderr(); *auditLog != "" {
+			file, err := os.OpenFile(*auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+			if err != nil {
+				return fmt.Errorf("--audit-log: %w", err)
+			}
+			defer file.Close()
+			cfg.Audit = file
+		}
 		return logging.run(cmd, func(log *zap.Logger) error {
 			cfg.Logger = log
 			return controller.Run(cmd.Context(), cfg)
 		})
 	}
 	return cmd
+}
+
+func parseRate(text string) (uint32, error) {
+	const most = 1_000_000
+	n, err := parseNumber(text, most)
+	if err != nil || n == 0 {
+		return 0, fmt.Errorf("write a number from 1 to %d", most)
+	}
+	return uint32(n), nil
 }
 
 func newAgentCommand() *cobra.Command {
@@ -72,6 +100,7 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 	cmd.Flags().BoolVar(&cfg.NoForwarding, "no-forwarding", false, "only signal, and remove the data plane that an earlier agent left")
 	cmd.Flags().BoolVar(&cfg.Shape, "shape", false, "hold each link to its stated bandwidth, for interfaces that are faster")
 	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
+	addTLSFlags(cmd, &cfg.TLS, "tls", "the controller")
 	addSecretsFlag(cmd, &cfg.SecretsDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -36,8 +36,8 @@ const (
 	NotLeading = "NOT_LEADING"
 )
 
-// followLeader sends calls only to controllers that report themselves healthy,
-// which a standby does not.
+// followLeader sends calls only to controllers that report themselves ready:
+// the leader, and the standbys that reach it.
 const followLeader = `{"loadBalancingConfig": [{"round_robin": {}}], "healthCheckConfig": {"serviceName": ""}}`
 
 // Split reads "host:port" or "unix:///path" as the arguments of net.Dial and net.Listen.
@@ -55,8 +55,9 @@ func Split(address string) (network, where string, err error) {
 	return "tcp", address, nil
 }
 
-// Controller returns a connection to whichever of the addresses leads. It connects when first used.
-func Controller(addresses []string) (*grpc.ClientConn, error) {
+// Controller returns a connection to the leader, by way of any of the addresses. It connects when first used.
+// Unless an option brings TLS, it has none.
+func Controller(addresses []string, opts ...grpc.DialOption) (*grpc.ClientConn, error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("no controller address is given")
 	}
@@ -74,7 +75,7 @@ func Controller(addresses []string) (*grpc.ClientConn, error) {
 	}
 	listed := manual.NewBuilderWithScheme("trunkline")
 	listed.InitialState(state)
-	return grpc.NewClient("trunkline:///controller",
+	return grpc.NewClient("trunkline:///controller", append([]grpc.DialOption{
 		grpc.WithResolvers(listed),
 		grpc.WithDefaultServiceConfig(policy),
 		grpc.WithContextDialer(connect),
@@ -86,7 +87,8 @@ func Controller(addresses []string) (*grpc.ClientConn, error) {
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
 			MinConnectTimeout: 5 * time.Second,
-		}))
+		}),
+	}, opts...)...)
 }
 
 // askForWholeErrors lets an error's details list all of a network's faults.

@@ -25,7 +25,12 @@ type Contents struct {
 // Load reads everything, and hands replay the journal's records, oldest first.
 // It must come before the term's first Write.
 func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
-	c, err := t.read(ctx, replay)
+	return t.Resume(ctx, t.store.Follow(replay, func() {}))
+}
+
+// Resume is Load for a controller that has followed the journal, and reads only the entries that are left.
+func (t *Term) Resume(ctx context.Context, f *Follower) (Contents, error) {
+	c, err := t.read(ctx, f)
 	// Reading takes many requests. If a later leader wrote between them, what
 	// was read may not fit together, and that must not be taken for damage.
 	if err == nil || errors.Is(err, ErrUnreadable) {
@@ -35,31 +40,41 @@ func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 	return c, err
 }
 
-func (t *Term) read(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
-	var c Contents
-	err := t.settle(ctx)
+func (t *Term) read(ctx context.Context, f *Follower) (Contents, error) {
+	if err := t.settle(ctx); err != nil {
+		return Contents{}, err
+	}
+	c, err := readObjects(ctx, t.store)
 	if err != nil {
 		return c, err
 	}
-	if c.Revision, err = t.store.number(ctx, revisionKey); err != nil {
-		return c, err
-	}
-	if c.Network, err = t.store.loadNetwork(ctx); err != nil {
-		return c, err
-	}
-	if t.next, err = t.store.number(ctx, checkpointKey); err != nil {
-		return c, err
-	}
-	t.next = max(t.next, 1)
-	err = t.store.scan(ctx, journalPrefix, journalPage, func(key string, value []byte) error {
-		if want := sequenceKey(journalPrefix, t.next); key != want {
-			return fmt.Errorf("the journal should go on with %q", want)
-		}
-		t.next++
-		c.JournalBytes += len(value)
-		return replayEntry(value, replay)
-	})
+	err = f.CatchUp(ctx)
+	t.next, c.JournalBytes = f.journal.next, f.journal.bytes
 	return c, err
+}
+
+func readObjects(ctx context.Context, s source) (c Contents, err error) {
+	if c.Revision, err = s.number(ctx, revisionKey); err != nil {
+		return c, err
+	}
+	c.Network, err = loadNetwork(ctx, s)
+	return c, err
+}
+
+// A cursor replays the journal's entries, which must come in order and without a gap.
+type cursor struct {
+	next   int64
+	bytes  int
+	replay func(*journalv1.Record) error
+}
+
+func (c *cursor) visit(key string, value []byte) error {
+	if want := sequenceKey(journalPrefix, c.next); key != want {
+		return fmt.Errorf("the journal should go on with %q", want)
+	}
+	c.next++
+	c.bytes += len(value)
+	return replayEntry(value, c.replay)
 }
 
 func replayEntry(value []byte, replay func(*journalv1.Record) error) error {

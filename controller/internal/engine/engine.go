@@ -38,13 +38,28 @@ type Engine struct {
 	stopped  chan struct{}
 }
 
-// Load reads the stored state.
-func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, error) {
-	var replay ledger.Replay
-	contents, err := term.Load(ctx, replay.Add)
+// Load reads the stored state that journal has not yet put into replay.
+func Load(ctx context.Context, term *store.Term, journal *store.Follower, replay *ledger.Replay, log *zap.Logger) (*Engine, error) {
+	contents, err := term.Resume(ctx, journal)
 	if err != nil {
 		return nil, err
 	}
+	books, err := Rebuild(contents, replay)
+	if err != nil {
+		return nil, err
+	}
+	log.Info("leading", zap.Int64("revision", contents.Revision),
+		zap.Int("routers", len(books.Network().Routers)), zap.Int("reservations", books.Len()))
+	return &Engine{
+		term:     term,
+		state:    newState(books, contents, log),
+		requests: make(chan func(*State), queueLength),
+		stopped:  make(chan struct{}),
+	}, nil
+}
+
+// Rebuild books a replayed journal onto the network that was stored with it.
+func Rebuild(contents store.Contents, replay *ledger.Replay) (*ledger.Ledger, error) {
 	net, err := network.Compile(contents.Network)
 	if err != nil {
 		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, err)
@@ -53,14 +68,7 @@ func Load(ctx context.Context, term *store.Term, log *zap.Logger) (*Engine, erro
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
 	}
-	log.Info("leading", zap.Int64("revision", contents.Revision),
-		zap.Int("routers", len(net.Routers)), zap.Int("reservations", books.Len()))
-	return &Engine{
-		term:     term,
-		state:    newState(books, contents, log),
-		requests: make(chan func(*State), queueLength),
-		stopped:  make(chan struct{}),
-	}, nil
+	return books, nil
 }
 
 // Stopped is closed when Run has returned.
@@ -149,7 +157,7 @@ func (e *Engine) Run(ctx context.Context) error {
 			continue
 		}
 		r := s.closeRound()
-		if r.batch.Empty() {
+		if r.batch.Empty() && (len(r.waiters) == 0 || !e.term.Contested()) {
 			r.release()
 			continue
 		}
