@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 	"google.golang.org/protobuf/proto"
 
@@ -135,9 +136,10 @@ func (t *Term) ops(b *Batch) ([]op, error) {
 func (t *Term) compact(ctx context.Context) {
 	revision := t.compactTo
 	t.compactTo = t.written
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	if _, err := t.store.client.Compact(ctx, revision); err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
+	_, err := insist(ctx, t.store, func(ctx context.Context) (*clientv3.CompactResponse, error) {
+		return t.store.client.Compact(ctx, revision)
+	})
+	if err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
 		t.store.log.Warn("etcd's history was not compacted; the next checkpoint tries again", zap.Error(err))
 	}
 }

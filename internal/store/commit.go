@@ -9,7 +9,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
-// One etcd request takes 128 operations and 1.5 MiB by default.
+// One etcd request takes 128 operations and 1.5 MiB by default. One operation is for the fence.
 const (
 	maxTxnOps   = 127
 	maxTxnBytes = 1 << 20
@@ -129,7 +129,7 @@ func unsettled(ctx context.Context, s source) ([][]op, error) {
 
 // txn is the one place that writes Trunkline's data.
 func (t *Term) txn(ctx context.Context, ops []op) error {
-	then := make([]clientv3.Op, len(ops))
+	then := make([]clientv3.Op, len(ops), len(ops)+1)
 	for i, o := range ops {
 		if o.value != "" {
 			then[i] = clientv3.OpPut(o.key, o.value)
@@ -137,19 +137,35 @@ func (t *Term) txn(ctx context.Context, ops []op) error {
 			then[i] = clientv3.OpDelete(o.key, clientv3.WithRange(o.end))
 		}
 	}
+	version := t.version
 	if len(ops) == 0 {
 		// Without a read that needs the quorum, a member that is cut off would check the fence by itself.
 		then = append(then, clientv3.OpGet(formatKey))
+	} else if t.Contested() {
+		// Each write moves the fence on. So however often it is sent, it lands once, and never after the next.
+		then, version = append(then, t.putKey()), version+1
 	}
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	resp, err := t.store.client.Txn(ctx).If(t.fence).Then(then...).Commit()
+	resp, err := insist(ctx, t.store, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+		return t.store.client.Txn(ctx).If(t.fence()...).Then(then...).Else(clientv3.OpGet(t.key)).Commit()
+	})
 	if err != nil {
-		return fmt.Errorf("write to etcd: %w", err)
+		return fmt.Errorf("write to etcd: %w", t.store.advise(err))
 	}
 	if !resp.Succeeded {
-		return ErrDeposed
+		// An earlier attempt may have landed, and only its answer been lost.
+		key := resp.Responses[0].GetResponseRange().Kvs
+		if len(key) == 0 || key[0].CreateRevision != t.created || key[0].Version != version {
+			return ErrDeposed
+		}
 	}
-	t.written = resp.Header.Revision
+	t.written, t.version = resp.Header.Revision, version
 	return nil
+}
+
+// fence holds while this term leads, and has written nothing since its last answer from etcd.
+func (t *Term) fence() []clientv3.Cmp {
+	return []clientv3.Cmp{
+		clientv3.Compare(clientv3.CreateRevision(t.key), "=", t.created),
+		clientv3.Compare(clientv3.Version(t.key), "=", t.version),
+	}
 }

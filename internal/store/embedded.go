@@ -8,7 +8,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
+	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.uber.org/zap"
@@ -50,7 +53,11 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	e := &embedded{etcd: etcd, lock: lock}
 	select {
 	case <-etcd.Server.ReadyNotify():
-		return &Store{client: v3client.New(etcd.Server), embedded: e, log: log}, nil
+		s := &Store{client: v3client.New(etcd.Server), embedded: e, log: log}
+		if err := s.freeSpace(ctx); err != nil {
+			log.Error("etcd is full, and no space could be freed", zap.Error(err))
+		}
+		return s, nil
 	case <-etcd.Server.StopNotify():
 		err = fmt.Errorf("etcd in %s stopped as it started: see the log", cfg.Dir)
 	case <-ctx.Done():
@@ -58,6 +65,27 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	}
 	e.stop()
 	return nil, err
+}
+
+// freeSpace does for a full etcd what an operator would do with etcdctl, which cannot reach this one.
+func (s *Store) freeSpace(ctx context.Context) error {
+	server := s.embedded.etcd.Server
+	for _, alarm := range server.Alarms() {
+		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
+			continue
+		}
+		s.log.Warn("etcd is full: dropping its history and defragmenting it")
+		if _, err := s.client.Compact(ctx, server.KV().Rev(), clientv3.WithCompactPhysical()); err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
+			return err
+		}
+		if err := server.Defragment(); err != nil {
+			return err
+		}
+		if _, err := s.client.AlarmDisarm(ctx, (*clientv3.AlarmMember)(alarm)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (e *embedded) stop() {

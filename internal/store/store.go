@@ -10,11 +10,13 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
 )
 
 // Format is the version of the stored layout that this build reads and writes.
@@ -47,23 +49,32 @@ func unreadable(key string, cause error) error {
 type Store struct {
 	client   *clientv3.Client
 	embedded *embedded // nil with an external cluster
+	members  *members  // nil with embedded etcd
 	log      *zap.Logger
 	address  string // see Advertise
+	// unrevoked is the lease of a term that could not reach etcd as it ended, or 0.
+	unrevoked atomic.Int64
 }
 
 // Connect uses an external etcd cluster. It does not wait for the cluster to answer.
 func Connect(endpoints []string, log *zap.Logger, opts ...grpc.DialOption) (*Store, error) {
-	client, err := clientv3.New(clientv3.Config{
+	// By default, gRPC waits up to two minutes to try a member that has long been away.
+	prompt := grpc.WithConnectParams(grpc.ConnectParams{
+		Backoff:           backoff.Config{BaseDelay: retryPause, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
+		MinConnectTimeout: 5 * time.Second,
+	})
+	config := clientv3.Config{
 		Endpoints:            endpoints,
-		DialOptions:          opts,
+		DialOptions:          append([]grpc.DialOption{prompt}, opts...),
 		DialKeepAliveTime:    10 * time.Second,
 		DialKeepAliveTimeout: 5 * time.Second,
 		Logger:               zap.NewNop(), // its failures come back as errors
-	})
+	}
+	client, err := clientv3.New(config)
 	if err != nil {
 		return nil, fmt.Errorf("etcd at %s: %w", strings.Join(endpoints, ", "), err)
 	}
-	return &Store{client: client, log: log}, nil
+	return &Store{client: client, members: useMembers(client, config, log), log: log}, nil
 }
 
 // Close ends the connection, and stops an embedded etcd.
@@ -71,13 +82,13 @@ func (s *Store) Close() {
 	_ = s.client.Close() // the error only repeats that requests were cancelled
 	if s.embedded != nil {
 		s.embedded.stop()
+	} else {
+		s.members.watch.Wait()
 	}
 }
 
 func (s *Store) get(ctx context.Context, key string, opts ...clientv3.OpOption) (*clientv3.GetResponse, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	resp, err := s.client.Get(ctx, key, opts...)
+	resp, err := insist(ctx, s, func(ctx context.Context) (*clientv3.GetResponse, error) { return s.client.Get(ctx, key, opts...) })
 	if err != nil {
 		return nil, fmt.Errorf("read %q from etcd: %w", key, err)
 	}

@@ -4,21 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.etcd.io/etcd/client/v3/concurrency"
 )
 
-// How long a dead leader's key outlives it, in seconds. With embedded etcd no
-// one waits for that, so only a stalled machine could make it run out.
-const (
-	externalLease = 4
-	embeddedLease = 3600
-)
-
-// ErrDeposed means that the term is over, and that the write did not happen.
+// ErrDeposed means that the term is over, and that no write of it can land any more.
 var ErrDeposed = errors.New("this controller is not the leader any more")
 
 // Term is one spell as leader, and the only way to write. Every write is
@@ -26,9 +20,11 @@ var ErrDeposed = errors.New("this controller is not the leader any more")
 // After any error the term is useless: Resign, Lead again and Load.
 // One goroutine at a time may use it.
 type Term struct {
-	store   *Store
-	session *concurrency.Session
-	fence   clientv3.Cmp
+	store *Store
+	lease *lease
+	// The election key, the revision that created it, and how often it has been put.
+	key              string
+	created, version int64
 	// unusable is why Write must refuse: the term does not know where the journal ends.
 	unusable error
 
@@ -43,11 +39,11 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	if _, err := s.checkFormat(ctx); err != nil {
 		return nil, err
 	}
-	session, err := s.newSession(ctx)
+	held, err := s.newLease(ctx)
 	if err != nil {
 		return nil, err
 	}
-	t := &Term{store: s, session: session, unusable: errors.New("the term has not loaded the store")}
+	t := &Term{store: s, lease: held, unusable: errors.New("the term has not loaded the store")}
 	if err := t.campaign(ctx); err != nil {
 		t.Resign()
 		return nil, err
@@ -55,43 +51,21 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	return t, nil
 }
 
-func (s *Store) newSession(ctx context.Context) (*concurrency.Session, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	ttl := int64(externalLease)
-	if s.embedded != nil {
-		// The lock on the data directory proves that any earlier leader is dead.
-		ttl = embeddedLease
-		if _, err := s.client.Delete(ctx, electionPrefix+"/", clientv3.WithPrefix()); err != nil {
-			return nil, fmt.Errorf("clear the election: %w", err)
-		}
-	}
-	lease, err := s.client.Grant(ctx, ttl)
-	if err != nil {
-		return nil, fmt.Errorf("ask etcd for a lease: %w", err)
-	}
-	return concurrency.NewSession(s.client, concurrency.WithLease(lease.ID))
-}
-
 func (t *Term) campaign(ctx context.Context) error {
-	waiting, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
+	waiting, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer context.AfterFunc(t.session.Ctx(), cancel)() // a lost lease can never win
+	defer context.AfterFunc(t.lease, cancel)() // a lost lease can never win
 
-	election := concurrency.NewElection(t.session, electionPrefix)
-	won := make(chan error, 1)
-	go func() { won <- election.Campaign(waiting, t.store.address) }()
-	select {
-	case err := <-won:
-		if err != nil {
-			return fmt.Errorf("stand for election: %w", err)
-		}
-	case <-waiting.Done():
-		// A cancelled Campaign tries to withdraw for as long as the client is
-		// open. With etcd away, waiting for that would block a shutdown.
-		return fmt.Errorf("stand for election: %w", waiting.Err())
+	t.key = electionPrefix + "/" + t.ID()
+	_, err := insist(waiting, t.store, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+		return t.store.client.Txn(ctx).If(clientv3.Compare(clientv3.CreateRevision(t.key), "=", 0)).Then(t.putKey()).Commit()
+	})
+	for won := false; err == nil && !won; {
+		won, err = t.awaitTurn(waiting)
 	}
-	t.fence = clientv3.Compare(clientv3.CreateRevision(election.Key()), "=", election.Rev())
+	if err != nil {
+		return fmt.Errorf("stand for election: %w", t.store.advise(err))
+	}
 
 	// The leader before this one may have been a newer release.
 	formatted, err := t.store.checkFormat(ctx)
@@ -101,8 +75,35 @@ func (t *Term) campaign(ctx context.Context) error {
 	return t.txn(ctx, []op{put(formatKey, strconv.Itoa(Format))})
 }
 
+func (t *Term) putKey() clientv3.Op {
+	return clientv3.OpPut(t.key, t.store.address, clientv3.WithLease(t.lease.id))
+}
+
+// awaitTurn reports whether this candidate is the oldest. If not, it waits until one
+// goes, but not for long: a watch at a member that has fallen silent would never tell.
+func (t *Term) awaitTurn(ctx context.Context) (won bool, err error) {
+	watching, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	gone := t.store.client.Watch(watching, electionPrefix+"/", clientv3.WithPrefix(), clientv3.WithFilterPut())
+	resp, err := t.store.get(ctx, electionPrefix+"/", clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByCreateRevision, clientv3.SortAscend))
+	if err != nil {
+		return false, err
+	}
+	switch slices.IndexFunc(resp.Kvs, func(kv *mvccpb.KeyValue) bool { return string(kv.Key) == t.key }) {
+	case -1:
+		return false, errors.New("this controller's key is gone")
+	case 0:
+		t.created, t.version = resp.Kvs[0].CreateRevision, resp.Kvs[0].Version
+		return true, nil
+	}
+	if news := <-gone; len(news.Events) == 0 {
+		pause(watching, retryPause) // The watch may have failed at once.
+	}
+	return false, nil
+}
+
 // ID tells this term from all others.
-func (t *Term) ID() string { return termID(int64(t.session.Lease())) }
+func (t *Term) ID() string { return termID(int64(t.lease.id)) }
 
 func termID(lease int64) string { return strconv.FormatInt(lease, 16) }
 
@@ -111,13 +112,8 @@ func termID(lease int64) string { return strconv.FormatInt(lease, 16) }
 func (t *Term) Contested() bool { return t.store.embedded == nil }
 
 // Lost is closed when the lease has run out.
-func (t *Term) Lost() <-chan struct{} { return t.session.Done() }
+func (t *Term) Lost() <-chan struct{} { return t.lease.Done() }
 
 // Resign lets another controller lead at once, or, if etcd cannot be reached,
 // when the lease runs out.
-func (t *Term) Resign() {
-	t.session.Orphan()
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-	defer cancel()
-	_, _ = t.store.client.Revoke(ctx, t.session.Lease())
-}
+func (t *Term) Resign() { t.store.release(t.lease) }
