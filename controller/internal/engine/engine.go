@@ -151,7 +151,7 @@ func (e *Engine) Run(ctx context.Context) error {
 			return ctx.Err()
 		}
 		if next, ok := s.Ledger.NextDeadline(); ok {
-			due.Reset(min(time.Until(next), time.Minute)) // the wall clock may jump
+			due.Reset(next.Sub(s.clock()))
 		}
 		if writing != nil {
 			continue

@@ -17,6 +17,7 @@ type State struct {
 	// Now is when the current step began.
 	Now time.Time
 
+	began      time.Time
 	log        *zap.Logger
 	round      *round
 	checkpoint checkpoint
@@ -29,6 +30,7 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 	return &State{
 		Ledger:     books,
 		Revision:   contents.Revision,
+		began:      time.Now(),
 		log:        log,
 		round:      &round{},
 		checkpoint: checkpoint{since: contents.JournalBytes},
@@ -37,9 +39,13 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 	}
 }
 
+// clock is the wall clock as the term began, and the time that has passed
+// since. So a wall clock that jumps ends no booking early, and keeps none late.
+func (s *State) clock() time.Time { return s.began.Add(time.Since(s.began)) }
+
 // step runs one request. What is due comes first, so that no request sees a booking past its time.
 func (s *State) step(f func(*State)) {
-	s.Now = time.Now()
+	s.Now = s.clock()
 	s.Ledger.Backbone().SetTime(s.Now)
 	if next, ok := s.Ledger.NextDeadline(); ok && !next.After(s.Now) {
 		s.Ledger.Advance(s.Now)
