@@ -88,6 +88,7 @@ func Run(ctx context.Context, cfg Config) error {
 	var link sync.WaitGroup
 	defer link.Wait()
 	events := make(chan uplink.Event, 16)
+	link.Go(func() { dial.Watch(ctx, conn, len(cfg.Controllers)) })
 	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
 
 	a := newAgent(cfg)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"google.golang.org/grpc"
@@ -36,8 +37,9 @@ type relay struct {
 }
 
 type route struct {
-	term  string
+	store.Leader
 	conn  *grpc.ClientConn
+	close func()
 	ready atomic.Bool
 }
 
@@ -45,25 +47,33 @@ type route struct {
 func (r *relay) aim(leader store.Leader) {
 	var next *route
 	if conn, err := dial.Controller([]string{leader.Address}, r.secured); err == nil {
-		next = &route{term: leader.Term, conn: conn}
+		// A leader that only this standby has lost stays in office, so its silence must end the calls too.
+		var watch sync.WaitGroup
+		ctx, cancel := context.WithCancel(context.Background())
+		watch.Go(func() { dial.Watch(ctx, conn, 1) })
+		next = &route{Leader: leader, conn: conn, close: func() {
+			cancel()
+			_ = conn.Close()
+			watch.Wait()
+		}}
 	}
 	if old := r.route.Swap(next); old != nil {
-		_ = old.conn.Close()
+		old.close()
 	}
 }
 
 // probe finds out whether the leader takes calls. While it does not, they are
 // refused here, where that is known to be without effect.
-func (r *relay) probe(ctx context.Context) error {
+func (r *relay) probe(ctx context.Context) (store.Leader, error) {
 	to := r.route.Load()
 	if to == nil {
-		return errors.New("no leader is known")
+		return store.Leader{}, errors.New("no leader is known")
 	}
-	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, termKey, to.term), probeTimeout)
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, termKey, to.Term), probeTimeout)
 	defer cancel()
 	_, err := healthpb.NewHealthClient(to.conn).Check(ctx, &healthpb.HealthCheckRequest{})
 	to.ready.Store(err == nil)
-	return err
+	return to.Leader, err
 }
 
 // choose returns where a call goes, or nil if it is served here.
@@ -134,7 +144,7 @@ func pump(receive, send func(any) error, kind protoreflect.MessageDescriptor) er
 }
 
 func (to *route) onBehalf(ctx context.Context) context.Context {
-	return metadata.AppendToOutgoingContext(identity.Forward(ctx), termKey, to.term)
+	return metadata.AppendToOutgoingContext(identity.Forward(ctx), termKey, to.Term)
 }
 
 // relayed rewords the end of a call that aim has cut off: its caller has cancelled nothing.

@@ -18,7 +18,7 @@ import (
 const (
 	// standbyPeriod is how often a standby reads the journal, and looks for the leader.
 	standbyPeriod = 200 * time.Millisecond
-	// probeTimeout is how long etcd may take to name the leader, and then the leader to answer.
+	// probeTimeout is how long the leader may take to answer.
 	probeTimeout = 2 * time.Second
 )
 
@@ -29,7 +29,9 @@ func (l *leadership) standBy(ctx context.Context, journal *store.Follower) (*sto
 	waiting, cancel := context.WithCancel(ctx)
 	defer cancel()
 	duties.Go(func() { l.follow(waiting, journal) })
-	duties.Go(func() { l.track(waiting) })
+	moved := make(chan struct{}, 1)
+	duties.Go(func() { l.track(waiting, moved) })
+	duties.Go(func() { l.vouch(waiting, moved) })
 	return l.store.Lead(ctx)
 }
 
@@ -55,21 +57,35 @@ func (l *leadership) follow(ctx context.Context, journal *store.Follower) {
 	}
 }
 
-// track keeps the relay pointed at the leader. The standby is ready while that answers.
-func (l *leadership) track(ctx context.Context) {
+// track keeps the relay pointed at the leader. It never waits for one, which may be silent.
+func (l *leadership) track(ctx context.Context, moved chan<- struct{}) {
 	defer l.relay.aim(store.Leader{})
-	defer l.service.SetRelaying(false)
 	var leader store.Leader
-	var told string
 	for nextPeriod(ctx) {
-		asking, cancel := context.WithTimeout(ctx, probeTimeout)
 		// If only this controller has lost etcd, the leader that it knows may well go on.
-		if found, err := l.store.Leader(asking); err == nil && found != leader {
+		if found, err := l.store.Leader(ctx); err == nil && found != leader {
 			leader = found
 			l.relay.aim(leader)
+			select {
+			case moved <- struct{}{}:
+			default:
+			}
 		}
-		cancel()
-		err := l.relay.probe(ctx)
+	}
+}
+
+// vouch has the standby ready while the leader answers.
+func (l *leadership) vouch(ctx context.Context, moved <-chan struct{}) {
+	defer l.service.SetRelaying(false)
+	var told string
+	for {
+		select {
+		case <-moved:
+		case <-time.After(standbyPeriod):
+		case <-ctx.Done():
+			return
+		}
+		leader, err := l.relay.probe(ctx)
 		l.service.SetRelaying(err == nil)
 		if state := fmt.Sprint(leader, err == nil); state != told && ctx.Err() == nil {
 			told = state

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -75,6 +76,13 @@ func (f *clientFlags) use(run func(*client) error) error {
 		return usagef("--controller: %w", err)
 	}
 	defer conn.Close()
+	if len(addresses) > 1 { // A lone controller gets all of --timeout.
+		var watch sync.WaitGroup
+		defer watch.Wait()
+		ctx, cancel := context.WithCancel(context.Background())
+		defer cancel()
+		watch.Go(func() { dial.Watch(ctx, conn, len(addresses)) })
+	}
 	return run(&client{ClientConn: conn, flags: f})
 }
 

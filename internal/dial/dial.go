@@ -101,5 +101,9 @@ func connect(ctx context.Context, address string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return new(net.Dialer).DialContext(ctx, network, where)
+	conn, err := new(net.Dialer).DialContext(ctx, network, where)
+	if err != nil {
+		return nil, err
+	}
+	return &wire{Conn: conn}, nil
 }
