@@ -82,6 +82,8 @@ Each AS gets a controller of its own, the lowest at --controller.`,
 	addSecretsFlag(cmd, &secretsDir)
 	noAgent := cmd.Flags().StringSlice("no-agent", nil, "start no agent in the routers of these `names`, to run other routing software there")
 	oneController := cmd.Flags().Bool("one-controller", false, "run all ASes on one controller, where each would have its own")
+	external := cmd.Flags().StringSlice("external", nil, "start no controller, and use those at these `sockets`, each unix:///path")
+	cmd.MarkFlagsMutuallyExclusive("external", "controller")
 	timeout := durationFlag(time.Minute)
 	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents, BGP and the tunnels")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
@@ -91,7 +93,8 @@ Each AS gets a controller of its own, the lowest at --controller.`,
 		}
 		err = l.Up(cmd.Context(), lab.Config{
 			Network: n, Listen: *listen, SecretsDir: secretsDir, NoAgent: *noAgent, Timeout: time.Duration(timeout), OneController: *oneController,
-			Warn: func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
+			External: *external,
+			Warn:     func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
 		})
 		if err != nil {
 			return err

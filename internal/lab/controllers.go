@@ -2,8 +2,11 @@ package lab
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
+	"strings"
 
+	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -13,9 +16,22 @@ type controller struct {
 	// ASN is 0 if it runs the whole network.
 	ASN    uint32
 	Listen string
+	// External is set if the lab does not run it. Listen then has its addresses, with commas.
+	External bool
 }
 
 func controllerName(asn uint32) string { return fmt.Sprintf("%s-%d", Controller, asn) }
+
+// useExternal has the plan use controllers that somebody else runs.
+func (p *plan) useExternal(addresses []string) error {
+	for _, address := range addresses {
+		if kind, path, err := dial.Split(address); err != nil || kind != "unix" || !filepath.IsAbs(path) {
+			return fmt.Errorf("an external controller cannot be at %s: the lab has no route out, so write unix:///path", network.Quote(address))
+		}
+	}
+	p.Controllers = []controller{{Name: Controller, Listen: strings.Join(addresses, ","), External: true}}
+	return nil
+}
 
 // divide gives each AS a controller, and returns the networks that the plan's controllers run.
 func (p *plan) divide(n *network.Network) ([]*network.Network, error) {

@@ -67,7 +67,7 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 		}
 		controller, err := l.findDaemon(p.controllerOf(name).Name)
 		defer controller.close()
-		if err != nil || len(controller) == 0 {
+		if err != nil || len(controller) == 0 && !p.controllerOf(name).External {
 			return err // Without a controller the agent has nothing to show yet.
 		}
 		return l.await(ctx, p, p.controllerOf(name), func(ctx context.Context, conn grpc.ClientConnInterface) error {
@@ -84,7 +84,9 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 func (l *Lab) withDaemon(ctx context.Context, name string, run func(*plan, string, processes) error) error {
 	return l.change(ctx, func(p *plan) error {
 		if c := p.controllerNamed(name); c != nil {
-			name = c.Name
+			if name = c.Name; c.External {
+				return errors.New("this lab's controllers are external: it stops and starts only its agents")
+			}
 		}
 		if names := p.daemons(); !slices.Contains(names, name) {
 			return fmt.Errorf("the lab has no process %s%s: name the controller, or a router that has an agent",
@@ -223,7 +225,7 @@ func (l *Lab) await(ctx context.Context, p *plan, c *controller, check func(cont
 
 // call runs a function on a connection to the lab's own socket, where no other controller can be.
 func (l *Lab) call(ctx context.Context, c *controller, run func(context.Context, grpc.ClientConnInterface) error) error {
-	conn, err := dial.Controller([]string{l.socket(c)})
+	conn, err := dial.Controller(strings.Split(l.socket(c), ","))
 	if err != nil {
 		return err
 	}

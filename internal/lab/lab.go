@@ -54,6 +54,8 @@ type Config struct {
 	Listen string
 	// OneController runs all ASes on one controller. Otherwise each has its own: the lowest at Listen, the others at free ports.
 	OneController bool
+	// External lists the sockets of controllers that are running already. The lab then starts none.
+	External []string
 	// SecretsDir holds the files that the network's keys name. All agents share it.
 	SecretsDir string
 	// NoAgent names the routers that get no agent, so that another program can be run there.

@@ -195,7 +195,9 @@ func (p *plan) cables(w Wire) ([]cable, error) {
 func (p *plan) daemons() []string {
 	var names []string
 	for _, c := range p.Controllers {
-		names = append(names, c.Name)
+		if !c.External {
+			names = append(names, c.Name)
+		}
 	}
 	for _, role := range []network.Role{network.PE, network.P} {
 		for _, n := range p.Nodes {

@@ -210,3 +210,15 @@ func TestNamesCannotLeaveTheLab(t *testing.T) {
 		}
 	}
 }
+
+func TestExternalControllersAreSocketsAndNoDaemons(t *testing.T) {
+	p := &plan{}
+	for _, address := range []string{"127.0.0.1:7460", "unix://relative", ""} {
+		if err := p.useExternal([]string{"unix:///run/a", address}); err == nil || !strings.Contains(err.Error(), "unix:///path") {
+			t.Errorf("%q gives %v", address, err)
+		}
+	}
+	if err := p.useExternal([]string{"unix:///run/a", "unix:///run/b"}); err != nil || len(p.daemons()) > 0 {
+		t.Errorf("got %v, with the daemons %v", err, p.daemons())
+	}
+}

@@ -15,7 +15,13 @@ import (
 
 func (l *Lab) planFile() string { return filepath.Join(l.dir, "plan.json") }
 
-func (l *Lab) socket(c *controller) string { return "unix://" + filepath.Join(l.dir, c.Name+".sock") }
+// socket returns where agents reach a controller. For an external one that may be several addresses, with commas.
+func (l *Lab) socket(c *controller) string {
+	if c.External {
+		return c.Listen
+	}
+	return "unix://" + filepath.Join(l.dir, c.Name+".sock")
+}
 
 func (l *Lab) logFile(p *plan, daemon string) string {
 	if p.controllerNamed(daemon) != nil {

@@ -35,10 +35,13 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 		return err
 	}
 	parts := []*network.Network{config.Network}
-	if !config.OneController {
-		if parts, err = p.divide(config.Network); err != nil {
-			return err
-		}
+	if len(config.External) > 0 {
+		err = p.useExternal(config.External)
+	} else if !config.OneController {
+		parts, err = p.divide(config.Network)
+	}
+	if err != nil {
+		return err
 	}
 	unlock, err := l.claim(ctx)
 	if err != nil {
@@ -63,7 +66,7 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 
 // chooseAddresses puts the first controller at an address, and the others at free ports beside it.
 func (p *plan) chooseAddresses(address string) error {
-	for i := 0; i < len(p.Controllers); {
+	for i := 0; i < len(p.Controllers) && !p.Controllers[i].External; {
 		free, err := freeAddress(address)
 		if err != nil {
 			return err
@@ -116,13 +119,18 @@ func (l *Lab) run(ctx context.Context, p *plan, parts []*network.Network, config
 	var lacks []string
 	// Each step is taken for all controllers before the next, since one AS's routes and tunnels need the others' agents.
 	for _, step := range []func(i int, c *controller) error{
-		func(_ int, c *controller) error { return l.launch(p, c.Name, fail) },
+		func(_ int, c *controller) error {
+			if c.External {
+				return nil
+			}
+			return l.launch(p, c.Name, fail)
+		},
 		func(i int, c *controller) (err error) {
 			if err = l.await(ctx, p, c, controllerAnswers); err == nil {
 				revisions[i], err = l.apply(ctx, p, c, settle.WithoutTunnels(parts[i].Spec))
 			}
-			for _, router := range p.daemons()[len(parts):] {
-				if err == nil && p.controllerOf(router) == c {
+			for _, router := range p.daemons() {
+				if err == nil && p.controllerNamed(router) == nil && p.controllerOf(router) == c {
 					err = l.launch(p, router, fail)
 				}
 			}
