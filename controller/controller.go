@@ -36,6 +36,10 @@ type Config struct {
 	Etcd []string
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
+	// HTTP is the address, written as in Listen, of the web page and the API's read-only methods. Without one, there is no HTTP.
+	HTTP string
+	// HTTPOptional has the controller go on without HTTP if that address is in use.
+	HTTPOptional bool
 	// Advertise is the address at which standbys reach this controller while it leads. The default is one of Listen.
 	Advertise string
 	// TLS has every caller show a certificate, which gives it its role. Without it, every caller is an admin.
@@ -98,6 +102,11 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	defer closeAll(listeners)
+	httpListeners, err := cfg.listenHTTP(log)
+	if err != nil {
+		return err
+	}
+	defer closeAll(httpListeners)
 	db, err := openStore(ctx, cfg, log)
 	if err != nil {
 		return unlessStopped(ctx, err)
@@ -105,14 +114,24 @@ func Run(ctx context.Context, cfg Config) error {
 	defer db.Close()
 
 	onward := &relay{secured: toLeader}
-	server := newServer(secured, onward, guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log}), log)
-	leader := &leadership{store: db, service: service.Register(server), relay: onward, log: log}
+	door := guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log})
+	chain := newInterceptors(onward, door, log)
+	server := newServer(secured, chain)
+	site, err := cfg.newSite(door, chain, log)
+	if err != nil {
+		return err
+	}
+	leader := &leadership{store: db, service: service.Register(bothServers{server, site}), relay: onward, log: log}
 	group, running := errgroup.WithContext(ctx)
 	var addresses []net.Addr
 	for _, l := range listeners {
 		addresses = append(addresses, l.Addr())
 		log.Info("listening", zap.Stringer("address", l.Addr()))
 		group.Go(func() error { return server.Serve(l) })
+	}
+	for _, l := range httpListeners {
+		log.Info("serving HTTP", zap.Stringer("address", l.Addr()), zap.Bool("tls", cfg.TLS.Set()))
+		group.Go(func() error { return site.Serve(running, l) })
 	}
 	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
 	if cfg.Ready != nil {
@@ -151,13 +170,26 @@ func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, 
 	return nil, errors.New("the controller needs a data directory or external etcd")
 }
 
-func newServer(secured grpc.ServerOption, onward *relay, door *guard.Guard, log *zap.Logger) *grpc.Server {
+// interceptors are what every call passes, whether it came by gRPC or by HTTP.
+type interceptors struct {
+	unary  []grpc.UnaryServerInterceptor
+	stream []grpc.StreamServerInterceptor
+}
+
+func newInterceptors(onward *relay, door *guard.Guard, log *zap.Logger) interceptors {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
 		log.Error("a call panicked", zap.Any("cause", cause), zap.Stack("stack"))
 		return status.Error(codes.Internal, "internal error: see the controller's log")
 	})
+	return interceptors{
+		unary:  []grpc.UnaryServerInterceptor{fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary},
+		stream: []grpc.StreamServerInterceptor{fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream},
+	}
+}
+
+func newServer(secured grpc.ServerOption, chain interceptors) *grpc.Server {
 	return grpc.NewServer(
 		secured,
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
@@ -166,8 +198,8 @@ func newServer(secured grpc.ServerOption, onward *relay, door *guard.Guard, log 
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: dial.KeepAlive, Timeout: dial.KeepAlive}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
-		grpc.ChainUnaryInterceptor(fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary),
-		grpc.ChainStreamInterceptor(fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream),
+		grpc.ChainUnaryInterceptor(chain.unary...),
+		grpc.ChainStreamInterceptor(chain.stream...),
 	)
 }
 

@@ -6,10 +6,13 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"slices"
 	"syscall"
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
+
+var errInUse = errors.New("is in use: is another controller, a demo or a lab running?")
 
 // checkExposure refuses to go without TLS by mistake.
 func (cfg Config) checkExposure() error {
@@ -19,7 +22,11 @@ func (cfg Config) checkExposure() error {
 	if cfg.TLS.Set() || cfg.Insecure {
 		return nil
 	}
-	for _, address := range cfg.Listen {
+	addresses := cfg.Listen
+	if cfg.HTTP != "" {
+		addresses = append(slices.Clone(addresses), cfg.HTTP)
+	}
+	for _, address := range addresses {
 		network, where, err := dial.Split(address)
 		if err != nil {
 			return err
@@ -65,7 +72,7 @@ func listenOn(address string) (net.Listener, error) {
 	}
 	l, err := net.Listen(network, where)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("%s is in use: is another controller, a demo or a lab running?", address)
+		return nil, fmt.Errorf("%s %w", address, errInUse)
 	}
 	return l, err
 }

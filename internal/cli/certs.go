@@ -28,6 +28,7 @@ The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROU
 	}
 	dir := cmd.Flags().String("dir", "pki", "the `directory` of the CA and the certificates")
 	hosts := cmd.Flags().StringSlice("host", []string{"localhost", "127.0.0.1", "::1"}, "the controllers' `names` and addresses, for clients such as grpcurl that check them")
+	browser := cmd.Flags().Bool("browser", false, "also write ROLE-NAME.p12, which a browser imports, and print its password")
 	lifetime := durationFlag(365 * 24 * time.Hour)
 	cmd.Flags().Var(&lifetime, "lifetime", "how long the certificates last")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
@@ -52,6 +53,13 @@ The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROU
 				return err
 			}
 			printLine(cmd.OutOrStdout(), "%s  --tls-ca %s --tls-cert %s --tls-key %s", who.String(), files.CA, files.Cert, files.Key)
+			if *browser {
+				path, password, err := files.Bundle()
+				if err != nil {
+					return err
+				}
+				printLine(cmd.OutOrStdout(), "%s  import %s into the browser, with the password %s", who.String(), path, password)
+			}
 		}
 		return nil
 	}

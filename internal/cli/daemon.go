@@ -35,6 +35,7 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 	cmd.Flags().StringVar(&cfg.DataDir, "data-dir", "trunkline-data", "the `directory` of the embedded etcd")
 	cmd.Flags().StringSliceVar(&cfg.Etcd, "etcd", nil, "the client `URLs` of an external etcd, with commas")
 	cmd.Flags().StringSliceVar(&cfg.Listen, "listen", []string{dial.DefaultAddress}, "an `address` for the API, host:port or unix:///path; may be repeated")
+	addHTTPFlag(cmd, &cfg.HTTP)
 	cmd.Flags().StringVar(&cfg.Advertise, "advertise", "", "the `address` at which standbys reach this controller, if not one of --listen")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
 	addTLSFlags(cmd, &cfg.EtcdTLS, "etcd", "etcd")
@@ -50,6 +51,10 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 			cfg.DataDir = ""
 		}
 		if err := checkAddresses("--listen", cfg.Listen); err != nil {
+			return err
+		}
+		var err error
+		if cfg.HTTP, cfg.HTTPOptional, err = chooseHTTP(cmd, cfg.HTTP, cfg.Listen); err != nil {
 			return err
 		}
 		if cfg.Rate != 0 && !cfg.TLS.Set() {

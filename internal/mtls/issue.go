@@ -110,20 +110,21 @@ func (a *Authority) write(files Files, cert *x509.Certificate) error {
 	if err != nil {
 		return err
 	}
-	if err := replace(files.Key, "PRIVATE KEY", private, 0o600); err != nil {
+	if err := replace(files.Key, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600); err != nil {
 		return err
 	}
-	return replace(files.Cert, "CERTIFICATE", signed, 0o644)
+	return replace(files.Cert, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed}), 0o644)
 }
 
 // replace never lets a reader see half a file.
-func replace(path, kind string, der []byte, mode fs.FileMode) error {
+func replace(path string, content []byte, mode fs.FileMode) error {
 	file, err := os.CreateTemp(filepath.Dir(path), ".new-*")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(file.Name())
-	if err := errors.Join(pem.Encode(file, &pem.Block{Type: kind, Bytes: der}), file.Chmod(mode), file.Sync(), file.Close()); err != nil {
+	_, err = file.Write(content)
+	if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)

@@ -1,4 +1,4 @@
-// Package mtls is mutual TLS for gRPC, from files that may be replaced at any
+// Package mtls is mutual TLS for gRPC and HTTP, from files that may be replaced at any
 // time, and a small certificate authority that makes such files.
 package mtls
 
@@ -80,6 +80,22 @@ func (f Files) Serve(log *zap.Logger) (grpc.ServerOption, error) {
 		return nil, fmt.Errorf("%s: %w", f.Cert, err)
 	}
 	return grpc.Creds(r), nil
+}
+
+// ServeWeb is Serve for HTTP, and returns nil if no file is named. Its user must see to certificates that expire on an open connection.
+func (f Files) ServeWeb(log *zap.Logger) (*tls.Config, error) {
+	if !f.Set() {
+		return nil, nil
+	}
+	r, err := f.open(log, false)
+	if err != nil {
+		return nil, err
+	}
+	return &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		config := r.current()
+		config.NextProtos = []string{"h2", "http/1.1"}
+		return config, nil
+	}}, nil
 }
 
 // DialController returns the option for calling a controller, or does nothing if

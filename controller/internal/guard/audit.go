@@ -88,13 +88,18 @@ func (a *audit) around(ctx context.Context, c call, req any, handler grpc.UnaryH
 
 // changes reports whether a method is one of the API's, and is not declared free of side effects.
 func changes(method string) bool {
+	return strings.HasPrefix(method, "/trunkline.v1.") && !ReadOnly(method)
+}
+
+// ReadOnly reports whether a method is one of the API's, and is declared free of side effects.
+func ReadOnly(method string) bool {
 	name := protoreflect.FullName(strings.ReplaceAll(strings.TrimPrefix(method, "/"), "/", "."))
 	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name)
 	if found == nil || found.ParentFile().Package() != "trunkline.v1" {
 		return false
 	}
 	options, _ := found.Options().(*descriptorpb.MethodOptions)
-	return options.GetIdempotencyLevel() != descriptorpb.MethodOptions_NO_SIDE_EFFECTS
+	return options.GetIdempotencyLevel() == descriptorpb.MethodOptions_NO_SIDE_EFFECTS
 }
 
 func (a *audit) write(c call, r record) bool {

@@ -1,5 +1,5 @@
-// Package guard stands before every gRPC call. It finds out who is calling,
-// refuses what that role may not call, limits each caller, and records changes.
+// Package guard stands before every call, by gRPC or HTTP. It finds out who is
+// calling, refuses what that role may not call, limits each caller, and records changes.
 // Which objects a tenant or an agent may touch is for the services to say.
 package guard
 

@@ -20,6 +20,9 @@ var (
 	tenants  = []identity.Role{identity.Tenant}
 )
 
+// Page stands for the web page's own files wherever a method is expected. They hold nothing of the network.
+const Page = "/http/Page"
+
 // allowed says who may call a method besides admins. One that is not here is theirs alone.
 var allowed = map[string][]identity.Role{
 	healthpb.Health_Check_FullMethodName:                              everyone,
@@ -51,6 +54,8 @@ var allowed = map[string][]identity.Role{
 	pb.ReservationService_CreateReservation_FullMethodName: tenants,
 	pb.ReservationService_RenewReservation_FullMethodName:  tenants,
 	pb.ReservationService_DeleteReservation_FullMethodName: tenants,
+
+	Page: readers,
 
 	pb.AgentService_Connect_FullMethodName: {identity.Agent},
 }

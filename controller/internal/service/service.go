@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
@@ -33,7 +32,7 @@ type Service struct {
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
 // every call fails with UNAVAILABLE.
-func Register(server *grpc.Server) *Service {
+func Register(server reflection.GRPCServer) *Service {
 	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1)}
 	pb.RegisterNetworkServiceServer(server, s)
 	pb.RegisterPathServiceServer(server, s)

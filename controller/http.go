@@ -1,0 +1,47 @@
+package controller
+
+import (
+	"errors"
+	"net"
+
+	"go.uber.org/zap"
+	"google.golang.org/grpc"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
+	"github.com/trunkline-sdn/trunkline/controller/internal/web"
+)
+
+// listenHTTP returns no listener if HTTP is not to be served.
+func (cfg Config) listenHTTP(log *zap.Logger) ([]net.Listener, error) {
+	if cfg.HTTP == "" {
+		return nil, nil
+	}
+	listeners, err := listen([]string{cfg.HTTP})
+	if cfg.HTTPOptional && errors.Is(err, errInUse) {
+		log.Warn("serving no web page and no metrics: give --http another address", zap.Error(err))
+		return nil, nil
+	}
+	return listeners, err
+}
+
+// newSite builds what HTTP serves. A handler that is no method of the API is
+// added here with Mount, under a name that the guard's table of roles lists.
+func (cfg Config) newSite(door *guard.Guard, chain interceptors, log *zap.Logger) (*web.Server, error) {
+	secured, err := cfg.TLS.ServeWeb(log)
+	if err != nil {
+		return nil, err
+	}
+	host, _, _ := net.SplitHostPort(cfg.HTTP) // A Unix socket has none.
+	return web.New(web.Config{Host: host, TLS: secured, Guard: door, Unary: chain.unary, Stream: chain.stream, Log: log}), nil
+}
+
+// bothServers offers the HTTP side each service that the gRPC server gets.
+type bothServers struct {
+	*grpc.Server
+	site *web.Server
+}
+
+func (b bothServers) RegisterService(service *grpc.ServiceDesc, impl any) {
+	b.Server.RegisterService(service, impl)
+	b.site.RegisterService(service, impl)
+}
