@@ -83,7 +83,7 @@ func (n *Node) acceptAtBorder(a arrival) bool {
 		a.Drop(softstate.DropForeignHop) // no answer could reach it
 		return false
 	}
-	if a.port.Relay == nil || n.paths[pathKey{a.port, a.Session, a.Sender}] != nil {
+	if a.port.Relay == nil || n.paths.get(pathKey{a.port, a.Session, a.Sender}) != nil {
 		return true
 	}
 	switch r, ok := n.lookup(a.port, a.Session); {

@@ -185,7 +185,8 @@ func (w *world) agree() {
 	w.tb.Helper()
 	believed, booked := make(map[string]string), make(map[string]string)
 	for _, p := range w.pes {
-		for id, c := range p.node.admission.claims {
+		for c := range p.node.admission.claims.all() {
+			id := c.key()
 			if c.held.Bandwidth == 0 && w.net().Routers[p.name].Border {
 				continue // state without admission
 			}

@@ -142,7 +142,7 @@ func siteSettings(c Config, p *port) softstate.Settings {
 // pathsWhere returns some Path states, oldest first, so that what is done to them has a fixed order.
 func (n *Node) pathsWhere(keep func(*path) bool) []*path {
 	var found []*path
-	for p := range maps.Values(n.paths) {
+	for p := range n.paths.all() {
 		if keep(p) {
 			found = append(found, p)
 		}
@@ -152,4 +152,4 @@ func (n *Node) pathsWhere(keep func(*path) bool) []*path {
 }
 
 // alive reports whether Path state that was collected earlier has not gone with another meanwhile.
-func (n *Node) alive(p *path) bool { return n.paths[p.key()] == p }
+func (n *Node) alive(p *path) bool { return n.paths.get(p.key()) == p }

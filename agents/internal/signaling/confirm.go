@@ -81,7 +81,7 @@ func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*
 func (p *path) toReceiver() softstate.Envelope {
 	for _, q := range p.reservation().requests {
 		if q.nhop.Kind == rsvp.HopVPN {
-			return p.session.out.Reply(q.nhop)
+			return p.session.out.Reply(*q.nhop)
 		}
 	}
 	return p.session.out.To(p.nextHop)

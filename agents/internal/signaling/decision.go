@@ -54,14 +54,14 @@ func (n *Node) Decide(d Decision) {
 		n.decideShare(d.ID, *d.Share)
 		return
 	}
-	a := &n.admission
-	s := statement{claim: a.claims[d.Flow]}
+	var s statement
 	if d.ID != 0 {
-		s = a.statements[d.ID]
-		delete(a.statements, d.ID)
-		if a.released[s.flow] == d.ID {
-			delete(a.released, s.flow)
-		}
+		s = n.admission.answered(d.ID)
+	} else {
+		s.claim = n.admission.claims.get(d.Flow)
+	}
+	if t := n.tunnels.byName[d.Tunnel]; t != nil {
+		d.Tunnel = t.Name // one copy for all its flows
 	}
 	c := s.claim
 	if c != nil && d.ID != 0 && d.ID == c.latest {
@@ -72,13 +72,11 @@ func (n *Node) Decide(d Decision) {
 	case s.asks && (!c.waiting() || c.question != d.ID):
 		// It came too late, and the question has been taken back.
 	case s.asks && d.Refusal == nil:
-		n.layer.Stop(&c.timer)
-		c.held, c.tunnel = c.asked, d.Tunnel
+		c.held, c.tunnel = n.interned.holding(n.endWait(c)), d.Tunnel
 		n.account(c)
 		n.admitted(c.owner)
 	case s.asks:
-		n.layer.Stop(&c.timer)
-		n.refused(c.owner, c.asked, setbackOf(d.Refusal))
+		n.refused(c.owner, n.endWait(c), setbackOf(d.Refusal))
 	case d.Refusal == nil:
 		c.tunnel = d.Tunnel
 		n.account(c)
@@ -117,7 +115,7 @@ func (n *Node) refused(r *reservation, wanted Demand, why setback) {
 	q, t := r.trial, r.trialTerms
 	r.trial, r.trialTerms = nil, nil
 	if t == nil {
-		r.denied = wanted
+		r.denied = new(wanted)
 		for _, q := range r.requests {
 			n.sendResvErr(r, q, q.granted, why, rsvp.InPlace)
 		}

@@ -100,7 +100,7 @@ func (n *Node) reportTo(r *reservation, q *request, m *rsvp.Message) {
 	}
 	q.lease.Reopen()
 	m.Hop.Addr = r.session.out.Address(q.nhop.Addr)
-	n.send(r.session.out.Reply(q.nhop), m)
+	n.send(r.session.out.Reply(*q.nhop), m)
 }
 
 func (n *Node) resvErr(r *reservation, senders []*path, flowspec rsvp.FlowSpec) *rsvp.Message {
@@ -138,12 +138,12 @@ func (n *Node) namedBy(a arrival) []mention {
 	}
 	if a.Style != rsvp.WildcardFilter {
 		for _, f := range a.Flows {
-			if p := n.paths[pathKey{a.port, a.Session, f.Filter}]; p != nil {
+			if p := n.paths.get(pathKey{a.port, a.Session, f.Filter}); p != nil {
 				add(p, f.FlowSpec)
 			}
 		}
 	} else if r, ok := n.lookup(a.port, a.Session); ok {
-		if s := n.sessions[sessionKey{out: r.out, session: r.out.session(r.session)}]; s != nil {
+		if s := n.sessions.get(sessionKey{out: r.out, session: r.out.session(r.session)}); s != nil {
 			for _, p := range s.paths {
 				if len(a.Scope) == 0 || slices.Contains(a.Scope, p.sender.Addr) {
 					add(p, a.Flows[0].FlowSpec)
@@ -213,5 +213,5 @@ func (n *Node) sendPathErr(p *path, spec rsvp.ErrorSpec, policy, other []rsvp.Ob
 	if hop := p.upstreamHop(); hop.Kind == rsvp.HopIfID {
 		m.Hop = hop // RFC 4804 §4.4
 	}
-	n.send(p.in.Reply(p.phop), m)
+	n.send(p.in.Reply(*p.phop), m)
 }

@@ -82,7 +82,8 @@ func FuzzPeering(f *testing.F) {
 			`vpns.blue.sites.blue-c: {router: pe2, rd: "65002:2", bandwidth: 1M, prefixes: [192.0.2.32/28], address: 192.0.2.145/29, ce: 192.0.2.146}`)
 		w.inject(peer, payload)
 		for _, p := range w.pes {
-			for key := range p.node.sessions {
+			for s := range p.node.sessions.all() {
+				key := s.key()
 				if strings.HasPrefix(key.out.Name(), "blue") {
 					t.Errorf("%s was sent %v", key.out.Name(), key.session)
 				}

@@ -45,7 +45,7 @@ func (n *Node) stateGrants() {
 }
 
 func (r *reservation) grant() Grant {
-	g := Grant{Flow: r.claim.id}
+	g := Grant{Flow: r.flow()}
 	var merged rsvp.FlowSpec
 	for _, u := range r.upstreams {
 		for _, p := range u.senders {
@@ -70,15 +70,13 @@ func (r *reservation) grant() Grant {
 	return g
 }
 
-var grantSeed = maphash.MakeSeed()
-
 // digest stands in for a grant that was stated, at a tenth of its size. That of no grant is 0.
 func (g Grant) digest() uint64 {
 	if len(g.Sources) == 0 {
 		return 0
 	}
 	var h maphash.Hash
-	h.SetSeed(grantSeed)
+	h.SetSeed(hashSeed)
 	maphash.WriteComparable(&h, g.TSpec)
 	maphash.WriteComparable(&h, g.Tunnel)
 	maphash.WriteComparable(&h, g.DSCP)

@@ -24,7 +24,7 @@ func (p *path) upstreamHop() rsvp.Hop {
 	if p.session != nil {
 		site = p.session.out.site
 	}
-	return p.in.replyHop(p.phop, site)
+	return p.in.replyHop(*p.phop, site)
 }
 
 // replyHop returns the RSVP_HOP for a message to a neighbour, about a flow of a

@@ -24,7 +24,7 @@ func (n *Node) mayInherit(from, other *port) bool {
 }
 
 func (n *Node) releaseInherited(id flow.ID) {
-	if _, released := n.admission.released[id]; !released && n.admission.claims[id] == nil {
+	if _, released := n.admission.released[id]; !released && n.admission.claims.get(id) == nil {
 		n.release(id)
 	}
 }
@@ -54,11 +54,11 @@ func (n *Node) tearInherited(a arrival, s *session, senders []*path) {
 		if p.reservation() != nil || !n.mayInherit(a.port, p.in) {
 			continue
 		}
-		r := &reservation{session: s, claim: claim{id: flow.ID{Session: s.id, Style: a.Style}}}
+		r := &reservation{session: s, claim: claim{style: a.Style, held: nothing}}
 		if a.Style == rsvp.FixedFilter {
-			r.sender, r.claim.id.Sender = p, p.sender
+			r.sender = p
 		}
-		if n.releaseInherited(r.claim.id); p.in.isCore() {
+		if n.releaseInherited(r.flow()); p.in.isCore() {
 			n.sendResvTear(r, []*path{p}, a.Other)
 		}
 	}

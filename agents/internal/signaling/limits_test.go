@@ -20,7 +20,7 @@ func TestSendersOfOneSessionAreBounded(t *testing.T) {
 		w.say(w.compose(fmt.Sprint("red-a Path from=198.51.100.7:", 1+port)))
 	}
 	w.wait(time.Second)
-	if got := len(w.pe("pe1").node.paths); got != maxSenders {
+	if got := w.pe("pe1").node.paths.len(); got != maxSenders {
 		t.Errorf("the session has %d senders", got)
 	}
 	w.expectDrops("pe1", "pe1 red-a state_limit 5")

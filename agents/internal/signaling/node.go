@@ -36,9 +36,10 @@ type Node struct {
 	sites   map[string]*port // and the peerings of option B
 	tunnels tunnels
 
-	paths    map[pathKey]*path
-	sessions map[sessionKey]*session
-	portUses map[portUseKey]portUse
+	paths    index[pathKey, *path]
+	sessions index[sessionKey, *session]
+	portUses map[uint64]portUse
+	interned interned
 	serial   uint64 // of the latest Path state
 
 	admission admission
@@ -66,13 +67,10 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 		layer:    layer,
 		routes:   routes,
 		sites:    make(map[string]*port),
-		paths:    make(map[pathKey]*path),
-		sessions: make(map[sessionKey]*session),
-		portUses: make(map[portUseKey]portUse),
+		portUses: make(map[uint64]portUse),
 		shares:   make(map[Way]*share),
 		inflows:  inflows{make(map[string]units.Bandwidth), make(map[*claim][]inflow)},
 		admission: admission{
-			claims:     make(map[flow.ID]*claim),
 			statements: make(map[uint64]statement),
 			released:   make(map[flow.ID]uint64),
 		},

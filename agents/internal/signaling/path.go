@@ -14,13 +14,13 @@ type pathKey struct {
 	sender  rsvp.Sender
 }
 
-// A path is the Path state of one sender.
+// A path is the Path state of one sender. Its hop, ADSPEC and opaque objects are interned.
 type path struct {
 	serial   uint64
 	in       *port
 	received rsvp.Session
 	sender   rsvp.Sender // with the RD of its site
-	phop     rsvp.Hop
+	phop     *rsvp.Hop
 	lease    softstate.Lease
 
 	ttl    uint8 // for the next hop
@@ -28,9 +28,10 @@ type path struct {
 	abroad bool  // as in its route
 	back   wayBack
 	flags  rsvp.SessionFlags
+	told   fault // why its reservation ended, if it has just been told
 	tspec  rsvp.TSpec
-	adspec rsvp.AdSpec
-	opaque opaque
+	adspec *rsvp.AdSpec
+	opaque *opaque
 
 	session  *session // nil while the sender has no route
 	nextHop  netip.Addr
@@ -38,7 +39,6 @@ type path struct {
 	advert   softstate.Advert
 	fixed    *reservation // its own, in the fixed-filter style
 	blockade *blockade
-	told     fault // why its reservation ended, if it has just been told
 
 	// A proxy's Path for the return direction is the mirror of its origin.
 	mirror, origin *path
@@ -59,7 +59,7 @@ func (n *Node) onPath(a arrival) {
 		return
 	}
 	key := pathKey{a.port, a.Session, a.Sender}
-	p := n.paths[key]
+	p := n.paths.get(key)
 	switch {
 	case p == nil && !a.port.hasRoom():
 		a.refuse(softstate.DropStateLimit, errNoResources)
@@ -71,7 +71,8 @@ func (n *Node) onPath(a arrival) {
 	}
 	p.disown()
 	p.ttl, p.broken = a.arrivalTTL()-1, a.Indirect && !n.mayHaveRidden(a)
-	p.phop, p.flags, p.tspec, p.adspec, p.opaque = a.Hop, a.SessionFlags, a.TSpec, a.AdSpec.Clone(), opaqueOf(a.Message)
+	p.phop, p.flags, p.tspec = n.interned.hop(a.Hop), a.SessionFlags, a.TSpec
+	p.adspec, p.opaque = n.interned.adspec(a.AdSpec), n.interned.opaque(a.Policy, a.Other)
 	p.back = n.wayBackOf(p)
 	if restarted := a.Renew(&p.lease); restarted {
 		p.reservation().repeatTo(p)
@@ -128,13 +129,13 @@ func (n *Node) acceptPath(a arrival) bool {
 
 func (n *Node) newPath(key pathKey) *path {
 	n.serial++
-	p := &path{serial: n.serial, in: key.in, received: key.session, sender: key.sender}
+	p := &path{serial: n.serial, in: key.in, received: key.session, sender: key.sender, phop: noHop, adspec: noAdSpec, opaque: noOpaque}
 	if p.in.inVPN() {
 		p.sender = p.sender.WithRD(p.in.site.RD) // RFC 6016 §3.2
 	}
 	p.lease.Fire = func() { n.deletePath(p) }
 	p.advert.Fire = func() { n.forwardPath(p) }
-	n.paths[key] = p
+	n.paths.add(p)
 	p.in.state++
 	return p
 }

@@ -24,7 +24,7 @@ func (q *request) isProxy() bool { return !q.nhop.IsValid() }
 
 // answer reserves what a sender says that it sends, as if its receiver had asked (RFC 4804 appendix A).
 func (n *Node) answer(p *path) {
-	t := &terms{flowspec: rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: p.tspec}, senders: []*path{p}}
+	t := &terms{flowspec: rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: p.tspec}, senders: []*path{p}, opaque: noOpaque}
 	if p.guaranteedOnly() {
 		t.flowspec.Service, t.flowspec.RSpec.Rate = rsvp.Guaranteed, p.tspec.Rate
 	}
@@ -88,7 +88,7 @@ func (n *Node) reflect(p *path) {
 			}
 		}
 		key := pathKey{in, in.session(session), in.sender(sender)}
-		if n.paths[key] != nil {
+		if n.paths.get(key) != nil {
 			return // the receiver speaks for itself
 		}
 		if !in.hasRoom() {
@@ -100,7 +100,7 @@ func (n *Node) reflect(p *path) {
 		p.mirror.origin = p
 	}
 	m := p.mirror
-	m.ttl, m.tspec, m.opaque = p.ttl-1, p.tspec, opaque{policy: p.opaque.policy}
+	m.ttl, m.tspec, m.opaque = p.ttl-1, p.tspec, n.interned.opaque(p.opaque.policy, nil)
 	r, ok := n.routeOf(m)
 	n.follow(m, r, ok)
 }

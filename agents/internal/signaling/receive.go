@@ -79,7 +79,7 @@ func (a arrival) chargeFor(s *session) {
 
 // session returns the session that a message from a next hop is about, or nil.
 func (n *Node) session(a arrival) *session {
-	s := n.sessions[sessionKey{out: a.port, session: a.Session}]
+	s := n.sessions.get(sessionKey{out: a.port, session: a.Session})
 	a.chargeFor(s)
 	return s
 }

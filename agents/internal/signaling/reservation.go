@@ -24,7 +24,7 @@ type reservation struct {
 	trialTerms *terms
 	// denied is a demand that no request caused, such as for a new sender, and
 	// that was refused. It waits for the next refresh.
-	denied Demand
+	denied *Demand
 
 	stated   uint64 // the digest of what the data plane was told
 	inReview bool
@@ -32,10 +32,9 @@ type reservation struct {
 
 // newReservation returns nil if the flow has a claim through another port already.
 func (n *Node) newReservation(s *session, style rsvp.Style, t *terms) *reservation {
-	r := &reservation{session: s, claim: claim{id: flow.ID{Session: s.id, Style: style}}}
+	r := &reservation{session: s, claim: claim{style: style, held: nothing}}
 	if style == rsvp.FixedFilter {
 		r.sender = t.senders[0]
-		r.claim.id.Sender = r.sender.sender
 	}
 	if !n.openClaim(r) {
 		return nil
@@ -50,7 +49,16 @@ func (n *Node) newReservation(s *session, style rsvp.Style, t *terms) *reservati
 	return r
 }
 
-func (r *reservation) style() rsvp.Style { return r.claim.id.Style }
+func (r *reservation) style() rsvp.Style { return r.claim.style }
+
+// flow returns what both PEs and the controller know the reservation by.
+func (r *reservation) flow() flow.ID {
+	id := flow.ID{Session: r.session.id, Style: r.style()}
+	if r.sender != nil {
+		id.Sender = r.sender.sender
+	}
+	return id
+}
 
 // paths returns the senders that a request could select.
 func (r *reservation) paths() []*path {
@@ -138,7 +146,7 @@ func (p *path) farEnd() netip.Addr {
 
 // retry is settle after a refresh from a next hop, which gives what was refused another chance.
 func (n *Node) retry(r *reservation) {
-	r.denied = Demand{}
+	r.denied = nil
 	// New terms replace what was refused upstream, so that is not worth another error.
 	if !slices.ContainsFunc(r.requests, func(q *request) bool { return q.asked != nil }) {
 		for _, u := range r.upstreams {
@@ -156,7 +164,7 @@ func (n *Node) settle(r *reservation) {
 			trial = r.requests[i]
 		}
 		want := r.demand(trial)
-		if r.claim.held.covers(want) {
+		if r.claim.held.demand().covers(want) {
 			n.shrinkClaim(&r.claim, want)
 			if trial == nil {
 				break
@@ -164,7 +172,7 @@ func (n *Node) settle(r *reservation) {
 			trial.granted, trial.asked = trial.asked, nil
 			continue
 		}
-		if trial == nil && want.equal(r.denied) {
+		if trial == nil && r.denied != nil && want.equal(*r.denied) {
 			break
 		}
 		if n.spend(&r.claim, want) {

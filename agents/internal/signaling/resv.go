@@ -2,7 +2,6 @@ package signaling
 
 import (
 	"net/netip"
-	"reflect"
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
@@ -11,7 +10,7 @@ import (
 
 // A request is what one next hop asks of a reservation.
 type request struct {
-	nhop  rsvp.Hop // zero in a proxy's own
+	nhop  *rsvp.Hop // zero in a proxy's own
 	lease softstate.Lease
 	// granted is in place. asked, unless nil, is newer and waits for admission.
 	granted, asked *terms
@@ -25,12 +24,12 @@ type terms struct {
 	flowspec rsvp.FlowSpec
 	senders  []*path      // in an explicit style
 	scope    []netip.Addr // in the wildcard style; empty selects every sender
-	opaque   opaque
+	opaque   *opaque
 }
 
 func (t *terms) equal(u *terms) bool {
 	return t != nil && u != nil && t.flowspec == u.flowspec && slices.Equal(t.senders, u.senders) &&
-		slices.Equal(t.scope, u.scope) && reflect.DeepEqual(t.opaque, u.opaque)
+		slices.Equal(t.scope, u.scope) && t.opaque.equal(u.opaque)
 }
 
 // selects reports whether the terms reserve for a sender (RFC 2205 §3.1.4).
@@ -107,7 +106,7 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 	if q == nil {
 		q = n.addRequest(r)
 	}
-	q.nhop = a.Hop
+	q.nhop = n.interned.hop(a.Hop)
 	q.ask(t)
 	if a.Confirm.IsValid() {
 		q.confirm = a.Confirm
@@ -117,7 +116,7 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 }
 
 func (n *Node) addRequest(r *reservation) *request {
-	q := &request{}
+	q := &request{nhop: noHop}
 	q.lease.Fire = func() { n.withdraw(r, q, nil) }
 	r.requests = append(r.requests, q)
 	r.session.out.state++
@@ -133,7 +132,7 @@ func (q *request) ask(t *terms) {
 // readTerms matches flow descriptors with Path state. It refuses those that
 // match none, and returns nil if that leaves nothing.
 func (n *Node) readTerms(a arrival, s *session, flows []rsvp.FlowDescriptor) *terms {
-	t := &terms{flowspec: flows[0].FlowSpec, opaque: opaqueOf(a.Message)}
+	t := &terms{flowspec: flows[0].FlowSpec, opaque: n.interned.opaque(a.Policy, a.Other)}
 	if _, err := t.flowspec.Bandwidth(rsvp.TSpec{}); err != nil {
 		n.refuseResv(a, flows, fault{rsvp.CodeTrafficControl, rsvp.TrafficBadFlowSpec})
 		return nil

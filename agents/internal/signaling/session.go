@@ -1,7 +1,7 @@
 package signaling
 
 import (
-	"net/netip"
+	"hash/maphash"
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
@@ -50,34 +50,40 @@ func (s *session) filtered(filter rsvp.Sender) *path {
 }
 
 // portUse counts the sessions of one address and protocol, which must all have a port or all have none.
-type (
-	portUseKey struct {
-		out      *port
-		addr     netip.Addr
-		rd       rsvp.RD
-		protocol uint8
-	}
-	portUse struct {
-		portless bool
-		sessions int
-	}
-)
+type portUse struct{ portless, ported int32 }
 
-func usageOf(out *port, id rsvp.Session) (portUseKey, bool) {
-	return portUseKey{out, id.Addr, out.session(id).RD, id.Protocol}, id.Kind == rsvp.SessionPorts
+// usageOf returns the key of a session's portUse. A secret hash stands in for the address and protocol, at a sixth of their size.
+func usageOf(out *port, id rsvp.Session) uint64 {
+	return maphash.Comparable(hashSeed, sessionKey{out: out, session: rsvp.Session{Addr: id.Addr, RD: out.session(id).RD, Protocol: id.Protocol}})
 }
 
 // conflictingPorts applies the first rule of RFC 2205 §3.2.
 func (n *Node) conflictingPorts(out *port, id rsvp.Session) bool {
-	key, counted := usageOf(out, id)
+	use := n.portUses[usageOf(out, id)]
+	return id.Kind == rsvp.SessionPorts && (id.Port == 0 && use.ported > 0 || id.Port != 0 && use.portless > 0)
+}
+
+// countPort counts a session that begins, with 1, or ends, with -1.
+func (n *Node) countPort(s *session, change int32) {
+	if s.id.Kind != rsvp.SessionPorts {
+		return
+	}
+	key := usageOf(s.out, s.id)
 	use := n.portUses[key]
-	return counted && use.sessions > 0 && use.portless != (id.Port == 0)
+	if s.id.Port == 0 {
+		use.portless += change
+	} else {
+		use.ported += change
+	}
+	if n.portUses[key] = use; use == (portUse{}) {
+		delete(n.portUses, key)
+	}
 }
 
 // join adds a sender to the session that its route leads to.
 func (n *Node) join(p *path, r route) fault {
 	key := sessionKey{r.out, r.out.session(r.session), r.proxied}
-	if s := n.sessions[key]; s != nil {
+	if s := n.sessions.get(key); s != nil {
 		// RFC 2205 §3.1.3: a sender that turns up by another way replaces itself.
 		if twin := s.path(p.sender); twin != nil {
 			if p.origin != nil {
@@ -87,16 +93,14 @@ func (n *Node) join(p *path, r route) fault {
 			n.deletePath(twin)
 		}
 	}
-	s := n.sessions[key]
+	s := n.sessions.get(key)
 	switch {
 	case s == nil && n.conflictingPorts(r.out, r.session):
 		return fault{code: rsvp.CodeConflictingDestPorts}
 	case s == nil:
 		s = &session{id: r.session, out: r.out, proxied: r.proxied}
-		n.sessions[key] = s
-		if key, counted := usageOf(s.out, s.id); counted {
-			n.portUses[key] = portUse{portless: s.id.Port == 0, sessions: n.portUses[key].sessions + 1}
-		}
+		n.sessions.add(s)
+		n.countPort(s, 1)
 	case len(s.paths) >= maxSenders:
 		p.in.Drop(softstate.DropStateLimit)
 		return errNoResources
@@ -128,16 +132,8 @@ func (n *Node) leave(p *path) {
 		n.senderGone(p, s)
 	}
 	p.session = nil
-	if len(s.paths) > 0 {
-		return
-	}
-	delete(n.sessions, s.key())
-	if key, counted := usageOf(s.out, s.id); counted {
-		use := n.portUses[key]
-		if use.sessions--; use.sessions == 0 {
-			delete(n.portUses, key)
-		} else {
-			n.portUses[key] = use
-		}
+	if len(s.paths) == 0 {
+		n.sessions.remove(s)
+		n.countPort(s, -1)
 	}
 }

@@ -90,7 +90,7 @@ func (n *Node) spend(c *claim, want Demand) bool {
 		if more < 0 {
 			c.dip(want.Bandwidth)
 		}
-		s.Bandwidth, s.Flows, c.held, c.tunnel = s.Bandwidth-more, s.Flows-places, want, tunnel
+		s.Bandwidth, s.Flows, c.held, c.tunnel = s.Bandwidth-more, s.Flows-places, n.interned.holding(want), tunnel
 		n.state(c, want, false)
 		n.account(c)
 		return true
@@ -152,7 +152,7 @@ func (n *Node) account(c *claim) {
 		n.reviewShare(s)
 	}
 	c.share = nil
-	w, ok := n.wayOf(c.held, c.tunnel)
+	w, ok := n.wayOf(c.held.demand(), c.tunnel)
 	if !ok {
 		return
 	}

@@ -68,9 +68,12 @@ func (w *world) lentOnce() {
 		taken[ledger.PoolID{Kind: ledger.ToSite, Name: to}] += bandwidth
 	}
 	for _, p := range w.pes {
-		for _, c := range p.node.admission.claims {
+		for c := range p.node.admission.claims.all() {
+			if c.waiting() {
+				w.asked[c] = c.asked.Demand
+			}
 			// While a question is open, the ledger may have granted other terms in the place of these.
-			if c.held.Bandwidth > 0 && (!c.unsure || c.asked.Bandwidth >= c.held.Bandwidth && slices.Equal(c.asked.From, c.held.From)) {
+			if asked := w.asked[c]; c.held.Bandwidth > 0 && (!c.unsure || asked.Bandwidth >= c.held.Bandwidth && slices.Equal(asked.From, c.held.From)) {
 				take(c.held.From, c.tunnel, c.held.To, c.held.Bandwidth, 1)
 			}
 		}

@@ -9,7 +9,7 @@ import (
 
 // onPathTear deletes Path state, if the hop that made it asks (RFC 2205 §3.1.5).
 func (n *Node) onPathTear(a arrival) {
-	p := n.paths[pathKey{a.port, a.Session, a.Sender}]
+	p := n.paths.get(pathKey{a.port, a.Session, a.Sender})
 	if p == nil || p.phop.Addr != a.Hop.Addr {
 		a.Drop(softstate.DropNoState)
 		return
@@ -29,7 +29,7 @@ func (n *Node) tearPath(p *path, objects []rsvp.Object) {
 	}
 	p.disown()
 	n.layer.Release(&p.lease)
-	delete(n.paths, p.key())
+	n.paths.remove(p)
 	p.in.state--
 }
 
@@ -170,5 +170,5 @@ func (n *Node) sendResvTear(r *reservation, senders []*path, objects []rsvp.Obje
 	}
 	m := n.upstreamMessage(rsvp.ResvTear, r, senders, rsvp.FlowSpec{})
 	m.Other = objects
-	n.send(senders[0].in.Reply(senders[0].phop), m)
+	n.send(senders[0].in.Reply(*senders[0].phop), m)
 }

@@ -1,7 +1,9 @@
 package signaling
 
 import (
+	"bytes"
 	"cmp"
+	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -10,19 +12,23 @@ import (
 // opaque is what a Path or Resv carries for other nodes. It is stored and passed on as it is (RFC 2205 §3.10).
 type opaque struct{ policy, other []rsvp.Object }
 
-func opaqueOf(m *rsvp.Message) opaque {
-	return opaque{rsvp.CloneObjects(m.Policy), rsvp.CloneObjects(m.Other)}
+func (o *opaque) equal(p *opaque) bool {
+	return slices.EqualFunc(o.policy, p.policy, sameObject) && slices.EqualFunc(o.other, p.other, sameObject)
+}
+
+func sameObject(a, b rsvp.Object) bool {
+	return a.Class == b.Class && a.CType == b.CType && bytes.Equal(a.Body, b.Body)
 }
 
 // understood returns the policy that this PE can read. What it cannot read may
 // be for the customer's own routers, so it counts as none and is no error.
-func (o opaque) understood() rsvp.Policy {
+func (o *opaque) understood() rsvp.Policy {
 	policy, _ := rsvp.ParsePolicy(o.policy)
 	return policy
 }
 
 // traits returns what one message says of a session's flow.
-func (o opaque) traits(s rsvp.Session) flow.Traits {
+func (o *opaque) traits(s rsvp.Session) flow.Traits {
 	policy := o.understood()
 	t := flow.Traits{Application: policy.Application, Preemption: policy.Priority.Preemption, Defending: policy.Priority.Defending}
 	t.DSCP, t.HasDSCP = dscpOf(s, o.other)

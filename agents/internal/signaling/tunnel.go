@@ -166,7 +166,7 @@ func (p *path) guaranteedOnly() bool {
 
 // advertised returns the sender's ADSPEC with this PE's share of the way added (RFC 4804 §4.2, RFC 2215).
 func (p *path) advertised() rsvp.AdSpec {
-	if len(p.adspec) == 0 {
+	if len(*p.adspec) == 0 {
 		return nil
 	}
 	var way rsvp.Characteristics

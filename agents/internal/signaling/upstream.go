@@ -1,7 +1,6 @@
 package signaling
 
 import (
-	"bytes"
 	"net/netip"
 	"slices"
 
@@ -115,7 +114,7 @@ func (n *Node) sendResv(r *reservation, u *upstream) {
 		}
 		return
 	}
-	n.layer.Advertise(&u.advert, first.in.Reply(first.phop), m)
+	n.layer.Advertise(&u.advert, first.in.Reply(*first.phop), m)
 }
 
 // repeatTo has the reservation, which may be nil, sent to a sender's previous hop again.
@@ -158,10 +157,7 @@ func descriptors(style rsvp.Style, flowspec rsvp.FlowSpec, senders []*path, on *
 // union adds the objects that are not there yet (RFC 2205 §3.10).
 func union(have, more []rsvp.Object) []rsvp.Object {
 	for _, o := range more {
-		same := func(h rsvp.Object) bool {
-			return h.Class == o.Class && h.CType == o.CType && bytes.Equal(h.Body, o.Body)
-		}
-		if !slices.ContainsFunc(have, same) {
+		if !slices.ContainsFunc(have, func(h rsvp.Object) bool { return sameObject(h, o) }) {
 			have = append(have, o)
 		}
 	}

@@ -50,6 +50,8 @@ type world struct {
 	unchecked bool
 	// watch, unless nil, is called after each event of a PE.
 	watch func()
+	// asked is what lentOnce has last seen each claim wait for.
+	asked map[*claim]Demand
 	// forced means that the ledger has done something that no PE asked for.
 	forced bool
 }
@@ -85,7 +87,7 @@ func newWorld(tb testing.TB, edits ...string) *world { return worldOf(tb, "netwo
 
 func worldOf(tb testing.TB, file string, edits ...string) *world {
 	w := &world{
-		tb: tb, file: file, severed: make(map[string]bool), now: dawn, kept: make(map[string]*speech),
+		tb: tb, file: file, severed: make(map[string]bool), now: dawn, kept: make(map[string]*speech), asked: make(map[*claim]Demand),
 		delays: func(_, _ string) []time.Duration { return []time.Duration{0} },
 		lag:    func() time.Duration { return 0 },
 	}
@@ -318,7 +320,7 @@ func (w *world) drain() {
 				w.tb.Errorf("%s counts %d states on port %q", p.name, port.state, port.Name())
 			}
 		}
-		if a := &n.admission; len(n.sessions)+len(n.portUses)+len(a.statements)+len(a.released) > 0 {
+		if a := &n.admission; n.sessions.len()+len(n.portUses)+len(a.statements)+len(a.released) > 0 {
 			w.tb.Errorf("%s still has sessions %v, ports %v, statements %v and releases %v", p.name, n.sessions, n.portUses, a.statements, a.released)
 		}
 	}
@@ -326,10 +328,10 @@ func (w *world) drain() {
 
 // state counts what a PE remembers, or is empty.
 func (p *pe) state() string {
-	if len(p.node.paths)+len(p.node.admission.claims) == 0 {
+	if p.node.paths.len()+p.node.admission.claims.len() == 0 {
 		return ""
 	}
-	return fmt.Sprintf("paths %d, reservations %d", len(p.node.paths), len(p.node.admission.claims))
+	return fmt.Sprintf("paths %d, reservations %d", p.node.paths.len(), p.node.admission.claims.len())
 }
 
 // drops lists a PE's counters.

@@ -3,6 +3,7 @@ package softstate
 import (
 	"hash/maphash"
 	"net/netip"
+	"unique"
 
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -12,9 +13,9 @@ import (
 // is kept, which also catches state that changed unannounced (RFC 2961 §5.5).
 type Advert struct {
 	Timer
-	link *Link // nil until it is first sent
+	link *Link                     // nil until it is first sent
+	to   unique.Handle[netip.Addr] // who may acknowledge it, if it has an ID
 	hash uint64
-	to   netip.Addr
 	id   uint32 // 0 if it went without one
 	// acked means that the neighbour knows it by its ID, so that an Srefresh will do.
 	acked, due, refused bool
@@ -44,16 +45,16 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 	switch {
 	case a.link == nil || hash != a.hash || a.due || confirm.IsValid():
 		l.Withdraw(a)
-		a.link, a.hash, a.to = k, hash, e.Neighbour
-		a.identify(l.sendReliably(e, m))
+		a.link, a.hash = k, hash
+		a.identify(l.sendReliably(e, m), e.Neighbour)
 	case a.Running():
 		return
-	case a.acked && k.Reduces(a.to):
-		k.neighbours[a.to].summarise(a.id)
-	case !k.takesIDs(a.to):
+	case a.acked && k.Reduces(e.Neighbour):
+		k.neighbours[e.Neighbour].summarise(a.id)
+	case !k.takesIDs(e.Neighbour):
 		l.Send(e, m)
 	case a.id == 0:
-		a.identify(l.sendReliably(e, m))
+		a.identify(l.sendReliably(e, m), e.Neighbour)
 	default: // its acknowledgment was lost
 		m.ID, m.HasID = rsvp.MessageID{Epoch: k.epoch(), ID: a.id, AckDesired: true}, true
 		l.Send(e, m)
@@ -65,9 +66,9 @@ func (l *Layer) Advertise(a *Advert, e Envelope, m *rsvp.Message) {
 	}
 }
 
-func (a *Advert) identify(id uint32) {
+func (a *Advert) identify(id uint32, to netip.Addr) {
 	if a.id = id; id != 0 {
-		a.link.adverts[id] = a
+		a.link.adverts[id], a.to = a, unique.Make(to)
 	}
 }
 

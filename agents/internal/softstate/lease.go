@@ -41,15 +41,40 @@ func (a *Arrival) Renew(lease *Lease) (restarted bool) {
 	}
 	if n.epoch != a.ID.Epoch {
 		n.epoch = a.ID.Epoch
-		clear(n.leases)
+		n.leases = leasesByID{}
 	}
 	lease.from, lease.epoch, lease.id = n, a.ID.Epoch, a.ID.ID
-	if same := n.leases[lease.id]; len(same) < maxLeasesPerID && !slices.Contains(same, lease) {
-		n.leases[lease.id] = append(same, lease)
-	} else if len(same) == maxLeasesPerID {
+	if !n.leases.add(lease) {
 		a.refused = true
 	}
 	return restarted
+}
+
+// leasesByID has the leases that each message has renewed. Nearly always that is one, which needs no slice.
+type leasesByID struct {
+	first map[uint32]*Lease
+	more  map[uint32][]*Lease
+}
+
+// add reports false if the lease's ID has as many as it may.
+func (x *leasesByID) add(lease *Lease) bool {
+	if x.first == nil {
+		x.first, x.more = make(map[uint32]*Lease), make(map[uint32][]*Lease)
+	}
+	switch first, more := x.first[lease.id], x.more[lease.id]; {
+	case first == nil:
+		x.first[lease.id] = lease
+	case 1+len(more) == maxLeasesPerID:
+		return false
+	case first != lease && !slices.Contains(more, lease):
+		x.more[lease.id] = append(more, lease)
+	}
+	return true
+}
+
+func (x *leasesByID) forget(id uint32) {
+	delete(x.first, id)
+	delete(x.more, id)
 }
 
 // maxLeasesPerID bounds the work that one ID in an Srefresh can cause. A
@@ -71,7 +96,7 @@ func (a *Arrival) Outdated(lease *Lease) bool {
 // asked for, and that must be tried, or refused, again.
 func (lease *Lease) Reopen() {
 	if n := lease.from; n != nil && n.epoch == lease.epoch {
-		delete(n.leases, lease.id)
+		n.leases.forget(lease.id)
 	}
 }
 
@@ -86,15 +111,17 @@ func (n *neighbour) takeSummary(lists []rsvp.MessageIDList) {
 	work := 0
 	for _, list := range lists {
 		for _, id := range list.IDs {
-			leases := n.leases[id]
-			if list.Epoch != n.epoch || len(leases) == 0 {
+			work++
+			first := n.leases.first[id]
+			if list.Epoch != n.epoch || first == nil {
 				n.acknowledge(rsvp.MessageAck{Epoch: list.Epoch, ID: id, Nack: true})
-				leases = nil
+				continue
 			}
-			for _, lease := range leases {
+			n.link.layer.Set(&first.Timer, first.lifetime)
+			for _, lease := range n.leases.more[id] {
 				n.link.layer.Set(&lease.Timer, lease.lifetime)
+				work++
 			}
-			work += max(len(leases), 1)
 		}
 	}
 	n.link.Charge(work / 16)

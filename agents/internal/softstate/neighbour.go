@@ -27,7 +27,7 @@ type neighbour struct {
 	heard, capable bool
 
 	epoch  uint32
-	leases map[uint32][]*Lease // what its messages of that epoch have installed, by their IDs
+	leases leasesByID // what its messages of that epoch have installed, by their IDs
 
 	acks         []rsvp.MessageAck
 	ackTimer     Timer
@@ -41,7 +41,7 @@ type neighbour struct {
 func (k *Link) meet(address netip.Addr) *neighbour {
 	n := k.neighbours[address]
 	if n == nil && len(k.neighbours) < maxNeighbours {
-		n = &neighbour{link: k, address: address, leases: make(map[uint32][]*Lease)}
+		n = &neighbour{link: k, address: address}
 		n.silence.Fire, n.ackTimer.Fire, n.summaryTimer.Fire = n.forget, n.sendAcks, n.sendSummary
 		k.neighbours[address] = n
 		k.layer.Set(&n.silence, neighbourLifetime)
@@ -53,7 +53,7 @@ func (k *Link) meet(address netip.Addr) *neighbour {
 func (n *neighbour) hear(flags rsvp.Flags) {
 	n.heard, n.capable = true, flags&rsvp.RefreshReductionCapable != 0
 	// Moving a timer costs more than looking at it.
-	if l := n.link.layer; n.silence.at-l.now < neighbourLifetime-time.Minute {
+	if l := n.link.layer; l.left(&n.silence) < neighbourLifetime-time.Minute {
 		l.Set(&n.silence, neighbourLifetime)
 	}
 }

@@ -125,7 +125,7 @@ func (k *Link) dispatch(a *Arrival) {
 		return
 	}
 	if a.refused && a.ID.Epoch == a.from.epoch {
-		delete(a.from.leases, a.ID.ID) // so that it is sent in full again
+		a.from.leases.forget(a.ID.ID) // so that it is sent in full again
 	}
 	// RFC 2961 §4.5: a message with a fault is answered with an error, and not acknowledged.
 	if a.ID.AckDesired && a.Fault == nil {

@@ -75,7 +75,7 @@ func (n *neighbour) takeAcks(acks []rsvp.MessageAck) {
 			k.settle(p)
 		}
 		// What is relayed is always refreshed in full, since the relay may find it another way.
-		if a := k.adverts[ack.ID]; a != nil && a.to == n.address {
+		if a := k.adverts[ack.ID]; a != nil && a.to.Value() == n.address {
 			if a.acked = !ack.Nack; ack.Nack {
 				k.Charge(1)
 				a.resend() // RFC 2961 §5.4

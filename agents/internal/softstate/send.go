@@ -12,6 +12,8 @@ const (
 	HopTTL = 255
 	// maxPayload keeps a Bundle within the least MTU of IPv6, with room for labels.
 	maxPayload = 1200
+	// keptQueue is the most room that is kept after a burst, such as when all flows are moved.
+	keptQueue = 4096
 )
 
 // An Envelope is how a message travels.
@@ -173,7 +175,9 @@ func (l *Layer) Drain() []Packet {
 		bundles = append(bundles, bundle{o.Envelope, [][]byte{message}, len(message)})
 	}
 	clear(l.queue)
-	l.queue = l.queue[:0]
+	if l.queue = l.queue[:0]; cap(l.queue) > keptQueue {
+		l.queue = nil
+	}
 
 	packets := make([]Packet, len(bundles))
 	for i, b := range bundles {
