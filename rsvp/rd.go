@@ -51,7 +51,7 @@ func ParseRD(text string) (RD, error) {
 func (rd RD) String() string {
 	switch be.Uint16(rd[:]) {
 	case 0:
-		return fmt.Sprintf("%d:%d", be.Uint16(rd[2:]), be.Uint32(rd[4:]))
+		return strconv.Itoa(int(be.Uint16(rd[2:]))) + ":" + strconv.FormatUint(uint64(be.Uint32(rd[4:])), 10)
 	case 1:
 		return fmt.Sprintf("%v:%d", addrFrom(rd[2:6]), be.Uint16(rd[6:]))
 	case 2:

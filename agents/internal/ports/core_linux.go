@@ -13,6 +13,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
+// Where a socket address of each family has the IP address.
+const ipv4AddrAt, ipv6AddrAt = unsafe.Offsetof(unix.RawSockaddrInet4{}.Addr), unsafe.Offsetof(unix.RawSockaddrInet6{}.Addr)
+
 type core struct {
 	reader
 	conn    *net.IPConn
@@ -52,9 +55,13 @@ func OpenCore(address netip.Addr, deliver Deliver) (Port, error) {
 
 func (c *core) read(deliver Deliver) error {
 	// A hop-by-hop header can have 2 KiB.
-	buffer, ancillary := make([]byte, maxFrame), make([]byte, 4096)
+	buffer, ancillary, from := make([]byte, maxFrame), make([]byte, 4096), make([]byte, unix.SizeofSockaddrInet6)
+	socket, err := c.conn.SyscallConn()
+	if err != nil {
+		return err
+	}
 	for {
-		n, m, _, from, err := c.conn.ReadMsgIP(buffer, ancillary)
+		n, m, err := recvmsg(socket, buffer, ancillary, from)
 		if err != nil {
 			return err
 		}
@@ -62,7 +69,7 @@ func (c *core) read(deliver Deliver) error {
 		if data := bytes.Clone(buffer[:n]); c.address.Is4() {
 			p, err = rsvp.ParsePacket(data)
 		} else {
-			p, err = ipv6Packet(addrFrom(from.IP), ancillary[:m], data)
+			p, err = ipv6Packet(addrFrom(from[ipv6AddrAt:][:16]), ancillary[:m], data)
 		}
 		if err == nil && p.Dst == c.address && (!p.RouterAlert || !rsvp.IsTE(p.Payload)) {
 			deliver(p)
@@ -100,20 +107,24 @@ func (c *core) Send(p rsvp.Packet) error {
 	if err != nil {
 		return err
 	}
-	var to unix.Sockaddr
+	to := make([]byte, unix.SizeofSockaddrInet6)
 	var level, ttl, options int32
 	if p.Dst.Is4() {
-		to, header = &unix.SockaddrInet4{Addr: p.Dst.As4()}, header[ipv4Len:]
+		native.PutUint16(to, unix.AF_INET)
+		copy(to[ipv4AddrAt:], p.Dst.AsSlice())
+		header = header[ipv4Len:]
 		level, ttl, options = unix.IPPROTO_IP, unix.IP_TTL, unix.IP_RETOPTS
 	} else {
-		to, header = &unix.SockaddrInet6{Addr: p.Dst.As16()}, header[ipv6Len:]
+		native.PutUint16(to, unix.AF_INET6)
+		copy(to[ipv6AddrAt:], p.Dst.AsSlice())
+		header = header[ipv6Len:]
 		level, ttl, options = unix.IPPROTO_IPV6, unix.IPV6_HOPLIMIT, unix.IPV6_HOPOPTS
 	}
 	ancillary := controlMessage(level, ttl, native.AppendUint32(nil, uint32(p.TTL)))
 	if p.RouterAlert {
 		ancillary = append(ancillary, controlMessage(level, options, header)...)
 	}
-	if err := control(c.conn, func(fd int) error { return unix.Sendmsg(fd, p.Payload, ancillary, to, unix.MSG_DONTWAIT) }); err != nil {
+	if err := control(c.conn, func(fd int) error { return sendmsg(fd, p.Payload, ancillary, to) }); err != nil {
 		return fmt.Errorf("send to %v: %w", p.Dst, err)
 	}
 	return nil

@@ -29,7 +29,7 @@ const (
 // split encodes a packet as IP packets of at most mtu bytes (RFC 791 §3.2, RFC
 // 8200 §4.5). Each carries the Router Alert.
 func split(p rsvp.Packet, mtu int, id uint32) ([][]byte, error) {
-	whole, err := p.Append(nil)
+	whole, err := p.Append(make([]byte, 0, ipv6Len+8+len(p.Payload)))
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package ports
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -122,10 +121,7 @@ func (s *site) open(links []Link, bgp bool) error {
 }
 
 func (s *site) write(frame []byte) error {
-	return control(s.file, func(fd int) error {
-		_, err := unix.Write(fd, frame)
-		return err
-	})
+	return control(s.file, func(fd int) error { return sendmsg(fd, frame, nil, nil) })
 }
 
 // tick runs the station's timers, and follows the interface's MAC and MTU.
@@ -156,14 +152,10 @@ func (s *site) refresh(now time.Time) error {
 
 // readFrame also reports whether the kernel vouches for a frame whose checksum is not filled in.
 func readFrame(socket syscall.RawConn, buffer, notes []byte) (n int, unsealed bool, err error) {
-	var noted int
-	failed := socket.Read(func(fd uintptr) bool {
-		n, noted, _, _, err = unix.Recvmsg(int(fd), buffer, notes, 0)
-		return !errors.Is(err, unix.EAGAIN)
-	})
+	n, noted, err := recvmsg(socket, buffer, notes, nil)
 	// The one note is a struct tpacket_auxdata, which starts with the status.
 	unsealed = noted >= unix.CmsgLen(4) && native.Uint32(notes[unix.CmsgLen(0):])&unix.TP_STATUS_CSUMNOTREADY != 0
-	return n, unsealed, cmp.Or(failed, err)
+	return n, unsealed, err
 }
 
 func (s *site) read(deliver Deliver) error {

@@ -1,10 +1,12 @@
 package ports
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -63,4 +65,34 @@ func boundTo(fd int, name string, index int) (address mac, mtu int, err error) {
 		return mac{}, 0, errInterfaceGone
 	}
 	return mac(link.Addr[:]), int(request.Uint32()), nil
+}
+
+// sendmsg and recvmsg are for sockets that never block. So the scheduler is not told of them, which
+// would wake its monitor and often hand the goroutine's work to another thread.
+
+// sendmsg sends to a socket address, or with none to where the socket is bound.
+func sendmsg(fd int, data, ancillary, to []byte) error {
+	_, _, err := rawMessage(unix.SYS_SENDMSG, fd, data, ancillary, to)
+	return err
+}
+
+// recvmsg waits until a socket has something, and returns how much of each buffer that has filled.
+func recvmsg(socket syscall.RawConn, data, ancillary, from []byte) (n, noted int, err error) {
+	failed := socket.Read(func(fd uintptr) bool {
+		n, noted, err = rawMessage(unix.SYS_RECVMSG, int(fd), data, ancillary, from)
+		return !errors.Is(err, unix.EAGAIN)
+	})
+	return n, noted, cmp.Or(failed, err)
+}
+
+func rawMessage(call uintptr, fd int, data, ancillary, address []byte) (n, noted int, err error) {
+	vector := unix.Iovec{Base: unsafe.SliceData(data)}
+	vector.SetLen(len(data))
+	header := unix.Msghdr{Name: unsafe.SliceData(address), Namelen: uint32(len(address)), Iov: &vector, Iovlen: 1, Control: unsafe.SliceData(ancillary)}
+	header.SetControllen(len(ancillary))
+	done, _, errno := unix.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(&header)), unix.MSG_DONTWAIT)
+	if errno != 0 {
+		return 0, 0, errno
+	}
+	return int(done), int(header.Controllen), nil
 }

@@ -24,8 +24,9 @@ type station struct {
 	links []Link
 	mac   mac
 	mtu   int
-	// write sends one frame without waiting.
+	// write sends one frame without waiting, and does not keep it.
 	write func(frame []byte) error
+	frame []byte
 
 	neighbours map[netip.Addr]*neighbour
 	// queued is the cost of all packets that wait for a neighbour.
@@ -61,7 +62,8 @@ func (l Link) isNeighbour(a netip.Addr) bool {
 }
 
 func (s *station) writeFrame(to mac, etherType uint16, payload []byte) error {
-	return s.write(slices.Concat(to[:], s.mac[:], be.AppendUint16(nil, etherType), payload))
+	s.frame = append(be.AppendUint16(append(append(s.frame[:0], to[:]...), s.mac[:]...), etherType), payload...)
+	return s.write(s.frame)
 }
 
 func (s *station) writeIP(to mac, packet []byte) error {

@@ -1,6 +1,7 @@
 package ports
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -35,7 +36,7 @@ type wired struct {
 func wire(id byte, links ...Link) *wired {
 	w := &wired{}
 	w.station = newStation(links, func(frame []byte) error {
-		w.frames = append(w.frames, frame)
+		w.frames = append(w.frames, bytes.Clone(frame))
 		return nil
 	})
 	w.mac, w.mtu = mac{2, 5: id}, 1280

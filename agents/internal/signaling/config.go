@@ -77,7 +77,7 @@ func (n *Node) SetTunnels(up []Tunnel) {
 }
 
 func (n *Node) open(name string) *port {
-	p := &port{routes: n.routes}
+	p := &port{node: n}
 	p.Link = n.layer.Open(name, func(a *softstate.Arrival) { n.receive(arrival{a, p, n}) })
 	return p
 }

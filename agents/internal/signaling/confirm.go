@@ -16,7 +16,7 @@ import (
 // out as blockaded is not confirmed. A blockaded request that is sent all the
 // same keeps its wish, so that a retry that succeeds is confirmed.
 func (n *Node) confirmOrForward(r *reservation, q *request, senders []*path, sent rsvp.FlowSpec) bool {
-	if !q.confirm.IsValid() || q.asked != nil {
+	if q.confirm == nil || q.asked != nil {
 		return false
 	}
 	f := q.granted.flowspec
@@ -30,7 +30,7 @@ func (n *Node) confirmOrForward(r *reservation, q *request, senders []*path, sen
 		sent.TSpec.MaxPacket = f.TSpec.MaxPacket // merging takes the smaller
 		return sent.Covers(f)
 	}
-	n.confirm(r, q.confirm, f, senders)
+	n.confirm(r, *q.confirm, f, senders)
 	return false
 }
 
@@ -65,7 +65,7 @@ func (r *reservation) granted(senders []*path) bool {
 
 func (n *Node) sendResvConf(m *rsvp.Message, flowspec rsvp.FlowSpec, senders []*path) {
 	s := senders[0].session
-	m.Session, m.Flows = s.out.session(s.id), descriptors(m.Style, flowspec, senders, s.out)
+	m.Session, m.Flows = s.out.session(s.id), n.descriptors(m.Style, flowspec, senders, s.out)
 	// RFC 4804 §4.2: to the egress PE like a Path. §4.6: from there to the receiver, with Router Alert.
 	switch {
 	case s.proxied:

@@ -69,8 +69,9 @@ func (w *world) tell(p *pe, out Output) {
 	if len(out.Holds) == 0 && !out.Synced {
 		return
 	}
+	holds := slices.Clone(out.Holds)
 	w.along(p, &p.stream.up, func() {
-		for _, h := range out.Holds {
+		for _, h := range holds {
 			w.decide(p, h)
 		}
 		if out.Synced {

@@ -1,7 +1,6 @@
 package signaling
 
 import (
-	"net/netip"
 	"slices"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -127,7 +126,7 @@ func (n *Node) refused(r *reservation, wanted Demand, why setback) {
 		}
 		n.sendResvErr(r, q, t, why, flags)
 		if q.asked == t {
-			q.asked, q.confirm = nil, netip.Addr{}
+			q.asked, q.confirm = nil, nil
 		}
 		if q.latest() == nil {
 			n.withdraw(r, q, nil)

@@ -107,7 +107,7 @@ func (n *Node) resvErr(r *reservation, senders []*path, flowspec rsvp.FlowSpec) 
 	s := r.session
 	m := n.message(rsvp.ResvErr)
 	m.Session, m.Hop, m.Style = s.out.session(s.id), senders[0].downstreamHop(), r.style()
-	m.Flows = descriptors(r.style(), flowspec, senders, s.out)
+	m.Flows = n.descriptors(r.style(), flowspec, senders, s.out)
 	return m
 }
 

@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -40,8 +41,7 @@ func (n *Node) stateGrants() {
 			r.stated, n.out.Grants = digest, append(n.out.Grants, g)
 		}
 	}
-	clear(n.reviews)
-	n.reviews = n.reviews[:0]
+	n.reviews = softstate.Emptied(n.reviews)
 }
 
 func (r *reservation) grant() Grant {

@@ -1,7 +1,6 @@
 package signaling
 
 import (
-	"bytes"
 	"hash/maphash"
 	"slices"
 
@@ -12,8 +11,7 @@ import (
 // to those copies, so they are replaced and never changed.
 type interned struct {
 	hops    copies[rsvp.Hop]
-	opaques copies[opaque]
-	adspecs copies[rsvp.AdSpec]
+	others  copies[extras]
 	courses copies[Course]
 }
 
@@ -40,8 +38,7 @@ func (c *copies[T]) intern(hash uint64, same func(*T) bool, clone func() T) *T {
 // The copies of what is absent.
 var (
 	noHop    = new(rsvp.Hop)
-	noOpaque = new(opaque)
-	noAdSpec = new(rsvp.AdSpec)
+	noExtras = new(extras)
 	noCourse = new(Course)
 )
 
@@ -49,27 +46,21 @@ func (i *interned) hop(h rsvp.Hop) *rsvp.Hop {
 	return i.hops.intern(maphash.Comparable(hashSeed, h), func(known *rsvp.Hop) bool { return *known == h }, func() rsvp.Hop { return h })
 }
 
-func (i *interned) adspec(a rsvp.AdSpec) *rsvp.AdSpec {
-	if len(a) == 0 {
-		return noAdSpec
+// extras takes objects that may point into a packet.
+func (i *interned) extras(e extras) *extras {
+	if len(e.adspec)+len(e.scope)+len(e.opaque.policy)+len(e.opaque.other) == 0 {
+		return noExtras
 	}
-	return i.adspecs.intern(maphash.Bytes(hashSeed, a), func(known *rsvp.AdSpec) bool { return bytes.Equal(*known, a) }, a.Clone)
-}
-
-func (i *interned) opaque(policy, other []rsvp.Object) *opaque {
-	if len(policy)+len(other) == 0 {
-		return noOpaque
+	if len(e.scope) > 0 { // it names one session's senders, and may be large
+		return new(e.clone())
 	}
-	var h maphash.Hash
-	h.SetSeed(hashSeed)
-	for _, objects := range [...][]rsvp.Object{policy, other} {
+	hash := maphash.Bytes(hashSeed, e.adspec)
+	for _, objects := range [...][]rsvp.Object{e.opaque.policy, e.opaque.other} {
 		for _, o := range objects {
-			_, _ = h.Write(o.Body) // it cannot fail
+			hash = 31*hash + maphash.Bytes(hashSeed, o.Body)
 		}
 	}
-	return i.opaques.intern(h.Sum64(), (&opaque{policy, other}).equal, func() opaque {
-		return opaque{rsvp.CloneObjects(policy), rsvp.CloneObjects(other)}
-	})
+	return i.others.intern(hash, e.equal, e.clone)
 }
 
 func (i *interned) holding(d Demand) holding {

@@ -48,7 +48,9 @@ type Node struct {
 	sharesDue []*share
 	reviews   []*reservation // those whose grants may have changed
 	out       Output
+	drained   Output       // the one before, whose slices the next one gets
 	tx        rsvp.Message // reused for every message
+	txFlows   []rsvp.FlowDescriptor
 }
 
 // Output is what a Node has to tell the data plane, and the controller: Holds in order, and then Synced.
@@ -77,12 +79,12 @@ func New(layer *softstate.Layer, routes *vrf.Table) *Node {
 	}
 }
 
-// Drain returns and forgets what the node has to tell.
+// Drain returns and forgets what the node has to tell. That lasts until the next Drain.
 func (n *Node) Drain() Output {
 	n.stateGrants()
 	n.tendShares()
 	out := n.out
-	n.out = Output{}
+	n.out, n.drained = Output{Grants: softstate.Emptied(n.drained.Grants), Holds: softstate.Emptied(n.drained.Holds)}, out
 	return out
 }
 

@@ -14,7 +14,7 @@ type pathKey struct {
 	sender  rsvp.Sender
 }
 
-// A path is the Path state of one sender. Its hop, ADSPEC and opaque objects are interned.
+// A path is the Path state of one sender. Its hop and extras are interned.
 type path struct {
 	serial   uint64
 	in       *port
@@ -30,8 +30,7 @@ type path struct {
 	flags  rsvp.SessionFlags
 	told   fault // why its reservation ended, if it has just been told
 	tspec  rsvp.TSpec
-	adspec *rsvp.AdSpec
-	opaque *opaque
+	*extras
 
 	session  *session // nil while the sender has no route
 	nextHop  netip.Addr
@@ -72,7 +71,7 @@ func (n *Node) onPath(a arrival) {
 	p.disown()
 	p.ttl, p.broken = a.arrivalTTL()-1, a.Indirect && !n.mayHaveRidden(a)
 	p.phop, p.flags, p.tspec = n.interned.hop(a.Hop), a.SessionFlags, a.TSpec
-	p.adspec, p.opaque = n.interned.adspec(a.AdSpec), n.interned.opaque(a.Policy, a.Other)
+	p.extras = n.interned.extras(extras{adspec: a.AdSpec, opaque: opaque{a.Policy, a.Other}})
 	p.back = n.wayBackOf(p)
 	if restarted := a.Renew(&p.lease); restarted {
 		p.reservation().repeatTo(p)
@@ -129,12 +128,12 @@ func (n *Node) acceptPath(a arrival) bool {
 
 func (n *Node) newPath(key pathKey) *path {
 	n.serial++
-	p := &path{serial: n.serial, in: key.in, received: key.session, sender: key.sender, phop: noHop, adspec: noAdSpec, opaque: noOpaque}
+	p := &path{serial: n.serial, in: key.in, received: key.session, sender: key.sender, phop: noHop, extras: noExtras}
 	if p.in.inVPN() {
 		p.sender = p.sender.WithRD(p.in.site.RD) // RFC 6016 §3.2
 	}
-	p.lease.Fire = func() { n.deletePath(p) }
-	p.advert.Fire = func() { n.forwardPath(p) }
+	p.lease.Fire = func() { p.in.node.deletePath(p) }
+	p.advert.Fire = func() { p.in.node.forwardPath(p) }
 	n.paths.add(p)
 	p.in.state++
 	return p

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
-	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -17,7 +16,8 @@ type port struct {
 	router *network.Router
 	site   *network.Site // nil for the backbone
 	state  int           // the Path states and requests that came in here
-	routes *vrf.Table
+	// node is how the timers of a flow find it, which keeps their closures small.
+	node *Node
 
 	inherited int // the turns that mayInherit has given it
 }
@@ -53,7 +53,7 @@ func (p *port) owns(addr netip.Addr) bool {
 		return ok && addr != link.Address.Addr()
 	}
 	return slices.ContainsFunc(p.site.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(addr) }) ||
-		p.site.BGP != nil && p.routes.Owns(p.site.Name, addr)
+		p.site.BGP != nil && p.node.routes.Owns(p.site.Name, addr)
 }
 
 // carries reports whether the port has an address's family.

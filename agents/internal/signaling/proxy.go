@@ -24,7 +24,7 @@ func (q *request) isProxy() bool { return !q.nhop.IsValid() }
 
 // answer reserves what a sender says that it sends, as if its receiver had asked (RFC 4804 appendix A).
 func (n *Node) answer(p *path) {
-	t := &terms{flowspec: rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: p.tspec}, senders: []*path{p}, opaque: noOpaque}
+	t := &terms{flowspec: rsvp.FlowSpec{Service: rsvp.ControlledLoad, TSpec: p.tspec}, senders: []*path{p}, extras: noExtras}
 	if p.guaranteedOnly() {
 		t.flowspec.Service, t.flowspec.RSpec.Rate = rsvp.Guaranteed, p.tspec.Rate
 	}
@@ -100,7 +100,7 @@ func (n *Node) reflect(p *path) {
 		p.mirror.origin = p
 	}
 	m := p.mirror
-	m.ttl, m.tspec, m.opaque = p.ttl-1, p.tspec, n.interned.opaque(p.opaque.policy, nil)
+	m.ttl, m.tspec, m.extras = p.ttl-1, p.tspec, n.interned.extras(extras{opaque: opaque{policy: p.opaque.policy}})
 	r, ok := n.routeOf(m)
 	n.follow(m, r, ok)
 }

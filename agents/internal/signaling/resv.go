@@ -14,7 +14,7 @@ type request struct {
 	lease softstate.Lease
 	// granted is in place. asked, unless nil, is newer and waits for admission.
 	granted, asked *terms
-	confirm        netip.Addr // the receiver that waits for a ResvConf
+	confirm        *netip.Addr // the receiver that waits for a ResvConf, if one does
 	// cutTo is the rate that it was told a partial preemption has left, until it asks anew.
 	cutTo rsvp.Rate
 }
@@ -22,14 +22,12 @@ type request struct {
 // terms are the contents of a Resv for one reservation.
 type terms struct {
 	flowspec rsvp.FlowSpec
-	senders  []*path      // in an explicit style
-	scope    []netip.Addr // in the wildcard style; empty selects every sender
-	opaque   *opaque
+	senders  []*path // in an explicit style
+	*extras
 }
 
 func (t *terms) equal(u *terms) bool {
-	return t != nil && u != nil && t.flowspec == u.flowspec && slices.Equal(t.senders, u.senders) &&
-		slices.Equal(t.scope, u.scope) && t.opaque.equal(u.opaque)
+	return t != nil && u != nil && t.flowspec == u.flowspec && slices.Equal(t.senders, u.senders) && t.extras.equal(u.extras)
 }
 
 // selects reports whether the terms reserve for a sender (RFC 2205 §3.1.4).
@@ -109,7 +107,7 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 	q.nhop = n.interned.hop(a.Hop)
 	q.ask(t)
 	if a.Confirm.IsValid() {
-		q.confirm = a.Confirm
+		q.confirm = new(a.Confirm)
 	}
 	a.Renew(&q.lease)
 	n.retry(r)
@@ -117,7 +115,7 @@ func (n *Node) reserve(a arrival, s *session, flows []rsvp.FlowDescriptor) {
 
 func (n *Node) addRequest(r *reservation) *request {
 	q := &request{nhop: noHop}
-	q.lease.Fire = func() { n.withdraw(r, q, nil) }
+	q.lease.Fire = func() { r.session.out.node.withdraw(r, q, nil) }
 	r.requests = append(r.requests, q)
 	r.session.out.state++
 	return q
@@ -125,20 +123,23 @@ func (n *Node) addRequest(r *reservation) *request {
 
 func (q *request) ask(t *terms) {
 	if !t.equal(q.latest()) {
-		q.asked, q.confirm, q.cutTo = t, netip.Addr{}, 0
+		q.asked, q.confirm, q.cutTo = t, nil, 0
 	}
 }
 
 // readTerms matches flow descriptors with Path state. It refuses those that
 // match none, and returns nil if that leaves nothing.
 func (n *Node) readTerms(a arrival, s *session, flows []rsvp.FlowDescriptor) *terms {
-	t := &terms{flowspec: flows[0].FlowSpec, opaque: n.interned.opaque(a.Policy, a.Other)}
+	objects := extras{opaque: opaque{a.Policy, a.Other}}
+	if a.Style == rsvp.WildcardFilter {
+		objects.scope = a.Scope
+	}
+	t := &terms{flowspec: flows[0].FlowSpec, extras: n.interned.extras(objects)}
 	if _, err := t.flowspec.Bandwidth(rsvp.TSpec{}); err != nil {
 		n.refuseResv(a, flows, fault{rsvp.CodeTrafficControl, rsvp.TrafficBadFlowSpec})
 		return nil
 	}
 	if a.Style == rsvp.WildcardFilter {
-		t.scope = slices.Clone(a.Scope)
 		if !slices.ContainsFunc(s.paths, func(p *path) bool { return t.selects(a.Style, p) }) {
 			n.refuseResv(a, flows, fault{code: rsvp.CodeNoSender})
 			return nil

@@ -1,37 +1,17 @@
 package signaling
 
 import (
-	"bytes"
 	"cmp"
-	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// opaque is what a Path or Resv carries for other nodes. It is stored and passed on as it is (RFC 2205 §3.10).
-type opaque struct{ policy, other []rsvp.Object }
-
-func (o *opaque) equal(p *opaque) bool {
-	return slices.EqualFunc(o.policy, p.policy, sameObject) && slices.EqualFunc(o.other, p.other, sameObject)
-}
-
-func sameObject(a, b rsvp.Object) bool {
-	return a.Class == b.Class && a.CType == b.CType && bytes.Equal(a.Body, b.Body)
-}
-
-// understood returns the policy that this PE can read. What it cannot read may
-// be for the customer's own routers, so it counts as none and is no error.
-func (o *opaque) understood() rsvp.Policy {
-	policy, _ := rsvp.ParsePolicy(o.policy)
-	return policy
-}
-
 // traits returns what one message says of a session's flow.
-func (o *opaque) traits(s rsvp.Session) flow.Traits {
-	policy := o.understood()
+func (e *extras) traits(s rsvp.Session) flow.Traits {
+	policy := e.understood
 	t := flow.Traits{Application: policy.Application, Preemption: policy.Priority.Preemption, Defending: policy.Priority.Defending}
-	t.DSCP, t.HasDSCP = dscpOf(s, o.other)
+	t.DSCP, t.HasDSCP = dscpOf(s, e.opaque.other)
 	return t
 }
 
@@ -61,13 +41,13 @@ func traitsOf(requests []*terms, merged rsvp.FlowSpec, first *path) flow.Traits 
 		}
 	}
 	for _, r := range requests {
-		own, policy := r.opaque.traits(id), r.opaque.understood()
+		own, policy := r.traits(id), r.understood
 		fill(own)
 		if ranked = ranked || policy.HasPriority; ranks(r, policy.Priority.Merge, requests) {
 			t.Preemption, t.Defending = max(t.Preemption, own.Preemption), max(t.Defending, own.Defending)
 		}
 	}
-	sender := first.opaque.traits(id)
+	sender := first.traits(id)
 	if fill(sender); !ranked {
 		t.Preemption, t.Defending = sender.Preemption, sender.Defending
 	}

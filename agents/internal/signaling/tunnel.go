@@ -126,7 +126,7 @@ func (n *Node) tunnelOf(p *path) *Tunnel {
 		}
 	}
 	vpn := p.in.site.VPN
-	traits := vpn.Preemption.Clamp(p.opaque.traits(p.session.id))
+	traits := vpn.Preemption.Clamp(p.traits(p.session.id))
 	for _, traits.Guaranteed = range [...]bool{p.guaranteedOnly(), true} {
 		allowed, _ := n.net.TunnelsFor(n.self.Name, n.net.RouterAt(p.nextHop).Name, vpn, traits)
 		for _, choice := range allowed.Tunnels {
@@ -166,7 +166,7 @@ func (p *path) guaranteedOnly() bool {
 
 // advertised returns the sender's ADSPEC with this PE's share of the way added (RFC 4804 §4.2, RFC 2215).
 func (p *path) advertised() rsvp.AdSpec {
-	if len(*p.adspec) == 0 {
+	if len(p.adspec) == 0 {
 		return nil
 	}
 	var way rsvp.Characteristics

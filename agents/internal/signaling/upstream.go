@@ -49,7 +49,7 @@ func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
 			old = slices.Delete(old, i, i+1)
 		} else {
 			u = &upstream{}
-			u.advert.Fire = func() { n.sendResv(r, u) }
+			u.advert.Fire = func() { r.session.out.node.sendResv(r, u) }
 		}
 		u.senders = senders
 		r.upstreams = append(r.upstreams, u)
@@ -66,7 +66,7 @@ func (n *Node) advertiseUpstream(r *reservation, tearObjects []rsvp.Object) {
 	}
 	for _, q := range r.requests {
 		if q.asked == nil {
-			q.confirm = netip.Addr{}
+			q.confirm = nil
 		}
 	}
 }
@@ -95,7 +95,7 @@ func (n *Node) sendResv(r *reservation, u *upstream) {
 		}
 		objects = opaque{union(objects.policy, q.granted.opaque.policy), union(objects.other, q.granted.opaque.other)}
 		if n.confirmOrForward(r, q, u.senders, flowspec) {
-			confirm = q.confirm
+			confirm = *q.confirm
 		}
 	}
 	m := n.upstreamMessage(rsvp.Resv, r, u.senders, flowspec)
@@ -138,20 +138,20 @@ func (n *Node) upstreamMessage(kind rsvp.MessageType, r *reservation, senders []
 	first := senders[0]
 	m := n.message(kind)
 	m.Session, m.Hop, m.Style = first.received, first.upstreamHop(), r.style()
-	m.Flows = descriptors(r.style(), flowspec, senders, first.in)
+	m.Flows = n.descriptors(r.style(), flowspec, senders, first.in)
 	return m
 }
 
-// descriptors returns a flow descriptor list in the form that it has on a port.
-func descriptors(style rsvp.Style, flowspec rsvp.FlowSpec, senders []*path, on *port) []rsvp.FlowDescriptor {
+// descriptors returns a flow descriptor list in the form that it has on a port. It lasts until the next call.
+func (n *Node) descriptors(style rsvp.Style, flowspec rsvp.FlowSpec, senders []*path, on *port) []rsvp.FlowDescriptor {
 	if style == rsvp.WildcardFilter {
 		return []rsvp.FlowDescriptor{{FlowSpec: flowspec}}
 	}
-	flows := make([]rsvp.FlowDescriptor, len(senders))
-	for i, p := range senders {
-		flows[i] = rsvp.FlowDescriptor{FlowSpec: flowspec, Filter: on.sender(p.sender)}
+	n.txFlows = n.txFlows[:0]
+	for _, p := range senders {
+		n.txFlows = append(n.txFlows, rsvp.FlowDescriptor{FlowSpec: flowspec, Filter: on.sender(p.sender)})
 	}
-	return flows
+	return n.txFlows
 }
 
 // union adds the objects that are not there yet (RFC 2205 §3.10).

@@ -33,7 +33,11 @@ type Layer struct {
 
 	queue      []outgoing
 	in, bundle rsvp.Message // reused for every message
+	arrival    Arrival
 	encoded    []byte
+	// Drain reuses these.
+	bundles []bundle
+	packets []Packet
 }
 
 // New returns a layer without links. The seed decides the jitter, the epoch and
@@ -53,4 +57,13 @@ func New(now time.Time, seed [32]byte) *Layer {
 // Jittered draws from [0.5R, 1.5R], so that refreshes never fall into step (RFC 2205 §3.7).
 func (l *Layer) Jittered(r time.Duration) time.Duration {
 	return r/2 + time.Duration(l.random.Int64N(int64(r)))
+}
+
+// Emptied returns a slice for reuse, unless a burst has made it large.
+func Emptied[T any](s []T) []T {
+	if cap(s) > 4096 {
+		return nil
+	}
+	clear(s)
+	return s[:0]
 }

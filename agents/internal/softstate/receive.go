@@ -72,7 +72,8 @@ func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
 			return
 		}
 	}
-	a := Arrival{Message: &k.layer.in, Link: k, Encoded: encoded, Indirect: hops != 0}
+	a := &k.layer.arrival
+	*a = Arrival{Message: &k.layer.in, Link: k, Encoded: encoded, Indirect: hops != 0}
 	decode := a.DecodeWithoutTE
 	if k.TE {
 		decode = a.Decode
@@ -96,7 +97,7 @@ func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
 		k.Drop(DropForeignHop) // an answer would go to someone else
 		return
 	}
-	if k.relay(&a) || !k.authenticate(&a, source) {
+	if k.relay(a) || !k.authenticate(a, source) {
 		return
 	}
 	via := k.via(a.Hop)
@@ -108,7 +109,7 @@ func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
 		a.from.hear(a.Flags)
 		a.from.takeAcks(a.Acks)
 	}
-	k.dispatch(&a)
+	k.dispatch(a)
 }
 
 func (k *Link) dispatch(a *Arrival) {

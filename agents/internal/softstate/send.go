@@ -12,8 +12,6 @@ const (
 	HopTTL = 255
 	// maxPayload keeps a Bundle within the least MTU of IPv6, with room for labels.
 	maxPayload = 1200
-	// keptQueue is the most room that is kept after a burst, such as when all flows are moved.
-	keptQueue = 4096
 )
 
 // An Envelope is how a message travels.
@@ -142,17 +140,25 @@ func (a *Arrival) Refuse() { a.refused = true }
 // A bundle is the messages that will share one packet.
 type bundle struct {
 	Envelope
-	messages [][]byte
+	first    []byte
+	messages [][]byte // all of them, if there are several
 	size     int
 }
 
-// Drain returns and forgets the packets to send. Messages that are ready
-// together for one neighbour share a Bundle; none waits for that (RFC 2961 §3.3).
+func (b *bundle) add(message []byte) {
+	if b.messages == nil {
+		b.messages = append(make([][]byte, 0, 12), b.first)
+	}
+	b.messages, b.size = append(b.messages, message), b.size+len(message)
+}
+
+// Drain returns and forgets the packets to send, in a slice that lasts until the next Drain. Messages
+// that are ready together for one neighbour share a Bundle; none waits for that (RFC 2961 §3.3).
 func (l *Layer) Drain() []Packet {
 	if len(l.queue) == 0 {
 		return nil
 	}
-	bundles := make([]bundle, 0, len(l.queue))
+	bundles := l.bundles
 	open := make(map[*neighbour]int)
 	for _, o := range l.queue {
 		message, ok := l.sign(o)
@@ -164,7 +170,7 @@ func (l *Layer) Drain() []Packet {
 			n = nil
 		}
 		if at, ok := open[n]; ok && bundles[at].Via == o.Via && bundles[at].size+len(message) <= maxPayload {
-			bundles[at].messages, bundles[at].size = append(bundles[at].messages, message), bundles[at].size+len(message)
+			bundles[at].add(message)
 			continue
 		}
 		if n != nil && k.Reduces(n.address) {
@@ -172,21 +178,18 @@ func (l *Layer) Drain() []Packet {
 		} else {
 			delete(open, k.neighbours[o.Neighbour]) // nothing may overtake this one
 		}
-		bundles = append(bundles, bundle{o.Envelope, [][]byte{message}, len(message)})
-	}
-	clear(l.queue)
-	if l.queue = l.queue[:0]; cap(l.queue) > keptQueue {
-		l.queue = nil
+		bundles = append(bundles, bundle{Envelope: o.Envelope, first: message, size: len(message)})
 	}
 
-	packets := make([]Packet, len(bundles))
-	for i, b := range bundles {
-		payload := b.messages[0]
-		if len(b.messages) > 1 {
+	l.packets = Emptied(l.packets)
+	for _, b := range bundles {
+		payload := b.first
+		if b.messages != nil {
 			b.TTL = HopTTL
 			payload = slices.Clone(l.encode(b.Envelope, &rsvp.Message{Type: rsvp.Bundle, Bundle: b.messages}))
 		}
-		packets[i] = Packet{b.Link.port, b.Via, rsvp.Packet{Src: b.Src, Dst: b.Dst, TTL: b.TTL, RouterAlert: b.Alert, Payload: payload}}
+		l.packets = append(l.packets, Packet{b.Link.port, b.Via, rsvp.Packet{Src: b.Src, Dst: b.Dst, TTL: b.TTL, RouterAlert: b.Alert, Payload: payload}})
 	}
-	return packets
+	l.queue, l.bundles = Emptied(l.queue), Emptied(bundles)
+	return l.packets
 }
