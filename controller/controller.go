@@ -133,6 +133,7 @@ func Run(ctx context.Context, cfg Config) error {
 		log.Info("serving HTTP", zap.Stringer("address", l.Addr()), zap.Bool("tls", cfg.TLS.Set()))
 		group.Go(func() error { return site.Serve(running, l) })
 	}
+	group.Go(func() error { return leader.service.KeepHistory(running) })
 	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
 	if cfg.Ready != nil {
 		leader.first = func() { cfg.Ready(addresses) }

@@ -51,6 +51,7 @@ func (c *compiler) checkRouters() {
 		r.Role = p.role(&spec.Role)
 		r.Border, r.Foreign = spec.Role == "asbr", spec.Foreign
 
+		p.location(&spec.Location)
 		if spec.Address != "" {
 			r.Address = p.address("address", &spec.Address)
 		} else if r.Role == PE {

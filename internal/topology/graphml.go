@@ -170,6 +170,7 @@ func (g *graphML) readNodes() map[string]*place {
 		longitude, worse := strconv.ParseFloat(a.take("longitude", "lon", "lng"), 64)
 		if p.note = a.take("country"); bad == nil && worse == nil && math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180 {
 			p.located, p.latitude, p.longitude = true, latitude, longitude
+			p.location = network.Location(latitude, longitude)
 			p.note = strings.TrimSpace(fmt.Sprintf("%s at %v, %v", p.note, latitude, longitude))
 		}
 		if a.take("internal") == "0" {

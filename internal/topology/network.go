@@ -86,7 +86,7 @@ func (t *Topology) routers() (routers []*pb.Router) {
 	}
 	address := loopbacks.Addr()
 	for _, n := range t.nodes {
-		r := &pb.Router{Name: n.name, Role: "p", Description: n.note}
+		r := &pb.Router{Name: n.name, Role: "p", Description: n.note, Location: n.location}
 		if n.label != n.name && n.label != "" {
 			r.Description = strings.TrimSuffix(n.label+", "+n.note, ", ")
 		}

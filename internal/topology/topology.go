@@ -46,6 +46,7 @@ type Topology struct {
 
 type node struct {
 	label, note string
+	location    string
 	// fallback is what to call it if its label gives no name.
 	fallback string
 	// junction means that it is where lines meet on a map, and no place of customers.

@@ -1240,7 +1240,9 @@ type ListAgentsRequest struct {
 	// The next_page_token of the page before.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only agents that are connected, or only those that are not.
-	Connected     *bool `protobuf:"varint,3,opt,name=connected,proto3,oneof" json:"connected,omitempty"`
+	Connected *bool `protobuf:"varint,3,opt,name=connected,proto3,oneof" json:"connected,omitempty"`
+	// Only agents that have each of these words, in any case, within their name, version or problems.
+	Search        string `protobuf:"bytes,4,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1294,6 +1296,13 @@ func (x *ListAgentsRequest) GetConnected() bool {
 		return *x.Connected
 	}
 	return false
+}
+
+func (x *ListAgentsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
 }
 
 // ListAgentsResponse is a page of agents in name order.
@@ -1462,12 +1471,13 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x0fGetAgentRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"=\n" +
 	"\x10GetAgentResponse\x12)\n" +
-	"\x05agent\x18\x01 \x01(\v2\x13.trunkline.v1.AgentR\x05agent\"\x80\x01\n" +
+	"\x05agent\x18\x01 \x01(\v2\x13.trunkline.v1.AgentR\x05agent\"\x98\x01\n" +
 	"\x11ListAgentsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12!\n" +
-	"\tconnected\x18\x03 \x01(\bH\x00R\tconnected\x88\x01\x01B\f\n" +
+	"\tconnected\x18\x03 \x01(\bH\x00R\tconnected\x88\x01\x01\x12\x16\n" +
+	"\x06search\x18\x04 \x01(\tR\x06searchB\f\n" +
 	"\n" +
 	"_connected\"i\n" +
 	"\x12ListAgentsResponse\x12+\n" +

@@ -424,7 +424,9 @@ type Router struct {
 	// `auto`, its tunnels cross each stretch of deeper routers inside an outer tunnel (RFC 4206).
 	Depth uint32 `protobuf:"varint,10,opt,name=depth,proto3" json:"depth,omitempty"`
 	// Another provider's controller runs it. It is here only so that an inter-AS tunnel can be routed to it or through it.
-	Foreign       bool `protobuf:"varint,11,opt,name=foreign,proto3" json:"foreign,omitempty"`
+	Foreign bool `protobuf:"varint,11,opt,name=foreign,proto3" json:"foreign,omitempty"`
+	// Where the web page draws it: degrees north and east, as in "52.37, 4.9".
+	Location      string `protobuf:"bytes,12,opt,name=location,proto3" json:"location,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -534,6 +536,13 @@ func (x *Router) GetForeign() bool {
 		return x.Foreign
 	}
 	return false
+}
+
+func (x *Router) GetLocation() string {
+	if x != nil {
+		return x.Location
+	}
+	return ""
 }
 
 // Link joins two routers. Each direction has the whole bandwidth.
@@ -3907,7 +3916,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x04mpls\x18\t \x01(\v2\x1a.trunkline.v1.MplsSettingsR\x04mpls\x12.\n" +
 	"\x04auto\x18\n" +
 	" \x01(\v2\x1a.trunkline.v1.AutoSettingsR\x04auto\x121\n" +
-	"\bpeerings\x18\v \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\"\xc1\x02\n" +
+	"\bpeerings\x18\v \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\"\xdd\x02\n" +
 	"\x06Router\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x18\n" +
@@ -3920,7 +3929,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fsignaling_rd\x18\t \x01(\tR\vsignalingRd\x12\x14\n" +
 	"\x05depth\x18\n" +
 	" \x01(\rR\x05depth\x12\x18\n" +
-	"\aforeign\x18\v \x01(\bR\aforeign\"\xb5\x04\n" +
+	"\aforeign\x18\v \x01(\bR\aforeign\x12\x1a\n" +
+	"\blocation\x18\f \x01(\tR\blocation\"\xb5\x04\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\f\n" +
 	"\x01a\x18\x02 \x01(\tR\x01a\x12\f\n" +

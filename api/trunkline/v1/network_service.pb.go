@@ -1597,7 +1597,11 @@ type ListTunnelsRequest struct {
 	// Only tunnels in this state.
 	State TunnelState `protobuf:"varint,4,opt,name=state,proto3,enum=trunkline.v1.TunnelState" json:"state,omitempty"`
 	// Only tunnels of this origin.
-	Origin        TunnelOrigin `protobuf:"varint,5,opt,name=origin,proto3,enum=trunkline.v1.TunnelOrigin" json:"origin,omitempty"`
+	Origin TunnelOrigin `protobuf:"varint,5,opt,name=origin,proto3,enum=trunkline.v1.TunnelOrigin" json:"origin,omitempty"`
+	// Only tunnels that have each of these words, in any case, within their name, description or routers.
+	Search string `protobuf:"bytes,6,opt,name=search,proto3" json:"search,omitempty"`
+	// Only tunnels that ride this one directly.
+	Rides         string `protobuf:"bytes,7,opt,name=rides,proto3" json:"rides,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1667,6 +1671,20 @@ func (x *ListTunnelsRequest) GetOrigin() TunnelOrigin {
 	return TunnelOrigin_TUNNEL_ORIGIN_UNSPECIFIED
 }
 
+func (x *ListTunnelsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
+func (x *ListTunnelsRequest) GetRides() string {
+	if x != nil {
+		return x.Rides
+	}
+	return ""
+}
+
 // ListTunnelsResponse is a page of tunnels in name order.
 type ListTunnelsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1722,6 +1740,162 @@ func (x *ListTunnelsResponse) GetNextPageToken() string {
 	return ""
 }
 
+// GetTunnelHistoryRequest names one tunnel.
+type GetTunnelHistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTunnelHistoryRequest) Reset() {
+	*x = GetTunnelHistoryRequest{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTunnelHistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTunnelHistoryRequest) ProtoMessage() {}
+
+func (x *GetTunnelHistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTunnelHistoryRequest.ProtoReflect.Descriptor instead.
+func (*GetTunnelHistoryRequest) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *GetTunnelHistoryRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// GetTunnelHistoryResponse is a tunnel's recent past.
+type GetTunnelHistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Oldest first, and sparser with age. Each stands until the next, and the last is the present.
+	Samples       []*TunnelSample `protobuf:"bytes,1,rep,name=samples,proto3" json:"samples,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTunnelHistoryResponse) Reset() {
+	*x = GetTunnelHistoryResponse{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTunnelHistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTunnelHistoryResponse) ProtoMessage() {}
+
+func (x *GetTunnelHistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTunnelHistoryResponse.ProtoReflect.Descriptor instead.
+func (*GetTunnelHistoryResponse) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *GetTunnelHistoryResponse) GetSamples() []*TunnelSample {
+	if x != nil {
+		return x.Samples
+	}
+	return nil
+}
+
+// TunnelSample is a tunnel's size and use at one time, to seven digits.
+type TunnelSample struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it was taken.
+	Time *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The size that was in place, in bits per second.
+	BandwidthBps int64 `protobuf:"varint,2,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// What was claimed of that, in bits per second.
+	AllocatedBps  int64 `protobuf:"varint,3,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TunnelSample) Reset() {
+	*x = TunnelSample{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TunnelSample) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TunnelSample) ProtoMessage() {}
+
+func (x *TunnelSample) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TunnelSample.ProtoReflect.Descriptor instead.
+func (*TunnelSample) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *TunnelSample) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *TunnelSample) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *TunnelSample) GetAllocatedBps() int64 {
+	if x != nil {
+		return x.AllocatedBps
+	}
+	return 0
+}
+
 // GetVpnRequest names one VPN.
 type GetVpnRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1733,7 +1907,7 @@ type GetVpnRequest struct {
 
 func (x *GetVpnRequest) Reset() {
 	*x = GetVpnRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1745,7 +1919,7 @@ func (x *GetVpnRequest) String() string {
 func (*GetVpnRequest) ProtoMessage() {}
 
 func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1758,7 +1932,7 @@ func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnRequest.ProtoReflect.Descriptor instead.
 func (*GetVpnRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *GetVpnRequest) GetName() string {
@@ -1779,7 +1953,7 @@ type GetVpnResponse struct {
 
 func (x *GetVpnResponse) Reset() {
 	*x = GetVpnResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1791,7 +1965,7 @@ func (x *GetVpnResponse) String() string {
 func (*GetVpnResponse) ProtoMessage() {}
 
 func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1804,7 +1978,7 @@ func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnResponse.ProtoReflect.Descriptor instead.
 func (*GetVpnResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *GetVpnResponse) GetVpn() *Vpn {
@@ -1822,14 +1996,16 @@ type ListVpnsRequest struct {
 	// The next_page_token of the page before.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only VPNs with a site on this router.
-	Router        string `protobuf:"bytes,3,opt,name=router,proto3" json:"router,omitempty"`
+	Router string `protobuf:"bytes,3,opt,name=router,proto3" json:"router,omitempty"`
+	// Only VPNs that have each of these words, in any case, within their name or description, or a site's name, router or prefixes.
+	Search        string `protobuf:"bytes,4,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListVpnsRequest) Reset() {
 	*x = ListVpnsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1841,7 +2017,7 @@ func (x *ListVpnsRequest) String() string {
 func (*ListVpnsRequest) ProtoMessage() {}
 
 func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1854,7 +2030,7 @@ func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsRequest.ProtoReflect.Descriptor instead.
 func (*ListVpnsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ListVpnsRequest) GetPageSize() int32 {
@@ -1878,6 +2054,13 @@ func (x *ListVpnsRequest) GetRouter() string {
 	return ""
 }
 
+func (x *ListVpnsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
 // ListVpnsResponse is a page of VPNs in name order.
 type ListVpnsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1891,7 +2074,7 @@ type ListVpnsResponse struct {
 
 func (x *ListVpnsResponse) Reset() {
 	*x = ListVpnsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1903,7 +2086,7 @@ func (x *ListVpnsResponse) String() string {
 func (*ListVpnsResponse) ProtoMessage() {}
 
 func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1916,7 +2099,7 @@ func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsResponse.ProtoReflect.Descriptor instead.
 func (*ListVpnsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ListVpnsResponse) GetVpns() []*Vpn {
@@ -1944,7 +2127,7 @@ type GetPeeringRequest struct {
 
 func (x *GetPeeringRequest) Reset() {
 	*x = GetPeeringRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1956,7 +2139,7 @@ func (x *GetPeeringRequest) String() string {
 func (*GetPeeringRequest) ProtoMessage() {}
 
 func (x *GetPeeringRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1969,7 +2152,7 @@ func (x *GetPeeringRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPeeringRequest.ProtoReflect.Descriptor instead.
 func (*GetPeeringRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *GetPeeringRequest) GetName() string {
@@ -1990,7 +2173,7 @@ type GetPeeringResponse struct {
 
 func (x *GetPeeringResponse) Reset() {
 	*x = GetPeeringResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2002,7 +2185,7 @@ func (x *GetPeeringResponse) String() string {
 func (*GetPeeringResponse) ProtoMessage() {}
 
 func (x *GetPeeringResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2015,7 +2198,7 @@ func (x *GetPeeringResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPeeringResponse.ProtoReflect.Descriptor instead.
 func (*GetPeeringResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *GetPeeringResponse) GetPeering() *Peering {
@@ -2040,7 +2223,7 @@ type ListPeeringsRequest struct {
 
 func (x *ListPeeringsRequest) Reset() {
 	*x = ListPeeringsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2052,7 +2235,7 @@ func (x *ListPeeringsRequest) String() string {
 func (*ListPeeringsRequest) ProtoMessage() {}
 
 func (x *ListPeeringsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2065,7 +2248,7 @@ func (x *ListPeeringsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeeringsRequest.ProtoReflect.Descriptor instead.
 func (*ListPeeringsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ListPeeringsRequest) GetPageSize() int32 {
@@ -2102,7 +2285,7 @@ type ListPeeringsResponse struct {
 
 func (x *ListPeeringsResponse) Reset() {
 	*x = ListPeeringsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2114,7 +2297,7 @@ func (x *ListPeeringsResponse) String() string {
 func (*ListPeeringsResponse) ProtoMessage() {}
 
 func (x *ListPeeringsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2127,7 +2310,7 @@ func (x *ListPeeringsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeeringsResponse.ProtoReflect.Descriptor instead.
 func (*ListPeeringsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ListPeeringsResponse) GetPeerings() []*Peering {
@@ -2167,7 +2350,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2179,7 +2362,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2192,7 +2375,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -2263,7 +2446,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2275,7 +2458,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2288,7 +2471,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{34}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ListEventsRequest) GetPageSize() int32 {
@@ -2339,7 +2522,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2351,7 +2534,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2364,7 +2547,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{35}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -2405,7 +2588,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2417,7 +2600,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2430,7 +2613,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{36}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *WatchRequest) GetList() isWatchRequest_List {
@@ -2608,7 +2791,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2620,7 +2803,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2633,7 +2816,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{37}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *WatchResponse) GetRouters() []*Router {
@@ -2791,26 +2974,37 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x10GetTunnelRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"A\n" +
 	"\x11GetTunnelResponse\x12,\n" +
-	"\x06tunnel\x18\x01 \x01(\v2\x14.trunkline.v1.TunnelR\x06tunnel\"\xcd\x01\n" +
+	"\x06tunnel\x18\x01 \x01(\v2\x14.trunkline.v1.TunnelR\x06tunnel\"\xfb\x01\n" +
 	"\x12ListTunnelsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
 	"\x06router\x18\x03 \x01(\tR\x06router\x12/\n" +
 	"\x05state\x18\x04 \x01(\x0e2\x19.trunkline.v1.TunnelStateR\x05state\x122\n" +
-	"\x06origin\x18\x05 \x01(\x0e2\x1a.trunkline.v1.TunnelOriginR\x06origin\"m\n" +
+	"\x06origin\x18\x05 \x01(\x0e2\x1a.trunkline.v1.TunnelOriginR\x06origin\x12\x16\n" +
+	"\x06search\x18\x06 \x01(\tR\x06search\x12\x14\n" +
+	"\x05rides\x18\a \x01(\tR\x05rides\"m\n" +
 	"\x13ListTunnelsResponse\x12.\n" +
 	"\atunnels\x18\x01 \x03(\v2\x14.trunkline.v1.TunnelR\atunnels\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"#\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"-\n" +
+	"\x17GetTunnelHistoryRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"P\n" +
+	"\x18GetTunnelHistoryResponse\x124\n" +
+	"\asamples\x18\x01 \x03(\v2\x1a.trunkline.v1.TunnelSampleR\asamples\"\x88\x01\n" +
+	"\fTunnelSample\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12#\n" +
+	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12#\n" +
+	"\rallocated_bps\x18\x03 \x01(\x03R\fallocatedBps\"#\n" +
 	"\rGetVpnRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"5\n" +
 	"\x0eGetVpnResponse\x12#\n" +
-	"\x03vpn\x18\x01 \x01(\v2\x11.trunkline.v1.VpnR\x03vpn\"e\n" +
+	"\x03vpn\x18\x01 \x01(\v2\x11.trunkline.v1.VpnR\x03vpn\"}\n" +
 	"\x0fListVpnsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
-	"\x06router\x18\x03 \x01(\tR\x06router\"a\n" +
+	"\x06router\x18\x03 \x01(\tR\x06router\x12\x16\n" +
+	"\x06search\x18\x04 \x01(\tR\x06search\"a\n" +
 	"\x10ListVpnsResponse\x12%\n" +
 	"\x04vpns\x18\x01 \x03(\v2\x11.trunkline.v1.VpnR\x04vpns\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"'\n" +
@@ -2901,8 +3095,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x17EVENT_TYPE_LINK_CHANGED\x10\f\x12\x1d\n" +
 	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
 	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e\x12\x1e\n" +
-	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f2\xd5\n" +
-	"\n" +
+	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f2\xbd\v\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
 	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +
@@ -2914,7 +3107,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\aGetLink\x12\x1c.trunkline.v1.GetLinkRequest\x1a\x1d.trunkline.v1.GetLinkResponse\"\x03\x90\x02\x01\x12Q\n" +
 	"\tListLinks\x12\x1e.trunkline.v1.ListLinksRequest\x1a\x1f.trunkline.v1.ListLinksResponse\"\x03\x90\x02\x01\x12Q\n" +
 	"\tGetTunnel\x12\x1e.trunkline.v1.GetTunnelRequest\x1a\x1f.trunkline.v1.GetTunnelResponse\"\x03\x90\x02\x01\x12W\n" +
-	"\vListTunnels\x12 .trunkline.v1.ListTunnelsRequest\x1a!.trunkline.v1.ListTunnelsResponse\"\x03\x90\x02\x01\x12H\n" +
+	"\vListTunnels\x12 .trunkline.v1.ListTunnelsRequest\x1a!.trunkline.v1.ListTunnelsResponse\"\x03\x90\x02\x01\x12f\n" +
+	"\x10GetTunnelHistory\x12%.trunkline.v1.GetTunnelHistoryRequest\x1a&.trunkline.v1.GetTunnelHistoryResponse\"\x03\x90\x02\x01\x12H\n" +
 	"\x06GetVpn\x12\x1b.trunkline.v1.GetVpnRequest\x1a\x1c.trunkline.v1.GetVpnResponse\"\x03\x90\x02\x01\x12N\n" +
 	"\bListVpns\x12\x1d.trunkline.v1.ListVpnsRequest\x1a\x1e.trunkline.v1.ListVpnsResponse\"\x03\x90\x02\x01\x12T\n" +
 	"\n" +
@@ -2937,7 +3131,7 @@ func file_trunkline_v1_network_service_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_service_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(Kind)(0),                         // 0: trunkline.v1.Kind
 	(Action)(0),                       // 1: trunkline.v1.Action
@@ -2967,36 +3161,39 @@ var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(*GetTunnelResponse)(nil),         // 25: trunkline.v1.GetTunnelResponse
 	(*ListTunnelsRequest)(nil),        // 26: trunkline.v1.ListTunnelsRequest
 	(*ListTunnelsResponse)(nil),       // 27: trunkline.v1.ListTunnelsResponse
-	(*GetVpnRequest)(nil),             // 28: trunkline.v1.GetVpnRequest
-	(*GetVpnResponse)(nil),            // 29: trunkline.v1.GetVpnResponse
-	(*ListVpnsRequest)(nil),           // 30: trunkline.v1.ListVpnsRequest
-	(*ListVpnsResponse)(nil),          // 31: trunkline.v1.ListVpnsResponse
-	(*GetPeeringRequest)(nil),         // 32: trunkline.v1.GetPeeringRequest
-	(*GetPeeringResponse)(nil),        // 33: trunkline.v1.GetPeeringResponse
-	(*ListPeeringsRequest)(nil),       // 34: trunkline.v1.ListPeeringsRequest
-	(*ListPeeringsResponse)(nil),      // 35: trunkline.v1.ListPeeringsResponse
-	(*Event)(nil),                     // 36: trunkline.v1.Event
-	(*ListEventsRequest)(nil),         // 37: trunkline.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),        // 38: trunkline.v1.ListEventsResponse
-	(*WatchRequest)(nil),              // 39: trunkline.v1.WatchRequest
-	(*WatchResponse)(nil),             // 40: trunkline.v1.WatchResponse
-	(*Network)(nil),                   // 41: trunkline.v1.Network
-	(*Router)(nil),                    // 42: trunkline.v1.Router
-	(*Link)(nil),                      // 43: trunkline.v1.Link
-	(*Tunnel)(nil),                    // 44: trunkline.v1.Tunnel
-	(TunnelState)(0),                  // 45: trunkline.v1.TunnelState
-	(TunnelOrigin)(0),                 // 46: trunkline.v1.TunnelOrigin
-	(*Vpn)(nil),                       // 47: trunkline.v1.Vpn
-	(*Peering)(nil),                   // 48: trunkline.v1.Peering
-	(*timestamppb.Timestamp)(nil),     // 49: google.protobuf.Timestamp
-	(*Refusal)(nil),                   // 50: trunkline.v1.Refusal
-	(*ListReservationsRequest)(nil),   // 51: trunkline.v1.ListReservationsRequest
-	(*ListAgentsRequest)(nil),         // 52: trunkline.v1.ListAgentsRequest
-	(*Reservation)(nil),               // 53: trunkline.v1.Reservation
-	(*Agent)(nil),                     // 54: trunkline.v1.Agent
+	(*GetTunnelHistoryRequest)(nil),   // 28: trunkline.v1.GetTunnelHistoryRequest
+	(*GetTunnelHistoryResponse)(nil),  // 29: trunkline.v1.GetTunnelHistoryResponse
+	(*TunnelSample)(nil),              // 30: trunkline.v1.TunnelSample
+	(*GetVpnRequest)(nil),             // 31: trunkline.v1.GetVpnRequest
+	(*GetVpnResponse)(nil),            // 32: trunkline.v1.GetVpnResponse
+	(*ListVpnsRequest)(nil),           // 33: trunkline.v1.ListVpnsRequest
+	(*ListVpnsResponse)(nil),          // 34: trunkline.v1.ListVpnsResponse
+	(*GetPeeringRequest)(nil),         // 35: trunkline.v1.GetPeeringRequest
+	(*GetPeeringResponse)(nil),        // 36: trunkline.v1.GetPeeringResponse
+	(*ListPeeringsRequest)(nil),       // 37: trunkline.v1.ListPeeringsRequest
+	(*ListPeeringsResponse)(nil),      // 38: trunkline.v1.ListPeeringsResponse
+	(*Event)(nil),                     // 39: trunkline.v1.Event
+	(*ListEventsRequest)(nil),         // 40: trunkline.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),        // 41: trunkline.v1.ListEventsResponse
+	(*WatchRequest)(nil),              // 42: trunkline.v1.WatchRequest
+	(*WatchResponse)(nil),             // 43: trunkline.v1.WatchResponse
+	(*Network)(nil),                   // 44: trunkline.v1.Network
+	(*Router)(nil),                    // 45: trunkline.v1.Router
+	(*Link)(nil),                      // 46: trunkline.v1.Link
+	(*Tunnel)(nil),                    // 47: trunkline.v1.Tunnel
+	(TunnelState)(0),                  // 48: trunkline.v1.TunnelState
+	(TunnelOrigin)(0),                 // 49: trunkline.v1.TunnelOrigin
+	(*timestamppb.Timestamp)(nil),     // 50: google.protobuf.Timestamp
+	(*Vpn)(nil),                       // 51: trunkline.v1.Vpn
+	(*Peering)(nil),                   // 52: trunkline.v1.Peering
+	(*Refusal)(nil),                   // 53: trunkline.v1.Refusal
+	(*ListReservationsRequest)(nil),   // 54: trunkline.v1.ListReservationsRequest
+	(*ListAgentsRequest)(nil),         // 55: trunkline.v1.ListAgentsRequest
+	(*Reservation)(nil),               // 56: trunkline.v1.Reservation
+	(*Agent)(nil),                     // 57: trunkline.v1.Agent
 }
 var file_trunkline_v1_network_service_proto_depIdxs = []int32{
-	41, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
+	44, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
 	9,  // 1: trunkline.v1.ApplyNetworkResponse.result:type_name -> trunkline.v1.EditResult
 	0,  // 2: trunkline.v1.DeleteRequest.kind:type_name -> trunkline.v1.Kind
 	9,  // 3: trunkline.v1.DeleteResponse.result:type_name -> trunkline.v1.EditResult
@@ -3007,77 +3204,81 @@ var file_trunkline_v1_network_service_proto_depIdxs = []int32{
 	1,  // 8: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
 	0,  // 9: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
 	11, // 10: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
-	41, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
-	42, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
-	42, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
-	43, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
-	43, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
-	44, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
-	45, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
-	46, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
-	44, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	47, // 20: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
-	47, // 21: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
-	48, // 22: trunkline.v1.GetPeeringResponse.peering:type_name -> trunkline.v1.Peering
-	48, // 23: trunkline.v1.ListPeeringsResponse.peerings:type_name -> trunkline.v1.Peering
-	49, // 24: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
-	2,  // 25: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
-	50, // 26: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
-	2,  // 27: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
-	36, // 28: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
-	18, // 29: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
-	22, // 30: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
-	26, // 31: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
-	30, // 32: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
-	51, // 33: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
-	52, // 34: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
-	37, // 35: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
-	34, // 36: trunkline.v1.WatchRequest.peerings:type_name -> trunkline.v1.ListPeeringsRequest
-	42, // 37: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
-	43, // 38: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
-	44, // 39: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	47, // 40: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
-	53, // 41: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
-	54, // 42: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
-	36, // 43: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
-	48, // 44: trunkline.v1.WatchResponse.peerings:type_name -> trunkline.v1.Peering
-	3,  // 45: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
-	5,  // 46: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
-	7,  // 47: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
-	14, // 48: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
-	16, // 49: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
-	18, // 50: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
-	20, // 51: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
-	22, // 52: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
-	24, // 53: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
-	26, // 54: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
-	28, // 55: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
-	30, // 56: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
-	32, // 57: trunkline.v1.NetworkService.GetPeering:input_type -> trunkline.v1.GetPeeringRequest
-	34, // 58: trunkline.v1.NetworkService.ListPeerings:input_type -> trunkline.v1.ListPeeringsRequest
-	37, // 59: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
-	39, // 60: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
-	4,  // 61: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
-	6,  // 62: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
-	8,  // 63: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
-	15, // 64: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
-	17, // 65: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
-	19, // 66: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
-	21, // 67: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
-	23, // 68: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
-	25, // 69: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
-	27, // 70: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
-	29, // 71: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
-	31, // 72: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
-	33, // 73: trunkline.v1.NetworkService.GetPeering:output_type -> trunkline.v1.GetPeeringResponse
-	35, // 74: trunkline.v1.NetworkService.ListPeerings:output_type -> trunkline.v1.ListPeeringsResponse
-	38, // 75: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
-	40, // 76: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
-	61, // [61:77] is the sub-list for method output_type
-	45, // [45:61] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	44, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
+	45, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
+	45, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
+	46, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
+	46, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
+	47, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
+	48, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
+	49, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
+	47, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	30, // 20: trunkline.v1.GetTunnelHistoryResponse.samples:type_name -> trunkline.v1.TunnelSample
+	50, // 21: trunkline.v1.TunnelSample.time:type_name -> google.protobuf.Timestamp
+	51, // 22: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
+	51, // 23: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
+	52, // 24: trunkline.v1.GetPeeringResponse.peering:type_name -> trunkline.v1.Peering
+	52, // 25: trunkline.v1.ListPeeringsResponse.peerings:type_name -> trunkline.v1.Peering
+	50, // 26: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
+	2,  // 27: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
+	53, // 28: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
+	2,  // 29: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
+	39, // 30: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
+	18, // 31: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
+	22, // 32: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
+	26, // 33: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
+	33, // 34: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
+	54, // 35: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
+	55, // 36: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
+	40, // 37: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
+	37, // 38: trunkline.v1.WatchRequest.peerings:type_name -> trunkline.v1.ListPeeringsRequest
+	45, // 39: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
+	46, // 40: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
+	47, // 41: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	51, // 42: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
+	56, // 43: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
+	57, // 44: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
+	39, // 45: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
+	52, // 46: trunkline.v1.WatchResponse.peerings:type_name -> trunkline.v1.Peering
+	3,  // 47: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
+	5,  // 48: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
+	7,  // 49: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
+	14, // 50: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
+	16, // 51: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
+	18, // 52: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
+	20, // 53: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
+	22, // 54: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
+	24, // 55: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
+	26, // 56: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
+	28, // 57: trunkline.v1.NetworkService.GetTunnelHistory:input_type -> trunkline.v1.GetTunnelHistoryRequest
+	31, // 58: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
+	33, // 59: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
+	35, // 60: trunkline.v1.NetworkService.GetPeering:input_type -> trunkline.v1.GetPeeringRequest
+	37, // 61: trunkline.v1.NetworkService.ListPeerings:input_type -> trunkline.v1.ListPeeringsRequest
+	40, // 62: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
+	42, // 63: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
+	4,  // 64: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
+	6,  // 65: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
+	8,  // 66: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
+	15, // 67: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
+	17, // 68: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
+	19, // 69: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
+	21, // 70: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
+	23, // 71: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
+	25, // 72: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
+	27, // 73: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
+	29, // 74: trunkline.v1.NetworkService.GetTunnelHistory:output_type -> trunkline.v1.GetTunnelHistoryResponse
+	32, // 75: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
+	34, // 76: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
+	36, // 77: trunkline.v1.NetworkService.GetPeering:output_type -> trunkline.v1.GetPeeringResponse
+	38, // 78: trunkline.v1.NetworkService.ListPeerings:output_type -> trunkline.v1.ListPeeringsResponse
+	41, // 79: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
+	43, // 80: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
+	64, // [64:81] is the sub-list for method output_type
+	47, // [47:64] is the sub-list for method input_type
+	47, // [47:47] is the sub-list for extension type_name
+	47, // [47:47] is the sub-list for extension extendee
+	0,  // [0:47] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_service_proto_init() }
@@ -3090,7 +3291,7 @@ func file_trunkline_v1_network_service_proto_init() {
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_network_service_proto_msgTypes[0].OneofWrappers = []any{}
 	file_trunkline_v1_network_service_proto_msgTypes[2].OneofWrappers = []any{}
-	file_trunkline_v1_network_service_proto_msgTypes[36].OneofWrappers = []any{
+	file_trunkline_v1_network_service_proto_msgTypes[39].OneofWrappers = []any{
 		(*WatchRequest_Routers)(nil),
 		(*WatchRequest_Links)(nil),
 		(*WatchRequest_Tunnels)(nil),
@@ -3106,7 +3307,7 @@ func file_trunkline_v1_network_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_service_proto_rawDesc), len(file_trunkline_v1_network_service_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   38,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

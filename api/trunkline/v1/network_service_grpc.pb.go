@@ -29,6 +29,7 @@ const (
 	NetworkService_ListLinks_FullMethodName         = "/trunkline.v1.NetworkService/ListLinks"
 	NetworkService_GetTunnel_FullMethodName         = "/trunkline.v1.NetworkService/GetTunnel"
 	NetworkService_ListTunnels_FullMethodName       = "/trunkline.v1.NetworkService/ListTunnels"
+	NetworkService_GetTunnelHistory_FullMethodName  = "/trunkline.v1.NetworkService/GetTunnelHistory"
 	NetworkService_GetVpn_FullMethodName            = "/trunkline.v1.NetworkService/GetVpn"
 	NetworkService_ListVpns_FullMethodName          = "/trunkline.v1.NetworkService/ListVpns"
 	NetworkService_GetPeering_FullMethodName        = "/trunkline.v1.NetworkService/GetPeering"
@@ -68,6 +69,8 @@ type NetworkServiceClient interface {
 	GetTunnel(ctx context.Context, in *GetTunnelRequest, opts ...grpc.CallOption) (*GetTunnelResponse, error)
 	// ListTunnels returns a page of tunnels.
 	ListTunnels(ctx context.Context, in *ListTunnelsRequest, opts ...grpc.CallOption) (*ListTunnelsResponse, error)
+	// GetTunnelHistory returns a tunnel's size and use over the last hour, or since the controller took the lead.
+	GetTunnelHistory(ctx context.Context, in *GetTunnelHistoryRequest, opts ...grpc.CallOption) (*GetTunnelHistoryResponse, error)
 	// GetVpn returns one VPN.
 	GetVpn(ctx context.Context, in *GetVpnRequest, opts ...grpc.CallOption) (*GetVpnResponse, error)
 	// ListVpns returns a page of VPNs.
@@ -192,6 +195,16 @@ func (c *networkServiceClient) ListTunnels(ctx context.Context, in *ListTunnelsR
 	return out, nil
 }
 
+func (c *networkServiceClient) GetTunnelHistory(ctx context.Context, in *GetTunnelHistoryRequest, opts ...grpc.CallOption) (*GetTunnelHistoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetTunnelHistoryResponse)
+	err := c.cc.Invoke(ctx, NetworkService_GetTunnelHistory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *networkServiceClient) GetVpn(ctx context.Context, in *GetVpnRequest, opts ...grpc.CallOption) (*GetVpnResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetVpnResponse)
@@ -292,6 +305,8 @@ type NetworkServiceServer interface {
 	GetTunnel(context.Context, *GetTunnelRequest) (*GetTunnelResponse, error)
 	// ListTunnels returns a page of tunnels.
 	ListTunnels(context.Context, *ListTunnelsRequest) (*ListTunnelsResponse, error)
+	// GetTunnelHistory returns a tunnel's size and use over the last hour, or since the controller took the lead.
+	GetTunnelHistory(context.Context, *GetTunnelHistoryRequest) (*GetTunnelHistoryResponse, error)
 	// GetVpn returns one VPN.
 	GetVpn(context.Context, *GetVpnRequest) (*GetVpnResponse, error)
 	// ListVpns returns a page of VPNs.
@@ -345,6 +360,9 @@ func (UnimplementedNetworkServiceServer) GetTunnel(context.Context, *GetTunnelRe
 }
 func (UnimplementedNetworkServiceServer) ListTunnels(context.Context, *ListTunnelsRequest) (*ListTunnelsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListTunnels not implemented")
+}
+func (UnimplementedNetworkServiceServer) GetTunnelHistory(context.Context, *GetTunnelHistoryRequest) (*GetTunnelHistoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetTunnelHistory not implemented")
 }
 func (UnimplementedNetworkServiceServer) GetVpn(context.Context, *GetVpnRequest) (*GetVpnResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetVpn not implemented")
@@ -565,6 +583,24 @@ func _NetworkService_ListTunnels_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _NetworkService_GetTunnelHistory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetTunnelHistoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NetworkServiceServer).GetTunnelHistory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NetworkService_GetTunnelHistory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NetworkServiceServer).GetTunnelHistory(ctx, req.(*GetTunnelHistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _NetworkService_GetVpn_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetVpnRequest)
 	if err := dec(in); err != nil {
@@ -712,6 +748,10 @@ var NetworkService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListTunnels",
 			Handler:    _NetworkService_ListTunnels_Handler,
+		},
+		{
+			MethodName: "GetTunnelHistory",
+			Handler:    _NetworkService_GetTunnelHistory_Handler,
 		},
 		{
 			MethodName: "GetVpn",

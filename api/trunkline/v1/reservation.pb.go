@@ -1569,7 +1569,10 @@ type ListReservationsRequest struct {
 	// Only reservations that claim an access link of this PE.
 	Router string `protobuf:"bytes,6,opt,name=router,proto3" json:"router,omitempty"`
 	// Only reservations in this state.
-	State         ReservationState `protobuf:"varint,7,opt,name=state,proto3,enum=trunkline.v1.ReservationState" json:"state,omitempty"`
+	State ReservationState `protobuf:"varint,7,opt,name=state,proto3,enum=trunkline.v1.ReservationState" json:"state,omitempty"`
+	// Only reservations that have each of these words, in any case, within their name, VPN,
+	// sites, tunnels, idempotency key, or source or destination written as ADDRESS:PORT.
+	Search        string `protobuf:"bytes,8,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1651,6 +1654,13 @@ func (x *ListReservationsRequest) GetState() ReservationState {
 		return x.State
 	}
 	return ReservationState_RESERVATION_STATE_UNSPECIFIED
+}
+
+func (x *ListReservationsRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
 }
 
 // ListReservationsResponse is a page of reservations in name order.
@@ -1807,7 +1817,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x15GetReservationRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"U\n" +
 	"\x16GetReservationResponse\x12;\n" +
-	"\vreservation\x18\x01 \x01(\v2\x19.trunkline.v1.ReservationR\vreservation\"\xe1\x01\n" +
+	"\vreservation\x18\x01 \x01(\v2\x19.trunkline.v1.ReservationR\vreservation\"\xf9\x01\n" +
 	"\x17ListReservationsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1816,7 +1826,8 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x04site\x18\x04 \x01(\tR\x04site\x12\x16\n" +
 	"\x06tunnel\x18\x05 \x01(\tR\x06tunnel\x12\x16\n" +
 	"\x06router\x18\x06 \x01(\tR\x06router\x124\n" +
-	"\x05state\x18\a \x01(\x0e2\x1e.trunkline.v1.ReservationStateR\x05state\"\x81\x01\n" +
+	"\x05state\x18\a \x01(\x0e2\x1e.trunkline.v1.ReservationStateR\x05state\x12\x16\n" +
+	"\x06search\x18\b \x01(\tR\x06search\"\x81\x01\n" +
 	"\x18ListReservationsResponse\x12=\n" +
 	"\freservations\x18\x01 \x03(\v2\x19.trunkline.v1.ReservationR\freservations\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken*\x89\x01\n" +

@@ -44,6 +44,8 @@ var allowed = map[string][]identity.Role{
 	pb.AgentService_GetAgent_FullMethodName:       viewers,
 	pb.AgentService_ListAgents_FullMethodName:     viewers,
 
+	pb.NetworkService_GetTunnelHistory_FullMethodName: viewers,
+
 	pb.NetworkService_GetVpn_FullMethodName:               readers,
 	pb.NetworkService_ListVpns_FullMethodName:             readers,
 	pb.NetworkService_ListEvents_FullMethodName:           readers,

@@ -12,6 +12,7 @@ import (
 
 func agents(filter *pb.ListAgentsRequest) listing[*pb.Agent] {
 	l := listing[*pb.Agent]{kind: pb.Kind_KIND_AGENT, noun: "agent", names: specNames((*pb.Network).GetRouters)}
+	l.searchFor(filter.GetSearch(), agentTexts)
 	l.show = func(s *engine.State, name string) (*pb.Agent, bool) {
 		router, a := s.Ledger.Network().Routers[name], s.Agent(name)
 		if router == nil || router.Foreign {

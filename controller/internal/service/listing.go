@@ -31,6 +31,7 @@ type listing[T proto.Message] struct {
 	names func(s *engine.State, from string) iter.Seq[string]
 	// show returns the object, unless it is missing or filtered out.
 	show   func(s *engine.State, name string) (T, bool)
+	search search[T]
 	faults faults // in the filter
 }
 
@@ -97,13 +98,16 @@ func (l listing[T]) list(ctx context.Context, s *Service, req pager) (objects []
 // fill makes a page of the first of some names.
 func (l listing[T]) fill(state *engine.State, names iter.Seq[string], size int) page[T] {
 	var p page[T]
-	scanned, bytes := 0, 0
+	scanned, bytes, most := 0, 0, maxPageScan
+	if l.search.set() {
+		most = maxSearchScan
+	}
 	for name := range names {
 		object, ok := l.show(state, name)
-		if ok {
+		if ok = ok && l.search.finds(object); ok {
 			bytes += proto.Size(object) + 8
 		}
-		if scanned++; scanned > maxPageScan || ok && (len(p.objects) == size || len(p.objects) > 0 && bytes > maxPageBytes) {
+		if scanned++; scanned > most || ok && (len(p.objects) == size || len(p.objects) > 0 && bytes > maxPageBytes) {
 			p.next = name
 			break
 		}

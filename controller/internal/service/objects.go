@@ -43,6 +43,7 @@ func links(filter *pb.ListLinksRequest) listing[*pb.Link] {
 
 func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 	l := listing[*pb.Vpn]{kind: pb.Kind_KIND_VPN, noun: "VPN", names: specNames((*pb.Network).GetVpns)}
+	l.searchFor(filter.GetSearch(), vpnTexts)
 	onRouter := func(site *network.Site) bool { return site.Router.Name == filter.GetRouter() }
 	l.show = func(s *engine.State, name string) (*pb.Vpn, bool) {
 		vpn := s.Ledger.Network().VPNs[name]

@@ -16,6 +16,7 @@ import (
 func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
 	l := listing[*pb.Reservation]{kind: pb.Kind_KIND_RESERVATION, noun: "reservation"}
 	l.faults.enum("state", int32(filter.GetState()), pb.ReservationState_name)
+	l.searchFor(filter.GetSearch(), reservationTexts)
 	l.names = func(s *engine.State, from string) iter.Seq[string] {
 		return func(yield func(string) bool) {
 			for r := range s.Ledger.Reservations(from) {

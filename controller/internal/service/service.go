@@ -1,6 +1,6 @@
 // Package service is the controller's gRPC API. It checks each request at the
 // door, hands it to the engine, and turns the outcome into a standard status.
-// It keeps no state of its own.
+// It keeps no state of its own, but for the tunnels' history.
 package service
 
 import (
@@ -15,6 +15,7 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/history"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
 
@@ -26,6 +27,7 @@ type Service struct {
 	pb.UnimplementedAgentServiceServer
 
 	engine  atomic.Pointer[engine.Engine]
+	history history.Book
 	health  *health.Server
 	editing chan struct{} // held by the one edit under way
 }

@@ -20,6 +20,7 @@ func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
 	l := listing[*pb.Tunnel]{kind: pb.Kind_KIND_TUNNEL, noun: "tunnel", names: tunnelNames}
 	l.faults.enum("state", int32(filter.GetState()), pb.TunnelState_name)
 	l.faults.enum("origin", int32(filter.GetOrigin()), pb.TunnelOrigin_name)
+	l.searchFor(filter.GetSearch(), tunnelTexts)
 	l.show = func(s *engine.State, name string) (*pb.Tunnel, bool) {
 		t := s.Ledger.Backbone().Tunnel(name)
 		if t == nil {
@@ -27,7 +28,7 @@ func tunnels(filter *pb.ListTunnelsRequest) listing[*pb.Tunnel] {
 		}
 		status := s.Ledger.Backbone().Status(t)
 		touches := passes(filter.GetRouter(), t.From, t.To) || slices.Contains(status.Path, filter.GetRouter())
-		if !touches || !passes(filter.GetState(), status.State) || !passes(filter.GetOrigin(), status.Origin) {
+		if !touches || !passes(filter.GetRides(), status.Rides...) || !passes(filter.GetState(), status.State) || !passes(filter.GetOrigin(), status.Origin) {
 			return nil, false
 		}
 		pool := s.Ledger.Pool(ledger.PoolID{Kind: ledger.OnTunnel, Name: name})
