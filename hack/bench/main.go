@@ -7,6 +7,8 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"flag"
 	"fmt"
 	"log"
 	"maps"
@@ -15,6 +17,7 @@ import (
 	"os/signal"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 )
 
@@ -28,11 +31,15 @@ type benchmark struct {
 // figures are named with their units, as in "outage_ms".
 type figures map[string]any
 
+// errViolation marks a run whose figures are good, and show that Trunkline is at fault.
+var errViolation = errors.New("a promise is broken")
+
 var benchmarks = map[string]benchmark{
 	"admission":  {"durable decisions a second, over etcd's transactions a second from 64 clients", "at least 20", admission},
 	"codec":      {"allocations for each Path that is decoded and encoded", "0", codec},
 	"cspf":       {"path searches a second, over those of gonum's Dijkstra", "at least 25", cspf},
 	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1", reroute},
+	"faults":     {"violations for each fault, among three controllers and three etcd members (needs root)", "0", faultTrial},
 	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8", forwarding},
 	"protection": {"the longest interruption by a cut under a protected tunnel, over 50 ms (needs root)", "below 1", protection},
 }
@@ -46,14 +53,19 @@ func main() {
 		return
 	}
 	all, names := slices.Sorted(maps.Keys(benchmarks)), os.Args[1:]
+	if i := slices.IndexFunc(names, func(word string) bool { return strings.HasPrefix(word, "-") }); i >= 0 {
+		_ = flag.CommandLine.Parse(names[i:]) // It exits on an error.
+		names = append(names[:i:i], flag.Args()...)
+	}
 	if slices.Equal(names, []string{"all"}) {
 		names = all
 	}
 	if len(names) == 0 || slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(all, name) }) {
-		fmt.Fprintln(os.Stderr, `Usage: go run ./hack/bench NAME..., where NAME is "all" or among:`)
+		fmt.Fprintln(os.Stderr, `Usage: go run ./hack/bench NAME... [FLAG...], where NAME is "all" or among:`)
 		for _, name := range all {
 			fmt.Fprintf(os.Stderr, "  %-12s%s\n", name, benchmarks[name].about)
 		}
+		flag.PrintDefaults()
 		os.Exit(2)
 	}
 	for _, name := range names {
@@ -67,11 +79,11 @@ func measure(name string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	ratio, raw, err := benchmarks[name].run(ctx)
-	if err != nil {
+	if err != nil && !errors.Is(err, errViolation) {
 		return err
 	}
 	maps.Copy(raw, figures{"benchmark": name, "ratio": rounded(ratio), "target": benchmarks[name].target, "cpus": runtime.NumCPU()})
-	return json.NewEncoder(os.Stdout).Encode(raw)
+	return errors.Join(err, json.NewEncoder(os.Stdout).Encode(raw))
 }
 
 func rounded(x float64) float64 { return math.Round(x*1000) / 1000 }
