@@ -29,11 +29,14 @@ func ParseRD(text string) (RD, error) {
 	}
 	admin, assigned, _ := strings.Cut(text, ":")
 	number, numberErr := strconv.ParseUint(assigned, 10, 32)
-	addr, addrErr := netip.ParseAddr(admin)
 	digits, long := strings.CutSuffix(admin, "L")
 	as, asErr := strconv.ParseUint(digits, 10, 32)
+	var addr netip.Addr
+	if asErr != nil {
+		addr, _ = netip.ParseAddr(admin)
+	}
 	switch {
-	case numberErr != nil || addrErr != nil && asErr != nil:
+	case numberErr != nil || asErr != nil && !addr.IsValid():
 		return RD{}, fmt.Errorf("%q is not a route distinguisher: write AS:number or IPv4:number, as in 65000:100", text)
 	case asErr == nil && !long && as <= math.MaxUint16:
 		be.PutUint64(rd[:], as<<32|number)
@@ -48,20 +51,25 @@ func ParseRD(text string) (RD, error) {
 }
 
 // String returns the form that ParseRD reads back to the same bytes.
-func (rd RD) String() string {
+func (rd RD) String() string { return string(rd.AppendTo(make([]byte, 0, maxRDText))) }
+
+// AppendTo appends the RD's String to b.
+func (rd RD) AppendTo(b []byte) []byte {
+	number := uint64(be.Uint16(rd[6:]))
 	switch be.Uint16(rd[:]) {
 	case 0:
-		return strconv.Itoa(int(be.Uint16(rd[2:]))) + ":" + strconv.FormatUint(uint64(be.Uint32(rd[4:])), 10)
+		b, number = strconv.AppendUint(b, uint64(be.Uint16(rd[2:])), 10), uint64(be.Uint32(rd[4:]))
 	case 1:
-		return fmt.Sprintf("%v:%d", addrFrom(rd[2:6]), be.Uint16(rd[6:]))
+		b = addrFrom(rd[2:6]).AppendTo(b)
 	case 2:
 		as := be.Uint32(rd[2:])
-		if as <= math.MaxUint16 {
-			return fmt.Sprintf("%dL:%d", as, be.Uint16(rd[6:]))
+		if b = strconv.AppendUint(b, uint64(as), 10); as <= math.MaxUint16 {
+			b = append(b, 'L')
 		}
-		return fmt.Sprintf("%d:%d", as, be.Uint16(rd[6:]))
+	default:
+		return hex.AppendEncode(append(b, "0x"...), rd[:])
 	}
-	return "0x" + hex.EncodeToString(rd[:])
+	return strconv.AppendUint(append(b, ':'), number, 10)
 }
 
 // MarshalText implements encoding.TextMarshaler.

@@ -18,23 +18,26 @@ type ID struct {
 	Style   rsvp.Style
 }
 
+// How the names of flows and of bookings begin.
+const Prefix, BookingPrefix = "flow-", "booking-"
+
 // Name returns the name of the flow's reservation. Names are stored, so the
 // bytes that are hashed here are part of the stored format.
 func (id ID) Name() string {
 	s, from := id.Session, id.Sender
 	dst, src := s.Addr.As16(), from.Addr.As16()
 	b := make([]byte, 0, 96)
-	b = append(b, byte(kinds[s.Kind]), byte(styles[id.Style]), byte(s.Addr.BitLen()), flag(s.VPN), s.Protocol, s.DSCP)
+	b = append(b, byte(kinds.of(s.Kind)), byte(styles.of(id.Style)), byte(s.Addr.BitLen()), flag(s.VPN), s.Protocol, s.DSCP)
 	b = append(append(append(b, s.RD[:]...), dst[:]...), s.ExtendedPort[:]...)
 	b = append(append(append(b, flag(from.Kind == rsvp.SenderFlowLabel)), from.RD[:]...), src[:]...)
 	for _, n := range [...]uint32{uint32(s.Port), uint32(s.PHB), uint32(from.Port), from.GPI, from.FlowLabel} {
 		b = binary.BigEndian.AppendUint32(b, n)
 	}
-	return hashName("flow-", b)
+	return hashName(Prefix, b)
 }
 
 // BookingName returns the name of the booking that has an idempotency key in a VPN.
-func BookingName(vpn, key string) string { return hashName("booking-", []byte(vpn+"/"+key)) }
+func BookingName(vpn, key string) string { return hashName(BookingPrefix, []byte(vpn+"/"+key)) }
 
 var alphabet = base32.NewEncoding("0123456789abcdefghjkmnpqrstvwxyz")
 

@@ -11,17 +11,34 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-var (
-	kinds = map[rsvp.SessionKind]pb.FlowKind{
-		rsvp.SessionPorts:            pb.FlowKind_FLOW_KIND_PORTS,
-		rsvp.SessionIPsec:            pb.FlowKind_FLOW_KIND_IPSEC,
-		rsvp.SessionAggregate:        pb.FlowKind_FLOW_KIND_AGGREGATE,
-		rsvp.SessionGenericAggregate: pb.FlowKind_FLOW_KIND_GENERIC_AGGREGATE,
+// A table pairs the wire's values with the API's.
+type table[W, A comparable] []pair[W, A]
+
+type pair[W, A comparable] struct {
+	wire W
+	api  A
+}
+
+func (t table[W, A]) of(wire W) (none A) {
+	for _, p := range t {
+		if p.wire == wire {
+			return p.api
+		}
 	}
-	styles = map[rsvp.Style]pb.Style{
-		rsvp.FixedFilter:    pb.Style_STYLE_FIXED_FILTER,
-		rsvp.SharedExplicit: pb.Style_STYLE_SHARED_EXPLICIT,
-		rsvp.WildcardFilter: pb.Style_STYLE_WILDCARD_FILTER,
+	return none
+}
+
+var (
+	kinds = table[rsvp.SessionKind, pb.FlowKind]{
+		{rsvp.SessionPorts, pb.FlowKind_FLOW_KIND_PORTS},
+		{rsvp.SessionIPsec, pb.FlowKind_FLOW_KIND_IPSEC},
+		{rsvp.SessionAggregate, pb.FlowKind_FLOW_KIND_AGGREGATE},
+		{rsvp.SessionGenericAggregate, pb.FlowKind_FLOW_KIND_GENERIC_AGGREGATE},
+	}
+	styles = table[rsvp.Style, pb.Style]{
+		{rsvp.FixedFilter, pb.Style_STYLE_FIXED_FILTER},
+		{rsvp.SharedExplicit, pb.Style_STYLE_SHARED_EXPLICIT},
+		{rsvp.WildcardFilter, pb.Style_STYLE_WILDCARD_FILTER},
 	}
 )
 
@@ -29,7 +46,7 @@ var (
 func (id ID) Proto() *pb.Flow {
 	s, from := id.Session, id.Sender
 	f := &pb.Flow{
-		Kind: kinds[s.Kind], Style: styles[id.Style],
+		Kind: kinds.of(s.Kind), Style: styles.of(id.Style),
 		Destination: s.Addr.String(), Protocol: uint32(s.Protocol), DestinationPort: uint32(s.Port),
 		Dscp: uint32(s.DSCP), Phb: uint32(s.PHB),
 		SourcePort: uint32(from.Port), Spi: from.GPI,
@@ -38,8 +55,7 @@ func (id ID) Proto() *pb.Flow {
 		f.DestinationRd = s.RD.String()
 	}
 	if s.Kind == rsvp.SessionGenericAggregate {
-		extended, _ := netip.AddrFromSlice(s.ExtendedPort[:s.Addr.BitLen()/8])
-		f.ExtendedPort = extended.String()
+		f.ExtendedPort = id.extendedPort().String()
 	}
 	if from.IsValid() {
 		f.Source = from.Addr.String()
@@ -48,7 +64,7 @@ func (id ID) Proto() *pb.Flow {
 		f.SourceRd = from.RD.String()
 	}
 	if from.Kind == rsvp.SenderFlowLabel {
-		f.FlowLabel = &from.FlowLabel
+		f.FlowLabel = new(from.FlowLabel)
 	}
 	return f
 }
@@ -121,12 +137,12 @@ func (r *reader) number(field string, n, most uint32) uint32 {
 	return n
 }
 
-func choice[K, V comparable](r *reader, field string, table map[K]V, value V) (key K) {
-	for k, v := range table {
-		if v == value {
-			return k
+func choice[W, A comparable](r *reader, field string, t table[W, A], value A) (none W) {
+	for _, p := range t {
+		if p.api == value {
+			return p.wire
 		}
 	}
 	r.fail(field, fmt.Errorf("%v is not allowed", value))
-	return key
+	return none
 }

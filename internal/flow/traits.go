@@ -24,11 +24,8 @@ type Traits struct {
 // Proto returns the API's form of the traits.
 func (t Traits) Proto() *pb.Traits {
 	out := &pb.Traits{
-		Service: pb.Service_SERVICE_CONTROLLED_LOAD, Application: t.Application, MaxPacket: t.MaxPacket,
+		Service: t.service(), Application: t.Application, MaxPacket: t.MaxPacket,
 		PreemptionPriority: uint32(t.Preemption), DefendingPriority: uint32(t.Defending),
-	}
-	if t.Guaranteed {
-		out.Service = pb.Service_SERVICE_GUARANTEED
 	}
 	if t.HasDSCP {
 		out.Dscp = new(uint32(t.DSCP))
