@@ -25,8 +25,10 @@ type agenda struct {
 
 // An appointment is a tunnel's place in the agenda.
 type appointment struct {
-	due    bool
-	wakeAt time.Time
+	due bool
+	// postponed means that an edit has left it for later.
+	postponed bool
+	wakeAt    time.Time
 }
 
 // urgency is as it was when the tunnel was touched, so that the queue stays in order.
@@ -36,13 +38,19 @@ type urgency struct {
 	size      units.Bandwidth
 }
 
-func (x urgency) Before(y urgency) bool {
+func (t *Tunnel) urgency() urgency {
+	return urgency{t, t.Load > 0, len(t.hops()) > 0, t.Sizing.Least(t.Load)}
+}
+
+func (x urgency) Before(y urgency) bool { return x.compare(y) < 0 }
+
+func (x urgency) compare(y urgency) int {
 	return cmp.Or(
 		cmp.Compare(x.SetupPriority, y.SetupPriority),
 		cmp.Compare(y.depth, x.depth), // an outer tunnel takes the room that its rider has just found
 		trueFirst(x.busy, y.busy), trueFirst(x.ran, y.ran),
 		cmp.Compare(y.size, x.size), // the large are the hardest to fit
-		strings.Compare(x.Name, y.Name)) < 0
+		strings.Compare(x.Name, y.Name))
 }
 
 // An alarm that is not its tunnel's wakeAt has been replaced by an earlier one.
@@ -72,7 +80,7 @@ func (q *queue[T]) Pop() any {
 func (b *Backbone) touch(t *Tunnel) {
 	if !t.due && !t.Gone {
 		t.due = true
-		heap.Push(&b.agenda.due, urgency{t, t.Load > 0, len(t.hops()) > 0, t.Sizing.Least(t.Load)})
+		heap.Push(&b.agenda.due, t.urgency())
 	}
 }
 
@@ -131,7 +139,7 @@ func (b *Backbone) Tend(most int) {
 			return
 		}
 		t := heap.Pop(&a.due).(urgency).Tunnel
-		if t.due = false; !t.Gone {
+		if t.due, t.postponed = false, false; !t.Gone {
 			b.tend(t)
 		}
 	}
@@ -146,6 +154,9 @@ func (b *Backbone) retryStuck() {
 	}
 	clear(a.stuck)
 }
+
+// Behind reports whether Tend has left tunnels that are due.
+func (b *Backbone) Behind() bool { return len(b.agenda.due) > 0 }
 
 // NextDeadline is when Tend next has work to do.
 func (b *Backbone) NextDeadline() (next time.Time, ok bool) {

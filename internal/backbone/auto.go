@@ -98,7 +98,7 @@ func (b *Backbone) add(spec *network.Tunnel, origin Origin, id uint32) *Tunnel {
 	if id == 0 {
 		id = n.take()
 	}
-	t := &Tunnel{Tunnel: spec, ID: id, Origin: origin, depth: max(b.Network.Routers[spec.From].Depth, b.Network.Routers[spec.To].Depth)}
+	t := &Tunnel{Tunnel: spec, ID: id, Origin: origin, layered: b.layered, depth: max(b.Network.Routers[spec.From].Depth, b.Network.Routers[spec.To].Depth)}
 	t.reach = reachOf(b.Network.Routers[spec.From], b.Network.Routers[spec.To])
 	n.taken[id], b.tunnels[t.Name] = true, t
 	b.names.Insert(t.Name)

@@ -63,7 +63,11 @@ type Changes struct {
 }
 
 // New routes every tunnel of a network afresh.
-func New(net *network.Network, now time.Time) *Backbone { return new(Backbone).Next(net, now, nil) }
+func New(net *network.Network, now time.Time) *Backbone {
+	b := new(Backbone).Next(net, now, nil)
+	b.Finish()
+	return b
+}
 
 func empty(net *network.Network, now time.Time) *Backbone {
 	directions := net.Directions()

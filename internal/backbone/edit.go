@@ -21,6 +21,7 @@ const editLooks = 64
 // A tunnel keeps its path for as long as that has room, meets its spec and is not
 // preempted, even if a better one appears: moving a tunnel is never free. Those
 // that pass the test optimize, which may be nil, look for a better one.
+// In a large edit, most of the searches that no flow depends on are left for Tend.
 func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunnel) bool) *Backbone {
 	next := empty(net, now)
 	next.inheritLinks(b)
@@ -48,12 +49,21 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 		t.due = false
 	}
 	next.agenda = agenda{} // their urgency is known only now
+	later := next.postpone()
 	for t := range next.Tunnels("") {
+		if !t.postponed {
+			next.touch(t)
+		}
+	}
+	next.Finish()
+	for _, t := range later {
 		next.touch(t)
 	}
-	next.Tend(editLooks * (next.Len() + 1))
 	return next
 }
+
+// Finish does all that is due, however long it takes.
+func (b *Backbone) Finish() { b.Tend(editLooks * (b.Len() + 1)) }
 
 func (b *Backbone) inheritLinks(old *Backbone) {
 	maps.Copy(b.agents, old.agents)
@@ -246,15 +256,15 @@ func sameRecord(old, t *Tunnel) bool {
 	return old.Size == t.Size && same(old.Active, t.Active) && same(old.Next, t.Next) && same(old.Standby, t.Standby)
 }
 
-// Moves lists, in name order, the tunnels that are new in the next backbone, or are bound for another path or for none.
+// Moves lists, in name order, the tunnels that are new in the next backbone, or are bound for another path or for none, or have yet to look.
 func (b *Backbone) Moves(next *Backbone) (moves []*pb.TunnelMove) {
 	for t := range next.Tunnels("") {
 		old := b.tunnels[t.Name]
-		if old != nil && slices.EqualFunc(old.bound(), t.bound(), func(x, y *Link) bool { return x.Link.Name == y.Link.Name && x.To == y.To }) {
+		if old != nil && (!t.postponed || old.postponed || old.stuck) && slices.EqualFunc(old.bound(), t.bound(), func(x, y *Link) bool { return x.Link.Name == y.Link.Name && x.To == y.To }) {
 			continue
 		}
 		move := &pb.TunnelMove{Tunnel: t.Name, After: pathOf(t, cmp.Or(t.Next, t.Active)), PreemptedBy: t.PreemptedBy}
-		if len(move.After) == 0 {
+		if move.Pending = t.postponed; !move.Pending && len(move.After) == 0 {
 			move.Reason = next.Remark(t)
 		}
 		if old != nil {

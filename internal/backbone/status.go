@@ -63,6 +63,8 @@ func (b *Backbone) Remark(t *Tunnel) string {
 		}
 	}
 	switch {
+	case t.postponed && !t.Alive():
+		return "it waits for its turn to look for a path"
 	case t.Next != nil && !b.agents[t.From]:
 		return "its head-end, " + t.From + ", has no agent to set it up"
 	case t.Next == nil && !t.hopeUntil.IsZero():

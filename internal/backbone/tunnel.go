@@ -43,6 +43,7 @@ type Tunnel struct {
 	Gone        bool
 
 	depth   uint8
+	layered bool // its network has outer tunnels that it might ride
 	reach   reach
 	lastLSP uint16
 	// asked is what requests that wait would add to the load.
@@ -136,7 +137,7 @@ func (t *Tunnel) hops() []Hop {
 
 // Open reports whether the tunnel takes new flows: its LSP is confirmed, and so are those that it rides.
 func (t *Tunnel) Open() bool {
-	return t.Active != nil && !slices.ContainsFunc(t.Active.Hops, func(h Hop) bool { return h.Outer != nil && !h.Outer.Open() })
+	return t.Active != nil && (!t.layered || !slices.ContainsFunc(t.Active.Hops, func(h Hop) bool { return h.Outer != nil && !h.Outer.Open() }))
 }
 
 // Alive reports whether the tunnel keeps the flows that it has.

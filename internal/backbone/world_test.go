@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
@@ -156,7 +158,11 @@ func (w *world) publish() {
 		if r == nil {
 			r = c.After
 		}
-		w.journal["reservation "+r.Name] = c.Record()
+		record := &journalv1.Record{}
+		if err := proto.Unmarshal(c.AppendRecord(nil), record); err != nil {
+			w.t.Fatal(err)
+		}
+		w.journal["reservation "+r.Name] = record
 		w.follow(r.Name, c)
 	}
 }

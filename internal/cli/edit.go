@@ -205,7 +205,9 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 func printMoves(out io.Writer, moves []*pb.TunnelMove) {
 	for _, move := range firstListed(moves) {
 		text := "takes the path " + route(move.GetAfter())
-		if len(move.GetAfter()) == 0 {
+		if move.GetPending() {
+			text = "looks for its path afterwards"
+		} else if len(move.GetAfter()) == 0 {
 			text = "is down: " + move.GetReason()
 		}
 		if len(move.GetBefore()) > 0 {

@@ -6,35 +6,46 @@ import (
 	"time"
 )
 
-// Requests get their turn after this many rounds, each of which looks at this many tunnels. That takes a few milliseconds.
-const tendRounds, tendSlice = 4, 64
+// A slice of a large job takes a millisecond or two: some rounds that each look at some tunnels, and some reservations to rank.
+const tendRounds, tendSlice, rankSlice = 4, 32, 512
 
 // Advance does what is due: it ends bookings, has tunnels set up, resized and
 // moved, takes flows off those that can no longer hold them, and answers requests
-// that have waited. It does a slice of a large job, and NextDeadline tells if more is left.
+// that have waited. It does a slice of a large job, and Behind tells if more is left.
 func (l *Ledger) Advance(now time.Time) {
-	tunnels := l.Backbone()
-	tunnels.SetTime(now)
-	l.expire(now)
-	l.queues.expire(now)
 	// What has happened to tunnels comes first, so that they are tended with their true loads.
-	l.followTunnels(now)
+	l.Settle(now)
+	l.rankSome(rankSlice)
 	for range tendRounds {
-		if tunnels.Tend(tendSlice); !l.followTunnels(now) {
+		if l.Backbone().Tend(tendSlice); !l.followTunnels(now) {
 			return
 		}
 	}
 }
 
+// Settle is the part of Advance that cannot wait. It searches for no path.
+func (l *Ledger) Settle(now time.Time) {
+	l.Backbone().SetTime(now)
+	l.expire(now)
+	l.queues.expire(now)
+	l.followTunnels(now)
+}
+
+// Behind reports whether Advance has left a part of a large job.
+func (l *Ledger) Behind() bool { return l.Backbone().Behind() || l.books.ranking.unfinished }
+
 // NextDeadline is when Advance next has work to do.
 func (l *Ledger) NextDeadline() (next time.Time, ok bool) {
+	if l.books.ranking.unfinished {
+		return time.Time{}, true
+	}
 	next, ok = l.Backbone().NextDeadline()
 	consider := func(at time.Time) {
 		if !ok || at.Before(next) {
 			next, ok = at, true
 		}
 	}
-	if r, found := l.bookings.Min(); found {
+	if r, found := l.register.bookings.Min(); found {
 		consider(r.Booking.Expires)
 	}
 	if at, found := l.queues.nextDeadline(); found {
@@ -53,6 +64,7 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 			if p := l.books.pools[id]; p != nil && p.tunnel == t {
 				l.foreclose(t.Name)
 				delete(l.books.pools, id)
+				delete(l.books.tunnels, t.Name)
 			}
 			continue
 		}
@@ -80,12 +92,9 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 
 // displace admits again the flows of some tunnels that have become too small for them.
 func (l *Ledger) displace(tunnels map[string]bool) {
-	var unsure []*Reservation
-	for r := range l.Reservations("") {
-		if slices.ContainsFunc(r.claims, func(c packedClaim) bool { return tunnels[c.leg.Value().tunnel] }) {
-			unsure = append(unsure, r)
-			l.books.release(r.Claims()...)
-		}
+	unsure := l.register.where(func(c Claim) bool { return tunnels[c.Tunnel] })
+	for _, r := range unsure {
+		l.books.release(r.Claims()...)
 	}
 	for _, c := range l.books.readmit(unsure) {
 		l.record(c)

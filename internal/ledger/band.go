@@ -29,7 +29,7 @@ func largerOrYounger(a, b *packedClaim) bool {
 	case a.owner != b.owner:
 		return youngestFirst(a.owner, b.owner) < 0
 	}
-	return a.from.Value() < b.from.Value() // only a quota has two claims of one reservation
+	return a.leg.Value().from < b.leg.Value().from // only a quota has two claims of one reservation
 }
 
 func youngestFirst(a, b *Reservation) int {
@@ -51,6 +51,31 @@ func (b *band) tightest(bandwidth units.Bandwidth) (found *packedClaim) {
 	return found
 }
 
+// A ranking fills the bands a slice at a time, after a take-over or an edit, so that admissions go on meanwhile.
+type ranking struct {
+	unfinished bool
+	next       string // the first reservation that is in no band yet
+}
+
+// rankSome goes on with the ranking, for at most some reservations.
+func (l *Ledger) rankSome(most int) {
+	b := l.books
+	if !b.ranking.unfinished {
+		return
+	}
+	from := b.ranking.next
+	if b.ranking = (ranking{}); !b.contested {
+		return
+	}
+	for r := range l.Reservations(from) {
+		if most--; most < 0 {
+			b.ranking = ranking{unfinished: true, next: r.Name}
+			return
+		}
+		b.rank(r)
+	}
+}
+
 // rank enters a reservation, which may be nil, in the bands of its pools.
 func (b *books) rank(r *Reservation) { b.eachBand(r, (*pool).enter) }
 
@@ -59,7 +84,7 @@ func (b *books) unrank(r *Reservation) { b.eachBand(r, (*pool).leave) }
 
 // eachBand skips the claims that no flow could preempt, so a network that grants no priorities pays nothing.
 func (b *books) eachBand(r *Reservation, visit func(*pool, band, *packedClaim)) {
-	if r == nil || !b.contested {
+	if r == nil || !b.contested || b.ranking.unfinished && r.Name >= b.ranking.next {
 		return
 	}
 	for i := range r.claims {
@@ -128,5 +153,6 @@ func (b *books) inheritBands(old *books) bool {
 			p.bands = before.bands
 		}
 	}
+	b.ranking = old.ranking
 	return true
 }

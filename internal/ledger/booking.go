@@ -117,7 +117,7 @@ func (l *Ledger) Renew(now time.Time, name string, lifetime time.Duration) (*Res
 // expire ends the bookings whose time is up.
 func (l *Ledger) expire(now time.Time) {
 	for {
-		r, ok := l.bookings.Min()
+		r, ok := l.register.bookings.Min()
 		if !ok || r.Booking.Expires.After(now) {
 			return
 		}

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -16,12 +17,14 @@ type books struct {
 	backbone *backbone.Backbone
 	pools    map[PoolID]*pool
 	sites    map[string]*account
+	tunnels  map[string]*pool // the pools of tunnels again, for speed
 	loans    map[Way]*Loan
 	borders  *borders
 	// foreign is the highest priority with which any VPN may preempt another's flows.
 	foreign uint16
 	// contested is false if no flow could ever preempt another.
 	contested bool
+	ranking   ranking
 }
 
 // account is the pools of one site.
@@ -32,7 +35,7 @@ type account struct {
 }
 
 func newBooks(tunnels *backbone.Backbone) *books {
-	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
+	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), tunnels: make(map[string]*pool, tunnels.Len()), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
 	b.borders = bordersOf(tunnels.Network)
 	for _, vpn := range tunnels.Network.VPNs {
 		if vpn.Preemption.OtherVPNs {
@@ -51,12 +54,12 @@ func newBooks(tunnels *backbone.Backbone) *books {
 	return b
 }
 
-func (b *books) onTunnel(name string) *pool { return b.pools[PoolID{Kind: OnTunnel, Name: name}] }
+func (b *books) onTunnel(name string) *pool { return b.tunnels[name] }
 
 // follow brings a tunnel's pool in line with the tunnel.
 func (b *books) follow(t *backbone.Tunnel) *pool {
 	p := b.open(PoolID{Kind: OnTunnel, Name: t.Name}, 0, math.MaxInt)
-	p.tunnel, p.Size, p.mtu = t, t.Size, t.MTU()
+	b.tunnels[t.Name], p.tunnel, p.Size, p.mtu = p, t, t.Size, t.MTU()
 	return p
 }
 
@@ -166,17 +169,32 @@ func count(pools []*pool, bandwidth units.Bandwidth, claims int) {
 // retake books a reservation that was admitted before, where it is. It trusts nothing in it.
 func (b *books) retake(r *Reservation) *Refusal {
 	for _, c := range r.Claims() {
-		if refusal := b.checkSites(r.Flow, c); refusal != nil {
+		if refusal := b.checkLeg(r.Flow, c); refusal != nil {
 			return refusal
-		}
-		if c.Tunnel != "" && b.onTunnel(c.Tunnel) == nil {
-			return noRoute("there is no tunnel %s", c.Tunnel)
 		}
 		if refusal := b.take(c); refusal != nil {
 			return refusal
 		}
 	}
 	return nil
+}
+
+// retakeCohort is retake for all claims of a cohort at once. One of them speaks for the others' addresses.
+func (b *books) retakeCohort(k *cohort) *Refusal {
+	all := k.sum()
+	if refusal := b.checkLeg(k.claims[0].owner.Flow, all); refusal != nil {
+		return refusal
+	}
+	pools := b.poolsOf(make([]*pool, 0, usualPools), all)
+	count(pools, 0, len(k.claims)-1)
+	return b.take(all)
+}
+
+func (b *books) checkLeg(id flow.ID, c Claim) *Refusal {
+	if c.Tunnel != "" && b.onTunnel(c.Tunnel) == nil {
+		return cmp.Or(b.checkSites(id, c), noRoute("there is no tunnel %s", c.Tunnel))
+	}
+	return b.checkSites(id, c)
 }
 
 // checkSites refuses a claim whose sites do not exist or, in a flow, are not

@@ -83,7 +83,7 @@ func (l *Ledger) Complete(r *Reservation) bool {
 // admitsFor reports whether a flow for a site, or with nil one in transit, may have come by a peering that has yet to admit it.
 func (b *borders) admitsFor(r *Reservation, to *network.Site) bool {
 	for name, g := range b.outer {
-		leaves := slices.ContainsFunc(r.claims, func(c packedClaim) bool { return c.leg.Value().to == name })
+		leaves := slices.ContainsFunc(r.Claims(), func(c Claim) bool { return c.To == name })
 		if !leaves && (to == nil || len(g.Crosses(to.Export)) > 0) {
 			return true
 		}

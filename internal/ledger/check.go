@@ -12,21 +12,26 @@ func (l *Ledger) Check() error {
 	if err := l.Backbone().Check(); err != nil {
 		return err
 	}
-	fresh, bookings := newBooks(l.Backbone()), 0
+	l.rankSome(l.Len())
+	fresh, bookings, claims := newBooks(l.Backbone()), 0, 0
 	for r := range l.Reservations("") {
 		if refusal := fresh.checkReservation(r); refusal != nil {
 			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
 		}
 		fresh.rank(r)
+		claims += len(r.claims)
 		if r.Booking != nil {
-			if due, _ := l.bookings.Get(r); due != r {
+			if due, _ := l.register.bookings.Get(r); due != r {
 				return fmt.Errorf("booking %s would never expire", r.Name)
 			}
 			bookings++
 		}
 	}
-	if bookings != l.bookings.Len() {
-		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.bookings.Len(), bookings)
+	if bookings != l.register.bookings.Len() {
+		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.register.bookings.Len(), bookings)
+	}
+	if err := l.checkCohorts(claims); err != nil {
+		return err
 	}
 	for _, loan := range l.Loans(nil) {
 		if loan.Bandwidth < 0 || loan.Flows < 0 || !fresh.relend(loan) {
@@ -44,6 +49,26 @@ func (l *Ledger) Check() error {
 		if !slices.EqualFunc(got.bands, want.bands, (*band).equal) {
 			return fmt.Errorf("%v does not list the claims that can be preempted there", id)
 		}
+	}
+	return nil
+}
+
+func (l *Ledger) checkCohorts(claims int) error {
+	for _, k := range l.register.cohorts {
+		left := k.bandwidth
+		for slot, c := range k.claims {
+			if c.leg != k.leg || int(c.slot) != slot || l.Reservation(c.owner.Name) != c.owner {
+				return fmt.Errorf("a claim of %s is out of place in its cohort", c.owner.Name)
+			}
+			left -= c.bandwidth
+		}
+		if _, listed := l.register.byRouter[k.leg.Value().router][k]; left != 0 || !listed {
+			return fmt.Errorf("the cohort %+v is summed wrongly, or is not its router's", k.sum())
+		}
+		claims -= len(k.claims)
+	}
+	if claims != 0 {
+		return fmt.Errorf("%d claims are in no cohort", claims)
 	}
 	return nil
 }

@@ -11,7 +11,8 @@ func TestCheckFindsDamage(t *testing.T) {
 		"the backbone was told":     func(f *fixture) { f.books.pools[tunnel].Used-- },
 		"tunnel east is booked as":  func(f *fixture) { f.books.pools[tunnel].Claims-- },
 		"can be preempted":          func(f *fixture) { f.books.pools[tunnel].bands = nil },
-		"would never expire":        func(f *fixture) { f.bookings.Clear() },
+		"would never expire":        func(f *fixture) { f.register.bookings.Clear() },
+		"in no cohort":              func(f *fixture) { clear(f.register.cohorts) },
 		"link p1:pe1 from pe1":      func(f *fixture) { f.Backbone().Tunnel("east").Active.Bandwidth++ },
 		"from red-a has 0 b/s free": func(f *fixture) { f.Network().Sites["red-a"].Bandwidth = 0 },
 	} {

@@ -31,18 +31,15 @@ func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbo
 	p := &Plan{books: newBooks(next), Backbone: next}
 	defer p.relend(l)
 	touched := l.touchedBy(p.books)
-	if touched == nil {
-		for id, pool := range p.books.pools {
-			was := l.Pool(id)
-			pool.Used, pool.Claims = was.Used-was.Lent, was.Claims
+	for _, k := range l.register.cohorts {
+		if all := k.sum(); !touched(all) {
+			count(p.books.poolsOf(make([]*pool, 0, usualPools), all), all.Bandwidth, len(k.claims))
 		}
-		return p
 	}
 	var unsure []*Reservation
-	for r := range l.Reservations("") {
-		if claims := r.Claims(); !slices.ContainsFunc(claims, touched) {
-			p.books.restore(claims...)
-		} else if refusal := p.survives(l.Network(), r); refusal != nil {
+	for _, r := range l.register.where(touched) {
+		p.books.release(slices.DeleteFunc(r.Claims(), touched)...)
+		if refusal := p.survives(l.Network(), r); refusal != nil {
 			p.Changes = append(p.Changes, dropped(r, refusal))
 		} else {
 			unsure = append(unsure, r)
@@ -67,17 +64,13 @@ func (l *Ledger) Commit(p *Plan) {
 	for _, c := range p.Changes {
 		l.books.unrank(c.Before)
 	}
-	inherited := p.books.inheritBands(l.books)
+	if !p.books.inheritBands(l.books) {
+		p.books.ranking = ranking{unfinished: true}
+	}
 	l.books = p.books
 	for _, c := range p.Changes {
-		if l.file(c); inherited {
-			l.books.rank(c.After)
-		}
-	}
-	if !inherited {
-		for r := range l.Reservations("") {
-			l.books.rank(r)
-		}
+		l.file(c)
+		l.books.rank(c.After)
 	}
 	for _, w := range p.Foreclosed {
 		l.noteLoan(&Loan{Way: w, Ended: true})
@@ -87,17 +80,17 @@ func (l *Ledger) Commit(p *Plan) {
 	l.queues.restart()
 }
 
-// touchedBy returns a test for claims that the next books may not allow as they
-// are. It returns nil if there is none, and then no reservation need be visited.
+// touchedBy returns a test for claims that the next books may not allow as they are. The others need no visit.
 func (l *Ledger) touchedBy(books *books) func(Claim) bool {
 	next := books.backbone
 	sites, tunnels := make(map[string]bool), make(map[string]bool)
 	for name, vpn := range l.Network().VPNs {
 		other := next.Network.VPNs[name]
-		same := other != nil && proto.Equal(vpn.Spec, other.Spec)
+		same := other != nil && vpn.SameBesidesSites(other)
 		for _, site := range vpn.Sites {
-			if a := l.books.sites[site.Name]; a.from.Claims+a.to.Claims > 0 &&
-				(!same || site.Attachment() != next.Network.Sites[site.Name].Attachment()) {
+			a, heir := l.books.sites[site.Name], next.Network.Sites[site.Name]
+			if a.from.Claims+a.to.Claims > 0 &&
+				(!same || heir == nil || heir.VPN != other || !proto.Equal(site.Spec, heir.Spec) || site.Attachment() != heir.Attachment()) {
 				sites[site.Name] = true
 			}
 		}
@@ -107,9 +100,6 @@ func (l *Ledger) touchedBy(books *books) func(Claim) bool {
 		if old.tunnel != nil && old.Claims > 0 && (remapped || !books.pools[id].replaces(old)) {
 			tunnels[id.Name] = true
 		}
-	}
-	if len(sites)+len(tunnels) == 0 {
-		return nil
 	}
 	return func(c Claim) bool {
 		for site := range c.Sites {

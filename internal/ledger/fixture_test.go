@@ -10,6 +10,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
@@ -188,7 +190,9 @@ func (f *fixture) catchUp() {
 	}
 	f.unasked = nil
 	for _, c := range f.Drain() {
-		if f.journal = append(f.journal, c.Record()); c.Cause != Asked {
+		record := &journalv1.Record{}
+		f.must(proto.Unmarshal(c.AppendRecord(nil), record))
+		if f.journal = append(f.journal, record); c.Cause != Asked {
 			f.unasked = append(f.unasked, c)
 		}
 	}

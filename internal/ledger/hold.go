@@ -67,32 +67,24 @@ func (l *Ledger) hold(now time.Time, name string, req Request, deadline time.Tim
 		}
 		return Answer{Refusal: refusal, Waits: asks != nil}, asks
 	}
+	after := before
 	if !held || !got.equal(old) {
-		base := before
-		if base == nil {
-			base = &Reservation{Name: name, Flow: req.Flow, created: now.UnixMilli()}
+		if before == nil {
+			after = &Reservation{Name: name, Flow: req.Flow, created: now.UnixMilli()}
 		}
-		l.record(Change{Before: before, After: base.with(append(base.claimsBut(want.Router), got))})
+		after = after.withAt(want.Router, got)
+		l.record(Change{Before: before, After: after})
 	}
+	l.confirm(after, want.Router)
 	return Answer{Tunnel: got.Tunnel}, nil
 }
 
 // Release gives back what one PE holds of a flow.
-func (l *Ledger) Release(name, router string) {
-	r := l.Reservation(name)
+func (l *Ledger) Release(name, router string) { l.release(l.Reservation(name), router) }
+
+func (l *Ledger) release(r *Reservation, router string) {
 	if old, held := r.ClaimAt(router); held {
 		l.books.release(old)
-		l.record(Change{Before: r, After: r.with(r.claimsBut(router))})
+		l.record(Change{Before: r, After: r.withAt(router)})
 	}
-}
-
-// HeldAt returns the names of the flows that a PE holds a claim for.
-func (l *Ledger) HeldAt(router string) map[string]struct{} {
-	names := make(map[string]struct{})
-	for r := range l.Reservations("") {
-		if _, held := r.ClaimAt(router); held {
-			names[r.Name] = struct{}{}
-		}
-	}
-	return names
 }

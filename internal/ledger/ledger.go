@@ -11,20 +11,18 @@ import (
 	"iter"
 	"time"
 
-	"github.com/tidwall/btree"
-
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // Ledger holds every reservation and the pools that they claim.
 type Ledger struct {
-	books        *books
-	reservations *btree.BTreeG[*Reservation] // by name
-	bookings     *btree.BTreeG[*Reservation] // those that expire, soonest first
-	queues       queues
-	loanChanges  LoanChanges
-	changes      []Change
+	books       *books
+	register    *register
+	rolls       map[string]roll // by router
+	queues      queues
+	loanChanges LoanChanges
+	changes     []Change
 }
 
 // Change is one reservation before and after a decision. Either may be nil.
@@ -50,12 +48,7 @@ const (
 
 // New returns a ledger without reservations.
 func New(tunnels *backbone.Backbone) *Ledger {
-	unlocked := btree.Options{NoLocks: true}
-	return &Ledger{
-		books:        newBooks(tunnels),
-		reservations: btree.NewBTreeGOptions(func(a, b *Reservation) bool { return a.Name < b.Name }, unlocked),
-		bookings:     btree.NewBTreeGOptions(expiresBefore, unlocked),
-	}
+	return &Ledger{books: newBooks(tunnels), register: newRegister(), rolls: make(map[string]roll)}
 }
 
 // Backbone returns the tunnels. Whoever gives it an event must call Advance next.
@@ -73,20 +66,17 @@ func (l *Ledger) Pool(id PoolID) Pool {
 }
 
 // Len is the number of reservations.
-func (l *Ledger) Len() int { return l.reservations.Len() }
+func (l *Ledger) Len() int { return l.register.byName.Len() }
 
 // Reservation returns the reservation of a name, or nil.
 func (l *Ledger) Reservation(name string) *Reservation {
-	r, _ := l.reservations.Get(&Reservation{Name: name})
-	return r
+	return l.register.find(name)
 }
 
 // Reservations yields, in name order, those whose names do not sort before from.
 // The ledger must not change meanwhile.
 func (l *Ledger) Reservations(from string) iter.Seq[*Reservation] {
-	return func(yield func(*Reservation) bool) {
-		l.reservations.Ascend(&Reservation{Name: from}, yield)
-	}
+	return l.register.from(from)
 }
 
 // Drain returns the changes since the last call. The next decision reuses the slice.
@@ -120,25 +110,12 @@ func (l *Ledger) record(c Change) {
 
 // file is record for the indexes that do not depend on the network.
 func (l *Ledger) file(c Change) {
-	if c.Before != nil && c.Before.Booking != nil {
-		l.bookings.Delete(c.Before)
-	}
-	if c.After != nil {
-		l.index(c.After)
-	} else {
-		l.reservations.Delete(c.Before)
-	}
+	carryCalls(c.Before, c.After)
+	l.register.replace(c.Before, c.After)
 	l.changes = append(l.changes, c)
 	l.recallBeside(c)
 	l.books.tellLoads(c.Before)
 	l.books.tellLoads(c.After)
-}
-
-func (l *Ledger) index(r *Reservation) {
-	l.reservations.Set(r)
-	if r.Booking != nil {
-		l.bookings.Set(r)
-	}
 }
 
 // stamp rounds a time to what the journal keeps, so that a restart changes nothing.

@@ -26,6 +26,9 @@ func (b *books) standing(c Claim) (*network.VPN, flow.Traits) {
 // admit maps a claim onto a tunnel, if it needs one, and books it. RFC 4804
 // §4.6 calls this the final mapping.
 func (b *books) admit(c Claim) (Claim, *Refusal) {
+	if got, ok := b.admitFirstFit(c); ok {
+		return got, nil
+	}
 	tunnels, refusal := b.candidates(c)
 	for _, c.Tunnel = range tunnels {
 		r := b.take(c)
@@ -37,6 +40,24 @@ func (b *books) admit(c Claim) (Claim, *Refusal) {
 		}
 	}
 	return c, refusal
+}
+
+// admitFirstFit is the usual case of admit: a new claim gets the first tunnel that has room, and the rest need no look.
+func (b *books) admitFirstFit(c Claim) (Claim, bool) {
+	choice, needed, refusal := b.mapped(c)
+	if refusal != nil || c.Tunnel != "" {
+		return c, false
+	}
+	if !needed {
+		return c, b.take(c) == nil
+	}
+	for p := range b.allowed(choice, c) {
+		if c.Bandwidth <= p.Free() && c.Traits.MaxPacket <= p.mtu && p.takesMore() {
+			c.Tunnel = p.id.Name
+			return c, b.take(c) == nil
+		}
+	}
+	return c, false
 }
 
 // admitAll admits every claim or none.

@@ -39,7 +39,7 @@ type raid struct {
 // returns nil. Their own reservation, which may be nil, is never a victim.
 func (l *Ledger) preempt(own *Reservation, wanted []Claim) []Claim {
 	b := l.books
-	if !slices.ContainsFunc(wanted, func(c Claim) bool { return l.Clamped(c).Preemption > 0 }) {
+	if !l.outranksAny(wanted) {
 		return nil
 	}
 	b.unrank(own)
@@ -66,6 +66,11 @@ func (l *Ledger) preempt(own *Reservation, wanted []Claim) []Claim {
 	}
 	b.restore(claims...)
 	return claims
+}
+
+// outranksAny reports whether one of some claims has a priority that can preempt at all.
+func (l *Ledger) outranksAny(claims []Claim) bool {
+	return slices.ContainsFunc(claims, func(c Claim) bool { return l.Clamped(c).Preemption > 0 })
 }
 
 // mildestRaid picks the tunnel on which a claim does the least harm.

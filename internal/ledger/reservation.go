@@ -37,30 +37,40 @@ type Claim struct {
 type packedClaim struct {
 	owner     *Reservation
 	bandwidth units.Bandwidth
-	from      unique.Handle[string] // joined by spaces, which no name has
 	leg       unique.Handle[leg]
-	traits    unique.Handle[flow.Traits]
+
+	// These two change, and only the ledger's goroutine may look at them.
+	slot uint32 // its place in its cohort
+	call uint32 // the latest roll call that it has answered
 }
 
-type leg struct{ router, toward, tunnel, to string }
-
-func (c Claim) pack(owner *Reservation) packedClaim {
-	return packedClaim{
-		owner: owner, bandwidth: c.Bandwidth, from: unique.Make(strings.Join(c.From, " ")),
-		leg: unique.Make(leg{c.Router, c.Toward, c.Tunnel, c.To}), traits: unique.Make(c.Traits),
-	}
+// A leg is all of a claim but its bandwidth.
+type leg struct {
+	router, toward, tunnel, to string
+	from                       string // joined by spaces, which no name has
+	traits                     flow.Traits
 }
 
-func (p *packedClaim) unpack() Claim {
-	l := p.leg.Value()
-	c := Claim{Router: l.router, Bandwidth: p.bandwidth, Toward: l.toward, Tunnel: l.tunnel, To: l.to, Traits: p.traits.Value()}
-	if p.sends() {
-		c.From = strings.Split(p.from.Value(), " ")
+func (c Claim) pack() packedClaim {
+	return packedClaim{bandwidth: c.Bandwidth, leg: unique.Make(leg{c.Router, c.Toward, c.Tunnel, c.To, strings.Join(c.From, " "), c.Traits})}
+}
+
+func (l leg) claim() Claim {
+	c := Claim{Router: l.router, Toward: l.toward, Tunnel: l.tunnel, To: l.to, Traits: l.traits}
+	if l.from != "" {
+		c.From = strings.Split(l.from, " ")
 	}
 	return c
 }
 
-func (p *packedClaim) sends() bool    { return p.from.Value() != "" }
+func (p *packedClaim) unpack() Claim {
+	c := p.leg.Value().claim()
+	c.Bandwidth = p.bandwidth
+	return c
+}
+
+func (p *packedClaim) router() string { return p.leg.Value().router }
+func (p *packedClaim) sends() bool    { return p.leg.Value().from != "" }
 func (p *packedClaim) receives() bool { return p.leg.Value().to != "" }
 
 func (c Claim) equal(other Claim) bool {
@@ -99,14 +109,19 @@ func (r *Reservation) Claims() []Claim {
 
 // ClaimAt returns the claim that a PE holds.
 func (r *Reservation) ClaimAt(router string) (Claim, bool) {
-	if r != nil {
-		for i := range r.claims {
-			if r.claims[i].leg.Value().router == router {
-				return r.claims[i].unpack(), true
-			}
-		}
+	if p := r.packedAt(router); p != nil {
+		return p.unpack(), true
 	}
 	return Claim{}, false
+}
+
+func (r *Reservation) packedAt(router string) *packedClaim {
+	for i := 0; r != nil && i < len(r.claims); i++ {
+		if r.claims[i].router() == router {
+			return &r.claims[i]
+		}
+	}
+	return nil
 }
 
 // Created is when the reservation was first admitted.
@@ -115,8 +130,8 @@ func (r *Reservation) Created() time.Time { return time.UnixMilli(r.created) }
 // Bandwidth is the least that any claim holds.
 func (r *Reservation) Bandwidth() units.Bandwidth {
 	least := r.claims[0].bandwidth
-	for _, c := range r.claims[1:] {
-		least = min(least, c.bandwidth)
+	for i := range r.claims {
+		least = min(least, r.claims[i].bandwidth)
 	}
 	return least
 }
@@ -127,18 +142,39 @@ func (r *Reservation) isAggregate() bool {
 
 // with returns a copy that has other claims, or nil if that leaves it none.
 func (r *Reservation) with(claims []Claim) *Reservation {
+	packed := make([]packedClaim, len(claims))
+	for i, c := range claims {
+		packed[i] = c.pack()
+	}
+	return r.owning(packed)
+}
+
+// withAt returns a copy in which one PE has another claim or none, or nil if that leaves no claim at all.
+func (r *Reservation) withAt(router string, claim ...Claim) *Reservation {
+	count := len(r.claims) + len(claim)
+	if r.packedAt(router) != nil {
+		count--
+	}
+	packed := make([]packedClaim, 0, count)
+	for i := range r.claims {
+		if r.claims[i].router() != router {
+			packed = append(packed, r.claims[i])
+		}
+	}
+	for _, c := range claim {
+		packed = append(packed, c.pack())
+	}
+	return r.owning(packed)
+}
+
+func (r *Reservation) owning(claims []packedClaim) *Reservation {
 	if len(claims) == 0 {
 		return nil
 	}
 	next := *r
-	next.claims = make([]packedClaim, len(claims))
-	for i, c := range claims {
-		next.claims[i] = c.pack(&next)
+	next.claims = claims
+	for i := range claims {
+		claims[i].owner = &next
 	}
 	return &next
-}
-
-// claimsBut returns the claims of all PEs but one.
-func (r *Reservation) claimsBut(router string) []Claim {
-	return slices.DeleteFunc(r.Claims(), func(c Claim) bool { return c.Router == router })
 }

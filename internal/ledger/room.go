@@ -30,6 +30,9 @@ type ask struct {
 // comes first since it harms no one; the claims, booked in the place of weaker
 // ones; or the refusal, with whatever it has learned of the cause.
 func (l *Ledger) makeRoom(d demand, refusal *Refusal) ([]Claim, []ask, *Refusal) {
+	if l.books.ranking.unfinished && l.outranksAny(d.claims) {
+		l.rankSome(l.Len())
+	}
 	if !d.deadline.IsZero() && refusal.Reason != MTU && l.books.hasRoomBesideTunnels(d) {
 		asks, why := l.books.solicit(d, refusal)
 		if asks != nil {

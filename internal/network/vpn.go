@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -213,3 +215,8 @@ func (claims siteClaims) claimRD(p place, s *Site) {
 
 // differ compares two sets of targets. An empty one has a fault of its own.
 func differ(a, b []RouteTarget) bool { return len(a) > 0 && len(b) > 0 && !slices.Equal(a, b) }
+
+// SameBesidesSites reports whether two versions of a VPN differ in nothing but their sites.
+func (v *VPN) SameBesidesSites(other *VPN) bool {
+	return proto.Equal(cloneWithout(v.Spec, "sites"), cloneWithout(other.Spec, "sites"))
+}

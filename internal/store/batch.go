@@ -56,6 +56,16 @@ func (b *Batch) Record(record *journalv1.Record) {
 		b.err = fmt.Errorf("encode a journal record: %w", err)
 		return
 	}
+	b.addScratch()
+}
+
+// Append is Record for something that encodes its own journalv1.Record.
+func (b *Batch) Append(record interface{ AppendRecord([]byte) []byte }) {
+	b.scratch = record.AppendRecord(b.scratch[:0])
+	b.addScratch()
+}
+
+func (b *Batch) addScratch() {
 	if len(b.entries) == 0 || len(b.entries[len(b.entries)-1]) >= entryBytes {
 		b.entries = append(b.entries, nil)
 	}

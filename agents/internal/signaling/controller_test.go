@@ -21,15 +21,15 @@ import (
 
 // A stream joins a PE to the ledger as the controller's engine does: in order, and with nothing lost until it breaks.
 type stream struct {
-	unconfirmed map[string]struct{}
-	unstated    []*ledger.Loan
-	stated      map[flow.ID]bool
-	up, down    time.Time // when the latest message each way arrives
+	unstated []*ledger.Loan
+	stated   map[flow.ID]bool
+	up, down time.Time // when the latest message each way arrives
 }
 
 func (w *world) connect(p *pe) {
 	w.ledger.Abandon(p.name)
-	p.stream = &stream{unconfirmed: w.ledger.HeldAt(p.name), unstated: w.ledger.Loans(func(l *ledger.Loan) bool { return l.Router == p.name })}
+	w.ledger.Doubt(p.name)
+	p.stream = &stream{unstated: w.ledger.Loans(func(l *ledger.Loan) bool { return l.Router == p.name })}
 	p.stream.stated = make(map[flow.ID]bool)
 	w.ledger.Backbone().SetAgent(p.name, true)
 	configure := w.configuration(p)
@@ -75,17 +75,14 @@ func (w *world) tell(p *pe, out Output) {
 			w.decide(p, h)
 		}
 		if out.Synced {
-			for _, name := range slices.Sorted(maps.Keys(p.stream.unconfirmed)) {
-				if _, held := w.ledger.Reservation(name).ClaimAt(p.name); held {
-					w.log.printf("ledger: %s has not reclaimed %v", p.name, w.ledger.Reservation(name).Flow)
-				}
-				w.ledger.Release(name, p.name)
+			for _, r := range w.ledger.ReleaseUnstated(p.name) {
+				w.log.printf("ledger: %s has not reclaimed %v", p.name, r.Flow)
 			}
 			for _, loan := range p.stream.unstated {
 				w.log.printf("ledger: %s has not reclaimed its share %s", p.name, wayText(wayAtPE(loan.Way)))
 				w.ledger.EndLoan(loan.Way)
 			}
-			p.stream.unconfirmed, p.stream.unstated = nil, nil
+			p.stream.unstated = nil
 		}
 		w.advance()
 	})
@@ -125,9 +122,6 @@ type reply struct {
 
 func (r *reply) Answer(answer ledger.Answer) {
 	w, p, h := r.w, r.p, r.hold
-	if answer.Refusal == nil && len(r.stream.unconfirmed) > 0 {
-		delete(r.stream.unconfirmed, h.Flow.Name())
-	}
 	if r.held || h.Bandwidth > 0 { // a young PE releases much that it never had
 		w.log.decision(p.name, h, answer.Tunnel, answer.Refusal)
 	}

@@ -854,7 +854,9 @@ type TunnelMove struct {
 	// Why it has none.
 	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
 	// The tunnel that took its place, if it was preempted.
-	PreemptedBy   string `protobuf:"bytes,5,opt,name=preempted_by,json=preemptedBy,proto3" json:"preempted_by,omitempty"`
+	PreemptedBy string `protobuf:"bytes,5,opt,name=preempted_by,json=preemptedBy,proto3" json:"preempted_by,omitempty"`
+	// The change is so large that this tunnel looks for its path afterwards. No reservation depends on what it finds.
+	Pending       bool `protobuf:"varint,6,opt,name=pending,proto3" json:"pending,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -922,6 +924,13 @@ func (x *TunnelMove) GetPreemptedBy() string {
 		return x.PreemptedBy
 	}
 	return ""
+}
+
+func (x *TunnelMove) GetPending() bool {
+	if x != nil {
+		return x.Pending
+	}
+	return false
 }
 
 // DroppedReservation is a reservation that an edit leaves no room for.
@@ -2932,14 +2941,15 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\vFieldChange\x12\x14\n" +
 	"\x05field\x18\x01 \x01(\tR\x05field\x12\x16\n" +
 	"\x06before\x18\x02 \x01(\tR\x06before\x12\x14\n" +
-	"\x05after\x18\x03 \x01(\tR\x05after\"\x8d\x01\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\"\xa7\x01\n" +
 	"\n" +
 	"TunnelMove\x12\x16\n" +
 	"\x06tunnel\x18\x01 \x01(\tR\x06tunnel\x12\x16\n" +
 	"\x06before\x18\x02 \x03(\tR\x06before\x12\x14\n" +
 	"\x05after\x18\x03 \x03(\tR\x05after\x12\x16\n" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12!\n" +
-	"\fpreempted_by\x18\x05 \x01(\tR\vpreemptedBy\"@\n" +
+	"\fpreempted_by\x18\x05 \x01(\tR\vpreemptedBy\x12\x18\n" +
+	"\apending\x18\x06 \x01(\bR\apending\"@\n" +
 	"\x12DroppedReservation\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"\x13\n" +

@@ -21,9 +21,7 @@ type Agent struct {
 	Report  *pb.AgentReport
 	Outbox  *Outbox
 
-	// unconfirmed names the flows that the ledger has for this router and that
-	// the agent has not mentioned since it connected.
-	unconfirmed      map[string]struct{}
+	// unconfirmedLoans are those of its router that the agent has not mentioned since it connected.
 	unconfirmedLoans map[ledger.Way]struct{}
 	// queries wait for its counters, by ID.
 	queries   map[uint64]chan<- *pb.CounterAnswer
@@ -42,7 +40,8 @@ func (s *State) Connect(a *Agent) {
 	if old := s.agents[a.Router]; old != nil {
 		s.Disconnect(old, ErrReplaced)
 	}
-	a.Since, a.unconfirmed, a.unconfirmedLoans = s.Now, s.Ledger.HeldAt(a.Router), s.loansAt(a.Router)
+	a.Since, a.unconfirmedLoans = s.Now, s.loansAt(a.Router)
+	s.Ledger.Doubt(a.Router)
 	s.agents[a.Router] = a
 	s.Ledger.Backbone().SetAgent(a.Router, true)
 	s.configure(a)
@@ -72,13 +71,11 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	}
 	s.decide(a, holds)
 	if req.GetSynced() {
-		for name := range a.unconfirmed {
-			s.Ledger.Release(name, a.Router)
-		}
+		s.Ledger.ReleaseUnstated(a.Router)
 		for w := range a.unconfirmedLoans {
 			s.Ledger.EndLoan(w)
 		}
-		a.unconfirmed, a.unconfirmedLoans = nil, nil
+		a.unconfirmedLoans = nil
 	}
 	tunnels := s.Ledger.Backbone()
 	if report := req.GetReport(); report != nil {

@@ -67,7 +67,7 @@ func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch) bool {
 			c.reservation = r.Name
 			return false
 		}
-		batch.Record(r.Record())
+		batch.Append(r)
 		room--
 	}
 	return true

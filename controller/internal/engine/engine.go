@@ -130,14 +130,17 @@ func (e *Engine) Run(ctx context.Context) error {
 	due := time.NewTimer(0)
 	defer due.Stop()
 	for {
-		requests := e.requests
+		requests, alarm := e.requests, due.C
 		if s.round.batch.Size() >= maxBatchBytes || len(s.round.waiters) >= maxBatchWaiters {
 			requests = nil
+		}
+		if len(requests) > 0 && s.pace.yields() {
+			alarm = nil
 		}
 		select {
 		case f := <-requests:
 			s.step(f)
-		case <-due.C:
+		case <-alarm:
 			s.step(nil)
 		case err := <-written:
 			done := writing

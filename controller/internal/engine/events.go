@@ -36,6 +36,9 @@ func (s *State) report(e *pb.Event) {
 	e.Sequence, e.Time = s.events.last, timestamppb.New(s.Now)
 	s.events.ring[e.Sequence%maxEvents] = e
 	s.touchAll(pb.Kind_KIND_EVENT)
+	if !s.log.Core().Enabled(zap.InfoLevel) {
+		return
+	}
 	s.whenDurable(func() {
 		what := strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(e.Type.String(), "EVENT_TYPE_")), "_", " ")
 		s.log.Info(what, zap.String("subject", e.Subject), zap.String("detail", e.Message))

@@ -53,10 +53,7 @@ func (h *Hold) Answer(answer ledger.Answer) {
 }
 
 func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
-	switch refusal := answer.Refusal; {
-	case refusal == nil && len(h.agent.unconfirmed) > 0:
-		delete(h.agent.unconfirmed, h.Flow.Name())
-	case refusal != nil && refusal != ledger.ErrSuperseded:
+	if refusal := answer.Refusal; refusal != nil && refusal != ledger.ErrSuperseded {
 		h.state.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String()}, refusal)
 	}
 	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}

@@ -20,6 +20,7 @@ type State struct {
 	began      time.Time
 	log        *zap.Logger
 	round      *round
+	pace       pace
 	checkpoint checkpoint
 	events     events
 	agents     map[string]*Agent
@@ -43,19 +44,19 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 // since. So a wall clock that jumps ends no booking early, and keeps none late.
 func (s *State) clock() time.Time { return s.began.Add(time.Since(s.began)) }
 
-// step runs one request. What is due comes first, so that no request sees a booking past its time.
+// step runs one request, or with nil what is due. What is due comes first, so that no request sees a booking past its time.
 func (s *State) step(f func(*State)) {
 	s.Now = s.clock()
 	s.Ledger.Backbone().SetTime(s.Now)
+	if f == nil {
+		s.advance()
+		return
+	}
 	if next, ok := s.Ledger.NextDeadline(); ok && !next.After(s.Now) {
-		s.Ledger.Advance(s.Now)
-		s.publish()
+		s.settle()
 	}
-	if f != nil {
-		f(s)
-		s.Ledger.Advance(s.Now)
-		s.publish()
-	}
+	f(s)
+	s.settle()
 }
 
 // whenDurable calls f, on the engine's goroutine, once everything decided so far is in etcd.
@@ -81,8 +82,8 @@ func (s *State) publish() {
 
 // announce hands changes to the journal, the watchers, the agents and the event log.
 func (s *State) announce(changes []ledger.Change) {
-	for _, c := range changes {
-		s.round.batch.Record(c.Record())
+	for i, c := range changes {
+		s.round.batch.Append(&changes[i])
 		s.touchReservation(c.Before)
 		s.touchReservation(c.After)
 		switch c.Cause {

@@ -100,9 +100,9 @@ func listen(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Ag
 func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 	var f faults
 	requests := message.GetHolds()
-	for field, count := range map[string]int{"holds": len(requests), "tunnels": len(message.GetTunnels()), "splices": len(message.GetSplices())} {
+	for i, count := range [...]int{len(requests), len(message.GetTunnels()), len(message.GetSplices())} {
 		if count > maxHolds {
-			f.add(field, "a message has at most %d", maxHolds)
+			f.add([...]string{"holds", "tunnels", "splices"}[i], "a message has at most %d", maxHolds)
 			return nil, f.err()
 		}
 	}
@@ -125,9 +125,10 @@ func readHold(req *pb.Hold) (h engine.Hold, err error) {
 		}
 		return h, nil
 	}
+	slices.Sort(req.GetFromSites())
 	h.Claim = ledger.Claim{
 		Bandwidth: units.Bandwidth(req.GetBandwidthBps()),
-		From:      slices.Compact(slices.Sorted(slices.Values(req.GetFromSites()))),
+		From:      slices.Compact(req.GetFromSites()),
 		To:        req.GetToSite(),
 	}
 	if req.GetAdmitted() {
