@@ -122,16 +122,9 @@ func (s *stage) failBusiestLink(ctx context.Context, heads *headEnds, spec *pb.N
 	if err := s.player(link.GetA()).send(&pb.ConnectRequest{Report: report}); err != nil {
 		return nil, err
 	}
-	var waits []float64
-	for n := 0; n == 0 || len(moved) == 0; n++ {
-		asked := time.Now()
-		if err := from.send(&pb.ConnectRequest{Holds: []*pb.Hold{from.hold(from, to, n/2, int64(1-n%2)*callBps)}}); err != nil {
-			return nil, err
-		}
-		if _, err := receive(ctx, from.answers); err != nil {
-			return nil, err
-		}
-		waits = append(waits, milliseconds(time.Since(asked)))
+	waits, err := from.probe(ctx, to, func() bool { return len(moved) > 0 })
+	if err != nil {
+		return nil, err
 	}
 	raw := figures{
 		"reroute_ms": milliseconds((<-moved).Sub(start)), "tunnels": len(spec.GetTunnels()), "moved": len(riders[busiest]),

@@ -168,3 +168,19 @@ func (p *player) read(hear func(*player, []*pb.TunnelOrder) error) error {
 	}
 	return hear(p, resp.GetTunnels())
 }
+
+// probe admits and releases a call, one decision at a time, until a test passes. It returns the milliseconds that each took.
+func (p *player) probe(ctx context.Context, to *player, done func() bool) (waits []float64, err error) {
+	const unused = 60_000 * 60_000 // the number of a call that no other has
+	for n := 0; n == 0 || !done(); n++ {
+		asked := time.Now()
+		if err := p.send(&pb.ConnectRequest{Holds: []*pb.Hold{p.hold(p, to, unused, int64(1-n%2)*callBps)}}); err != nil {
+			return nil, err
+		}
+		if _, err := receive(ctx, p.answers); err != nil {
+			return nil, err
+		}
+		waits = append(waits, milliseconds(time.Since(asked)))
+	}
+	return waits, nil
+}
