@@ -11,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -70,14 +69,9 @@ func Restore(ctx context.Context, cfg Config, r io.Reader, replace bool) (Backup
 
 // prove loads an image as a new leader would.
 func prove(ctx context.Context, image store.Image) (BackupSummary, error) {
-	var replay ledger.Replay
-	contents, err := image.Load(ctx, replay.Add)
+	books, revision, err := engine.Prove(ctx, image)
 	if err != nil {
 		return BackupSummary{}, err
 	}
-	books, err := engine.Rebuild(contents, &replay)
-	if err != nil {
-		return BackupSummary{}, err
-	}
-	return BackupSummary{Revision: contents.Revision, Routers: len(books.Network().Routers), Reservations: books.Len()}, nil
+	return BackupSummary{Revision: revision, Routers: len(books.Network().Routers), Reservations: books.Len()}, nil
 }

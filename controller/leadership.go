@@ -9,7 +9,6 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -45,14 +44,13 @@ func (l *leadership) run(ctx context.Context) error {
 
 func (l *leadership) term(ctx context.Context) error {
 	l.log.Info("standing for election")
-	var replay ledger.Replay
-	journal := l.store.Follow(replay.Add, func() { replay = ledger.Replay{} })
-	term, err := l.standBy(ctx, journal)
+	replica := engine.NewReplica(l.store)
+	term, err := l.standBy(ctx, replica)
 	if err != nil {
 		return err
 	}
 	defer term.Resign()
-	e, err := engine.Load(ctx, term, journal, &replay, l.log)
+	e, err := engine.Load(ctx, term, replica, l.log)
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -23,12 +24,12 @@ const (
 )
 
 // standBy follows the journal and passes calls on, until this controller has won the election.
-func (l *leadership) standBy(ctx context.Context, journal *store.Follower) (*store.Term, error) {
+func (l *leadership) standBy(ctx context.Context, replica *engine.Replica) (*store.Term, error) {
 	var duties sync.WaitGroup
 	defer duties.Wait()
 	waiting, cancel := context.WithCancel(ctx)
 	defer cancel()
-	duties.Go(func() { l.follow(waiting, journal) })
+	duties.Go(func() { l.follow(waiting, replica) })
 	moved := make(chan struct{}, 1)
 	duties.Go(func() { l.track(waiting, moved) })
 	duties.Go(func() { l.vouch(waiting, moved) })
@@ -45,10 +46,13 @@ func nextPeriod(ctx context.Context) bool {
 	}
 }
 
-func (l *leadership) follow(ctx context.Context, journal *store.Follower) {
+func (l *leadership) follow(ctx context.Context, replica *engine.Replica) {
+	defer l.service.SetWarm(false)
 	var last string
 	for nextPeriod(ctx) {
-		err := journal.CatchUp(ctx)
+		began := time.Now()
+		err := replica.CatchUp(ctx)
+		l.service.SetWarm(err == nil && time.Since(began) < standbyPeriod) // what came meanwhile is unread
 		if errors.Is(err, store.ErrUnreadable) && err.Error() == last {
 			l.log.Error("this standby cannot follow the journal, and could not take over: take a new store from a backup", zap.Error(err))
 			return

@@ -170,3 +170,29 @@ func TestDeposedLeaderAnswersNothingFromMemory(t *testing.T) {
 	f.fails(pe1.end(), codes.Unavailable)
 	f.equal("answers", len(pe1.unread), 0)
 }
+
+func TestWarmStandbyTakesOverTheLatestNetwork(t *testing.T) {
+	urls, _ := externalEtcd(t)
+	first := startWith(t, controller.Config{Etcd: urls})
+	first.apply(unsignaled(twoSites(t)))
+	second := first.standby(true)
+	warm := func(f *fixture) bool {
+		resp, err := healthpb.NewHealthClient(f.conn).Check(f.ctx, &healthpb.HealthCheckRequest{Service: "standby"})
+		f.must(err)
+		return resp.GetStatus() == healthpb.HealthCheckResponse_SERVING
+	}
+	testenv.Eventually(t, func() error {
+		if !warm(second) {
+			return errors.New("the standby is not warm")
+		}
+		return nil
+	})
+	first.apply(first.parse("routers: [{name: late, role: p}]"))
+	first.book("red-a", "red-b", "80k")
+	want := first.network()
+	first.stop()
+	second.awaitHealth(true, true)
+	second.equal("the network", second.network(), want)
+	second.equal("reservations", len(second.reservations()), 1)
+	second.equal("a leader is a standby", warm(second), false)
+}

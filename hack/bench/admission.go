@@ -69,6 +69,13 @@ type calls struct {
 	oldest, next int
 }
 
+// ends is what an agent says of its nth call, and of the nth that comes to it.
+func (c *calls) ends(agent, n int, bps int64) []*pb.Hold {
+	p, agents := c.players[agent], len(c.players)
+	far := 1 + n%(agents-1)
+	return []*pb.Hold{p.hold(p, c.players[(agent+far)%agents], n, bps), p.hold(c.players[(agent+agents-far)%agents], p, n, bps)}
+}
+
 // place admits some calls at both their ends, and with churn releases as many. It returns the decisions a second.
 func (c *calls) place(ctx context.Context, count int, churn bool) (float64, error) {
 	agents, holds := len(c.players), 2
@@ -78,10 +85,6 @@ func (c *calls) place(ctx context.Context, count int, churn bool) (float64, erro
 	var group errgroup.Group
 	start := time.Now()
 	for i, p := range c.players {
-		ends := func(n int, bps int64) []*pb.Hold {
-			far := 1 + n%(agents-1)
-			return []*pb.Hold{p.hold(p, c.players[(i+far)%agents], n, bps), p.hold(c.players[(i+agents-far)%agents], p, n, bps)}
-		}
 		group.Go(func() error {
 			for n, unanswered := 0, 0; n < count || unanswered > 0; {
 				if n == count || unanswered >= holdWindow/agents {
@@ -94,8 +97,8 @@ func (c *calls) place(ctx context.Context, count int, churn bool) (float64, erro
 				}
 				req := &pb.ConnectRequest{}
 				for ; n < count && len(req.Holds) < holdBatch; n++ {
-					if req.Holds = append(req.Holds, ends(c.next+n, callBps)...); churn {
-						req.Holds = append(req.Holds, ends(c.oldest+n, 0)...)
+					if req.Holds = append(req.Holds, c.ends(i, c.next+n, callBps)...); churn {
+						req.Holds = append(req.Holds, c.ends(i, c.oldest+n, 0)...)
 					}
 				}
 				if err := p.send(req); err != nil {

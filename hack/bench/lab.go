@@ -27,6 +27,13 @@ type testbed struct {
 	dir string
 }
 
+// build puts the binary in a directory.
+func build(ctx context.Context, dir string) error {
+	log.Print("building trunkline")
+	_, err := output(exec.CommandContext(ctx, "go", "build", "-buildvcs=false", "-o", dir, "github.com/trunkline-sdn/trunkline/cmd/trunkline"))
+	return err
+}
+
 // inLab brings up a network, runs a function, and takes the lab down again.
 func inLab(ctx context.Context, network string, run func(*testbed) error) (err error) {
 	if runtime.GOOS != "linux" || os.Geteuid() != 0 {
@@ -37,8 +44,7 @@ func inLab(ctx context.Context, network string, run func(*testbed) error) (err e
 		return err
 	}
 	defer os.RemoveAll(b.dir)
-	log.Print("building trunkline and its lab")
-	if _, err := output(exec.CommandContext(ctx, "go", "build", "-buildvcs=false", "-o", b.dir, "github.com/trunkline-sdn/trunkline/cmd/trunkline")); err != nil {
+	if err := build(ctx, b.dir); err != nil {
 		return err
 	}
 	file := filepath.Join(b.dir, "network.yaml")

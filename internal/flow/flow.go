@@ -10,6 +10,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
+// RestateWindow is how many of its flows an agent that has connected states before it waits for answers.
+const RestateWindow = 256
+
 // ID identifies a reservation. The session and sender are in the forms that
 // they have between PEs, so equal addresses in two VPNs make two IDs.
 type ID struct {

@@ -6,6 +6,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
 )
 
@@ -36,6 +37,8 @@ type Follower struct {
 	restart func()
 	journal cursor
 	first   int64 // where the journal began when it was last read
+	// objects is the network, as read just after its revision. If an edit was under way, the revision has since changed.
+	objects Contents
 }
 
 // Follow returns a Follower that hands records to replay. It calls restart
@@ -44,7 +47,8 @@ func (s *Store) Follow(replay func(*journalv1.Record) error, restart func()) *Fo
 	return &Follower{store: s, restart: restart, journal: cursor{replay: replay}}
 }
 
-// CatchUp replays what is new. A checkpoint that ends meanwhile can look like
+// CatchUp replays what is new, and reads the network if it was edited.
+// A checkpoint that ends meanwhile can look like
 // a gap, so here ErrUnreadable proves damage only if it comes again.
 func (f *Follower) CatchUp(ctx context.Context) error {
 	first, err := f.store.number(ctx, checkpointKey)
@@ -54,6 +58,7 @@ func (f *Follower) CatchUp(ctx context.Context) error {
 	first = max(first, 1)
 	if f.journal.next < first || first < f.first {
 		f.restart()
+		f.objects = Contents{} // a restore may have put back another network under the same revision
 		f.journal.next = first
 	}
 	if first != f.first {
@@ -63,8 +68,22 @@ func (f *Follower) CatchUp(ctx context.Context) error {
 	if errors.Is(err, ErrUnreadable) {
 		f.journal.next, f.first = 0, 0 // an entry may be half replayed
 	}
+	if err != nil {
+		return err
+	}
+	revision, err := f.store.number(ctx, revisionKey)
+	if err != nil || f.objects.Network != nil && revision == f.objects.Revision {
+		return err
+	}
+	objects, err := readObjects(ctx, f.store)
+	if err == nil {
+		f.objects = objects
+	}
 	return err
 }
+
+// Network returns the network that CatchUp has read. It is the same pointer until that changes.
+func (f *Follower) Network() *pb.Network { return f.objects.Network }
 
 // from is the first key to read. A fresh start reads them all, so that none that is out of place goes unseen.
 func (f *Follower) from() string {

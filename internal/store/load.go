@@ -44,11 +44,8 @@ func (t *Term) read(ctx context.Context, f *Follower) (Contents, error) {
 	if err := t.settle(ctx); err != nil {
 		return Contents{}, err
 	}
-	c, err := readObjects(ctx, t.store)
-	if err != nil {
-		return c, err
-	}
-	err = f.CatchUp(ctx)
+	err := f.CatchUp(ctx)
+	c := f.objects
 	t.next, c.JournalBytes = f.journal.next, f.journal.bytes
 	return c, err
 }

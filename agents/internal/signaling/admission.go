@@ -98,6 +98,7 @@ func (c *claim) waiting() bool { return c.asked != nil }
 type statement struct {
 	claim    *claim
 	asks     bool
+	restates bool // it counts in the backlog's window
 	releases *flow.ID
 }
 
@@ -109,6 +110,7 @@ type admission struct {
 	statements map[uint64]statement
 	crowded    bool               // statements has been large
 	released   map[flow.ID]uint64 // releases that the controller has yet to confirm
+	backlog    backlog
 	sync       softstate.Timer
 	synced     bool
 	everSynced bool
@@ -124,6 +126,9 @@ func (a *admission) answered(id uint64) statement {
 	if delete(a.statements, id); a.crowded && len(a.statements) < crowd/16 {
 		a.statements, a.crowded = maps.Collect(maps.All(a.statements)), false
 	}
+	if s.restates {
+		a.backlog.out--
+	}
 	if s.releases != nil && a.released[*s.releases] == id {
 		delete(a.released, *s.releases)
 	}
@@ -134,7 +139,7 @@ func (a *admission) answered(id uint64) statement {
 func (n *Node) Connected() {
 	n.Disconnected()
 	a := &n.admission
-	a.online = true
+	a.online, a.backlog.opened = true, a.last
 	// Releases go first, since they make room.
 	for _, id := range slices.SortedFunc(maps.Keys(a.released), func(x, y flow.ID) int { return cmp.Compare(a.released[x], a.released[y]) }) {
 		n.release(id)
@@ -149,8 +154,12 @@ func (n *Node) Connected() {
 		}
 	}
 	for _, c := range claims {
-		if c.held.Bandwidth > 0 {
-			n.state(c, c.held.demand(), false)
+		switch {
+		case c.held.Bandwidth == 0:
+		case a.backlog.out < flow.RestateWindow || c.share != nil || c.unsure || c.waiting(): // what follows counts on these
+			n.restateNow(c)
+		default:
+			a.backlog.claims = append(a.backlog.claims, c)
 		}
 	}
 	for _, c := range claims {
@@ -165,7 +174,7 @@ func (n *Node) Connected() {
 // Disconnected ends the dialogue. Admitted flows live on.
 func (n *Node) Disconnected() {
 	a := &n.admission
-	a.online, a.synced = false, false
+	a.online, a.synced, a.backlog = false, false, backlog{}
 	clear(a.statements)
 	n.layer.Stop(&a.sync)
 	n.out.Holds, n.out.Synced = nil, false
@@ -177,7 +186,10 @@ func (n *Node) Disconnected() {
 func (n *Node) scheduleSync() {
 	a := &n.admission
 	if a.online && !a.synced && n.net != nil {
-		a.sync.Fire = func() { a.synced, a.everSynced, n.out.Synced = true, true, true }
+		a.sync.Fire = func() {
+			a.backlog.syncs = true
+			n.workOffBacklog()
+		}
 		n.layer.Set(&a.sync, max(n.net.RSVP.Lifetime()-n.layer.Uptime(), 0))
 	}
 }
@@ -194,6 +206,7 @@ func (n *Node) openClaim(r *reservation) bool {
 }
 
 func (n *Node) growClaim(c *claim, want Demand) {
+	n.restate(c) // a refusal would leave it unstated
 	c.asked, c.question = &wish{Demand: want}, n.state(c, want, true)
 	c.asked.timer.Fire = func() {
 		// The question may yet be answered with a yes, so take it back.

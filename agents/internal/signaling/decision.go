@@ -49,6 +49,7 @@ func setbackOf(refusal *pb.Refusal) setback {
 
 // Decide takes a decision of the controller.
 func (n *Node) Decide(d Decision) {
+	defer n.workOffBacklog()
 	if d.Share != nil {
 		n.decideShare(d.ID, *d.Share)
 		return

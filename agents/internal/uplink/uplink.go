@@ -8,18 +8,15 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math/rand/v2"
 	"sync"
-	"time"
 
 	"google.golang.org/grpc"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
 
 const (
-	minPause = 50 * time.Millisecond
-	maxPause = time.Second
 	// holdsPerMessage is the API's limit, for tunnels' reports and splices too.
 	holdsPerMessage = 4096
 	// maxQueued is how many holds may wait to be sent. With more, the stream is
@@ -45,22 +42,13 @@ func Run(ctx context.Context, conn grpc.ClientConnInterface, hello *pb.Hello, ev
 		case <-ctx.Done():
 		}
 	}
-	for pause := minPause; ; pause = min(2*pause, maxPause) {
-		began := time.Now()
+	dial.Persist(ctx, func() error {
 		err := converse(ctx, pb.NewAgentServiceClient(conn), hello, deliver)
-		if ctx.Err() != nil {
-			return
+		if ctx.Err() == nil {
+			deliver(Event{Err: err})
 		}
-		deliver(Event{Err: err})
-		if time.Since(began) > 5*maxPause {
-			pause = minPause
-		}
-		select {
-		case <-time.After(pause/2 + rand.N(pause)):
-		case <-ctx.Done():
-			return
-		}
-	}
+		return err
+	})
 }
 
 func converse(ctx context.Context, client pb.AgentServiceClient, hello *pb.Hello, deliver func(Event)) error {

@@ -10,8 +10,9 @@ const (
 	// that one took, and at least this much. So checkpoints at most double the
 	// writing, and the journal stays within a small multiple of the live state.
 	checkpointFloor = 4 << 20
-	// checkpointSlice is how many records a checkpoint adds to each write.
-	checkpointSlice = 1024
+	// A checkpoint adds to each write as many bytes as that has already, so that
+	// it keeps pace with any load, and at least these.
+	checkpointSlice = 64 << 10
 )
 
 // checkpoint records all live state again, a slice with each write, so that
@@ -40,35 +41,32 @@ func (c *checkpoint) advance(l *ledger.Ledger, batch *store.Batch) {
 			batch.Record(loan.Record())
 		}
 	}
-	if c.record(l, batch) {
+	if c.record(l, batch, before+min(max(before, checkpointSlice), maxBatchBytes)) {
 		c.running = false
 		batch.EndCheckpoint()
 	}
 	c.size += batch.Size() - before
 }
 
-// record writes the next slice, and reports whether that was the last.
-func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch) bool {
-	room := checkpointSlice
+// record fills a batch up to a size, and reports whether that was the last slice.
+func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch, size int) bool {
 	for t := range l.Backbone().Tunnels(c.tunnel) {
 		if c.tunnelsDone {
 			break
 		}
-		if room == 0 {
+		if batch.Size() >= size {
 			c.tunnel = t.Name
 			return false
 		}
 		batch.Record(t.Record())
-		room--
 	}
 	c.tunnelsDone = true
 	for r := range l.Reservations(c.reservation) {
-		if room == 0 {
+		if batch.Size() >= size {
 			c.reservation = r.Name
 			return false
 		}
 		batch.Append(r)
-		room--
 	}
 	return true
 }

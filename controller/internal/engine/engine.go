@@ -8,13 +8,10 @@ package engine
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -22,7 +19,7 @@ import (
 // one is this large or has this many waiting on it. Then the queue fills, and
 // callers block.
 const (
-	maxBatchBytes   = 768 << 10
+	maxBatchBytes   = 448 << 10 // with a checkpoint's slice, it still fits one transaction
 	maxBatchWaiters = 16384
 	queueLength     = 256
 )
@@ -38,13 +35,13 @@ type Engine struct {
 	stopped  chan struct{}
 }
 
-// Load reads the stored state that journal has not yet put into replay.
-func Load(ctx context.Context, term *store.Term, journal *store.Follower, replay *ledger.Replay, log *zap.Logger) (*Engine, error) {
-	contents, err := term.Resume(ctx, journal)
+// Load reads the stored state that a replica lacks, and uses the replica up.
+func Load(ctx context.Context, term *store.Term, replica *Replica, log *zap.Logger) (*Engine, error) {
+	contents, err := term.Resume(ctx, replica.follower)
 	if err != nil {
 		return nil, err
 	}
-	books, err := Rebuild(contents, replay)
+	books, err := replica.books(contents)
 	if err != nil {
 		return nil, err
 	}
@@ -56,19 +53,6 @@ func Load(ctx context.Context, term *store.Term, journal *store.Follower, replay
 		requests: make(chan func(*State), queueLength),
 		stopped:  make(chan struct{}),
 	}, nil
-}
-
-// Rebuild books a replayed journal onto the network that was stored with it.
-func Rebuild(contents store.Contents, replay *ledger.Replay) (*ledger.Ledger, error) {
-	net, err := network.Compile(contents.Network)
-	if err != nil {
-		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, err)
-	}
-	books, err := replay.Ledger(net, time.Now())
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
-	}
-	return books, nil
 }
 
 // Stopped is closed when Run has returned.

@@ -44,6 +44,7 @@ func Register(server reflection.GRPCServer) *Service {
 	reflection.Register(server)
 	s.setHealth(true, aliveService)
 	s.SetEngine(nil)
+	s.SetWarm(false)
 	return s
 }
 
@@ -57,8 +58,11 @@ func (s *Service) SetEngine(e *engine.Engine) {
 // SetRelaying says, between terms, whether calls to this controller reach the leader.
 func (s *Service) SetRelaying(ready bool) { s.setHealth(ready, readyServices...) }
 
+// SetWarm says, between terms, whether this controller has read all that is stored, and could take over at once.
+func (s *Service) SetWarm(warm bool) { s.setHealth(warm, standbyService) }
+
 // The names that health is asked about. The usual ones mean ready: a call here gets the leader's answer.
-const aliveService, leaderService = "alive", "leader"
+const aliveService, leaderService, standbyService = "alive", "leader", "standby"
 
 var readyServices = []string{
 	"",

@@ -1,0 +1,45 @@
+package signaling
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+)
+
+func TestNewFlowDoesNotWaitForAllOldOnesToBeStated(t *testing.T) {
+	const old = 4 * flow.RestateWindow
+	w := newWorld(t, "links.one.bandwidth: 1T", "links.two.bandwidth: 1T", "tunnels.east.bandwidth: 100G",
+		"vpns.red.sites.red-a.bandwidth: 100G", "vpns.red.sites.red-b.bandwidth: 100G", "rsvp.refresh: 1h")
+	w.unchecked = true
+	w.wait(12 * time.Hour) // so that a node syncs as soon as it can
+	call := func(n int) {
+		w.say(w.compose(fmt.Sprint("red-a Path to=203.0.113.9:", 1+n)))
+		w.wait(5 * time.Millisecond)
+		w.say(w.compose(fmt.Sprint("red-b Resv to=203.0.113.9:", 1+n)))
+	}
+	for n := range old {
+		call(n)
+	}
+	w.wait(time.Second)
+	pe1 := w.pe("pe1")
+	w.disconnect(pe1)
+	w.lag = func() time.Duration { return 50 * time.Millisecond }
+	w.connect(pe1)
+	call(old)
+	w.wait(250 * time.Millisecond)
+	if a := &pe1.node.admission; len(pe1.grants) != old+1 || len(a.backlog.claims) == 0 || a.synced {
+		t.Fatalf("%d flows are granted, with %d yet to state", len(pe1.grants), len(a.backlog.claims))
+	}
+	w.wait(time.Second)
+	complete := 0
+	for r := range w.ledger.Reservations("") {
+		if w.ledger.Complete(r) {
+			complete++
+		}
+	}
+	if complete != old+1 || !pe1.node.admission.synced {
+		t.Errorf("%d flows are left, or the node has not synced", complete)
+	}
+}
