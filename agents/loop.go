@@ -5,6 +5,8 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -60,6 +62,7 @@ type agent struct {
 	stream    *uplink.Stream // nil without a controller
 	streamErr string         // the latest that was logged
 	reported  *pb.AgentReport
+	peersUp   bool // at the latest upkeep
 }
 
 func newAgent(cfg Config) *agent {
@@ -69,6 +72,7 @@ func newAgent(cfg Config) *agent {
 	rand.Read(seed[:])
 	a.rsvp, a.secrets = softstate.New(time.Now(), seed), secrets{dir: cfg.SecretsDir}
 	a.node, a.lsps = signaling.New(a.rsvp, a.routes), lsp.New(a.rsvp)
+	a.node.SetLearning(true)
 	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
 	a.customers, a.borders.Table = make(map[string]*customer), border.New(a.routes)
 	a.sockets, a.unspliced = newSockets(log, cfg.Loopback, a.inbox), make(map[uint32]*pb.Splice)
@@ -178,12 +182,25 @@ func (a *agent) learnRoutes() {
 	a.report()
 }
 
+// longestLearning is how long a new agent waits for its BGP peers before it says that a route is lacking.
+const longestLearning = 30 * time.Second
+
+// endLearning takes the routes for whole once all sessions have been up for a period of upkeep.
+func (a *agent) endLearning() {
+	was := a.peersUp
+	a.peersUp = a.net != nil && !slices.Contains(slices.Collect(maps.Values(a.bgp.Established())), false)
+	if was && a.peersUp || a.rsvp.Uptime() > longestLearning {
+		a.node.SetLearning(false)
+	}
+}
+
 func (a *agent) upkeep() {
 	if rewired := a.sockets.mend(); a.net != nil && (rewired || a.secrets.changed()) {
 		if a.serve(); len(a.self.Peerings) > 0 {
 			a.configureBGP()
 		}
 	}
+	a.endLearning()
 	a.serveCustomers()
 	a.tendPeerings()
 	a.forwarding.upkeep()

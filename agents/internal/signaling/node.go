@@ -27,8 +27,9 @@ const Core = softstate.OwnPort
 
 // Node is the RSVP state of one PE.
 type Node struct {
-	layer  *softstate.Layer
-	routes *vrf.Table
+	layer    *softstate.Layer
+	routes   *vrf.Table
+	learning bool // BGP has yet to bring the routes
 
 	net     *network.Network // nil until Configure
 	self    *network.Router

@@ -2,6 +2,7 @@ package signaling
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 func TestNewFlowDoesNotWaitForAllOldOnesToBeStated(t *testing.T) {
 	const old = 4 * flow.RestateWindow
 	w := newWorld(t, "links.one.bandwidth: 1T", "links.two.bandwidth: 1T", "tunnels.east.bandwidth: 100G",
-		"vpns.red.sites.red-a.bandwidth: 100G", "vpns.red.sites.red-b.bandwidth: 100G", "rsvp.refresh: 1h")
+		"vpns.red.sites.red-a.bandwidth: 100G", "vpns.red.sites.red-b.bandwidth: 100G", "rsvp.refresh: 1h", "rsvp.site_limits: {rate: 10000}")
 	w.unchecked = true
 	w.wait(12 * time.Hour) // so that a node syncs as soon as it can
 	call := func(n int) {
@@ -23,23 +24,41 @@ func TestNewFlowDoesNotWaitForAllOldOnesToBeStated(t *testing.T) {
 		call(n)
 	}
 	w.wait(time.Second)
+	admitted := func() (count int) {
+		for r := range w.ledger.Reservations("") {
+			if w.ledger.Complete(r) {
+				count++
+			}
+		}
+		return count
+	}
 	pe1 := w.pe("pe1")
 	w.disconnect(pe1)
 	w.lag = func() time.Duration { return 50 * time.Millisecond }
 	w.connect(pe1)
 	call(old)
-	w.wait(250 * time.Millisecond)
-	if a := &pe1.node.admission; len(pe1.grants) != old+1 || len(a.backlog.claims) == 0 || a.synced {
-		t.Fatalf("%d flows are granted, with %d yet to state", len(pe1.grants), len(a.backlog.claims))
+	w.wait(200 * time.Millisecond)
+	if a := &pe1.node.admission; admitted() != old+1 || len(a.backlog.claims) == 0 || a.synced {
+		t.Fatalf("%d flows are admitted, with %d yet to state", admitted(), len(a.backlog.claims))
 	}
 	w.wait(time.Second)
-	complete := 0
-	for r := range w.ledger.Reservations("") {
-		if w.ledger.Complete(r) {
-			complete++
-		}
+	if admitted() != old+1 || !pe1.node.admission.synced {
+		t.Errorf("%d flows are left, or the node has not synced", admitted())
 	}
-	if complete != old+1 || !pe1.node.admission.synced {
-		t.Errorf("%d flows are left, or the node has not synced", complete)
+}
+
+func TestLackOfARouteIsNotToldWhileRoutesAreLearned(t *testing.T) {
+	w := new(transcript).follow(newWorld(t))
+	pe1 := w.pe("pe1")
+	pe1.node.SetLearning(true)
+	w.say(w.compose("red-a Path to=192.0.2.250:5004"))
+	w.wait(time.Second)
+	if text := strings.Join(w.log.lines, "\n"); strings.Contains(text, "PathErr") {
+		t.Fatalf("the sender is told too soon:\n%s", text)
+	}
+	w.act(pe1, func() { pe1.node.SetLearning(false) })
+	w.wait(time.Second)
+	if text := strings.Join(w.log.lines, "\n"); !strings.Contains(text, "PathErr") {
+		t.Fatalf("the sender is never told:\n%s", text)
 	}
 }

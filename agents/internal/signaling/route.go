@@ -85,6 +85,20 @@ func (n *Node) Reroute() {
 	}
 }
 
+// SetLearning says whether BGP has yet to bring the routes, as after a restart. Meanwhile a sender
+// without one hears nothing: it may be in a call, whose packets still flow. Then it is told.
+func (n *Node) SetLearning(learning bool) {
+	was := n.learning
+	if n.learning = learning; learning || !was {
+		return
+	}
+	for _, p := range n.pathsWhere(func(p *path) bool { return p.session == nil }) {
+		if _, ok := n.routeOf(p); !ok && n.alive(p) {
+			n.strand(p, errNoRoute)
+		}
+	}
+}
+
 // follow puts a sender on a route and passes its Path on, or tells it that there is none.
 func (n *Node) follow(p *path, r route, ok bool) {
 	if r.shut {
@@ -93,7 +107,9 @@ func (n *Node) follow(p *path, r route, ok bool) {
 		return
 	}
 	if !ok {
-		n.strand(p, errNoRoute)
+		if !n.learning || p.session != nil {
+			n.strand(p, errNoRoute)
+		}
 		return
 	}
 	if passes(p.in, r.out) { // its next refresh is relayed
