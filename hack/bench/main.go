@@ -36,6 +36,9 @@ var errViolation = errors.New("a promise is broken")
 
 var benchmarks = map[string]benchmark{
 	"admission":  {"durable decisions a second, over etcd's transactions a second from 64 clients", "at least 20", admission},
+	"agent":      {"heap for each of 1,000,000 flows in an agent's core, over 1.5 KiB; and 100,000 on the wire (needs root)", "at most 1", agent},
+	"latency":    {"the median time from Resv to Resv, over that of one etcd write (needs root)", "at most 3; delegated_ratio below 0.5", latency},
+	"setup":      {"calls a second through two agents, over etcd's transactions a second (needs root)", "at least 2; delegated_ratio at least 4", setup},
 	"codec":      {"allocations for each Path that is decoded and encoded", "0", codec},
 	"cspf":       {"path searches a second, over those of gonum's Dijkstra", "at least 25", cspf},
 	"scale":      {"decisions a second with 1,000,000 reservations, over those with a tenth of everything", "at least 0.7", scale},
