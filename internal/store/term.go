@@ -63,7 +63,9 @@ func (t *Term) campaign(ctx context.Context) error {
 	for won := false; err == nil && !won; {
 		won, err = t.awaitTurn(waiting)
 	}
-	if err != nil {
+	if err != nil && t.lease.Err() != nil {
+		return errors.New("stand for election: the lease is lost, or etcd cannot be reached to renew it")
+	} else if err != nil {
 		return fmt.Errorf("stand for election: %w", t.store.advise(err))
 	}
 

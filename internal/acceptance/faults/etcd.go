@@ -19,8 +19,8 @@ import (
 const (
 	// memberVariable makes this program the etcd member that it names.
 	memberVariable = "TRUNKLINE_FAULTS_MEMBER"
-	// quota is small, so that it is soon filled. All else is as etcd has it by default.
-	quota = 32 << 20
+	// quota is small, so that it is soon filled. The timing is as etcd has it by default.
+	quota = 16 << 20
 )
 
 // Main turns a process that a trial has started into an etcd member. In any other it returns at once.
@@ -39,6 +39,8 @@ func serveMember(name string) error {
 	cfg.Name, cfg.Dir, cfg.LogLevel, cfg.EnableGRPCGateway, cfg.QuotaBackendBytes = name, name+".data", "warn", false, quota
 	cfg.ListenPeerUrls, cfg.AdvertisePeerUrls = at(direct(peerSocket(name))), at(peerSocket(name))
 	cfg.ListenClientUrls, cfg.AdvertiseClientUrls = at(direct(socket(name))), at(socket(name))
+	// The leader compacts only every few MiB of records, for which so small a quota has no room.
+	cfg.AutoCompactionMode, cfg.AutoCompactionRetention = embed.CompactorModePeriodic, "1m"
 	var peers []string
 	for _, member := range members {
 		peers = append(peers, member+"=unix://"+peerSocket(member))
