@@ -12,7 +12,7 @@ TOOL_golangci-lint      := github.com/golangci/golangci-lint/v2/cmd/golangci-lin
 TOOL_grpcurl            := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 TOOL_govulncheck        := golang.org/x/vuln/cmd/govulncheck@v1.10.0
 
-.PHONY: build demo test race bench lint generate bpf tools vuln clean
+.PHONY: build demo test race bench lint generate page bpf tools vuln clean
 
 build:
 	go build -ldflags "-X $(MODULE)/internal/version.release=$(VERSION)" -o bin/trunkline ./cmd/trunkline
@@ -44,6 +44,10 @@ lint: bin/golangci-lint bin/buf
 generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 	bin/buf format --write
 	bin/buf generate
+
+# The web page's built files are committed. This checks its types and builds them again, and needs Node.js 20.
+page: bin/buf
+	cd controller/internal/web/page && npm ci --ignore-scripts --no-audit --no-fund && npm run --silent check && npm run --silent build
 
 # The object is committed, and serves every little-endian machine. This needs clang, llvm and libbpf-dev.
 bpf:

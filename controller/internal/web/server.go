@@ -56,6 +56,7 @@ func New(cfg Config) *Server {
 	s.mux.HandleFunc("GET /api/{service}/{method}", s.call)
 	s.mux.HandleFunc("POST /api/{service}/{method}", s.call)
 	s.Mount("GET /api/caller", guard.Page, http.HandlerFunc(tellCaller))
+	s.mountFiles()
 	return s
 }
 
