@@ -42,7 +42,7 @@ func newCustomer(ctx context.Context, system *loopback.System, vpn string) (c *c
 	if c.receiver, err = system.Host(ctx, vpn+"-b", host.Config{}); err != nil {
 		return c, err
 	}
-	c.answering.Go(c.answer)
+	c.answering.Go(func() { answer(c.receiver, c.outcomes) })
 	return c, c.receiver.Listen(netip.AddrPortFrom(callee, 0))
 }
 
@@ -59,21 +59,21 @@ func (c *customer) close() {
 }
 
 // answer runs until the receiver is closed. A request that it fails to send shows as a call without an outcome.
-func (c *customer) answer() {
+func answer(receiver *host.Host, outcomes chan<- host.Event) {
 	for {
-		e, err := c.receiver.Next(context.Background())
+		e, err := receiver.Next(context.Background())
 		if err != nil {
 			return
 		}
 		switch e.Kind {
 		case host.Offered:
-			_ = c.receiver.Reserve(e.Flow.Request(rsvp.ControlledLoad))
+			_ = receiver.Reserve(e.Flow.Request(rsvp.ControlledLoad))
 		case host.Refused:
-			_ = c.receiver.Release(e.Flow.Session, e.Flow.Sender)
+			_ = receiver.Release(e.Flow.Session, e.Flow.Sender)
 			fallthrough
 		case host.Confirmed:
 			select {
-			case c.outcomes <- e:
+			case outcomes <- e:
 			default:
 			}
 		}

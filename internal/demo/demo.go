@@ -27,11 +27,15 @@ const storyLimit = time.Minute
 
 // Config says how the demo runs.
 type Config struct {
-	Listen  string // the API's address
-	Exit    bool   // end after the story
-	Program string // how the user calls this binary
-	Out     io.Writer
-	Logger  *zap.Logger
+	Listen string // the API's address
+	// HTTP is the web page's address, if it is served. With HTTPOptional, another is taken if that one is in use.
+	HTTP         string
+	HTTPOptional bool
+	Cities       bool   // show the busy backbone, and not the story
+	Exit         bool   // end after the story, or after the first link is mended
+	Program      string // how the user calls this binary
+	Out          io.Writer
+	Logger       *zap.Logger
 }
 
 // Run tells the story and then, unless it is to exit, serves until ctx ends.
@@ -42,8 +46,20 @@ func Run(ctx context.Context, cfg Config) error {
 	return nil
 }
 
+// A scene is a network, and what happens on it.
+type scene struct {
+	network  []byte
+	opening  string
+	cuttable []string
+	play     func(context.Context, Config, *loopback.System) error
+}
+
 func run(ctx context.Context, cfg Config) (err error) {
-	file, err := netfile.Parse("network.yaml", networkFile)
+	shown := scene{network: networkFile, opening: picture, play: playStory}
+	if cfg.Cities {
+		shown = scene{network: citiesFile, opening: citiesOpening, cuttable: fragileLinks, play: playCities}
+	}
+	file, err := netfile.Parse("network.yaml", shown.network)
 	if err != nil {
 		return err
 	}
@@ -59,12 +75,19 @@ func run(ctx context.Context, cfg Config) (err error) {
 
 	limited, cancel := context.WithTimeout(ctx, storyLimit)
 	defer cancel()
-	fmt.Fprint(cfg.Out, picture)
-	system, err := loopback.Start(limited, net, dir, cfg.Listen, cfg.Logger)
+	fmt.Fprint(cfg.Out, shown.opening)
+	system, err := loopback.Start(limited, net, dir, cfg.Listen, cfg.Logger,
+		loopback.WithPage(cfg.HTTP, cfg.HTTPOptional), loopback.WithCuttable(shown.cuttable...))
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, system.Close()) }()
+	return shown.play(ctx, cfg, system)
+}
+
+func playStory(ctx context.Context, cfg Config, system *loopback.System) error {
+	limited, cancel := context.WithTimeout(ctx, storyLimit)
+	defer cancel()
 	s := &story{out: cfg.Out, system: system}
 	defer s.close()
 	if err := s.tell(limited); err != nil || cfg.Exit {
@@ -83,7 +106,14 @@ const picture = `Starting etcd, the controller and the agents of four routers on
 
 `
 
+func pointToPage(cfg Config, system *loopback.System) {
+	if system.Page != "" && !strings.HasPrefix(system.Page, "unix://") {
+		fmt.Fprintf(cfg.Out, "\nSee it live at http://%s\n", system.Page)
+	}
+}
+
 func invite(cfg Config, system *loopback.System) {
+	pointToPage(cfg, system)
 	api := ""
 	if system.Address != dial.DefaultAddress {
 		api = " --controller " + system.Address
@@ -103,6 +133,6 @@ It is all still running. In another terminal, try:
   grpcurl -plaintext @api list
   grpcurl -plaintext -d '{"name": "east"}' @api trunkline.v1.NetworkService/GetTunnel
 
-Press Ctrl-C to stop.
+Press Ctrl-C to stop. For a busier network, run trunkline demo --cities.
 `))
 }

@@ -119,3 +119,16 @@ func TestTakenAddressIsNamed(t *testing.T) {
 		t.Errorf("got %v, want an error that names %s", err, address)
 	}
 }
+
+func TestCitiesOutliveACut(t *testing.T) {
+	taken, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer taken.Close()
+	out, err := run(t, demo.Config{Listen: "127.0.0.1:0", HTTP: taken.Addr().String(), HTTPOptional: true, Cities: true, Exit: true}, "")
+	told := regexp.MustCompile(`(?s)live at http://127.*frankfurt:paris is cut under [1-9].*leave it\. There are [1-9].*It is mended`)
+	if err != nil || !told.MatchString(out) || strings.Contains(out, taken.Addr().String()) {
+		t.Errorf("%v, after:\n%s", err, out)
+	}
+}

@@ -31,17 +31,26 @@ type System struct {
 	// Address is where the controller listens, and Conn is a connection to it.
 	Address string
 	Conn    *grpc.ClientConn
+	// Page is the address of the web page, if WithPage asked for one.
+	Page string
 
 	dataDir string
 	log     *zap.Logger
 	ports   portClaims
 	wiring  agents.Loopback
 	running map[string]func() error // stops each part
+
+	pageOptional bool
+	cuttable     []string
+	cables       map[string]*cable
 }
 
 // Start runs a network, and returns once its routes have spread and its tunnels are signaled.
-func Start(ctx context.Context, spec *network.Network, dataDir, listen string, log *zap.Logger) (*System, error) {
-	s := &System{Address: listen, dataDir: dataDir, log: log, running: make(map[string]func() error)}
+func Start(ctx context.Context, spec *network.Network, dataDir, listen string, log *zap.Logger, options ...Option) (*System, error) {
+	s := &System{Address: listen, dataDir: dataDir, log: log, running: make(map[string]func() error), cables: make(map[string]*cable)}
+	for _, option := range options {
+		option(s)
+	}
 	if err := s.start(ctx, spec); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -57,6 +66,9 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 		}
 		s.Address = port.String()
 	}
+	if err = s.placePage(); err != nil {
+		return err
+	}
 	if err = s.StartController(ctx); err != nil {
 		return err
 	}
@@ -69,6 +81,9 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 		return err
 	}
 	if s.wiring, err = s.ports.wire(spec); err != nil {
+		return err
+	}
+	if err = s.layCables(spec); err != nil {
 		return err
 	}
 	for name, router := range spec.Routers {
@@ -89,7 +104,7 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 // StartController starts the controller, on the address and the data that it had before.
 func (s *System) StartController(ctx context.Context) error {
 	ready := make(chan net.Addr, 1)
-	cfg := controller.Config{DataDir: s.dataDir, Listen: []string{s.Address}, Logger: s.log, Ready: func(a []net.Addr) { ready <- a[0] }}
+	cfg := controller.Config{DataDir: s.dataDir, Listen: []string{s.Address}, HTTP: s.Page, Logger: s.log, Ready: func(a []net.Addr) { ready <- a[0] }}
 	ended := s.run(Controller, func(ctx context.Context) error { return controller.Run(ctx, cfg) })
 	select {
 	case address := <-ready:
@@ -106,7 +121,7 @@ func (s *System) StartController(ctx context.Context) error {
 
 // StartAgent starts the agent of a router.
 func (s *System) StartAgent(router string) {
-	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Logger: s.log, Loopback: &s.wiring}
+	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Logger: s.log, Loopback: s.wiringOf(router)}
 	s.run(router, func(ctx context.Context) error { return agents.Run(ctx, cfg) })
 }
 
@@ -144,6 +159,9 @@ func (s *System) Close() error {
 		if name != Controller {
 			err = errors.Join(err, s.Stop(name))
 		}
+	}
+	for _, c := range s.cables {
+		c.close()
 	}
 	if s.Conn != nil {
 		err = errors.Join(err, s.Conn.Close())
