@@ -78,8 +78,10 @@ func (h *history) run() {
 	}
 	steps := slices.Repeat([]func(){h.someCall, h.someCall, h.pause}, 2+h.random.IntN(8))
 	steps = append(steps, h.someBooking, h.someEdit, h.someEdit, h.someFault, h.someFault, h.someAgent, h.mendAll)
-	for range 150 {
-		pick(h, steps...)()
+	for i := range 150 {
+		if pick(h, steps...)(); i%3 == 0 {
+			h.verifySnapshot()
+		}
 	}
 	h.mendAll()
 	h.wait(2 * time.Second)

@@ -56,6 +56,10 @@ func sitesOf(r *pb.Reservation) string {
 		from, to = append(from, claim.GetFromSites()...), cmp.Or(to, claim.GetToSite())
 	}
 	slices.Sort(from)
+	return siteArrow(from, to)
+}
+
+func siteArrow(from []string, to string) string {
 	return cmp.Or(commas(from), "?") + " > " + cmp.Or(to, "?")
 }
 

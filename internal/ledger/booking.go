@@ -53,16 +53,20 @@ func (o Order) Matches(r *Reservation) bool {
 	return first.From[0] == o.From && first.To == o.To && first.Bandwidth == o.Bandwidth && (len(r.claims) == 2) == o.TwoWay
 }
 
+// directions returns the sending and the receiving site of each claim.
+func (o Order) directions() [][2]string {
+	if o.TwoWay {
+		return [][2]string{{o.From, o.To}, {o.To, o.From}}
+	}
+	return [][2]string{{o.From, o.To}}
+}
+
 func (l *Ledger) book(now time.Time, o Order, deadline time.Time) (Answer, []ask) {
 	if r := l.Reservation(o.Name); r != nil {
 		return Answer{Booking: r, Existed: true}, nil
 	}
-	directions := [][2]string{{o.From, o.To}}
-	if o.TwoWay {
-		directions = append(directions, [2]string{o.To, o.From})
-	}
 	var wanted []Claim
-	for _, d := range directions {
+	for _, d := range o.directions() {
 		c := Claim{Bandwidth: o.Bandwidth, From: d[:1], To: d[1], Traits: o.Traits}
 		refusal := l.books.checkSites(flow.ID{}, c)
 		if refusal == nil {

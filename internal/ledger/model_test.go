@@ -21,6 +21,7 @@ type model struct {
 	random *rand.Rand
 	held   map[string]map[string]units.Bandwidth // by reservation, and then by PE or a booking's sending site
 	seen   map[string]int
+	past   past
 }
 
 func holderOf(c Claim) string {
@@ -42,11 +43,13 @@ func TestRandomHistories(t *testing.T) {
 			}
 			m.apply(m.someVPN("red"), m.someVPN("blue"))
 			steps := slices.Concat(slices.Repeat([]func(){m.hold}, 24), []func(){m.order, m.order, m.order, m.edit, m.edit, m.restart})
-			for range 400 {
+			for step := range 400 {
 				m.catchUp() // bookings expire here, and not among another step's victims
 				m.compare()
 				pick(m, steps...)()
-				m.compare()
+				if m.compare(); step%20 == 0 {
+					m.snapshots()
+				}
 			}
 			m.hangUp()
 		})

@@ -39,6 +39,8 @@ func (l *Ledger) makeRoom(d demand, refusal *Refusal) ([]Claim, []ask, *Refusal)
 			return nil, asks, nil
 		}
 		refusal = why
+	} else if refusal.Reason == NoRoute {
+		refusal = cmp.Or(l.books.whyNotBuilt(d), refusal)
 	}
 	if !d.deadline.IsZero() && refusal.forRoom() {
 		if asks := l.recall(d); asks != nil {
@@ -63,6 +65,21 @@ func (b *books) hasRoomBesideTunnels(d demand) bool {
 	defer b.rank(d.own)
 	raid := b.planRaid(bare)
 	return raid != nil && (d.mayPreempt || len(raid.victims) == 0)
+}
+
+// whyNotBuilt returns the refusal of the access link or quota for which no tunnel is built, if there is one.
+func (b *books) whyNotBuilt(d demand) *Refusal {
+	for _, c := range d.claims {
+		choice, _, _ := b.mapped(c)
+		if c.Tunnel = ""; choice.Policy == nil {
+			return nil
+		}
+		if refusal := b.take(c); refusal != nil {
+			return refusal
+		}
+		defer b.release(c) // the directions of a booking may share a quota
+	}
+	return nil
 }
 
 // solicit finds a tunnel for each claim. It returns no asks if one has none, or if all have their room already.

@@ -40,6 +40,8 @@ type Choice struct {
 	// Policy, unless nil, builds more tunnels of ClassType.
 	Policy    *Policy
 	ClassType uint8
+	// Rule is the number of the rule that has decided, from 1, or 0 if none has.
+	Rule int
 }
 
 // TunnelsFor maps a flow of vpn between two PEs. The traits must have been through
@@ -53,15 +55,15 @@ func (n *Network) TunnelsFor(from, to string, vpn *VPN, clamped flow.Traits) (ch
 			continue
 		}
 		if r.tunnels == nil {
-			l.classType = r.classType
+			l.classType, choice.Rule = r.classType, i+1
 			break
 		}
 		if named := r.tunnels[l.ends]; len(named) > 0 {
-			return Choice{Tunnels: named}, ""
+			return Choice{Tunnels: named, Rule: i + 1}, ""
 		}
 	}
 	open, exists := n.lanes[l]
-	choice = Choice{Tunnels: open, Policy: n.PolicyFor(from, to, l.classType), ClassType: l.classType}
+	choice = Choice{Tunnels: open, Policy: n.PolicyFor(from, to, l.classType), ClassType: l.classType, Rule: choice.Rule}
 	switch {
 	case len(open) > 0 || choice.Policy != nil:
 		return choice, ""

@@ -18,6 +18,8 @@ const maxEvents = 10_000
 type events struct {
 	ring [maxEvents]*pb.Event // by sequence number
 	last int64
+	// denials go with the events that have a refusal.
+	denials [maxEvents]Denial
 }
 
 // Events yields those that are still kept, from a sequence number on. They must not be changed.
@@ -50,23 +52,24 @@ type Subject struct {
 	Name string
 	Site string // one that is in its VPN
 	Text string // how people know it
+	Wish ledger.Wish
 }
 
 // BookingSubject describes a booking between two sites.
-func BookingSubject(name, from, to string) Subject {
-	return Subject{Name: name, Site: from, Text: fmt.Sprintf("booking from %s to %s", from, to)}
+func BookingSubject(o ledger.Order) Subject {
+	return Subject{Name: o.Name, Site: o.From, Text: fmt.Sprintf("booking from %s to %s", o.From, o.To), Wish: o.Wish()}
 }
 
 func (s *State) subjectOf(r *ledger.Reservation) Subject {
 	if r.Booking != nil {
-		return BookingSubject(r.Name, s.Ledger.Home(r), r.Claims()[0].To)
+		return BookingSubject(*r.Wish().Order)
 	}
-	return Subject{Name: r.Name, Site: s.Ledger.Home(r), Text: r.Flow.String()}
+	return Subject{Name: r.Name, Site: s.Ledger.Home(r), Text: r.Flow.String(), Wish: r.Wish()}
 }
 
 // Refused reports that a reservation did not get what it asked for.
 func (s *State) Refused(subject Subject, why *ledger.Refusal) {
-	s.report(s.about(subject, pb.EventType_EVENT_TYPE_RESERVATION_REFUSED, why.Message, why))
+	s.deny(subject, pb.EventType_EVENT_TYPE_RESERVATION_REFUSED, why)
 }
 
 func (s *State) about(subject Subject, kind pb.EventType, cause string, why *ledger.Refusal) *pb.Event {

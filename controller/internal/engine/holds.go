@@ -54,7 +54,7 @@ func (h *Hold) Answer(answer ledger.Answer) {
 
 func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
 	if refusal := answer.Refusal; refusal != nil && refusal != ledger.ErrSuperseded {
-		h.state.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String()}, refusal)
+		h.state.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String(), Wish: h.Wish()}, refusal)
 	}
 	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}
 }

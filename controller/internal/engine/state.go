@@ -90,9 +90,9 @@ func (s *State) announce(changes []ledger.Change) {
 		case ledger.Asked:
 			continue
 		case ledger.Shrunk:
-			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal.Message, c.Refusal))
+			s.deny(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal)
 		case ledger.Dropped:
-			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal.Message, c.Refusal))
+			s.deny(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal)
 		case ledger.Expired:
 			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
 		}

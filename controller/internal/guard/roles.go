@@ -57,6 +57,10 @@ var allowed = map[string][]identity.Role{
 	pb.ReservationService_RenewReservation_FullMethodName:  tenants,
 	pb.ReservationService_DeleteReservation_FullMethodName: tenants,
 
+	pb.ExplainService_ExplainFlow_FullMethodName:    readers,
+	pb.ExplainService_ExplainRefusal_FullMethodName: readers,
+	pb.ExplainService_ExplainTunnel_FullMethodName:  viewers,
+
 	Page: readers,
 
 	pb.AgentService_Connect_FullMethodName: {identity.Agent},

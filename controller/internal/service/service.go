@@ -25,21 +25,24 @@ type Service struct {
 	pb.UnimplementedPathServiceServer
 	pb.UnimplementedReservationServiceServer
 	pb.UnimplementedAgentServiceServer
+	pb.UnimplementedExplainServiceServer
 
 	engine  atomic.Pointer[engine.Engine]
 	history history.Book
 	health  *health.Server
 	editing chan struct{} // held by the one edit under way
+	benches benches
 }
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
 // every call fails with UNAVAILABLE.
 func Register(server reflection.GRPCServer) *Service {
-	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1)}
+	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1), benches: newBenches()}
 	pb.RegisterNetworkServiceServer(server, s)
 	pb.RegisterPathServiceServer(server, s)
 	pb.RegisterReservationServiceServer(server, s)
 	pb.RegisterAgentServiceServer(server, s)
+	pb.RegisterExplainServiceServer(server, s)
 	healthpb.RegisterHealthServer(server, s.health)
 	reflection.Register(server)
 	s.setHealth(true, aliveService)
@@ -70,6 +73,7 @@ var readyServices = []string{
 	pb.PathService_ServiceDesc.ServiceName,
 	pb.ReservationService_ServiceDesc.ServiceName,
 	pb.AgentService_ServiceDesc.ServiceName,
+	pb.ExplainService_ServiceDesc.ServiceName,
 }
 
 func (s *Service) setHealth(serving bool, names ...string) {

@@ -92,8 +92,15 @@ var bareReasons = map[pb.RefusalReason]string{
 
 // refusal keeps only the reason, unless the pool is the tenant's own.
 func (v scope) refusal(s *engine.State, r *pb.Refusal) *pb.Refusal {
-	if v == "" || r == nil || v.hasPool(s, r.GetPool()) {
+	if v == "" || r == nil {
 		return r
+	}
+	if v.hasPool(s, r.GetPool()) {
+		own := proto.CloneOf(r)
+		for _, aside := range [...]string{"; tunnel ", "; no further tunnel "} { // why the backbone did not help is the provider's
+			own.Message, _, _ = strings.Cut(own.GetMessage(), aside)
+		}
+		return own
 	}
 	return &pb.Refusal{Reason: r.GetReason(), Message: bareReasons[r.GetReason()]}
 }

@@ -1,0 +1,46 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/trunkline-sdn/trunkline/units"
+)
+
+// A bench is a place to work on copies of the state. It takes one call at a time, which
+// bounds the memory that copies take, and how often the engine is asked for a snapshot.
+type bench chan struct{}
+
+// benches keep each kind of call from waiting for another kind.
+type benches struct{ tunnels, refusals, tenants, scenarios bench }
+
+func newBenches() benches {
+	return benches{make(bench, 1), make(bench, 1), make(bench, 1), make(bench, 1)}
+}
+
+var errOutOfTime = errors.New("the time limit has passed")
+
+// within waits for its turn at a bench, and does some work there. The limit is for both.
+func within[T any](ctx context.Context, b bench, limit time.Duration, work func(context.Context) (T, error)) (none T, _ error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, limit, errOutOfTime)
+	defer cancel()
+	late := "other calls of its kind took up the time limit of %s: try again"
+	select {
+	case b <- struct{}{}:
+		defer func() { <-b }()
+		result, err := work(ctx)
+		if err == nil || ctx.Err() == nil {
+			return result, statusOf(err)
+		}
+		late = "there is no answer within the time limit of %s"
+	case <-ctx.Done():
+	}
+	if errors.Is(context.Cause(ctx), errOutOfTime) {
+		return none, status.Errorf(codes.ResourceExhausted, late, units.FormatDuration(limit))
+	}
+	return none, statusOf(ctx.Err())
+}

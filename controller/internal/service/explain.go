@@ -1,0 +1,129 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/codes"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/controller/internal/explain"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+// explainLimit is how long an explanation may take. It is less than the CLI waits by default.
+const explainLimit = 20 * time.Second
+
+// ExplainFlow implements ExplainService.
+func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (*pb.ExplainFlowResponse, error) {
+	if err := checkName(req.GetName()); err != nil {
+		return nil, err
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
+		v, r := scopeOf(ctx), state.Ledger.Reservation(req.GetName())
+		if r == nil || !v.hasReservation(state, r.Name) {
+			return nil, notFound("reservation", req.GetName(), ": if it was refused or dropped, explain its refusal")
+		}
+		resp := explain.Flow(state.Ledger, r, explain.Audience(v))
+		resp.Reservation = v.reservation(reservationProto(state, r))
+		for _, c := range resp.GetClaims() {
+			c.Tunnel, _ = tunnels(nil).show(state, c.GetClaim().GetTunnel())
+		}
+		return resp, nil
+	})
+}
+
+// ExplainTunnel implements ExplainService.
+func (s *Service) ExplainTunnel(ctx context.Context, req *pb.ExplainTunnelRequest) (*pb.ExplainTunnelResponse, error) {
+	name := req.GetName()
+	if err := checkName(name); err != nil {
+		return nil, err
+	}
+	return within(ctx, s.benches.tunnels, explainLimit, func(ctx context.Context) (*pb.ExplainTunnelResponse, error) {
+		resp := &pb.ExplainTunnelResponse{}
+		snapshot, err := ask(ctx, s, func(state *engine.State) (*backbone.Snapshot, error) {
+			if resp.Tunnel, _ = tunnels(nil).show(state, name); resp.GetTunnel() == nil {
+				return nil, notFound("tunnel", name, network.Suggest(name, tunnelNames(state, "")))
+			}
+			return state.Ledger.Backbone().Snapshot(), nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		copied := snapshot.Backbone()
+		t := copied.Tunnel(name)
+		resp.Path, resp.Size, resp.Pools = copied.WhyPath(t), copied.WhySize(t), t.Beneath()
+		return resp, nil
+	})
+}
+
+// ExplainRefusal implements ExplainService.
+func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequest) (*pb.ExplainRefusalResponse, error) {
+	var f faults
+	if req.GetSequence() < 0 {
+		f.add("sequence", "it is negative")
+	}
+	if req.GetSubject() != "" {
+		f.name("subject", req.GetSubject())
+	}
+	if err := f.err(); err != nil {
+		return nil, err
+	}
+	v, at := scopeOf(ctx), s.benches.refusals
+	if v != "" {
+		at = s.benches.tenants
+	}
+	var event *pb.Event
+	denial, err := ask(ctx, s, func(state *engine.State) (engine.Denial, error) {
+		if event = latestRefusal(state, v, req); event == nil {
+			return engine.Denial{}, noSuchRefusal(req)
+		}
+		return state.Denial(event), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	resp, err := within(ctx, at, explainLimit, func(ctx context.Context) (*pb.ExplainRefusalResponse, error) {
+		snapshot, err := ask(ctx, s, func(state *engine.State) (*ledger.Snapshot, error) { return state.Ledger.Snapshot(), nil })
+		if err != nil {
+			return nil, err
+		}
+		return explain.Refusal(ctx, snapshot, denial, explain.Audience(v))
+	})
+	if err != nil {
+		return nil, err
+	}
+	if resp.Event = event; v == "" {
+		return resp, nil
+	}
+	return ask(ctx, s, func(state *engine.State) (*pb.ExplainRefusalResponse, error) {
+		resp.Event, resp.RefusalNow = v.event(state, event), v.refusal(state, resp.GetRefusalNow())
+		return resp, nil
+	})
+}
+
+func latestRefusal(state *engine.State, v scope, req *pb.ExplainRefusalRequest) (latest *pb.Event) {
+	for e := range state.Events(req.GetSequence()) {
+		if e.GetRefusal() != nil && v.hasVPN(e.GetVpn()) && passes(req.GetSequence(), e.GetSequence()) && passes(req.GetSubject(), e.GetSubject()) {
+			latest = e
+		}
+	}
+	return latest
+}
+
+func noSuchRefusal(req *pb.ExplainRefusalRequest) error {
+	var which string
+	if req.GetSubject() != "" {
+		which = " of " + network.Quote(req.GetSubject())
+	}
+	if req.GetSequence() != 0 {
+		which += fmt.Sprintf(" with the sequence number %d", req.GetSequence())
+	}
+	return failure(codes.NotFound, "no refusal"+which+" is among the latest events since the controller took the lead",
+		&errdetails.ResourceInfo{ResourceType: "event", ResourceName: req.GetSubject()})
+}
