@@ -6,13 +6,14 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // A class type's unreserved bandwidth is exactly the most that breaks no
 // constraint once the weaker tunnels are gone (RFC 4125 §3, RFC 4127 §4).
 func TestUnreservedMeetsTheDefinition(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		te := network.TE{Model: network.Model(rapid.IntRange(0, 1).Draw(t, "model")), Reservable: 100}
 		for c := range rapid.IntRange(1, network.ClassTypes).Draw(t, "classes") {
 			most := 100

@@ -9,25 +9,37 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/pbwire"
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// Record returns what the journal must hold for a tunnel.
-func (t *Tunnel) Record() *journalv1.Record {
-	stored := &journalv1.Tunnel{Name: t.Name}
-	if !t.Gone {
-		stored.Id, stored.SizeBps, stored.Reason, stored.LastLsp = t.ID, int64(t.Size), t.Reason, uint32(t.lastLSP)
-		stored.Active, stored.Next, stored.Standby = t.Active.record(), t.Next.record(), t.Standby.record()
-	}
-	if !t.Gone && t.Origin != Configured {
-		stored.Built = &journalv1.Built{From: t.From, To: t.To, ClassType: uint32(t.ClassType)}
-		if t.Origin == Outer {
-			stored.Built.Outer, stored.Built.SetupPriority, stored.Built.HoldPriority = true, uint32(t.SetupPriority), uint32(t.HoldPriority)
+// AppendRecord appends what the journal must hold for a tunnel, a journalv1.Record.
+// It is written field by field, since a checkpoint has millions of hops.
+func (t *Tunnel) AppendRecord(b []byte) []byte {
+	return pbwire.Message(b, 2, func(b []byte) []byte {
+		if b = pbwire.String(b, 1, t.Name); t.Gone {
+			return b
 		}
+		b = pbwire.Int(pbwire.Int(b, 2, t.ID), 3, t.Size)
+		b = pbwire.Int(pbwire.String(b, 4, t.Reason), 8, t.lastLSP)
+		b = t.Standby.appendTo(t.Next.appendTo(t.Active.appendTo(b, 5), 6), 7)
+		if t.Origin == Configured {
+			return b
+		}
+		return pbwire.Message(b, 9, t.appendBuilt)
+	})
+}
+
+func (t *Tunnel) appendBuilt(b []byte) []byte {
+	b = pbwire.Int(pbwire.String(pbwire.String(b, 1, t.From), 2, t.To), 3, t.ClassType)
+	if t.Origin != Outer {
+		return b
 	}
-	return &journalv1.Record{State: &journalv1.Record_Tunnel{Tunnel: stored}}
+	return pbwire.Int(pbwire.Int(pbwire.Bool(b, 4, true), 5, t.SetupPriority), 6, t.HoldPriority)
 }
 
 // stored returns an LSP unless it is gated. No router has heard of such a one, so a restart may forget it.
@@ -38,22 +50,27 @@ func (l *LSP) stored() *LSP {
 	return l
 }
 
-func (l *LSP) record() *journalv1.Lsp {
+func (l *LSP) appendTo(b []byte, field protowire.Number) []byte {
 	if l.stored() == nil {
-		return nil
+		return b
 	}
-	stored := &journalv1.Lsp{Id: uint32(l.ID), BandwidthBps: int64(l.Bandwidth), Outdated: l.outdated}
-	if l.funnel != nil {
-		stored.Funnel = l.funnel.label
-	}
-	for _, h := range l.Hops {
-		if h.Outer != nil {
-			stored.Hops = append(stored.Hops, &journalv1.Hop{Over: &journalv1.Hop_Tunnel{Tunnel: h.Outer.Name}})
-		} else {
-			stored.Hops = append(stored.Hops, &journalv1.Hop{Over: &journalv1.Hop_Link{Link: h.Link.Link.Name}})
+	return pbwire.Message(b, field, func(b []byte) []byte {
+		b = pbwire.Bool(pbwire.Int(pbwire.Int(b, 1, l.ID), 2, l.Bandwidth), 5, l.outdated)
+		if l.funnel != nil {
+			b = pbwire.Int(b, 4, l.funnel.label)
 		}
+		for _, h := range l.Hops {
+			b = pbwire.Message(b, 3, h.appendFields)
+		}
+		return b
+	})
+}
+
+func (h Hop) appendFields(b []byte) []byte {
+	if h.Outer != nil {
+		return pbwire.String(b, 2, h.Outer.Name)
 	}
-	return stored
+	return pbwire.String(b, 1, h.Link.Link.Name)
 }
 
 // agentsReturn is how long agents take to find a controller that has restarted. A funnel

@@ -60,7 +60,7 @@ func (w *world) verifyJournal() {
 	}
 	for t := range w.Backbone().Tunnels("") {
 		other := loaded.Backbone().Tunnel(t.Name)
-		got, want := other.Record().GetTunnel(), t.Record().GetTunnel()
+		got, want := w.record(other).GetTunnel(), w.record(t).GetTunnel()
 		if t.Next != nil && want.GetNext() == nil { // an LSP that has not been ordered is forgotten, even one that shrinks
 			got.SizeBps = min(got.GetSizeBps(), want.GetSizeBps())
 		}

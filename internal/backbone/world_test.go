@@ -150,7 +150,7 @@ func (w *world) publish() {
 		w.orderSplice(s.Router, s.Splice)
 	}
 	for _, t := range changes.Tunnels {
-		w.journal["tunnel "+t.Name] = t.Record()
+		w.journal["tunnel "+t.Name] = w.record(t)
 		w.order(t)
 	}
 	for _, c := range w.Drain() {
@@ -348,4 +348,10 @@ func (w *world) describe() string {
 		booked = []string{"nothing"}
 	}
 	return strings.Join(append(lines, "booked: "+strings.Join(booked, ", ")), "\n")
+}
+
+func (w *world) record(t *backbone.Tunnel) *journalv1.Record {
+	record := new(journalv1.Record)
+	w.must(proto.Unmarshal(t.AppendRecord(nil), record))
+	return record
 }

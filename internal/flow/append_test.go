@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -19,7 +20,7 @@ func sameBytes(t *rapid.T, got []byte, want proto.Message) {
 }
 
 func TestAppendedFlowIsTheMarshalledOne(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		size, vpn := rapid.SampledFrom([]int{4, 16}).Draw(t, "family"), rapid.Bool().Draw(t, "vpn")
 		address := func() string {
 			addr, _ := netip.AddrFromSlice(rapid.SliceOfN(rapid.Byte(), size, size).Draw(t, "address"))
@@ -48,7 +49,7 @@ func TestAppendedFlowIsTheMarshalledOne(t *testing.T) {
 }
 
 func TestAppendedTraitsAreTheMarshalledOnes(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		traits := rapid.Make[Traits]().Draw(t, "traits")
 		got := &pb.Traits{}
 		if err := proto.Unmarshal(traits.AppendProto(nil), got); err != nil || !proto.Equal(got, traits.Proto()) {

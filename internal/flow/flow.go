@@ -42,7 +42,10 @@ func (id ID) Name() string {
 // BookingName returns the name of the booking that has an idempotency key in a VPN.
 func BookingName(vpn, key string) string { return hashName(BookingPrefix, []byte(vpn+"/"+key)) }
 
-var alphabet = base32.NewEncoding("0123456789abcdefghjkmnpqrstvwxyz")
+// Digits are those of a name's hash, which follows its prefix. They are in order.
+const Digits = "0123456789abcdefghjkmnpqrstvwxyz"
+
+var alphabet = base32.NewEncoding(Digits)
 
 // hashName keeps 80 bits: no customer can find a flow with the name of another's.
 func hashName(prefix string, identity []byte) string {

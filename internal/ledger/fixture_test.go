@@ -167,12 +167,18 @@ func (f *fixture) confirm() bool {
 	b := f.Backbone()
 	changed := b.Drain().Tunnels
 	for _, t := range changed {
-		f.journal = append(f.journal, t.Record())
+		f.journal = append(f.journal, f.stored(t))
 		if next := b.Order(t, t.From).GetNext(); next != nil {
 			b.HearTunnel(t.From, &pb.TunnelReport{Name: t.Name, Carrying: next.GetId()})
 		}
 	}
 	return len(changed) > 0
+}
+
+func (f *fixture) stored(thing interface{ AppendRecord([]byte) []byte }) *journalv1.Record {
+	record := &journalv1.Record{}
+	f.must(proto.Unmarshal(thing.AppendRecord(nil), record))
+	return record
 }
 
 // settle ends a step.
@@ -190,9 +196,7 @@ func (f *fixture) catchUp() {
 	}
 	f.unasked = nil
 	for _, c := range f.Drain() {
-		record := &journalv1.Record{}
-		f.must(proto.Unmarshal(c.AppendRecord(nil), record))
-		if f.journal = append(f.journal, record); c.Cause != Asked {
+		if f.journal = append(f.journal, f.stored(c)); c.Cause != Asked {
 			f.unasked = append(f.unasked, c)
 		}
 	}

@@ -66,17 +66,17 @@ func (l *Ledger) Pool(id PoolID) Pool {
 }
 
 // Len is the number of reservations.
-func (l *Ledger) Len() int { return l.register.byName.Len() }
+func (l *Ledger) Len() int { return l.register.byName.count }
 
 // Reservation returns the reservation of a name, or nil.
 func (l *Ledger) Reservation(name string) *Reservation {
-	return l.register.find(name)
+	return l.register.byName.get(name)
 }
 
 // Reservations yields, in name order, those whose names do not sort before from.
 // The ledger must not change meanwhile.
 func (l *Ledger) Reservations(from string) iter.Seq[*Reservation] {
-	return l.register.from(from)
+	return l.register.byName.from(from)
 }
 
 // Drain returns the changes since the last call. The next decision reuses the slice.

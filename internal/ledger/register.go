@@ -1,32 +1,22 @@
 package ledger
 
 import (
-	"encoding/binary"
-	"iter"
 	"slices"
 	"strings"
 	"unique"
 
 	"github.com/tidwall/btree"
 
-	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // A register holds every reservation, in the orders that do not depend on the network.
 // So a standby can keep one up to date, and take over without visiting a reservation.
 type register struct {
-	byName   *btree.BTreeG[entry]
+	byName   index
 	bookings *btree.BTreeG[*Reservation] // those that expire, soonest first
 	cohorts  map[unique.Handle[leg]]*cohort
 	byRouter map[string]map[*cohort]struct{}
-	sought   Reservation // spares each search an allocation
-}
-
-// An entry has enough of a name that a search seldom has to fetch it from memory.
-type entry struct {
-	start uint64
-	*Reservation
 }
 
 // A cohort is the claims that have one leg, and so take from the same pools.
@@ -37,51 +27,22 @@ type cohort struct {
 }
 
 func newRegister() *register {
-	unlocked := btree.Options{NoLocks: true}
-	byName := func(a, b entry) bool { return a.start < b.start || a.start == b.start && a.Name < b.Name }
 	return &register{
-		byName:   btree.NewBTreeGOptions(byName, unlocked),
-		bookings: btree.NewBTreeGOptions(expiresBefore, unlocked),
+		bookings: btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
 		cohorts:  make(map[unique.Handle[leg]]*cohort),
 		byRouter: make(map[string]map[*cohort]struct{}),
-	}
-}
-
-// entryOf numbers names in their order: by the prefix, and then by the seven bytes after it.
-func entryOf(r *Reservation) entry {
-	var start [8]byte
-	for _, prefix := range [...]string{flow.BookingPrefix, flow.Prefix} {
-		if rest, ok := strings.CutPrefix(r.Name, prefix); ok {
-			start[0]++
-			copy(start[1:], rest)
-		} else if r.Name > prefix {
-			start[0] += 2
-		}
-	}
-	return entry{binary.BigEndian.Uint64(start[:]), r}
-}
-
-func (g *register) find(name string) *Reservation {
-	g.sought.Name = name
-	found, _ := g.byName.Get(entryOf(&g.sought))
-	return found.Reservation
-}
-
-func (g *register) from(name string) iter.Seq[*Reservation] {
-	return func(yield func(*Reservation) bool) {
-		g.byName.Ascend(entryOf(&Reservation{Name: name}), func(e entry) bool { return yield(e.Reservation) })
 	}
 }
 
 // replace puts one version of a reservation in the place of another. Either may be nil.
 func (g *register) replace(before, after *Reservation) {
 	if after != nil {
-		g.byName.Set(entryOf(after))
+		g.byName.set(after)
 		for i := range after.claims {
 			g.join(&after.claims[i])
 		}
 	} else if before != nil {
-		g.byName.Delete(entryOf(before))
+		g.byName.delete(before.Name)
 	}
 	if before != nil {
 		for i := range before.claims {

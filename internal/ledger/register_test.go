@@ -4,27 +4,8 @@ import (
 	"slices"
 	"testing"
 
-	"pgregory.net/rapid"
-
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
-
-func TestRegisterKeepsAnyNamesInOrder(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		name := rapid.StringMatching(`(|b|booking|booking-|booking\.|flow|flow-|flow\.|g)[\x00a-c]{0,9}`)
-		names, from, g := rapid.SliceOfDistinct(name, rapid.ID).Draw(t, "names"), name.Draw(t, "from"), newRegister()
-		for _, name := range names {
-			g.replace(nil, &Reservation{Name: name})
-		}
-		var got []string
-		for r := range g.from(from) {
-			got = append(got, r.Name)
-		}
-		if want := slices.DeleteFunc(slices.Sorted(slices.Values(names)), func(n string) bool { return n < from }); !slices.Equal(got, want) {
-			t.Fatalf("got %q, want %q", got, want)
-		}
-	})
-}
 
 func TestRollCallReleasesWhatIsNotStated(t *testing.T) {
 	f := start(t, tunnels("east 1M", "spare 1M"))

@@ -46,7 +46,7 @@ func (p *Replay) Add(record *journalv1.Record) error {
 		if err != nil {
 			return fmt.Errorf("reservation %q: %w", state.Reservation.GetName(), err)
 		}
-		p.register.replace(p.register.find(state.Reservation.GetName()), r)
+		p.register.replace(p.register.byName.get(state.Reservation.GetName()), r)
 	default:
 		return errors.New("a record is of no kind that this build knows")
 	}

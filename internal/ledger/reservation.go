@@ -142,20 +142,16 @@ func (r *Reservation) isAggregate() bool {
 
 // with returns a copy that has other claims, or nil if that leaves it none.
 func (r *Reservation) with(claims []Claim) *Reservation {
-	packed := make([]packedClaim, len(claims))
-	for i, c := range claims {
-		packed[i] = c.pack()
+	packed := make([]packedClaim, 0, 2)
+	for _, c := range claims {
+		packed = append(packed, c.pack())
 	}
 	return r.owning(packed)
 }
 
 // withAt returns a copy in which one PE has another claim or none, or nil if that leaves no claim at all.
 func (r *Reservation) withAt(router string, claim ...Claim) *Reservation {
-	count := len(r.claims) + len(claim)
-	if r.packedAt(router) != nil {
-		count--
-	}
-	packed := make([]packedClaim, 0, count)
+	packed := make([]packedClaim, 0, 2)
 	for i := range r.claims {
 		if r.claims[i].router() != router {
 			packed = append(packed, r.claims[i])
@@ -167,14 +163,18 @@ func (r *Reservation) withAt(router string, claim ...Claim) *Reservation {
 	return r.owning(packed)
 }
 
+// owning returns a copy that has copies of some claims. The usual two lie right behind it in memory.
 func (r *Reservation) owning(claims []packedClaim) *Reservation {
 	if len(claims) == 0 {
 		return nil
 	}
-	next := *r
-	next.claims = claims
-	for i := range claims {
-		claims[i].owner = &next
+	next := &struct {
+		Reservation
+		room [2]packedClaim
+	}{Reservation: *r}
+	next.claims = append(next.room[:0], claims...)
+	for i := range next.claims {
+		next.claims[i].owner = &next.Reservation
 	}
-	return &next
+	return &next.Reservation
 }

@@ -16,6 +16,11 @@ func Int[N ~uint8 | ~uint16 | ~uint32 | ~int32 | ~int64](b []byte, field protowi
 	return Optional(b, field, uint64(n))
 }
 
+// Bool appends a flag.
+func Bool(b []byte, field protowire.Number, set bool) []byte {
+	return Int(b, field, int64(protowire.EncodeBool(set)))
+}
+
 // Optional appends an integer whose presence counts, even if it is zero.
 func Optional(b []byte, field protowire.Number, n uint64) []byte {
 	return protowire.AppendVarint(protowire.AppendTag(b, field, protowire.VarintType), n)
@@ -34,6 +39,10 @@ func Message(b []byte, field protowire.Number, contents func([]byte) []byte) []b
 	b = append(protowire.AppendTag(b, field, protowire.BytesType), 0)
 	start := len(b)
 	b = contents(b)
+	if length := len(b) - start; length < 0x80 {
+		b[start-1] = byte(length)
+		return b
+	}
 	var room [10]byte
 	length := protowire.AppendVarint(room[:0], uint64(len(b)-start))
 	return slices.Replace(b, start-1, start, length...)

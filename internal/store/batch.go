@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -17,6 +18,9 @@ import (
 
 // entryBytes is the size at which a journal entry is closed and the next begun.
 const entryBytes = 512 << 10
+
+// packers keeps the buffers of entries that have been written.
+var packers = sync.Pool{New: func() any { return new(packer) }}
 
 // Batch collects changes that become durable together. The zero value is empty.
 //
@@ -67,7 +71,7 @@ func (b *Batch) Append(record interface{ AppendRecord([]byte) []byte }) {
 
 func (b *Batch) addScratch() {
 	if len(b.entries) == 0 || len(b.entries[len(b.entries)-1]) >= entryBytes {
-		b.entries = append(b.entries, nil)
+		b.entries = append(b.entries, *packers.Get().(*packer)) //nolint:forcetypeassert // it holds nothing else
 	}
 	b.entries[len(b.entries)-1].add(b.scratch)
 	b.size += len(b.scratch)
@@ -87,7 +91,7 @@ func (b *Batch) Empty() bool {
 	return b.size == 0 && b.revision == 0 && !b.begins && !b.ends && b.err == nil
 }
 
-// Write makes a batch durable, whole or not at all. After an error the outcome
+// Write makes a batch durable, whole or not at all, and uses it up. After an error the outcome
 // is unknown until the next term has loaded it.
 func (t *Term) Write(ctx context.Context, b *Batch) error {
 	if t.unusable != nil {
@@ -128,7 +132,10 @@ func (t *Term) ops(b *Batch) ([]op, error) {
 	for _, entry := range b.entries {
 		ops = append(ops, put(sequenceKey(journalPrefix, t.next), entry.seal()))
 		t.next++
+		entry = entry[:0]
+		packers.Put(&entry)
 	}
+	b.entries = nil
 	if b.ends {
 		if t.checkpoint == 0 {
 			return nil, errors.New("a checkpoint ends that did not begin in this term")

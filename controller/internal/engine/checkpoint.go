@@ -58,7 +58,7 @@ func (c *checkpoint) record(l *ledger.Ledger, batch *store.Batch, size int) bool
 			c.tunnel = t.Name
 			return false
 		}
-		batch.Record(t.Record())
+		batch.Append(t)
 	}
 	c.tunnelsDone = true
 	for r := range l.Reservations(c.reservation) {

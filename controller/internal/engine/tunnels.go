@@ -8,7 +8,7 @@ import (
 // announceTunnels hands the backbone's changes to the journal, the watchers and the event log.
 func (s *State) announceTunnels(c backbone.Changes) {
 	for _, t := range c.Tunnels {
-		s.round.batch.Record(t.Record())
+		s.round.batch.Append(t)
 		s.touch(pb.Kind_KIND_TUNNEL, t.Name)
 	}
 	for _, name := range c.Shown {
