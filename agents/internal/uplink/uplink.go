@@ -8,7 +8,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc"
 
@@ -22,6 +24,9 @@ const (
 	// maxQueued is how many holds may wait to be sent. With more, the stream is
 	// given up, and the next one starts from the agent's state.
 	maxQueued = 4_000_000
+	// Fewer than fewNotices holds that only say what the agent has admitted by itself wait up to
+	// noticeDelay for company. No flow waits for their answers, and the controller is woken less often.
+	fewNotices, noticeDelay = 64, 20 * time.Millisecond
 )
 
 var errBacklog = errors.New("the controller does not read the agent's stream")
@@ -90,6 +95,7 @@ type Stream struct {
 func (s *Stream) Send(req *pb.ConnectRequest) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	first := s.queued == 0
 	if s.queued += len(req.GetHolds()) + len(req.GetTunnels()) + len(req.GetSplices()) + 1; s.queued > maxQueued {
 		s.abort(errBacklog)
 		return
@@ -118,6 +124,20 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 	last.Counters = append(last.Counters, req.GetCounters()...)
 	last.Hello, last.Report = cmp.Or(req.GetHello(), last.Hello), cmp.Or(req.GetReport(), last.Report)
 	last.Synced = last.Synced || req.GetSynced()
+	switch {
+	case s.queued >= fewNotices || !onlyNotices(req):
+		s.wake()
+	case first:
+		time.AfterFunc(noticeDelay, s.wake)
+	}
+}
+
+func onlyNotices(req *pb.ConnectRequest) bool {
+	asks := func(h *pb.Hold) bool { return !h.GetAdmitted() }
+	return len(req.GetHolds()) > 0 && !slices.ContainsFunc(req.GetHolds(), asks) && !req.GetSynced() && len(req.GetTunnels()) == 0
+}
+
+func (s *Stream) wake() {
 	select {
 	case s.ready <- struct{}{}:
 	default:
