@@ -64,12 +64,19 @@ func atScale(ctx context.Context, tenths int) (rate float64, raw figures, err er
 	return rate, raw, err
 }
 
+// liveHeap waits for the heap to settle, since all that a running checkpoint allocates during a collection counts as live.
 func liveHeap() int {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.GC() // the first leaves what sync.Pools held
-	runtime.ReadMemStats(&stats)
-	return int(stats.HeapAlloc)
+	for last := 0; ; {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		heap := int(stats.HeapAlloc)
+		if max(heap-last, last-heap) < heap/200 {
+			return heap
+		}
+		last = heap
+		time.Sleep(200 * time.Millisecond)
+	}
 }
 
 // continent is a square grid of routers with random metrics. The first few are the PEs,
