@@ -17,7 +17,7 @@ func (w *world) verifySnapshot() {
 	w.must(copied.Check())
 	for t := range live.Tunnels("") {
 		c := copied.Tunnel(t.Name)
-		if c == nil || !proto.Equal(c.Record(), t.Record()) || c.Load != t.Load || copied.Remark(c) != live.Remark(t) {
+		if c == nil || !proto.Equal(w.record(c), w.record(t)) || c.Load != t.Load || copied.Remark(c) != live.Remark(t) {
 			w.failf("the copy of tunnel %s differs: %+v", t.Name, c)
 		}
 	}

@@ -8,7 +8,9 @@ import (
 
 // Request says what a flow is to hold at one PE.
 type Request struct {
-	Flow  flow.ID
+	Flow flow.ID
+	// Name is the flow's, if the caller has worked it out already.
+	Name  string
 	Claim Claim // a bandwidth of zero releases it
 	// Admitted means that the flow has this already, on Claim.Tunnel if it names one. It preempts nothing.
 	Admitted bool
@@ -16,11 +18,17 @@ type Request struct {
 	Reply Reply
 }
 
+// Expect makes it quicker to look up the reservations of some names next.
+func (l *Ledger) Expect(names []string) { l.register.byName.fetch(names) }
+
 // Hold sets what a flow holds at one PE, preempting weaker flows if it must.
 // After a refusal the flow holds what it held before (RFC 2205 §2.5), and
 // repeating a request changes nothing. It replaces one that still waits.
 func (l *Ledger) Hold(now time.Time, req Request) Answer {
-	name := req.Flow.Name()
+	name := req.Name
+	if name == "" {
+		name = req.Flow.Name()
+	}
 	l.supersede(holder{name, req.Claim.Router})
 	if len(l.books.loans) > 0 && (req.Admitted || req.Claim.Bandwidth == 0) {
 		if answer, lent := l.holdOnLoan(now, name, req); lent {

@@ -15,11 +15,12 @@ const bucketLoad = 6
 
 // An index finds reservations by name, and lists them in that order. Names are
 // hashes already, so their first bits pick a bucket. Among a million, that takes
-// two reads from memory where a tree takes ten. The zero value is empty.
+// two reads from memory where a tree takes ten.
 type index struct {
 	buckets [][]entry // each in name order
 	bits    int       // there are 1<<bits of them
 	count   int
+	fetched uint64 // keeps the compiler from dropping fetch's reads
 }
 
 // An entry has enough of a name that a search seldom has to fetch it.
@@ -27,6 +28,8 @@ type entry struct {
 	key uint64
 	*Reservation
 }
+
+func newIndex() index { return index{buckets: make([][]entry, 1)} }
 
 // keyOf numbers names so that a later one never has a lower number. Bookings fill the lower half of the range, and flows the upper.
 func keyOf(name string) uint64 {
@@ -61,9 +64,6 @@ var digitAtOrBelow = func() (table [256]uint8) {
 
 // seek returns the number of a name's bucket, and the place in it that the name has or would have.
 func (x *index) seek(key uint64, name string) (bucket, at int, found bool) {
-	if x.buckets == nil {
-		x.buckets = make([][]entry, 1)
-	}
 	bucket = x.bucketOf(key)
 	at, found = slices.BinarySearchFunc(x.buckets[bucket], key, func(e entry, key uint64) int {
 		if e.key != key {
@@ -81,6 +81,33 @@ func (x *index) get(name string) *Reservation {
 		return x.buckets[bucket][at].Reservation
 	}
 	return nil
+}
+
+// fetch reads what get will read for some names. Each loop's reads do not depend on each other, so they wait for memory together.
+func (x *index) fetch(names []string) {
+	var keys [64]uint64
+	for some := range slices.Chunk(names, len(keys)) {
+		for i, name := range some {
+			keys[i] = keyOf(name)
+		}
+		for _, key := range keys[:len(some)] {
+			if entries := x.buckets[x.bucketOf(key)]; len(entries) > 0 {
+				x.fetched += entries[0].key + entries[len(entries)/2].key + entries[len(entries)-1].key
+			}
+		}
+		var found [len(keys)]*Reservation
+		hits := found[:0]
+		for _, key := range keys[:len(some)] {
+			for _, e := range x.buckets[x.bucketOf(key)] {
+				if e.key == key {
+					hits = append(hits, e.Reservation)
+				}
+			}
+		}
+		for _, r := range hits {
+			x.fetched += uint64(r.Name[0]) + uint64(r.Flow.Sender.Port) + uint64(r.claims[0].slot)
+		}
+	}
 }
 
 func (x *index) set(r *Reservation) {

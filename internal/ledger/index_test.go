@@ -13,7 +13,7 @@ import (
 func TestIndexKeepsAnyNamesInOrder(t *testing.T) {
 	testenv.Property(t, func(t *rapid.T) {
 		name := rapid.StringMatching(`(|b|booking|booking-|booking\.|flow|flow-|flow-000000000|flow\.|g)[\x0009:ahijz~]{0,5}`)
-		var x index
+		x := newIndex()
 		want := map[string]*Reservation{}
 		for _, name := range rapid.SliceOfN(name, 0, 200).Draw(t, "names") {
 			if x.get(name) != want[name] {

@@ -28,6 +28,7 @@ type cohort struct {
 
 func newRegister() *register {
 	return &register{
+		byName:   newIndex(),
 		bookings: btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
 		cohorts:  make(map[unique.Handle[leg]]*cohort),
 		byRouter: make(map[string]map[*cohort]struct{}),

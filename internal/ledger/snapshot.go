@@ -2,8 +2,7 @@ package ledger
 
 import (
 	"context"
-
-	"github.com/tidwall/btree"
+	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 )
@@ -14,13 +13,13 @@ const copyStride = 4096
 // A Snapshot is a ledger at one moment, without the requests that wait. Any goroutine may use it.
 type Snapshot struct {
 	*backbone.Snapshot
-	reservations *btree.BTreeG[entry]
+	reservations []*Reservation
 	loans        []Loan
 }
 
-// Snapshot visits no reservation: it shares their tree, of which the ledger copies what it changes from now on.
+// Snapshot copies only the pointers to the reservations, which never change.
 func (l *Ledger) Snapshot() *Snapshot {
-	s := &Snapshot{Snapshot: l.Backbone().Snapshot(), reservations: l.register.byName.Copy()}
+	s := &Snapshot{Snapshot: l.Backbone().Snapshot(), reservations: slices.AppendSeq(make([]*Reservation, 0, l.Len()), l.Reservations(""))}
 	for _, loan := range l.books.loans {
 		s.loans = append(s.loans, *loan)
 	}
@@ -30,18 +29,21 @@ func (l *Ledger) Snapshot() *Snapshot {
 // Ledger returns a new ledger to try things on. The bookings that it starts with never expire.
 func (s *Snapshot) Ledger(ctx context.Context) (*Ledger, error) {
 	l := New(s.Backbone())
-	s.reservations.Scan(func(e entry) bool {
+	for n, r := range s.reservations {
+		if n%copyStride == 0 && ctx.Err() != nil {
+			break
+		}
 		// A claim's other fields are the original ledger's, which may be writing them.
-		claims := make([]packedClaim, len(e.claims))
-		for i := range claims {
-			claims[i].bandwidth, claims[i].leg = e.claims[i].bandwidth, e.claims[i].leg
+		claims := make([]packedClaim, 0, 2)
+		for i := range r.claims {
+			claims = append(claims, packedClaim{bandwidth: r.claims[i].bandwidth, leg: r.claims[i].leg})
 		}
-		l.register.byName.Load(entry{e.start, e.owning(claims)})
-		for i := range claims {
-			l.register.join(&claims[i])
+		copied := r.owning(claims)
+		l.register.byName.set(copied)
+		for i := range copied.claims {
+			l.register.join(&copied.claims[i])
 		}
-		return l.Len()%copyStride != 0 || ctx.Err() == nil
-	})
+	}
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}

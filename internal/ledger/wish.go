@@ -20,7 +20,7 @@ func (o Order) Wish() Wish {
 
 // Wish returns the request without its caller, and as that of a flow which has nothing yet.
 func (r Request) Wish() Wish {
-	r.Reply, r.Admitted, r.Claim.Tunnel = nil, false, ""
+	r.Reply, r.Name, r.Admitted, r.Claim.Tunnel = nil, "", false, ""
 	return Wish{Requests: []Request{r}}
 }
 

@@ -71,7 +71,7 @@ func (b *Batch) Append(record interface{ AppendRecord([]byte) []byte }) {
 
 func (b *Batch) addScratch() {
 	if len(b.entries) == 0 || len(b.entries[len(b.entries)-1]) >= entryBytes {
-		b.entries = append(b.entries, *packers.Get().(*packer)) //nolint:forcetypeassert // it holds nothing else
+		b.entries = append(b.entries, *packers.Get().(*packer))
 	}
 	b.entries[len(b.entries)-1].add(b.scratch)
 	b.size += len(b.scratch)

@@ -3,6 +3,7 @@ package engine
 import (
 	"net/netip"
 	"slices"
+	"sync"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
@@ -19,9 +20,23 @@ type Hold struct {
 	agent *Agent
 }
 
+var spareHolds = sync.Pool{New: func() any { return new([]Hold) }}
+
+// NewHolds returns empty holds for Hear, which may use them again for another message.
+func NewHolds(count int) []Hold {
+	holds := slices.Grow(*spareHolds.Get().(*[]Hold), count)[:count]
+	clear(holds)
+	return holds
+}
+
 // decide answers some holds, but for those that must wait for a tunnel.
 func (s *State) decide(a *Agent, holds []Hold) {
-	decisions := make([]*pb.Decision, 0, len(holds))
+	names := make([]string, 0, 64)
+	for i := range holds {
+		names = append(names, holds[i].Name)
+	}
+	s.Ledger.Expect(names)
+	decisions, waiting := make([]*pb.Decision, 0, len(holds)), false
 	for i := range holds {
 		h := &holds[i]
 		if h.Share != nil {
@@ -42,8 +57,11 @@ func (s *State) decide(a *Agent, holds []Hold) {
 		if s.announce(changes); !answer.Waits {
 			decisions = append(decisions, h.decision(answer))
 		}
+		waiting = waiting || answer.Waits
 	}
-	s.send(a, decisions...)
+	if s.send(a, decisions...); !waiting {
+		spareHolds.Put(new(holds[:0]))
+	}
 }
 
 // Answer implements ledger.Reply.
@@ -54,7 +72,7 @@ func (h *Hold) Answer(answer ledger.Answer) {
 
 func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
 	if refusal := answer.Refusal; refusal != nil && refusal != ledger.ErrSuperseded {
-		h.state.Refused(Subject{Name: h.Flow.Name(), Site: h.Claim.Home(), Text: h.Flow.String(), Wish: h.Wish()}, refusal)
+		h.state.Refused(Subject{Name: h.Name, Site: h.Claim.Home(), Text: h.Flow.String(), Wish: h.Wish()}, refusal)
 	}
 	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}
 }

@@ -106,7 +106,7 @@ func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 			return nil, f.err()
 		}
 	}
-	holds := make([]engine.Hold, len(requests))
+	holds := engine.NewHolds(len(requests))
 	for i, req := range requests {
 		var err error
 		if holds[i], err = readHold(req); err != nil {
@@ -156,6 +156,7 @@ func readHold(req *pb.Hold) (h engine.Hold, err error) {
 		return h, err
 	}
 	h.Flow, err = flow.FromProto(req.GetFlow())
+	h.Name = h.Flow.Name()
 	return h, err
 }
 
