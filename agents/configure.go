@@ -21,8 +21,8 @@ import (
 
 const bgpPort = ports.BGPPort
 
-// configure takes the agent's part of the network, and the orders for all its
-// tunnels. If the network cannot be read, the one before stays.
+// configure takes the agent's part of the network, and the orders that come
+// with it. If the network cannot be read, the one before stays.
 func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 	net, err := network.Compile(config.GetNetwork())
 	if err == nil && net.Routers[a.name] == nil {
@@ -37,9 +37,12 @@ func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 	if a.self != nil && a.self.Role != self.Role {
 		a.retire()
 	}
-	a.revision, a.net, a.self, a.orders = config.GetRevision(), net, self, make(map[string]*pb.TunnelOrder, len(orders))
-	for _, order := range orders {
-		a.orders[order.GetName()] = order
+	a.revision, a.net, a.self = config.GetRevision(), net, self
+	if a.orders == nil || !config.GetSameTunnels() {
+		a.orders = make(map[string]*pb.TunnelOrder, len(orders))
+		for _, order := range orders {
+			a.orders[order.GetName()] = order
+		}
 	}
 	a.forwarding.start(self.Role, a.routes, a.lsps)
 	a.serve()

@@ -18,10 +18,13 @@ func (a *agent) hear(e uplink.Event) {
 		a.lose(e.Err)
 		return
 	}
-	if config := e.Response.GetConfig(); config != nil {
+	config := e.Response.GetConfig()
+	whole := config != nil && !config.GetSameTunnels()
+	if config != nil {
 		a.configure(config, e.Response.GetTunnels())
 		defer a.report()
-	} else {
+	}
+	if !whole {
 		a.order(e.Response.GetTunnels())
 	}
 	if e.Stream != nil {
@@ -30,7 +33,7 @@ func (a *agent) hear(e uplink.Event) {
 		a.node.Connected()
 		a.lsps.Connected()
 	}
-	a.splice(e.Response.GetSplices(), e.Response.GetConfig() != nil)
+	a.splice(e.Response.GetSplices(), whole)
 	for _, d := range e.Response.GetDecisions() {
 		decision, err := readDecision(d)
 		if err != nil {

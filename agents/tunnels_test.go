@@ -94,6 +94,23 @@ func TestResizeAndDrainKeepTheCalls(t *testing.T) {
 	s.spared(pb.EventType_EVENT_TYPE_LSP_FAILED, pb.EventType_EVENT_TYPE_TUNNEL_DOWN, pb.EventType_EVENT_TYPE_LINK_CHANGED)
 }
 
+// Such an edit reaches the agents without their tunnels' orders.
+func TestEditOfAVPNLeavesTheTunnelsAlone(t *testing.T) {
+	s := start(t, "two-sites.yaml", eastAt("600k"))
+	s.runs("east 600 kb/s pe1 p1 pe2")
+	call := s.line("red").Place(calls.Voice).Admitted()
+
+	narrower := onSite("blue-a", func(_ *pb.Vpn, site *pb.Site) { site.Bandwidth = "500k" })
+	s.become(eastAt("600k"), narrower)
+	s.line("blue").Place(calls.Voice).Admitted()
+	s.sends(map[string]uint32{"pe1": 1, "p1": 1})
+
+	s.become(eastAt("600k"), narrower, draining("p1"))
+	s.runs("east 600 kb/s pe1 p2 pe2")
+	call.Undisturbed()
+	s.spared(pb.EventType_EVENT_TYPE_LSP_FAILED, pb.EventType_EVENT_TYPE_TUNNEL_DOWN)
+}
+
 func TestTunnelLeavesASilentRouter(t *testing.T) {
 	s := start(t, "two-sites.yaml", eastAt("600k"), func(n *pb.Network) { n.Mpls = &pb.MplsSettings{HelloInterval: "500ms"} })
 	call := s.line("red").Place(calls.Voice).Admitted()

@@ -57,6 +57,18 @@ func TestAgentFollowsTheNetwork(t *testing.T) {
 	f.fails(pe2.end(), codes.NotFound, `no router "pe2"`)
 }
 
+func TestOnlyAnAgentThatIsUpToDateIsSparedItsOrders(t *testing.T) {
+	f := startTwoSites(t)
+	pe1, pe2 := f.agent("pe1"), f.agent("pe2")
+	f.must(pe1.Send(&pb.ConnectRequest{Report: &pb.AgentReport{Revision: 1}}))
+	pe1.heard()
+	f.must(f.editRed(false, func(vpn *pb.Vpn) { vpn.Sites[0].Bandwidth = "3M" }))
+	for a, spared := range map[*agentStream]bool{pe1: true, pe2: false} {
+		a.until(func() bool { return a.config.GetRevision() == 2 })
+		f.equal("spared", a.config.GetSameTunnels(), spared)
+	}
+}
+
 func TestNewStreamReplacesTheOldAndSweeps(t *testing.T) {
 	f := startTwoSites(t)
 	f.book("red-a", "red-b", "8")

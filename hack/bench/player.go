@@ -91,6 +91,11 @@ func (p *player) read(hear func(*player, []*pb.TunnelOrder) error) error {
 	if err != nil {
 		return err
 	}
+	if config := resp.GetConfig(); config != nil {
+		if err := p.send(&pb.ConnectRequest{Report: &pb.AgentReport{Revision: config.GetRevision()}}); err != nil {
+			return err
+		}
+	}
 	answered := 0
 	for _, d := range resp.GetDecisions() {
 		if d.GetRefusal() != nil {

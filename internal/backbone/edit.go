@@ -62,6 +62,14 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 	return next
 }
 
+// WithVPNs is Next for an edit that changes nothing but VPNs, and takes no time. The result shares
+// its tunnels and links with this backbone, so only one of the two may ever change again.
+func (b *Backbone) WithVPNs(net *network.Network) *Backbone {
+	next := *b
+	next.Network = net
+	return &next
+}
+
 // Finish does all that is due, however long it takes.
 func (b *Backbone) Finish() { b.Tend(editLooks * (b.Len() + 1)) }
 

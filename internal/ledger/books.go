@@ -35,7 +35,18 @@ type account struct {
 }
 
 func newBooks(tunnels *backbone.Backbone) *books {
-	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool), tunnels: make(map[string]*pool, tunnels.Len()), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
+	b := siteBooks(tunnels)
+	for t := range tunnels.Tunnels("") {
+		if t.Origin != backbone.Outer {
+			b.follow(t)
+		}
+	}
+	return b
+}
+
+// siteBooks has every pool but the tunnels'.
+func siteBooks(tunnels *backbone.Backbone) *books {
+	b := &books{backbone: tunnels, pools: make(map[PoolID]*pool, tunnels.Len()), tunnels: make(map[string]*pool, tunnels.Len()), loans: make(map[Way]*Loan), sites: make(map[string]*account, len(tunnels.Network.Sites))}
 	b.borders = bordersOf(tunnels.Network)
 	for _, vpn := range tunnels.Network.VPNs {
 		if vpn.Preemption.OtherVPNs {
@@ -44,11 +55,6 @@ func newBooks(tunnels *backbone.Backbone) *books {
 		b.contested = b.contested || b.foreign > 0 || vpn.Preemption.Max > vpn.Preemption.Min
 		for _, site := range vpn.Sites {
 			b.sites[site.Name] = b.openAccount(site)
-		}
-	}
-	for t := range tunnels.Tunnels("") {
-		if t.Origin != backbone.Outer {
-			b.follow(t)
 		}
 	}
 	return b

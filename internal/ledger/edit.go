@@ -27,8 +27,21 @@ type Plan struct {
 // test optimize, which may be nil, look for better paths. Reservations that the
 // edit does not touch stay as they are, and the others are admitted again.
 func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbone.Tunnel) bool) *Plan {
-	next := l.Backbone().Next(net, now, optimize)
-	p := &Plan{books: newBooks(next), Backbone: next}
+	return l.plan(newBooks(l.Backbone().Next(net, now, optimize)))
+}
+
+// PlanVPNs is Plan for an edit that changes nothing but VPNs. It need not look at any tunnel's path.
+func (l *Ledger) PlanVPNs(net *network.Network) *Plan {
+	books := siteBooks(l.Backbone().WithVPNs(net))
+	for name, old := range l.books.tunnels {
+		p := books.open(old.id, old.Size, old.maxClaims)
+		books.tunnels[name], p.tunnel, p.mtu = p, old.tunnel, old.mtu
+	}
+	return l.plan(books)
+}
+
+func (l *Ledger) plan(next *books) *Plan {
+	p := &Plan{books: next, Backbone: next.backbone}
 	defer p.relend(l)
 	touched := l.touchedBy(p.books)
 	for _, k := range l.register.cohorts {

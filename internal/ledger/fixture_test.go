@@ -158,6 +158,11 @@ func (f *fixture) replace(spec *pb.Network) {
 	f.must(err)
 	plan := f.Plan(f.now, net, nil)
 	f.moves = f.Backbone().Moves(plan.Backbone)
+	if !slices.ContainsFunc(network.Diff(f.Network().Spec, net.Spec), func(c *pb.Change) bool { return c.GetKind() != pb.Kind_KIND_VPN }) {
+		short := f.PlanVPNs(net)
+		f.equal("changes by the short way", len(short.Changes), len(plan.Changes))
+		plan = short
+	}
 	f.Commit(plan)
 	f.settle()
 }

@@ -394,13 +394,13 @@ type ConnectResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The agent's part of the network, at first and whenever it changes.
 	Config *AgentConfig `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
-	// The tunnels that start or end at its router and have changed. With a config, all of them.
+	// The tunnels that start or end at its router and have changed. With a config, all of them, unless it says otherwise.
 	Tunnels []*TunnelOrder `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
 	// Answers and notices, in the order that they were decided. All are durable.
 	Decisions []*Decision `protobuf:"bytes,3,rep,name=decisions,proto3" json:"decisions,omitempty"`
 	// Questions about what the agent has forwarded.
 	Counters []*CounterQuery `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
-	// Its router's parts in funnels that have changed. With a config, all of them.
+	// Its router's parts in funnels that have changed. With a config, all of them, unless it says otherwise.
 	Splices       []*Splice `protobuf:"bytes,5,rep,name=splices,proto3" json:"splices,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -606,7 +606,9 @@ type AgentConfig struct {
 	Revision int64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
 	// Its router, its links and peers, the tunnels that start or end there, and its own sites.
 	// Other PEs' sites are left out: those it learns by BGP.
-	Network       *Network `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
+	Network *Network `protobuf:"bytes,2,opt,name=network,proto3" json:"network,omitempty"`
+	// The tunnels and splices are as they were, so the response has only those that have changed.
+	SameTunnels   bool `protobuf:"varint,3,opt,name=same_tunnels,json=sameTunnels,proto3" json:"same_tunnels,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -653,6 +655,13 @@ func (x *AgentConfig) GetNetwork() *Network {
 		return x.Network
 	}
 	return nil
+}
+
+func (x *AgentConfig) GetSameTunnels() bool {
+	if x != nil {
+		return x.SameTunnels
+	}
+	return false
 }
 
 // Decision answers a Hold, or is a notice that the controller has moved a claim or taken it away.
@@ -1415,10 +1424,11 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
 	"FlowsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x120\n" +
-	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\"Z\n" +
+	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\"}\n" +
 	"\vAgentConfig\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12/\n" +
-	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\"\xb6\x01\n" +
+	"\anetwork\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\x12!\n" +
+	"\fsame_tunnels\x18\x03 \x01(\bR\vsameTunnels\"\xb6\x01\n" +
 	"\bDecision\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +

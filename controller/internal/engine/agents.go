@@ -121,6 +121,9 @@ func (s *State) tell(a *Agent, message *pb.ConnectResponse) {
 
 // configure sends some agents their parts of the network, with all their orders.
 func (s *State) configure(agents ...*Agent) {
+	if len(agents) == 0 {
+		return
+	}
 	due := make(map[string]bool, len(agents))
 	for _, a := range agents {
 		due[a.Router] = true

@@ -3,7 +3,6 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -16,11 +15,14 @@ type Edit struct {
 	Network *network.Network
 	Changes []*pb.Change
 	objects []network.Object
+	// onlyVPNs spares the engine from going over the tunnels, in the kind of edit that is made most often.
+	onlyVPNs bool
 }
 
 // NewEdit compares a network with the current one.
 func NewEdit(current, net *network.Network) *Edit {
 	e := &Edit{Network: net, Changes: network.Diff(current.Spec, net.Spec)}
+	e.onlyVPNs = !slices.ContainsFunc(e.Changes, func(c *pb.Change) bool { return c.GetKind() != pb.Kind_KIND_VPN })
 	type key struct {
 		kind pb.Kind
 		name string
@@ -57,6 +59,15 @@ func refusal(n *network.Network, router string) error {
 	return nil
 }
 
+// Plan tries an edit, and changes nothing.
+func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
+	if e.onlyVPNs {
+		return s.Ledger.PlanVPNs(e.Network), nil
+	}
+	plan := s.Ledger.Plan(s.Now, e.Network, nil)
+	return plan, s.Ledger.Backbone().Moves(plan.Backbone)
+}
+
 // Commit carries out a plan from this same step, with the edit that it is for. Without an edit, it only moves tunnels.
 func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 	s.Ledger.Commit(plan)
@@ -74,12 +85,19 @@ func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 	changes := s.Ledger.Drain()
 	moved := func(c ledger.Change) bool { return c.Cause == ledger.Moved }
 	s.announce(slices.DeleteFunc(slices.Clone(changes), moved))
+	var due []*Agent
 	for router, a := range s.agents {
-		if err := refusal(e.Network, router); err != nil {
+		switch err := refusal(e.Network, router); {
+		case err != nil:
 			s.Disconnect(a, err)
+		case e.onlyVPNs && a.Report.GetRevision() == s.Revision-1: // one that could not use the last config lacks its orders
+			parcel := Parcel{Network: e.Network, Message: &pb.ConnectResponse{Config: &pb.AgentConfig{Revision: s.Revision, SameTunnels: true}}}
+			s.whenDurable(func() { a.Outbox.put(parcel) })
+		default:
+			due = append(due, a)
 		}
 	}
-	s.configure(slices.Collect(maps.Values(s.agents))...)
+	s.configure(due...)
 	s.announce(slices.DeleteFunc(changes, func(c ledger.Change) bool { return !moved(c) }))
 	for _, kind := range []pb.Kind{pb.Kind_KIND_ROUTER, pb.Kind_KIND_LINK, pb.Kind_KIND_TUNNEL, pb.Kind_KIND_VPN, pb.Kind_KIND_PEERING, pb.Kind_KIND_AGENT} {
 		s.touchAll(kind)

@@ -136,8 +136,8 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 		if state.Revision != revision {
 			return nil, editedMeanwhile(revision, state.Revision)
 		}
-		plan := state.Ledger.Plan(state.Now, net, nil)
-		result.TunnelMoves = state.Ledger.Backbone().Moves(plan.Backbone)
+		plan, moves := state.Plan(edit)
+		result.TunnelMoves = moves
 		listDropped(result, state, plan)
 		if o.dryRun {
 			return result, nil
