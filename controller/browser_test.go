@@ -23,14 +23,20 @@ type browser struct {
 	ctx context.Context
 }
 
-// openBrowser fails the test at its end if the page has thrown, or has broken its security policy.
-func openBrowser(t testing.TB, url string) browser {
+// chromium returns the browser's path, or ends the test.
+func chromium(t testing.TB) string {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("starts a browser")
 	}
+	return testenv.Program(t, "chromium")
+}
+
+// openBrowser fails the test at its end if the page has thrown, or has broken its security policy.
+func openBrowser(t testing.TB, url string) browser {
+	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.WindowSize(1440, 900), chromedp.DisableGPU,
+		chromedp.ExecPath(chromium(t)), chromedp.WindowSize(1440, 900), chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)

@@ -29,7 +29,7 @@ func startKdl(t testing.TB, bookings int) string {
 			t.Fatal(err)
 		}
 	}
-	testenv.Program(t, "chromium")
+	chromium(t)
 	file, err := topology.Read(testenv.Shared(t, "topologies", "Kdl.graphml"), nil, topology.Options{})
 	must(err)
 	spec, err := file.Network(10 * units.Gbps)
@@ -86,6 +86,7 @@ func (b browser) searchAll(key string) float64 {
 	b.search(key)
 	b.await("performance.clearResourceTimings()", "undefined")
 	b.hasRows(1)
+	b.await(`document.querySelector(".pager").innerText.includes("Searching")`, "false")
 	return b.number(`performance.getEntriesByType("resource").filter((r) => r.name.endsWith("ListReservations")).reduce((sum, r) => sum + r.transferSize, 0)`)
 }
 

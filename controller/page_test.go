@@ -2,9 +2,12 @@ package controller_test
 
 import (
 	"context"
+	"io"
+	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"sync"
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
@@ -58,6 +61,56 @@ func TestPageFollowsTheNetwork(t *testing.T) {
 	b.draws("load-0", "p1>pe2")
 }
 
+func TestPageFeedSortsEventsByTopic(t *testing.T) {
+	f, b := startPage(t)
+	spec := twoSites(t)
+	spec.Tunnels = f.parse(`tunnels: [{name: east, from: pe1, to: pe2, bandwidth: 100k, sizing: {policy: tight}}]`).GetTunnels()
+	f.apply(spec)
+	f.book("red-a", "red-b", "500k")
+	b.click("[role=tab]", "Resizes")
+	b.sees("#events", "east", "to 500 kb/s")
+	f.book("red-a", "red-b", "1M") // which the way by p1 has no room for
+	b.click("[role=tab]", "Reroutes")
+	b.await(`/resized|edited/.test(document.getElementById("events").innerText)`, "false")
+	b.click("#events li", "along pe1 p2 pe2")
+	b.draws("path", "p2>pe2 pe1>p2")
+}
+
+func TestPageNoticesASilentController(t *testing.T) {
+	chromium(t)
+	config, at := withHTTP(controller.Config{DataDir: t.TempDir()})
+	startWith(t, config)
+	var hung sync.RWMutex
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: at()})
+	proxy.ErrorLog = zap.NewStdLog(zap.NewNop())
+	proxy.ModifyResponse = func(r *http.Response) error {
+		r.Body = gatedBody{r.Body, &hung}
+		return nil
+	}
+	server := httptest.NewServer(proxy)
+	t.Cleanup(server.Close)
+	b := openBrowser(t, server.URL)
+	func() {
+		hung.Lock()
+		defer hung.Unlock()
+		b.sees("[role=alert]", "Lost the controller", "does not answer")
+	}()
+	b.sees("#connection", "live")
+}
+
+// A gatedBody passes nothing on while its gate is locked.
+type gatedBody struct {
+	io.ReadCloser
+	gate *sync.RWMutex
+}
+
+func (g gatedBody) Read(p []byte) (int, error) {
+	n, err := g.ReadCloser.Read(p)
+	g.gate.RLock()
+	defer g.gate.RUnlock()
+	return n, err
+}
+
 func TestPageByKeyboardInLightAndDark(t *testing.T) {
 	f, b := startPage(t)
 	f.apply(twoSites(t))
@@ -90,6 +143,7 @@ func TestPageByKeyboardInLightAndDark(t *testing.T) {
 }
 
 func TestPageDrawsStandbysAndNestedTunnels(t *testing.T) {
+	chromium(t)
 	spec := example(t, "hierarchy.yaml")
 	spec.Links = append(spec.Links, &pb.Link{A: "pe1", B: "pe2", Bandwidth: "10M", Metric: new(uint32(100))})
 	spec.Tunnels = []*pb.Tunnel{{Name: "safe", From: "pe2", To: "pe1", Bandwidth: "1M", Protection: "link"}, {Name: "inner", From: "pe1", To: "pe2", Bandwidth: "1M"}}
@@ -166,7 +220,7 @@ func TestPageShowsATenantItsOwn(t *testing.T) {
 	b.sees("header", "tenant:red")
 	b.hasRows(1)
 	b.click("#rows tr", "red-a → red-b")
-	b.sees(".details", "80 kb/s", "Expires")
+	b.sees(".details", "80 kb/s", "Expires", "VPN route", "access link to red-b")
 	b.await(`/blue|east|Tunnels/.test(document.body.innerText) || document.querySelector(".map")`, "null")
 	b.show("tunnel=east")
 	b.sees(".details", "tenant:red may not call GetTunnel")

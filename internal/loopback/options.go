@@ -17,7 +17,7 @@ func (s *System) placePage() error {
 		s.Page = netip.AddrPortFrom(wanted.Addr(), port.Port()).String()
 		return err
 	}
-	return nil //nolint:nilerr // any other address is for the controller to judge
+	return nil // Any other address is for the controller to judge.
 }
 
 // WithCuttable lays links so that Cut can fail them.

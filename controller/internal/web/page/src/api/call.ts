@@ -1,10 +1,12 @@
 // Calls to the controller's read-only methods, typed by the API's own definitions.
 import type { DescMessage, MessageJsonType } from "@bufbuild/protobuf";
 import type { AgentService } from "../generated/trunkline/v1/agent_pb";
+import type { ExplainService } from "../generated/trunkline/v1/explain_pb";
 import type { NetworkService } from "../generated/trunkline/v1/network_service_pb";
 import type { ReservationService } from "../generated/trunkline/v1/reservation_pb";
 
-const patience = 15_000;
+/** Longer than the controller takes over an explanation. */
+const patience = 25_000;
 const notFound = 5;
 
 /** A google.rpc.Status that the controller has answered with. */
@@ -47,3 +49,4 @@ function service<M extends Methods>(name: string) {
 export const networkService = service<(typeof NetworkService)["method"]>("NetworkService");
 export const reservationService = service<(typeof ReservationService)["method"]>("ReservationService");
 export const agentService = service<(typeof AgentService)["method"]>("AgentService");
+export const explainService = service<(typeof ExplainService)["method"]>("ExplainService");

@@ -14,19 +14,24 @@ export interface Query {
   pageToken?: string;
 }
 
-export type Lister<T, Filter = object> = (query: Query & Filter, signal: AbortSignal) => Promise<Page<T>>;
+export type Lister<T, Filter = object> = (
+  query: Query & Filter,
+  signal: AbortSignal,
+  sofar?: (part: Page<T>) => void,
+) => Promise<Page<T>>;
 
 /** A page of the API may be short or empty and still not be the last. This goes on until it is full. */
 function filled<T, Filter>(
   list: (query: Query & Filter, signal: AbortSignal) => Promise<[T[] | undefined, string | undefined]>,
 ): Lister<T, Filter> {
-  return async (query, signal) => {
+  return async (query, signal, sofar) => {
     const page: Page<T> = { items: [], next: query.pageToken ?? "" };
     do {
       const rest = { ...query, pageSize: query.pageSize - page.items.length, pageToken: page.next };
       const [items = [], next = ""] = await list(rest, signal);
       page.items.push(...items);
       page.next = next;
+      if (items.length > 0) sofar?.({ items: [...page.items], next: "" });
     } while (page.next && page.items.length < query.pageSize);
     return page;
   };

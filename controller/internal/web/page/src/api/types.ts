@@ -1,6 +1,13 @@
 // The API's messages in protobuf JSON, where a field with its zero value is absent and an int64 is a string.
 export type { AgentJson as Agent } from "../generated/trunkline/v1/agent_pb";
 export type {
+  ExplainFlowResponseJson as FlowExplanation,
+  ExplainRefusalResponseJson as RefusalExplanation,
+  HolderJson as Holder,
+  PoolUseJson as PoolUse,
+  RemedyJson as Remedy,
+} from "../generated/trunkline/v1/explain_pb";
+export type {
   LinkJson as Link,
   PoolStatusJson as Pool,
   RouterJson as Router,

@@ -1,17 +1,18 @@
-import { reservationService } from "../api/call";
+import { explainService, reservationService } from "../api/call";
 import { usePoll } from "../api/poll";
 import { useOverlay } from "../map/overlay";
 import { clock, count, flowOf, rate, sitesOf, tunnelsOf } from "../ui/format";
-import { Ref, Refs, State } from "../ui/parts";
+import { Path, Ref, Refs, State } from "../ui/parts";
+import { WhyFlow } from "../why/flow";
 import { Facts, Trouble } from "./facts";
-import { getTunnel } from "./tunnel";
 
 export function ReservationDetails({ name }: { name: string }) {
   const polled = usePoll(name, async (signal) => {
     const { reservation = {} } = await reservationService("getReservation", { name }, signal);
-    return { reservation, tunnels: await Promise.all(tunnelsOf(reservation).map((t) => getTunnel(t, signal))) };
+    return { reservation, explanation: await explainService("explainFlow", { name }, signal) };
   });
-  const { reservation: r, tunnels = [] } = polled.value ?? {};
+  const { reservation: r, explanation = {} } = polled.value ?? {};
+  const tunnels = explanation.claims?.flatMap((claim) => claim.tunnel ?? []) ?? [];
   useOverlay(polled.missing ? [] : tunnels.map((t) => ({ role: "path", path: t.status?.path ?? [] })));
   if (!r) return <Trouble with={polled} />;
   const counters = r.status?.counters;
@@ -27,6 +28,15 @@ export function ReservationDetails({ name }: { name: string }) {
           ["VPN", <Ref kind="vpn" name={r.vpn} />],
           ["Sites", sitesOf(r)],
           ["Tunnel", tunnels.length > 0 && <Refs kind="tunnel" names={tunnelsOf(r)} />],
+          [
+            "Path",
+            tunnels.length > 0 &&
+              tunnels.map((t) => (
+                <p>
+                  <Path routers={t.status?.path} />
+                </p>
+              )),
+          ],
           ["Admitted", clock(r.status?.createTime)],
           ["Expires", clock(r.booking?.expireTime)],
           ["Key", r.booking?.idempotencyKey],
@@ -37,6 +47,7 @@ export function ReservationDetails({ name }: { name: string }) {
           ],
         ]}
       />
+      <WhyFlow explanation={explanation} />
     </>
   );
 }

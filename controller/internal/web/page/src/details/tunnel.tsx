@@ -3,14 +3,15 @@ import { listTunnels } from "../api/pages";
 import { usePoll } from "../api/poll";
 import type { Tunnel } from "../api/types";
 import { type Route, useOverlay } from "../map/overlay";
-import { count, rate, word } from "../ui/format";
-import { Meter, Refs, State } from "../ui/parts";
+import { count, counted, rate, word } from "../ui/format";
+import { Meter, Path, Refs, State } from "../ui/parts";
+import { WhyTunnel } from "../why/tunnel";
 import { Facts, Trouble } from "./facts";
 import { History } from "./history";
 
 const mostRiders = 30;
 
-export async function getTunnel(name: string, signal: AbortSignal): Promise<Tunnel> {
+async function getTunnel(name: string, signal: AbortSignal): Promise<Tunnel> {
   return (await networkService("getTunnel", { name }, signal)).tunnel ?? {};
 }
 
@@ -43,7 +44,7 @@ export function TunnelDetails({ name }: { name: string }) {
         ],
   );
   if (!polled.value) return <Trouble with={polled} />;
-  const path = (routers?: string[]) => routers && <Refs kind="router" names={routers} between=" › " />;
+  const path = (routers?: string[]) => routers && <Path routers={routers} />;
   const riders = related?.riders.map((t) => t.name ?? "") ?? [];
   const unlisted = (s.riders ?? 0) - riders.length;
   const traits = [word(s.origin), spec.setup ?? "rsvp-te", `class type ${spec.classType ?? 0}`];
@@ -65,7 +66,7 @@ export function TunnelDetails({ name }: { name: string }) {
             "Carries",
             s.riders
               ? [<Refs kind="tunnel" names={riders} />, unlisted > 0 && ` and ${count(unlisted)} more`]
-              : `${count(s.flows)} ${s.flows === 1 ? "flow" : "flows"}`,
+              : counted(s.flows, "flow"),
           ],
           ["Kind", traits.join(", ")],
           ["Length", s.path && `metric ${s.metric ?? 0}, ${Number(s.delayUs ?? 0) / 1000} ms`],
@@ -76,6 +77,7 @@ export function TunnelDetails({ name }: { name: string }) {
           ["Next", s.next && [rate(s.next.bandwidthBps), " on ", path(s.next.path)]],
         ]}
       />
+      {!polled.missing && <WhyTunnel tunnel={polled.value.tunnel} />}
     </>
   );
 }

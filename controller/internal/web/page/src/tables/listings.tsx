@@ -2,7 +2,7 @@
 import { live } from "../api/live";
 import { listAgents, listHeld, listReservations, listTunnels, listVpns } from "../api/pages";
 import type { Agent, Link, Reservation, Router, Tunnel, Vpn } from "../api/types";
-import { clock, count, flowOf, rate, sitesOf, tunnelsOf, word } from "../ui/format";
+import { clock, count, counted, flowOf, rate, sitesOf, tunnelsOf, word } from "../ui/format";
 import { Badge, Meter, State } from "../ui/parts";
 import type { Listing } from "./table";
 
@@ -19,8 +19,7 @@ export const tunnels: Listing<Tunnel> = {
 };
 
 function carried({ status: { riders, flows = 0 } = {} }: Tunnel): string {
-  const n = riders ?? flows;
-  return `${count(n)} ${riders ? "tunnel" : "flow"}${n === 1 ? "" : "s"}`;
+  return riders ? counted(riders, "tunnel") : counted(flows, "flow");
 }
 
 export const vpns: Listing<Vpn> = {

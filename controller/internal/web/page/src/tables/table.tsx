@@ -1,7 +1,7 @@
 // One page of a list, kept up to date.
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
-import type { Lister } from "../api/pages";
+import type { Lister, Page } from "../api/pages";
 import { usePoll } from "../api/poll";
 import { useCursor } from "../ui/cursor";
 import { count } from "../ui/format";
@@ -31,8 +31,8 @@ export function Table<T extends { name?: string }>({ kind, list, columns, search
   const tokens = turned.search === search ? turned.tokens : [];
   const setTokens = (next: string[]) => setTurned({ search, tokens: next });
   const pageToken = tokens.at(-1) ?? "";
-  const { value, failure } = usePoll(JSON.stringify([search, pageToken]), (signal) =>
-    list({ search, pageSize, pageToken }, signal),
+  const { value, partial, failure } = usePoll<Page<T>>(JSON.stringify([search, pageToken]), (signal, sofar) =>
+    list({ search, pageSize, pageToken }, signal, sofar),
   );
   const items = value?.items ?? [];
   const names = items.map((item) => item.name ?? "");
@@ -74,6 +74,7 @@ export function Table<T extends { name?: string }>({ kind, list, columns, search
       </div>
       <div class="pager">
         <span class="problem">{failure && `Not up to date: ${failure}`}</span>
+        {partial && <span class="faint">Searching…</span>}
         <span class="faint">{items.length > 0 && `${count(first + 1)}–${count(first + items.length)}`}</span>
         <button aria-disabled={tokens.length === 0} onClick={back}>
           Previous

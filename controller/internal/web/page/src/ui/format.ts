@@ -13,6 +13,15 @@ export function count(n: string | number = 0): string {
   return Number(n).toLocaleString("en");
 }
 
+export function counted(n: number | undefined, noun: string): string {
+  return `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+}
+
+/** Gives the controller's words a full stop. It adds no capital, since they may start with a name. */
+export function sentence(words = ""): string {
+  return words.replace(/[^.]$/, "$&.");
+}
+
 export function percent(share: number): string {
   return `${Math.round(share * 100)}%`;
 }

@@ -4,7 +4,15 @@ import { percent, rate, word } from "./format";
 import { bandOf, shareOf } from "./load";
 import { addressOf, type Kind } from "./selection";
 
-const tones: Record<string, string> = { up: "good", active: "good", connected: "good", down: "bad", absent: "bad" };
+const tones: Record<string, string> = {
+  up: "good",
+  active: "good",
+  connected: "good",
+  verified: "good",
+  down: "bad",
+  absent: "bad",
+  "reservation refused": "bad",
+};
 
 export function Badge({ text }: { text: string }) {
   return <span class={`badge ${tones[text] ?? "warn"}`}>{text}</span>;
@@ -38,4 +46,8 @@ export function Refs({ kind, names = [], between = ", " }: { kind: Kind; names?:
   return (
     <>{names.map((name, i) => [i > 0 && <span class="faint">{between}</span>, <Ref kind={kind} name={name} />])}</>
   );
+}
+
+export function Path({ routers }: { routers?: string[] }) {
+  return <Refs kind="router" names={routers} between=" › " />;
 }
