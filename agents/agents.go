@@ -35,6 +35,13 @@ type Config struct {
 	NoForwarding bool
 	// Shape holds each link to the bandwidth that the network states, for interfaces that are faster.
 	Shape bool
+	// HTTP is the address, host:port or unix:///path, at which /metrics is served. Without one, it is not.
+	// With TLS, only admins and viewers may read it.
+	HTTP string
+	// HTTPOptional has the agent take a free port if that one is in use.
+	HTTPOptional bool
+	// Insecure allows HTTP beyond loopback without TLS.
+	Insecure bool
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
 	// Loopback, if set, replaces the machine's interfaces. Without it the agent
@@ -85,6 +92,11 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer conn.Close()
 
+	scraped, err := cfg.listenHTTP()
+	if err != nil {
+		return err
+	}
+
 	var link sync.WaitGroup
 	defer link.Wait()
 	events := make(chan uplink.Event, 16)
@@ -93,6 +105,10 @@ func Run(ctx context.Context, cfg Config) error {
 
 	a := newAgent(cfg)
 	defer a.close()
+	if a.metrics = scraped; scraped != nil {
+		a.report()
+		link.Go(func() { scraped.Serve(ctx) })
+	}
 	a.run(ctx, events)
 	return nil
 }

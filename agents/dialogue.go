@@ -42,13 +42,14 @@ func (a *agent) hear(e uplink.Event) {
 		}
 		a.node.Decide(decision)
 	}
-	for _, query := range e.Response.GetCounters() {
-		a.stream.Send(&pb.ConnectRequest{Counters: []*pb.CounterAnswer{a.forwarding.count(query)}})
+	for _, query := range e.Response.GetQueries() {
+		a.answer(query)
 	}
 }
 
 func (a *agent) lose(cause error) {
 	a.node.Disconnected()
+	a.reads.Abandon()
 	// Only a controller that had this router and has removed it is believed. One
 	// that never knew it may have lost its data, and must not take live calls down.
 	if a.stream != nil && a.net != nil && status.Code(cause) == codes.NotFound {

@@ -109,9 +109,9 @@ func (w *forwarding) carriers() <-chan dataplane.Carrier {
 	return w.fib.Carriers()
 }
 
-func (w *forwarding) count(query *pb.CounterQuery) *pb.CounterAnswer {
+func (w *forwarding) count(query *pb.AgentQuery) *pb.AgentAnswer {
 	if w.fib == nil {
-		return &pb.CounterAnswer{Id: query.GetId()}
+		return &pb.AgentAnswer{Id: query.GetId()}
 	}
 	return w.fib.Count(query)
 }

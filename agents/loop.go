@@ -14,7 +14,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/border"
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
+	"github.com/trunkline-sdn/trunkline/agents/internal/inspect"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
+	"github.com/trunkline-sdn/trunkline/agents/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
@@ -56,6 +58,7 @@ type agent struct {
 	orders   map[string]*pb.TunnelOrder
 	// unspliced has, by label, the splices that the data plane has yet to take.
 	unspliced map[uint32]*pb.Splice
+	splices   map[uint32]*pb.Splice // all that are in force
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
 
@@ -63,6 +66,9 @@ type agent struct {
 	streamErr string         // the latest that was logged
 	reported  *pb.AgentReport
 	peersUp   bool // at the latest upkeep
+
+	reads   *inspect.Reads
+	metrics *metrics.Server // nil if none are served
 }
 
 func newAgent(cfg Config) *agent {
@@ -76,10 +82,12 @@ func newAgent(cfg Config) *agent {
 	a.forwarding, a.carriers = newForwarding(cfg, log), make(map[string]bool)
 	a.customers, a.borders.Table = make(map[string]*customer), border.New(a.routes)
 	a.sockets, a.unspliced = newSockets(log, cfg.Loopback, a.inbox), make(map[uint32]*pb.Splice)
+	a.splices, a.reads = make(map[uint32]*pb.Splice), inspect.NewReads(&a.rsvp.Clock)
 	return a
 }
 
 func (a *agent) close() {
+	a.reads.Abandon()
 	for _, c := range a.customers {
 		c.close()
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/border"
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -26,7 +27,8 @@ type borders struct {
 	peerings map[string]*peering
 	// recoverBy is when the routes from before a restart are given up.
 	recoverBy time.Time
-	// unlabelled and again are from the latest plan.
+	// These are from the latest plan.
+	labels     map[vrf.Label]border.Binding
 	unlabelled int
 	again      bool
 }
@@ -170,7 +172,7 @@ func (a *agent) hearRoutes() bool {
 // advertise gives every speaker its routes, once their labels work. It returns the error of the router's own.
 func (a *agent) advertise() error {
 	plan := a.borders.Plan()
-	a.borders.unlabelled, a.borders.again = plan.Unlabelled, plan.Again
+	a.borders.labels, a.borders.unlabelled, a.borders.again = plan.Labels, plan.Unlabelled, plan.Again
 	a.forwarding.do(func(f *fib.FIB) error { return f.Cross(plan) })
 	for name, p := range a.borders.peerings {
 		if routes, ready := plan.Advertised[name]; ready && p.err == nil {

@@ -7,16 +7,36 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/inbox"
 	"github.com/trunkline-sdn/trunkline/agents/internal/lsp"
+	"github.com/trunkline-sdn/trunkline/agents/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
-// report tells the controller how the agent is doing, if that has changed.
+// report brings the metrics up to date, and tells the controller how the agent is doing, if that has changed.
 func (a *agent) report() {
-	if a.stream == nil {
-		return
+	report := a.describe()
+	if a.metrics != nil {
+		a.metrics.Publish(a.sample(report))
 	}
+	if a.stream != nil && !proto.Equal(report, a.reported) {
+		a.reported = report
+		a.stream.Send(&pb.ConnectRequest{Report: report})
+	}
+}
+
+func (a *agent) sample(report *pb.AgentReport) *metrics.Sample {
+	s := &metrics.Sample{
+		Report: report, Connected: a.stream != nil, Tunnels: a.lsps.Len(),
+		Outcomes: a.node.Outcomes(), Messages: a.rsvp.Counts(), QueueFull: a.inbox.AllDropped(),
+	}
+	s.Paths, s.Reservations = a.node.Len()
+	s.LocalRoutes, s.LearnedRoutes = a.routes.Len()
+	return s
+}
+
+func (a *agent) describe() *pb.AgentReport {
 	report := &pb.AgentReport{Revision: a.revision, Problems: append(a.sockets.problems(), a.secrets.problems(a.rsvp.Now())...)}
 	if a.configErr != nil {
 		report.Problems = append(report.Problems, a.configErr.Error())
@@ -42,16 +62,16 @@ func (a *agent) report() {
 			})
 		}
 	}
-	if !proto.Equal(report, a.reported) {
-		a.reported = report
-		a.stream.Send(&pb.ConnectRequest{Report: report})
+	if a.metrics != nil {
+		report.HttpAddress = a.metrics.Address()
 	}
+	return report
 }
 
 func (a *agent) drops(port string) map[string]uint64 {
 	counts := a.rsvp.Drops(port)
 	if full := a.inbox.Dropped(port); full > 0 {
-		counts["queue_full"] = full
+		counts[inbox.DropReason] = full
 	}
 	return counts
 }

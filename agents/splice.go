@@ -15,10 +15,13 @@ func (a *agent) splice(splices []*pb.Splice, all bool) {
 	}
 	if all {
 		clear(a.unspliced)
+		clear(a.splices)
 		a.forwarding.do(func(f *fib.FIB) error { return f.KeepSplices(splices) })
 	}
 	for _, s := range splices {
-		a.unspliced[s.GetLabel()] = s
+		if a.unspliced[s.GetLabel()], a.splices[s.GetLabel()] = s, s; s.GetLink() == "" {
+			delete(a.splices, s.GetLabel())
+		}
 	}
 	if len(splices) > 0 {
 		a.finishSplices()

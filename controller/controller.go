@@ -22,6 +22,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
+	"github.com/trunkline-sdn/trunkline/controller/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
@@ -36,7 +37,7 @@ type Config struct {
 	Etcd []string
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
-	// HTTP is the address, written as in Listen, of the web page and the API's read-only methods. Without one, there is no HTTP.
+	// HTTP is the address, written as in Listen, of the web page, the metrics and the API's read-only methods. Without one, there is no HTTP.
 	HTTP string
 	// HTTPOptional has the controller go on without HTTP if that address is in use.
 	HTTPOptional bool
@@ -97,7 +98,7 @@ func Run(ctx context.Context, cfg Config) error {
 			return err
 		}
 	}
-	listeners, err := listen(cfg.Listen)
+	listeners, err := listenOnAll(cfg.Listen)
 	if err != nil {
 		return err
 	}
@@ -115,14 +116,17 @@ func Run(ctx context.Context, cfg Config) error {
 
 	onward := &relay{secured: toLeader}
 	door := guard.New(guard.Config{Open: !cfg.TLS.Set(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log})
-	chain := newInterceptors(onward, door, log)
+	meters := metrics.New()
+	db.TimeWrites(meters.Wrote)
+	chain := newInterceptors(onward, door, meters, log)
 	server := newServer(secured, chain)
 	site, err := cfg.newSite(door, chain, log)
 	if err != nil {
 		return err
 	}
-	leader := &leadership{store: db, service: service.Register(bothServers{server, site}), relay: onward, log: log}
+	leader := &leadership{store: db, service: service.Register(bothServers{server, site}, db), relay: onward, log: log}
 	group, running := errgroup.WithContext(ctx)
+	site.Mount("GET /metrics", guard.Metrics, meters.Handler(running, leader.service.Surveyor))
 	var addresses []net.Addr
 	for _, l := range listeners {
 		addresses = append(addresses, l.Addr())
@@ -135,6 +139,7 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	group.Go(func() error { return leader.service.KeepHistory(running) })
 	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
+	group.Go(func() error { return leader.service.Surveyor.Run(running) })
 	if cfg.Ready != nil {
 		leader.first = func() { cfg.Ready(addresses) }
 	}
@@ -177,7 +182,7 @@ type interceptors struct {
 	stream []grpc.StreamServerInterceptor
 }
 
-func newInterceptors(onward *relay, door *guard.Guard, log *zap.Logger) interceptors {
+func newInterceptors(onward *relay, door *guard.Guard, meters *metrics.Metrics, log *zap.Logger) interceptors {
 	// Only handlers are guarded. A panic in the engine ends the process, and the
 	// next one starts from what is durable.
 	survive := recovery.WithRecoveryHandler(func(cause any) error {
@@ -185,7 +190,7 @@ func newInterceptors(onward *relay, door *guard.Guard, log *zap.Logger) intercep
 		return status.Error(codes.Internal, "internal error: see the controller's log")
 	})
 	return interceptors{
-		unary:  []grpc.UnaryServerInterceptor{fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary},
+		unary:  []grpc.UnaryServerInterceptor{meters.Unary, fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary},
 		stream: []grpc.StreamServerInterceptor{fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream},
 	}
 }

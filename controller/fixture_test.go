@@ -28,6 +28,7 @@ type fixture struct {
 	pb.PathServiceClient
 	pb.ReservationServiceClient
 	pb.AgentServiceClient
+	pb.StatusServiceClient
 
 	t *testing.T
 	// ctx ends with the test, or after so long that only a broken controller gets there.
@@ -105,6 +106,7 @@ func (f *fixture) use(conn *grpc.ClientConn) {
 	f.conn = conn
 	f.NetworkServiceClient, f.PathServiceClient = pb.NewNetworkServiceClient(conn), pb.NewPathServiceClient(conn)
 	f.ReservationServiceClient, f.AgentServiceClient = pb.NewReservationServiceClient(conn), pb.NewAgentServiceClient(conn)
+	f.StatusServiceClient = pb.NewStatusServiceClient(conn)
 }
 
 // restart stops the controller and runs another on the same data.
@@ -239,7 +241,7 @@ type agentStream struct {
 	// What it is ordered to do at present, and the queries that it has yet to answer.
 	orders  map[string]*pb.TunnelOrder
 	splices map[uint32]*pb.Splice
-	queries []*pb.CounterQuery
+	queries []*pb.AgentQuery
 }
 
 // agent opens a router's stream, and returns once it has its configuration.
@@ -269,7 +271,7 @@ func (a *agentStream) read() error {
 			delete(a.splices, splice.GetLabel())
 		}
 	}
-	a.queries = append(a.queries, resp.GetCounters()...)
+	a.queries = append(a.queries, resp.GetQueries()...)
 	a.unread = append(a.unread, resp.GetDecisions()...)
 	return err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/web"
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 )
 
 // listenHTTP returns no listener if HTTP is not to be served.
@@ -16,8 +17,8 @@ func (cfg Config) listenHTTP(log *zap.Logger) ([]net.Listener, error) {
 	if cfg.HTTP == "" {
 		return nil, nil
 	}
-	listeners, err := listen([]string{cfg.HTTP})
-	if cfg.HTTPOptional && errors.Is(err, errInUse) {
+	listeners, err := listenOnAll([]string{cfg.HTTP})
+	if cfg.HTTPOptional && errors.Is(err, listen.ErrInUse) {
 		log.Warn("serving no web page and no metrics: give --http another address", zap.Error(err))
 		return nil, nil
 	}

@@ -3,16 +3,12 @@ package controller
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
-	"os"
 	"slices"
-	"syscall"
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 )
-
-var errInUse = errors.New("is in use: is another controller, a demo or a lab running?")
 
 // checkExposure refuses to go without TLS by mistake.
 func (cfg Config) checkExposure() error {
@@ -27,18 +23,9 @@ func (cfg Config) checkExposure() error {
 		addresses = append(slices.Clone(addresses), cfg.HTTP)
 	}
 	for _, address := range addresses {
-		network, where, err := dial.Split(address)
-		if err != nil {
+		if beyond, err := listen.BeyondLoopback(address); err != nil {
 			return err
-		}
-		if network != "tcp" {
-			continue
-		}
-		at, err := net.ResolveTCPAddr(network, where)
-		if err != nil {
-			return err
-		}
-		if !at.IP.IsLoopback() {
+		} else if beyond {
 			return fmt.Errorf("%s is beyond loopback, and without TLS whoever reaches it is an admin: "+
 				`run "trunkline controller" with --tls-ca, --tls-cert and --tls-key, or with --insecure`, address)
 		}
@@ -46,13 +33,16 @@ func (cfg Config) checkExposure() error {
 	return nil
 }
 
-func listen(addresses []string) ([]net.Listener, error) {
+func listenOnAll(addresses []string) ([]net.Listener, error) {
 	if len(addresses) == 0 {
 		addresses = []string{dial.DefaultAddress}
 	}
 	var listeners []net.Listener
 	for _, address := range addresses {
-		l, err := listenOn(address)
+		l, err := listen.On(address)
+		if errors.Is(err, listen.ErrInUse) {
+			err = fmt.Errorf("%w: is another controller, a demo or a lab running?", err)
+		}
 		if err != nil {
 			closeAll(listeners)
 			return nil, err
@@ -60,34 +50,6 @@ func listen(addresses []string) ([]net.Listener, error) {
 		listeners = append(listeners, l)
 	}
 	return listeners, nil
-}
-
-func listenOn(address string) (net.Listener, error) {
-	network, where, err := dial.Split(address)
-	if err != nil {
-		return nil, err
-	}
-	if network == "unix" {
-		removeStaleSocket(where)
-	}
-	l, err := net.Listen(network, where)
-	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("%s %w", address, errInUse)
-	}
-	return l, err
-}
-
-// removeStaleSocket clears what a killed controller left: a socket that nobody answers.
-func removeStaleSocket(path string) {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
-		return
-	}
-	conn, err := net.Dial("unix", path)
-	if err == nil {
-		_ = conn.Close()
-	} else if errors.Is(err, syscall.ECONNREFUSED) {
-		_ = os.Remove(path)
-	}
 }
 
 func closeAll(listeners []net.Listener) {

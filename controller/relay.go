@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/identity"
@@ -97,6 +98,9 @@ func (r *relay) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, 
 	}
 	resp := newMessage(describe(info.FullMethod).Output())
 	if err := to.conn.Invoke(to.onBehalf(ctx), info.FullMethod, req, resp); err != nil {
+		if info.FullMethod == pb.StatusService_GetStatus_FullMethodName && status.Code(relayed(ctx, err)) == codes.Unavailable {
+			return handler(ctx, req) // That the leader is lost is the answer.
+		}
 		return nil, relayed(ctx, err)
 	}
 	return resp, nil

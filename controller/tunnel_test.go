@@ -170,7 +170,7 @@ func TestCounters(t *testing.T) {
 
 	f.equal("of one that does not answer", f.tunnel("east").GetCounters(), (*pb.TunnelCounters)(nil))
 	pe1.heard()
-	f.equal("the query", pe1.queries, []*pb.CounterQuery{{Id: 1, Tunnels: []string{"east"}}})
+	f.equal("the query", pe1.queries, []*pb.AgentQuery{{Id: 1, Tunnels: []string{"east"}}})
 
 	// From now on it answers each query twice, the late one too, and about more than it was asked.
 	tunnel, flow := &pb.TunnelCounters{Packets: 3, Bytes: 300}, &pb.FlowCounters{Packets: 2, DemotedPackets: 1}
@@ -179,8 +179,8 @@ func TestCounters(t *testing.T) {
 		defer close(ended)
 		for err := error(nil); err == nil; err = pe1.read() {
 			for _, query := range pe1.queries {
-				answer := &pb.CounterAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{0: tunnel, 9: {}}, Flows: map[uint32]*pb.FlowCounters{0: flow}}
-				_ = pe1.Send(&pb.ConnectRequest{Counters: []*pb.CounterAnswer{answer, answer}}) // read tells of a broken stream
+				answer := &pb.AgentAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{0: tunnel, 9: {}}, Flows: map[uint32]*pb.FlowCounters{0: flow}}
+				_ = pe1.Send(&pb.ConnectRequest{Answers: []*pb.AgentAnswer{answer, answer}}) // read tells of a broken stream
 			}
 			pe1.queries = nil
 		}

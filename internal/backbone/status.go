@@ -20,17 +20,11 @@ var origins = [...]pb.TunnelOrigin{
 // Status returns all of a tunnel's status that is not about its flows.
 func (b *Backbone) Status(t *Tunnel) *pb.TunnelStatus {
 	s := &pb.TunnelStatus{
-		State: pb.TunnelState_TUNNEL_STATE_SIGNALING, Reason: b.Remark(t), Id: t.ID, Origin: origins[t.Origin], Resizes: t.Resizes,
+		State: b.State(t), Reason: b.Remark(t), Id: t.ID, Origin: origins[t.Origin], Resizes: t.Resizes,
 		BandwidthBps: int64(t.Size), AllocatedBps: int64(t.Load), Riders: uint32(len(t.riders)), Waiting: uint32(len(t.askers)),
-		Retrying: t.Next == nil && (t.due || !t.hopeUntil.IsZero() || t.failures < promptTries && b.now.Before(t.retryAt)),
+		Retrying: b.retrying(t),
 	}
 	l := cmp.Or(t.Active, t.Next)
-	switch {
-	case t.Open():
-		s.State = pb.TunnelState_TUNNEL_STATE_UP
-	case l == nil && !t.Alive() && !s.Retrying:
-		s.State = pb.TunnelState_TUNNEL_STATE_DOWN
-	}
 	if l == nil {
 		return s
 	}
@@ -53,6 +47,21 @@ func (b *Backbone) Status(t *Tunnel) *pb.TunnelStatus {
 		}
 	}
 	return s
+}
+
+// State returns whether a tunnel takes flows.
+func (b *Backbone) State(t *Tunnel) pb.TunnelState {
+	switch {
+	case t.Open():
+		return pb.TunnelState_TUNNEL_STATE_UP
+	case t.Next == nil && !t.Alive() && !b.retrying(t):
+		return pb.TunnelState_TUNNEL_STATE_DOWN
+	}
+	return pb.TunnelState_TUNNEL_STATE_SIGNALING
+}
+
+func (b *Backbone) retrying(t *Tunnel) bool {
+	return t.Next == nil && (t.due || !t.hopeUntil.IsZero() || t.failures < promptTries && b.now.Before(t.retryAt))
 }
 
 // Remark says why a tunnel is down, or is not yet as its spec asks. It is empty if all is well.

@@ -20,6 +20,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
+	"github.com/trunkline-sdn/trunkline/internal/routertable"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -122,9 +123,11 @@ func untilLeading(ctx context.Context, call func() error) error {
 	}
 }
 
-func notLeading(err error) bool {
+func notLeading(err error) bool { return hasReason(err, dial.NotLeading) }
+
+func hasReason(err error, reason string) bool {
 	for _, detail := range status.Convert(err).Details() {
-		if info, _ := detail.(*errdetails.ErrorInfo); info.GetReason() == dial.NotLeading {
+		if info, _ := detail.(*errdetails.ErrorInfo); info.GetReason() == reason {
 			return true
 		}
 	}
@@ -137,6 +140,8 @@ func (c *client) explain(err error, reached bool) error {
 	switch {
 	case notLeading(err):
 		return fmt.Errorf("nothing was done at %s, with a --timeout of %v: %w", where, &c.flags.timeout, err)
+	case hasReason(err, routertable.Late):
+		return err
 	case code == codes.Canceled:
 		return errors.New("interrupted before the controller answered")
 	case code == codes.Unavailable && (strings.Contains(err.Error(), "tls: ") || strings.Contains(err.Error(), "authentication handshake")):

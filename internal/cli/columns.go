@@ -16,7 +16,7 @@ var details = map[*kind][]string{
 	tunnelKind:      {"SIZING", "RESIZES", "BYTES", "ROUTE"},
 	siteKind:        {"RD"},
 	reservationKind: {"AGE"},
-	agentKind:       {"VERSION"},
+	agentKind:       {"VERSION", "METRICS"},
 }
 
 // columns returns the indexes of the columns that say something about some rows.

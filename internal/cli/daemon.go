@@ -106,6 +106,7 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 	cmd.Flags().BoolVar(&cfg.Shape, "shape", false, "hold each link to its stated bandwidth, for interfaces that are faster")
 	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "the controller")
+	addAgentHTTPFlags(cmd, &cfg)
 	addSecretsFlag(cmd, &cfg.SecretsDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -113,6 +114,10 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 			return usagef("--router is required")
 		}
 		if err := checkAddresses("--controller", cfg.Controllers); err != nil {
+			return err
+		}
+		var err error
+		if cfg.HTTP, cfg.HTTPOptional, err = chooseHTTP(cmd, cfg.HTTP, []string{cfg.HTTP}); err != nil {
 			return err
 		}
 		if cfg.SecretsDir != "" {

@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	exitOK     = 0
-	exitFailed = 1 // The request was refused, or could not be carried out.
-	exitUsage  = 2 // The command line is wrong.
+	exitOK       = 0
+	exitFailed   = 1 // The request was refused, or could not be carried out.
+	exitUsage    = 2 // The command line is wrong.
+	exitDegraded = 3 // The system works, and something in it has failed.
 )
 
 // usageError is a fault of the command line itself.
@@ -30,6 +31,9 @@ func usagef(format string, args ...any) error {
 // errReported ends the program with exitFailed and no further word, for a
 // command that has already said what went wrong.
 var errReported = errors.New("already reported")
+
+// errDegraded is errReported for exitDegraded.
+var errDegraded = errors.New("degraded")
 
 // execute runs the command tree, reports its error and returns the exit code.
 func execute(ctx context.Context, root *cobra.Command) int {
@@ -63,6 +67,8 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitOK
 	case errors.Is(err, errReported):
 		return exitFailed
+	case errors.Is(err, errDegraded):
+		return exitDegraded
 	}
 	stderr := root.ErrOrStderr()
 	if problems, ok := errors.AsType[network.Problems](err); ok {

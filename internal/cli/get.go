@@ -42,8 +42,8 @@ The NAME of settings is a section, as for delete.
 The NAME of events is their subject. A tunnel that is named is shown with its LSPs,
 their labels and their recorded routes. The ROUTE of a tunnel that rides others lists
 its links, with those of each outer tunnel in brackets. RIDERS counts the tunnels that
-ride it, and WAITING the requests that wait for it to come up or grow. Drops are the
-RSVP messages and the packets that each agent has discarded, by origin and cause.
+ride it, and WAITING the requests that wait for it to come up or grow.
+What one router keeps, such as its routes and drop counters, is read with "trunkline show".
 
 JSON is the API's answer in protobuf JSON, with all pages joined. The YAML of
 routers, links, tunnels, vpns, peerings and network is a network file, ready for apply,
@@ -55,7 +55,6 @@ With --watch, JSON is one line for each batch of changes.`,
   trunkline get tunnels --origin on-demand --watch
   trunkline get reservations --vpn red --state partial
   trunkline get events --type reservation-refused --watch
-  trunkline get drops --site red-a
   trunkline get network -o yaml > network.yaml`,
 		Args: arguments("KIND", "[NAME]"),
 	}
@@ -77,8 +76,8 @@ With --watch, JSON is one line for each batch of changes.`,
 		k, plural := findKind(args[0]), strings.ToLower(args[0])
 		if k != nil {
 			plural = k.plural()
-		} else if plural == "drop" {
-			plural = "drops"
+		} else if findTable(plural) != nil {
+			return usagef(`%[1]s are read from one router: run "trunkline show ROUTER %[1]s"`, plural)
 		}
 		if !slices.Contains(getKinds(), plural) {
 			return usagef("unknown kind %q: use one of: %s", args[0], strings.Join(getKinds(), ", "))
@@ -95,8 +94,6 @@ With --watch, JSON is one line for each batch of changes.`,
 			return usagef("get %s takes no name and no --watch", plural)
 		case plural == "network":
 			return controller.use(func(c *client) error { return showNetwork(ctx, c, out, *output) })
-		case plural == "drops":
-			return controller.use(func(c *client) error { return showDrops(ctx, c, out, *output, filters["router"], filters["site"]) })
 		}
 		q, err := parseQuery(k, args[1:], filters)
 		if err != nil {
@@ -120,7 +117,7 @@ func getKinds() []string {
 	for _, k := range kinds {
 		names = append(names, k.plural())
 	}
-	return append(names, "drops", "settings", "network")
+	return append(names, "settings", "network")
 }
 
 func kindsWithFilter(name string) []string {
@@ -129,9 +126,6 @@ func kindsWithFilter(name string) []string {
 		if k.hasFilter(name) {
 			names = append(names, k.plural())
 		}
-	}
-	if name == "router" || name == "site" {
-		names = append(names, "drops")
 	}
 	return names
 }

@@ -41,7 +41,7 @@ func newRootCommand() *cobra.Command {
 		Long: `Trunkline admits a customer's flow, asked for by RSVP or gRPC, only if every
 access link and tunnel on its way has room.
 
-Exit codes: 0 done, 1 refused or failed, 2 wrong usage.`,
+Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degraded.`,
 		Example: `  trunkline demo
   trunkline apply -f deploy/networks/two-sites.yaml
   trunkline get tunnels
@@ -60,7 +60,9 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage.`,
 		newRestoreCommand(),
 		newValidateCommand(),
 		newApplyCommand(),
+		newStatusCommand(),
 		newGetCommand(),
+		newShowCommand(),
 		newDeleteCommand(),
 		newDrainCommand(),
 		newReoptimizeCommand(),

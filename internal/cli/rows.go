@@ -97,17 +97,13 @@ func siteRow(o object) []string {
 	}
 }
 
-var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "LINKS UP", "DROPS", "VERSION", "FORWARDING", "PROBLEMS"}
+var agentHeader = []string{"NAME", "STATE", "AGE", "REVISION", "BGP PEERS", "SITES UP", "LINKS UP", "DROPS", "VERSION", "METRICS", "FORWARDING", "PROBLEMS"}
 
 func agentRow(o object) []string {
 	a := o.message.(*pb.Agent)
 	s, report := a.GetStatus(), a.GetStatus().GetReport()
 	if !s.GetConnected() {
-		return []string{a.GetName(), "disconnected", "", "", "", "", "", "", s.GetVersion(), "", ""}
-	}
-	var dropped uint64
-	for _, count := range dropsOf(a) {
-		dropped += count.Messages + count.Packets
+		return []string{a.GetName(), "disconnected", "", "", "", "", "", "", s.GetVersion(), "", "", ""}
 	}
 	var forwarding string
 	if report.GetForwarding() {
@@ -119,8 +115,25 @@ func agentRow(o object) []string {
 	return []string{
 		a.GetName(), "connected", age(s.GetConnectTime()), fmt.Sprint(report.GetRevision()),
 		outOf(report.GetBgpPeers(), (*pb.BgpPeerReport).GetEstablished), outOf(report.GetSites(), (*pb.SiteReport).GetUp),
-		outOf(report.GetLinks(), isUp), fmt.Sprint(dropped), s.GetVersion(), forwarding, strings.Join(report.GetProblems(), "; "),
+		outOf(report.GetLinks(), isUp), fmt.Sprint(allDrops(report)), s.GetVersion(), report.GetHttpAddress(), forwarding, strings.Join(report.GetProblems(), "; "),
 	}
+}
+
+// allDrops adds up an agent's dropped messages and packets.
+func allDrops(report *pb.AgentReport) (sum uint64) {
+	counters := []map[string]uint64{report.GetDrops(), report.GetPacketDrops()}
+	for _, site := range report.GetSites() {
+		counters = append(counters, site.GetDrops())
+	}
+	for _, link := range report.GetLinks() {
+		counters = append(counters, link.GetDrops())
+	}
+	for _, byReason := range counters {
+		for _, count := range byReason {
+			sum += count
+		}
+	}
+	return sum
 }
 
 var eventHeader = []string{"TIME", "TYPE", "SUBJECT", "VPN", "MESSAGE"}

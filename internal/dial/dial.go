@@ -25,6 +25,8 @@ const (
 	DefaultAddress = "127.0.0.1:7460"
 	// DefaultHTTPAddress is the same for its web page.
 	DefaultHTTPAddress = "127.0.0.1:7461"
+	// DefaultAgentHTTPAddress is where an agent serves its metrics.
+	DefaultAgentHTTPAddress = "127.0.0.1:7462"
 	// MaxMessage is the size in bytes of the largest request or response.
 	MaxMessage = 64 << 20
 	// KeepAlive is how long a connection may be silent before it is probed, and then how long the probe may take.

@@ -68,6 +68,9 @@ func (l *Ledger) Pool(id PoolID) Pool {
 // Len is the number of reservations.
 func (l *Ledger) Len() int { return l.register.byName.count }
 
+// Bookings is how many of them are bookings.
+func (l *Ledger) Bookings() int { return l.register.bookings.Len() }
+
 // Reservation returns the reservation of a name, or nil.
 func (l *Ledger) Reservation(name string) *Reservation {
 	return l.register.byName.get(name)

@@ -122,6 +122,9 @@ func (s *System) StartController(ctx context.Context) error {
 // StartAgent starts the agent of a router.
 func (s *System) StartAgent(router string) {
 	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Logger: s.log, Loopback: s.wiringOf(router)}
+	if s.Page != "" {
+		cfg.HTTP = "127.0.0.1:0"
+	}
 	s.run(router, func(ctx context.Context) error { return agents.Run(ctx, cfg) })
 }
 

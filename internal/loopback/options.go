@@ -5,7 +5,8 @@ import "net/netip"
 // An Option adds to what Start runs.
 type Option func(*System)
 
-// WithPage has the controller serve its web page. If the address is optional and in use, or its port is 0, a free port is taken.
+// WithPage has the controller serve its web page and metrics, and each agent its metrics on a free port.
+// If the address is optional and in use, or its port is 0, a free port is taken.
 func WithPage(address string, optional bool) Option {
 	return func(s *System) { s.Page, s.pageOptional = address, optional }
 }

@@ -67,8 +67,12 @@ func (a *Authority) files(name string) Files {
 	return Files{CA: filepath.Join(a.dir, "ca.crt"), Cert: base + ".crt", Key: base + ".key"}
 }
 
+// AgentHost is the host name in every agent's certificate, for Prometheus to check. No machine
+// has it (RFC 6761 §6.4), so a router's key cannot pass for a controller's or for a website's.
+const AgentHost = "agent.trunkline.invalid"
+
 // Issue writes ROLE-NAME.crt and ROLE-NAME.key, in place of any earlier ones.
-// Only a controller's certificate can serve, and only it gets the hosts.
+// Only a controller's certificate gets the hosts. An agent's can serve too, but only as AgentHost.
 func (a *Authority) Issue(who identity.Caller, lifetime time.Duration, hosts ...string) (Files, error) {
 	cert := &x509.Certificate{
 		Subject: pkix.Name{CommonName: who.String()}, URIs: []*url.URL{who.URI()}, NotAfter: time.Now().Add(lifetime),
@@ -86,6 +90,9 @@ func (a *Authority) Issue(who identity.Caller, lifetime time.Duration, hosts ...
 				cert.DNSNames = append(cert.DNSNames, host)
 			}
 		}
+	}
+	if who.Role == identity.Agent {
+		cert.ExtKeyUsage, cert.DNSNames = append(cert.ExtKeyUsage, x509.ExtKeyUsageServerAuth), []string{AgentHost}
 	}
 	files := a.files(string(who.Role) + "-" + who.Name)
 	return files, a.write(files, cert)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"sync"
+	"time"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -96,6 +97,9 @@ func (b *Batch) Empty() bool {
 func (t *Term) Write(ctx context.Context, b *Batch) error {
 	if t.unusable != nil {
 		return t.unusable
+	}
+	if observe := t.store.timeWrite; observe != nil {
+		defer func(began time.Time) { observe(time.Since(began)) }(time.Now())
 	}
 	ops, err := t.ops(b)
 	if err == nil {

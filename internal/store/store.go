@@ -52,6 +52,8 @@ type Store struct {
 	members  *members  // nil with embedded etcd
 	log      *zap.Logger
 	address  string // see Advertise
+	// timeWrite, unless nil, is told of each write.
+	timeWrite func(time.Duration)
 	// unrevoked is the lease of a term that could not reach etcd as it ended, or 0.
 	unrevoked atomic.Int64
 }

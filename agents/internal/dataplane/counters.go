@@ -3,6 +3,7 @@ package dataplane
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cilium/ebpf"
 )
@@ -18,6 +19,9 @@ var dropReasons = []string{
 	"malformed", "not-forwardable", "labelled-from-site", "no-route", "no-neighbour", "link-down",
 	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom", "not-advertised",
 }
+
+// DropReasons returns the keys that Drops has.
+func DropReasons() []string { return slices.Clone(dropReasons) }
 
 // TunnelCount returns what has entered a tunnel, in any class. It is zero for an unknown one.
 func (p *Plane) TunnelCount(id TunnelID) (sum Count, err error) {

@@ -6,8 +6,8 @@ import (
 )
 
 // Count answers a query for counters. It leaves out what cannot be read.
-func (f *FIB) Count(query *pb.CounterQuery) *pb.CounterAnswer {
-	answer := &pb.CounterAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{}, Flows: map[uint32]*pb.FlowCounters{}}
+func (f *FIB) Count(query *pb.AgentQuery) *pb.AgentAnswer {
+	answer := &pb.AgentAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{}, Flows: map[uint32]*pb.FlowCounters{}}
 	for i, name := range query.GetTunnels() {
 		if t := f.tunnels[name]; t != nil && t.entry.Link != "" {
 			if c, err := f.plane.TunnelCount(t.id); err == nil {

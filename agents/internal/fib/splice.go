@@ -13,27 +13,35 @@ import (
 
 // Splice sets or deletes the label of one funnel.
 func (f *FIB) Splice(s *pb.Splice) error {
-	label, link := rsvp.Label(s.GetLabel()), f.net.Links[s.GetLink()]
+	label := rsvp.Label(s.GetLabel())
 	switch {
 	case label < network.MinFunnelLabel || label > network.MaxFunnelLabel:
 		return fmt.Errorf("label %d is not a funnel's", label)
 	case s.GetLink() == "":
 		return f.plane.DeleteLabel(label)
-	case !slices.Contains(f.self.Links, link):
-		return fmt.Errorf("the funnel of label %d leaves by link %s, which the router lacks", label, network.Quote(s.GetLink()))
 	}
-	next := label
-	near, far := link.EndsFrom(f.self.Name)
-	switch {
+	next, err := SplicedLabel(f.net, f.self, s)
+	if err != nil {
+		return err
+	}
+	return f.plane.SetLabel(label, dataplane.LabelEntry{Action: dataplane.Swap, Interface: f.interfaceOf(s.GetLink()), Labels: []rsvp.Label{next}, Owner: funnelOwner})
+}
+
+// SplicedLabel returns the label with which a funnel's packets leave a router.
+func SplicedLabel(net *network.Network, self *network.Router, s *pb.Splice) (rsvp.Label, error) {
+	link := net.Links[s.GetLink()]
+	if !slices.Contains(self.Links, link) {
+		return 0, fmt.Errorf("the funnel of label %d leaves by link %s, which the router lacks", s.GetLabel(), network.Quote(s.GetLink()))
+	}
+	switch _, far := link.EndsFrom(self.Name); {
 	case !s.GetLast():
-	case !f.net.MPLS.ExplicitNull:
-		next = rsvp.LabelImplicitNull
+		return rsvp.Label(s.GetLabel()), nil
+	case !net.MPLS.ExplicitNull:
+		return rsvp.LabelImplicitNull, nil
 	case far.Router.Address.Is6():
-		next = rsvp.LabelExplicitNullIPv6
-	default:
-		next = rsvp.LabelExplicitNullIPv4
+		return rsvp.LabelExplicitNullIPv6, nil
 	}
-	return f.plane.SetLabel(label, dataplane.LabelEntry{Action: dataplane.Swap, Interface: near.Interface, Labels: []rsvp.Label{next}, Owner: funnelOwner})
+	return rsvp.LabelExplicitNullIPv4, nil
 }
 
 // KeepSplices deletes the labels of all funnels but some, also those from before a restart.

@@ -16,6 +16,9 @@ const (
 	maxBytes   = 8 << 20
 )
 
+// DropReason is the name under which such packets are shown.
+const DropReason = "queue_full"
+
 // Item is a packet and the port that it came from.
 type Item struct {
 	Port   string
@@ -30,6 +33,7 @@ type Inbox struct {
 	queues map[string]*queue
 	turns  []*queue // those that hold packets, the next to be served first
 	pace   pace
+	lost   uint64 // at all ports, the closed ones too
 }
 
 type queue struct {
@@ -58,6 +62,7 @@ func (b *Inbox) Put(port string, packet rsvp.Packet) {
 	}
 	if len(q.packets) >= maxPackets || q.bytes+len(packet.Payload) > b.pace.room(port) {
 		q.dropped++
+		b.lost++
 		return
 	}
 	if len(q.packets) == 0 {
@@ -105,6 +110,13 @@ func (b *Inbox) Dropped(port string) uint64 {
 		return q.dropped
 	}
 	return 0
+}
+
+// AllDropped is Dropped for every port that there has been.
+func (b *Inbox) AllDropped() uint64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.lost
 }
 
 // Forget discards a closed port's packets and count, so that none of them is

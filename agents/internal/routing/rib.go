@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 )
@@ -21,6 +22,9 @@ type rib struct {
 	// whether it had a route then. One that came and went is forgotten.
 	dirty map[vrf.Key]bool
 	peers map[netip.Addr]PeerState
+	// since has when each session came up or went down, and offered how many routes each internal peer offers, by its identifier.
+	since   map[netip.Addr]time.Time
+	offered map[netip.Addr]int
 }
 
 // PeerState is how a session is doing.
@@ -39,7 +43,10 @@ type offer struct {
 }
 
 func newRIB() *rib {
-	return &rib{changed: make(chan struct{}, 1), offers: map[vrf.Key][]offer{}, dirty: map[vrf.Key]bool{}, peers: map[netip.Addr]PeerState{}}
+	return &rib{
+		changed: make(chan struct{}, 1), offers: map[vrf.Key][]offer{}, dirty: map[vrf.Key]bool{},
+		peers: map[netip.Addr]PeerState{}, since: map[netip.Addr]time.Time{}, offered: map[netip.Addr]int{},
+	}
 }
 
 func (r *rib) signal() {
@@ -58,9 +65,11 @@ func (r *rib) apply(o offer, withdrawn bool) {
 	i, found := slices.BinarySearchFunc(offers, o, func(a, b offer) int { return cmp.Or(a.via.Compare(b.via), a.from.Compare(b.from)) })
 	switch {
 	case withdrawn && found:
+		r.count(o, -1)
 		r.set(key, slices.Delete(offers, i, i+1))
 	case withdrawn:
 	case !found:
+		r.count(o, 1)
 		r.set(key, slices.Insert(offers, i, o))
 	case !offers[i].route.Equal(o.route):
 		offers[i] = o
@@ -105,6 +114,9 @@ func (r *rib) take() []vrf.Update {
 func (r *rib) reset(via netip.Addr) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if !via.IsValid() {
+		clear(r.offered)
+	}
 	for key, offers := range r.offers {
 		if left := slices.DeleteFunc(offers, func(o offer) bool { return o.via == via }); len(left) < len(offers) {
 			r.set(key, left)
@@ -115,7 +127,7 @@ func (r *rib) reset(via netip.Addr) {
 func (r *rib) addPeer(address netip.Addr) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.peers[address] = PeerState{}
+	r.peers[address], r.since[address] = PeerState{}, time.Now()
 	r.signal()
 }
 
@@ -124,6 +136,9 @@ func (r *rib) changePeer(address netip.Addr, change func(*PeerState)) {
 	defer r.mu.Unlock()
 	state, known := r.peers[address]
 	if change(&state); known && state != r.peers[address] {
+		if state.Established != r.peers[address].Established {
+			r.since[address] = time.Now()
+		}
 		r.peers[address] = state
 		r.signal()
 	}
@@ -133,6 +148,7 @@ func (r *rib) dropPeer(address netip.Addr) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	delete(r.peers, address)
+	delete(r.since, address)
 	r.signal()
 }
 

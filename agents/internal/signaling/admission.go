@@ -213,6 +213,7 @@ func (n *Node) growClaim(c *claim, want Demand) {
 		if c.known {
 			n.state(c, c.held.demand(), false)
 		}
+		n.outcomes.Unanswered++
 		n.refused(c.owner, n.endWait(c), setback{fault: errNoController})
 	}
 	n.layer.Set(&c.asked.timer, patience)

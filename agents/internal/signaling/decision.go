@@ -72,10 +72,12 @@ func (n *Node) Decide(d Decision) {
 	case s.asks && (!c.waiting() || c.question != d.ID):
 		// It came too late, and the question has been taken back.
 	case s.asks && d.Refusal == nil:
+		n.outcomes.Admitted++
 		c.held, c.tunnel = n.interned.holding(n.endWait(c)), d.Tunnel
 		n.account(c)
 		n.admitted(c.owner)
 	case s.asks:
+		n.outcomes.Refused++
 		n.refused(c.owner, n.endWait(c), setbackOf(d.Refusal))
 	case d.Refusal == nil:
 		c.tunnel = d.Tunnel

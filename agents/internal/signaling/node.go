@@ -44,6 +44,7 @@ type Node struct {
 	serial   uint64 // of the latest Path state
 
 	admission admission
+	outcomes  Outcomes
 	inflows   inflows
 	shares    map[Way]*share
 	sharesDue []*share

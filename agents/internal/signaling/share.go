@@ -91,6 +91,7 @@ func (n *Node) spend(c *claim, want Demand) bool {
 			c.dip(want.Bandwidth)
 		}
 		s.Bandwidth, s.Flows, c.held, c.tunnel = s.Bandwidth-more, s.Flows-places, n.interned.holding(want), tunnel
+		n.outcomes.Delegated++
 		n.state(c, want, false)
 		n.account(c)
 		return true

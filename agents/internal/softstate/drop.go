@@ -50,7 +50,10 @@ func (d Drop) String() string {
 }
 
 // Drop counts a message of the link.
-func (k *Link) Drop(reason Drop) { k.drops[reason]++ }
+func (k *Link) Drop(reason Drop) {
+	k.drops[reason]++
+	k.layer.counts.Dropped[reason]++
+}
 
 // Drops returns how many of a link's messages were dropped, for each reason that has occurred.
 func (l *Layer) Drops(link string) map[string]uint64 {

@@ -30,6 +30,7 @@ type Layer struct {
 	epoch    uint32 // even
 	lastID   uint32
 	sequence uint64 // of the latest signed message
+	counts   Counts
 
 	queue      []outgoing
 	in, bundle rsvp.Message // reused for every message

@@ -97,7 +97,7 @@ func (k *Link) receive(source netip.Addr, encoded []byte, hops int) {
 		k.Drop(DropForeignHop) // an answer would go to someone else
 		return
 	}
-	if k.relay(a) || !k.authenticate(a, source) {
+	if k.layer.counts.Received[a.Type]++; k.relay(a) || !k.authenticate(a, source) {
 		return
 	}
 	via := k.via(a.Hop)

@@ -165,6 +165,7 @@ func (l *Layer) Drain() []Packet {
 		if !ok {
 			continue
 		}
+		l.counts.Sent[message[typeAt]]++
 		k, n := o.Link, o.direct()
 		if o.verbatim {
 			n = nil

@@ -121,7 +121,7 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 		s.last().Splices = append(s.last().Splices, splice)
 	}
 	last := s.last()
-	last.Counters = append(last.Counters, req.GetCounters()...)
+	last.Answers = append(last.Answers, req.GetAnswers()...)
 	last.Hello, last.Report = cmp.Or(req.GetHello(), last.Hello), cmp.Or(req.GetReport(), last.Report)
 	last.Synced = last.Synced || req.GetSynced()
 	switch {

@@ -36,8 +36,8 @@ type ConnectRequest struct {
 	Report *AgentReport `protobuf:"bytes,4,opt,name=report,proto3" json:"report,omitempty"`
 	// How its tunnels are doing: all at first, and then each that changes. At most 4,096 in a message.
 	Tunnels []*TunnelReport `protobuf:"bytes,5,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
-	// Answers to counter queries.
-	Counters []*CounterAnswer `protobuf:"bytes,6,rep,name=counters,proto3" json:"counters,omitempty"`
+	// Answers to queries, in any order.
+	Answers []*AgentAnswer `protobuf:"bytes,6,rep,name=answers,proto3" json:"answers,omitempty"`
 	// The splices that it has carried out, as it was sent them. At most 4,096 in a message.
 	Splices       []*Splice `protobuf:"bytes,7,rep,name=splices,proto3" json:"splices,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -109,9 +109,9 @@ func (x *ConnectRequest) GetTunnels() []*TunnelReport {
 	return nil
 }
 
-func (x *ConnectRequest) GetCounters() []*CounterAnswer {
+func (x *ConnectRequest) GetAnswers() []*AgentAnswer {
 	if x != nil {
-		return x.Counters
+		return x.Answers
 	}
 	return nil
 }
@@ -398,8 +398,8 @@ type ConnectResponse struct {
 	Tunnels []*TunnelOrder `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
 	// Answers and notices, in the order that they were decided. All are durable.
 	Decisions []*Decision `protobuf:"bytes,3,rep,name=decisions,proto3" json:"decisions,omitempty"`
-	// Questions about what the agent has forwarded.
-	Counters []*CounterQuery `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
+	// Questions that somebody has put to the agent.
+	Queries []*AgentQuery `protobuf:"bytes,4,rep,name=queries,proto3" json:"queries,omitempty"`
 	// Its router's parts in funnels that have changed. With a config, all of them, unless it says otherwise.
 	Splices       []*Splice `protobuf:"bytes,5,rep,name=splices,proto3" json:"splices,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -457,9 +457,9 @@ func (x *ConnectResponse) GetDecisions() []*Decision {
 	return nil
 }
 
-func (x *ConnectResponse) GetCounters() []*CounterQuery {
+func (x *ConnectResponse) GetQueries() []*AgentQuery {
 	if x != nil {
-		return x.Counters
+		return x.Queries
 	}
 	return nil
 }
@@ -471,33 +471,35 @@ func (x *ConnectResponse) GetSplices() []*Splice {
 	return nil
 }
 
-// CounterQuery asks an agent for the counters of some tunnels and flows.
-type CounterQuery struct {
+// AgentQuery asks an agent for the counters of some tunnels and flows, or else for a table.
+type AgentQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Returned in the answer.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Tunnels that start at its router.
 	Tunnels []string `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty"`
 	// Flows that have a sender at its router.
-	Flows         []*Flow `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
+	Flows []*Flow `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
+	// In place of counters, a table.
+	Table         *GetRouterTableRequest `protobuf:"bytes,4,opt,name=table,proto3" json:"table,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *CounterQuery) Reset() {
-	*x = CounterQuery{}
+func (x *AgentQuery) Reset() {
+	*x = AgentQuery{}
 	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *CounterQuery) String() string {
+func (x *AgentQuery) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*CounterQuery) ProtoMessage() {}
+func (*AgentQuery) ProtoMessage() {}
 
-func (x *CounterQuery) ProtoReflect() protoreflect.Message {
+func (x *AgentQuery) ProtoReflect() protoreflect.Message {
 	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -509,59 +511,70 @@ func (x *CounterQuery) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use CounterQuery.ProtoReflect.Descriptor instead.
-func (*CounterQuery) Descriptor() ([]byte, []int) {
+// Deprecated: Use AgentQuery.ProtoReflect.Descriptor instead.
+func (*AgentQuery) Descriptor() ([]byte, []int) {
 	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *CounterQuery) GetId() uint64 {
+func (x *AgentQuery) GetId() uint64 {
 	if x != nil {
 		return x.Id
 	}
 	return 0
 }
 
-func (x *CounterQuery) GetTunnels() []string {
+func (x *AgentQuery) GetTunnels() []string {
 	if x != nil {
 		return x.Tunnels
 	}
 	return nil
 }
 
-func (x *CounterQuery) GetFlows() []*Flow {
+func (x *AgentQuery) GetFlows() []*Flow {
 	if x != nil {
 		return x.Flows
 	}
 	return nil
 }
 
-// CounterAnswer answers a CounterQuery. It leaves out what the agent does not forward.
-type CounterAnswer struct {
+func (x *AgentQuery) GetTable() *GetRouterTableRequest {
+	if x != nil {
+		return x.Table
+	}
+	return nil
+}
+
+// AgentAnswer answers an AgentQuery. It has no counters for what the agent does not forward.
+type AgentAnswer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The query that it answers.
 	Id uint64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The counters of tunnels, by their place in the query.
 	Tunnels map[uint32]*TunnelCounters `protobuf:"bytes,2,rep,name=tunnels,proto3" json:"tunnels,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The counters of flows, by their place in the query.
-	Flows         map[uint32]*FlowCounters `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Flows map[uint32]*FlowCounters `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The table. Absent if the agent does not know one that was asked for, or is busy.
+	Table *GetRouterTableResponse `protobuf:"bytes,4,opt,name=table,proto3" json:"table,omitempty"`
+	// The agent is reading as many tables as it will at once.
+	Busy          bool `protobuf:"varint,5,opt,name=busy,proto3" json:"busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *CounterAnswer) Reset() {
-	*x = CounterAnswer{}
+func (x *AgentAnswer) Reset() {
+	*x = AgentAnswer{}
 	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *CounterAnswer) String() string {
+func (x *AgentAnswer) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*CounterAnswer) ProtoMessage() {}
+func (*AgentAnswer) ProtoMessage() {}
 
-func (x *CounterAnswer) ProtoReflect() protoreflect.Message {
+func (x *AgentAnswer) ProtoReflect() protoreflect.Message {
 	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -573,30 +586,44 @@ func (x *CounterAnswer) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use CounterAnswer.ProtoReflect.Descriptor instead.
-func (*CounterAnswer) Descriptor() ([]byte, []int) {
+// Deprecated: Use AgentAnswer.ProtoReflect.Descriptor instead.
+func (*AgentAnswer) Descriptor() ([]byte, []int) {
 	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *CounterAnswer) GetId() uint64 {
+func (x *AgentAnswer) GetId() uint64 {
 	if x != nil {
 		return x.Id
 	}
 	return 0
 }
 
-func (x *CounterAnswer) GetTunnels() map[uint32]*TunnelCounters {
+func (x *AgentAnswer) GetTunnels() map[uint32]*TunnelCounters {
 	if x != nil {
 		return x.Tunnels
 	}
 	return nil
 }
 
-func (x *CounterAnswer) GetFlows() map[uint32]*FlowCounters {
+func (x *AgentAnswer) GetFlows() map[uint32]*FlowCounters {
 	if x != nil {
 		return x.Flows
 	}
 	return nil
+}
+
+func (x *AgentAnswer) GetTable() *GetRouterTableResponse {
+	if x != nil {
+		return x.Table
+	}
+	return nil
+}
+
+func (x *AgentAnswer) GetBusy() bool {
+	if x != nil {
+		return x.Busy
+	}
+	return false
 }
 
 // AgentConfig is what one agent needs to know.
@@ -768,7 +795,9 @@ type AgentReport struct {
 	// Why it only signals.
 	ForwardingNote string `protobuf:"bytes,8,opt,name=forwarding_note,json=forwardingNote,proto3" json:"forwarding_note,omitempty"`
 	// How many packets its data plane has dropped, by reason.
-	PacketDrops   map[string]uint64 `protobuf:"bytes,9,rep,name=packet_drops,json=packetDrops,proto3" json:"packet_drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	PacketDrops map[string]uint64 `protobuf:"bytes,9,rep,name=packet_drops,json=packetDrops,proto3" json:"packet_drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Where it serves its metrics, as its own router sees that. Empty if it serves none.
+	HttpAddress   string `protobuf:"bytes,10,opt,name=http_address,json=httpAddress,proto3" json:"http_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -864,6 +893,13 @@ func (x *AgentReport) GetPacketDrops() map[string]uint64 {
 		return x.PacketDrops
 	}
 	return nil
+}
+
+func (x *AgentReport) GetHttpAddress() string {
+	if x != nil {
+		return x.HttpAddress
+	}
+	return ""
 }
 
 // BgpPeerReport is the state of one BGP session.
@@ -1373,14 +1409,14 @@ var File_trunkline_v1_agent_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
-	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\xcf\x02\n" +
+	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x1ftrunkline/v1/router_table.proto\"\xcb\x02\n" +
 	"\x0eConnectRequest\x12)\n" +
 	"\x05hello\x18\x01 \x01(\v2\x13.trunkline.v1.HelloR\x05hello\x12(\n" +
 	"\x05holds\x18\x02 \x03(\v2\x12.trunkline.v1.HoldR\x05holds\x12\x16\n" +
 	"\x06synced\x18\x03 \x01(\bR\x06synced\x121\n" +
 	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\x124\n" +
-	"\atunnels\x18\x05 \x03(\v2\x1a.trunkline.v1.TunnelReportR\atunnels\x127\n" +
-	"\bcounters\x18\x06 \x03(\v2\x1b.trunkline.v1.CounterAnswerR\bcounters\x12.\n" +
+	"\atunnels\x18\x05 \x03(\v2\x1a.trunkline.v1.TunnelReportR\atunnels\x123\n" +
+	"\aanswers\x18\x06 \x03(\v2\x19.trunkline.v1.AgentAnswerR\aanswers\x12.\n" +
 	"\asplices\x18\a \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
@@ -1403,21 +1439,25 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x06tunnel\x18\x02 \x01(\tR\x06tunnel\x12\x17\n" +
 	"\ato_site\x18\x03 \x01(\tR\x06toSite\x12#\n" +
 	"\rbandwidth_bps\x18\x04 \x01(\x03R\fbandwidthBps\x12\x14\n" +
-	"\x05flows\x18\x05 \x01(\rR\x05flows\"\x97\x02\n" +
+	"\x05flows\x18\x05 \x01(\rR\x05flows\"\x93\x02\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x123\n" +
 	"\atunnels\x18\x02 \x03(\v2\x19.trunkline.v1.TunnelOrderR\atunnels\x124\n" +
-	"\tdecisions\x18\x03 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\x126\n" +
-	"\bcounters\x18\x04 \x03(\v2\x1a.trunkline.v1.CounterQueryR\bcounters\x12.\n" +
-	"\asplices\x18\x05 \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"b\n" +
-	"\fCounterQuery\x12\x0e\n" +
+	"\tdecisions\x18\x03 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\x122\n" +
+	"\aqueries\x18\x04 \x03(\v2\x18.trunkline.v1.AgentQueryR\aqueries\x12.\n" +
+	"\asplices\x18\x05 \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"\x9b\x01\n" +
+	"\n" +
+	"AgentQuery\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\atunnels\x18\x02 \x03(\tR\atunnels\x12(\n" +
-	"\x05flows\x18\x03 \x03(\v2\x12.trunkline.v1.FlowR\x05flows\"\xd1\x02\n" +
-	"\rCounterAnswer\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x04R\x02id\x12B\n" +
-	"\atunnels\x18\x02 \x03(\v2(.trunkline.v1.CounterAnswer.TunnelsEntryR\atunnels\x12<\n" +
-	"\x05flows\x18\x03 \x03(\v2&.trunkline.v1.CounterAnswer.FlowsEntryR\x05flows\x1aX\n" +
+	"\x05flows\x18\x03 \x03(\v2\x12.trunkline.v1.FlowR\x05flows\x129\n" +
+	"\x05table\x18\x04 \x01(\v2#.trunkline.v1.GetRouterTableRequestR\x05table\"\x9b\x03\n" +
+	"\vAgentAnswer\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12@\n" +
+	"\atunnels\x18\x02 \x03(\v2&.trunkline.v1.AgentAnswer.TunnelsEntryR\atunnels\x12:\n" +
+	"\x05flows\x18\x03 \x03(\v2$.trunkline.v1.AgentAnswer.FlowsEntryR\x05flows\x12:\n" +
+	"\x05table\x18\x04 \x01(\v2$.trunkline.v1.GetRouterTableResponseR\x05table\x12\x12\n" +
+	"\x04busy\x18\x05 \x01(\bR\x04busy\x1aX\n" +
 	"\fTunnelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x122\n" +
 	"\x05value\x18\x02 \x01(\v2\x1c.trunkline.v1.TunnelCountersR\x05value:\x028\x01\x1aT\n" +
@@ -1434,7 +1474,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
 	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12)\n" +
-	"\x05share\x18\x05 \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\xad\x04\n" +
+	"\x05share\x18\x05 \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\xd0\x04\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
@@ -1446,7 +1486,9 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"forwarding\x18\a \x01(\bR\n" +
 	"forwarding\x12'\n" +
 	"\x0fforwarding_note\x18\b \x01(\tR\x0eforwardingNote\x12M\n" +
-	"\fpacket_drops\x18\t \x03(\v2*.trunkline.v1.AgentReport.PacketDropsEntryR\vpacketDrops\x1a8\n" +
+	"\fpacket_drops\x18\t \x03(\v2*.trunkline.v1.AgentReport.PacketDropsEntryR\vpacketDrops\x12!\n" +
+	"\fhttp_address\x18\n" +
+	" \x01(\tR\vhttpAddress\x1a8\n" +
 	"\n" +
 	"DropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -1513,47 +1555,49 @@ func file_trunkline_v1_agent_proto_rawDescGZIP() []byte {
 
 var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_trunkline_v1_agent_proto_goTypes = []any{
-	(*ConnectRequest)(nil),        // 0: trunkline.v1.ConnectRequest
-	(*Hello)(nil),                 // 1: trunkline.v1.Hello
-	(*Hold)(nil),                  // 2: trunkline.v1.Hold
-	(*Share)(nil),                 // 3: trunkline.v1.Share
-	(*ConnectResponse)(nil),       // 4: trunkline.v1.ConnectResponse
-	(*CounterQuery)(nil),          // 5: trunkline.v1.CounterQuery
-	(*CounterAnswer)(nil),         // 6: trunkline.v1.CounterAnswer
-	(*AgentConfig)(nil),           // 7: trunkline.v1.AgentConfig
-	(*Decision)(nil),              // 8: trunkline.v1.Decision
-	(*AgentReport)(nil),           // 9: trunkline.v1.AgentReport
-	(*BgpPeerReport)(nil),         // 10: trunkline.v1.BgpPeerReport
-	(*SiteReport)(nil),            // 11: trunkline.v1.SiteReport
-	(*Agent)(nil),                 // 12: trunkline.v1.Agent
-	(*AgentStatus)(nil),           // 13: trunkline.v1.AgentStatus
-	(*GetAgentRequest)(nil),       // 14: trunkline.v1.GetAgentRequest
-	(*GetAgentResponse)(nil),      // 15: trunkline.v1.GetAgentResponse
-	(*ListAgentsRequest)(nil),     // 16: trunkline.v1.ListAgentsRequest
-	(*ListAgentsResponse)(nil),    // 17: trunkline.v1.ListAgentsResponse
-	nil,                           // 18: trunkline.v1.CounterAnswer.TunnelsEntry
-	nil,                           // 19: trunkline.v1.CounterAnswer.FlowsEntry
-	nil,                           // 20: trunkline.v1.AgentReport.DropsEntry
-	nil,                           // 21: trunkline.v1.AgentReport.PacketDropsEntry
-	nil,                           // 22: trunkline.v1.SiteReport.DropsEntry
-	(*TunnelReport)(nil),          // 23: trunkline.v1.TunnelReport
-	(*Splice)(nil),                // 24: trunkline.v1.Splice
-	(*Flow)(nil),                  // 25: trunkline.v1.Flow
-	(*Traits)(nil),                // 26: trunkline.v1.Traits
-	(*TunnelOrder)(nil),           // 27: trunkline.v1.TunnelOrder
-	(*Network)(nil),               // 28: trunkline.v1.Network
-	(*Refusal)(nil),               // 29: trunkline.v1.Refusal
-	(*LinkReport)(nil),            // 30: trunkline.v1.LinkReport
-	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
-	(*TunnelCounters)(nil),        // 32: trunkline.v1.TunnelCounters
-	(*FlowCounters)(nil),          // 33: trunkline.v1.FlowCounters
+	(*ConnectRequest)(nil),         // 0: trunkline.v1.ConnectRequest
+	(*Hello)(nil),                  // 1: trunkline.v1.Hello
+	(*Hold)(nil),                   // 2: trunkline.v1.Hold
+	(*Share)(nil),                  // 3: trunkline.v1.Share
+	(*ConnectResponse)(nil),        // 4: trunkline.v1.ConnectResponse
+	(*AgentQuery)(nil),             // 5: trunkline.v1.AgentQuery
+	(*AgentAnswer)(nil),            // 6: trunkline.v1.AgentAnswer
+	(*AgentConfig)(nil),            // 7: trunkline.v1.AgentConfig
+	(*Decision)(nil),               // 8: trunkline.v1.Decision
+	(*AgentReport)(nil),            // 9: trunkline.v1.AgentReport
+	(*BgpPeerReport)(nil),          // 10: trunkline.v1.BgpPeerReport
+	(*SiteReport)(nil),             // 11: trunkline.v1.SiteReport
+	(*Agent)(nil),                  // 12: trunkline.v1.Agent
+	(*AgentStatus)(nil),            // 13: trunkline.v1.AgentStatus
+	(*GetAgentRequest)(nil),        // 14: trunkline.v1.GetAgentRequest
+	(*GetAgentResponse)(nil),       // 15: trunkline.v1.GetAgentResponse
+	(*ListAgentsRequest)(nil),      // 16: trunkline.v1.ListAgentsRequest
+	(*ListAgentsResponse)(nil),     // 17: trunkline.v1.ListAgentsResponse
+	nil,                            // 18: trunkline.v1.AgentAnswer.TunnelsEntry
+	nil,                            // 19: trunkline.v1.AgentAnswer.FlowsEntry
+	nil,                            // 20: trunkline.v1.AgentReport.DropsEntry
+	nil,                            // 21: trunkline.v1.AgentReport.PacketDropsEntry
+	nil,                            // 22: trunkline.v1.SiteReport.DropsEntry
+	(*TunnelReport)(nil),           // 23: trunkline.v1.TunnelReport
+	(*Splice)(nil),                 // 24: trunkline.v1.Splice
+	(*Flow)(nil),                   // 25: trunkline.v1.Flow
+	(*Traits)(nil),                 // 26: trunkline.v1.Traits
+	(*TunnelOrder)(nil),            // 27: trunkline.v1.TunnelOrder
+	(*GetRouterTableRequest)(nil),  // 28: trunkline.v1.GetRouterTableRequest
+	(*GetRouterTableResponse)(nil), // 29: trunkline.v1.GetRouterTableResponse
+	(*Network)(nil),                // 30: trunkline.v1.Network
+	(*Refusal)(nil),                // 31: trunkline.v1.Refusal
+	(*LinkReport)(nil),             // 32: trunkline.v1.LinkReport
+	(*timestamppb.Timestamp)(nil),  // 33: google.protobuf.Timestamp
+	(*TunnelCounters)(nil),         // 34: trunkline.v1.TunnelCounters
+	(*FlowCounters)(nil),           // 35: trunkline.v1.FlowCounters
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
 	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
 	9,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
 	23, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
-	6,  // 4: trunkline.v1.ConnectRequest.counters:type_name -> trunkline.v1.CounterAnswer
+	6,  // 4: trunkline.v1.ConnectRequest.answers:type_name -> trunkline.v1.AgentAnswer
 	24, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
 	25, // 6: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
 	26, // 7: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
@@ -1561,39 +1605,41 @@ var file_trunkline_v1_agent_proto_depIdxs = []int32{
 	7,  // 9: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
 	27, // 10: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
 	8,  // 11: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	5,  // 12: trunkline.v1.ConnectResponse.counters:type_name -> trunkline.v1.CounterQuery
+	5,  // 12: trunkline.v1.ConnectResponse.queries:type_name -> trunkline.v1.AgentQuery
 	24, // 13: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
-	25, // 14: trunkline.v1.CounterQuery.flows:type_name -> trunkline.v1.Flow
-	18, // 15: trunkline.v1.CounterAnswer.tunnels:type_name -> trunkline.v1.CounterAnswer.TunnelsEntry
-	19, // 16: trunkline.v1.CounterAnswer.flows:type_name -> trunkline.v1.CounterAnswer.FlowsEntry
-	28, // 17: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	29, // 18: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	25, // 19: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	3,  // 20: trunkline.v1.Decision.share:type_name -> trunkline.v1.Share
-	10, // 21: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	11, // 22: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	20, // 23: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	30, // 24: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
-	21, // 25: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
-	22, // 26: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	13, // 27: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	31, // 28: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	9,  // 29: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	12, // 30: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	12, // 31: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	32, // 32: trunkline.v1.CounterAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
-	33, // 33: trunkline.v1.CounterAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
-	0,  // 34: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	14, // 35: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	16, // 36: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	4,  // 37: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	15, // 38: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	17, // 39: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	37, // [37:40] is the sub-list for method output_type
-	34, // [34:37] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	25, // 14: trunkline.v1.AgentQuery.flows:type_name -> trunkline.v1.Flow
+	28, // 15: trunkline.v1.AgentQuery.table:type_name -> trunkline.v1.GetRouterTableRequest
+	18, // 16: trunkline.v1.AgentAnswer.tunnels:type_name -> trunkline.v1.AgentAnswer.TunnelsEntry
+	19, // 17: trunkline.v1.AgentAnswer.flows:type_name -> trunkline.v1.AgentAnswer.FlowsEntry
+	29, // 18: trunkline.v1.AgentAnswer.table:type_name -> trunkline.v1.GetRouterTableResponse
+	30, // 19: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	31, // 20: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	25, // 21: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	3,  // 22: trunkline.v1.Decision.share:type_name -> trunkline.v1.Share
+	10, // 23: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	11, // 24: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	20, // 25: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	32, // 26: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
+	21, // 27: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
+	22, // 28: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	13, // 29: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	33, // 30: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	9,  // 31: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	12, // 32: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	12, // 33: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	34, // 34: trunkline.v1.AgentAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
+	35, // 35: trunkline.v1.AgentAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
+	0,  // 36: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	14, // 37: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	16, // 38: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	4,  // 39: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	15, // 40: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	17, // 41: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	39, // [39:42] is the sub-list for method output_type
+	36, // [36:39] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }
@@ -1604,6 +1650,7 @@ func file_trunkline_v1_agent_proto_init() {
 	file_trunkline_v1_lsp_proto_init()
 	file_trunkline_v1_network_proto_init()
 	file_trunkline_v1_reservation_proto_init()
+	file_trunkline_v1_router_table_proto_init()
 	file_trunkline_v1_agent_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -23,8 +23,8 @@ type Agent struct {
 
 	// unconfirmedLoans are those of its router that the agent has not mentioned since it connected.
 	unconfirmedLoans map[ledger.Way]struct{}
-	// queries wait for its counters, by ID.
-	queries   map[uint64]chan<- *pb.CounterAnswer
+	// queries wait for its answers, by ID.
+	queries   map[uint64]chan<- *pb.AgentAnswer
 	lastQuery uint64
 }
 
@@ -56,6 +56,9 @@ func (s *State) Disconnect(a *Agent, cause error) {
 		return
 	}
 	delete(s.agents, a.Router)
+	for id := range a.queries {
+		a.endQuery(id)
+	}
 	s.Ledger.Abandon(a.Router)
 	s.Ledger.Backbone().SetAgent(a.Router, false)
 	s.Ledger.Advance(s.Now)
@@ -90,7 +93,7 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	for _, splice := range req.GetSplices() {
 		tunnels.HearSplice(a.Router, splice)
 	}
-	for _, answer := range req.GetCounters() {
+	for _, answer := range req.GetAnswers() {
 		a.answered(answer)
 	}
 }

@@ -37,6 +37,7 @@ func (s *State) report(e *pb.Event) {
 	s.events.last++
 	e.Sequence, e.Time = s.events.last, timestamppb.New(s.Now)
 	s.events.ring[e.Sequence%maxEvents] = e
+	s.count(e)
 	s.touchAll(pb.Kind_KIND_EVENT)
 	if !s.log.Core().Enabled(zap.InfoLevel) {
 		return

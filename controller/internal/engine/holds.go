@@ -73,6 +73,8 @@ func (h *Hold) Answer(answer ledger.Answer) {
 func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
 	if refusal := answer.Refusal; refusal != nil && refusal != ledger.ErrSuperseded {
 		h.state.Refused(Subject{Name: h.Name, Site: h.Claim.Home(), Text: h.Flow.String(), Wish: h.Wish()}, refusal)
+	} else if refusal == nil && !h.Admitted && h.Claim.Bandwidth > 0 {
+		h.state.Admitted()
 	}
 	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}
 }

@@ -26,7 +26,7 @@ type Parcel struct {
 }
 
 func (p Parcel) items() int {
-	return len(p.Message.Tunnels) + len(p.Message.Decisions) + len(p.Message.Counters) + len(p.Message.Splices)
+	return len(p.Message.Tunnels) + len(p.Message.Decisions) + len(p.Message.Queries) + len(p.Message.Splices)
 }
 
 // takes reports whether another parcel can join this one, and still take effect after it.
@@ -75,7 +75,7 @@ func (o *Outbox) put(p Parcel) {
 	case last >= 0 && o.parcels[last].takes(p):
 		m := o.parcels[last].Message
 		m.Tunnels, m.Decisions = append(m.Tunnels, p.Message.Tunnels...), append(m.Decisions, p.Message.Decisions...)
-		m.Counters, m.Splices = append(m.Counters, p.Message.Counters...), append(m.Splices, p.Message.Splices...)
+		m.Queries, m.Splices = append(m.Queries, p.Message.Queries...), append(m.Splices, p.Message.Splices...)
 	default:
 		o.parcels = append(o.parcels, p)
 	}

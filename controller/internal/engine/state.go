@@ -23,6 +23,7 @@ type State struct {
 	pace       pace
 	checkpoint checkpoint
 	events     events
+	tally      Tally
 	agents     map[string]*Agent
 	watchers   map[*Watcher]struct{}
 }
@@ -35,6 +36,7 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 		log:        log,
 		round:      &round{},
 		checkpoint: checkpoint{since: contents.JournalBytes},
+		tally:      newTally(),
 		agents:     make(map[string]*Agent),
 		watchers:   make(map[*Watcher]struct{}),
 	}

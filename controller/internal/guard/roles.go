@@ -23,6 +23,9 @@ var (
 // Page stands for the web page's own files wherever a method is expected. They hold nothing of the network.
 const Page = "/http/Page"
 
+// Metrics stands for /metrics in the same way. They name every VPN.
+const Metrics = "/http/Metrics"
+
 // allowed says who may call a method besides admins. One that is not here is theirs alone.
 var allowed = map[string][]identity.Role{
 	healthpb.Health_Check_FullMethodName:                              everyone,
@@ -62,6 +65,10 @@ var allowed = map[string][]identity.Role{
 	pb.ExplainService_ExplainTunnel_FullMethodName:  viewers,
 
 	Page: readers,
+
+	Metrics: viewers,
+	pb.StatusService_GetStatus_FullMethodName:      viewers,
+	pb.StatusService_GetRouterTable_FullMethodName: viewers,
 
 	pb.AgentService_Connect_FullMethodName: {identity.Agent},
 }

@@ -78,6 +78,9 @@ func (b *booking) Answer(answer ledger.Answer) {
 		b.finish(failure(codes.AlreadyExists, fmt.Sprintf("the idempotency key belongs to a different booking, %s: use another key", r.Name),
 			&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name}))
 	default:
+		if !answer.Existed {
+			b.state.Admitted()
+		}
 		b.response = &pb.CreateReservationResponse{Reservation: b.scope.reservation(reservationProto(b.state, r)), Existed: answer.Existed}
 		b.finish(nil)
 	}

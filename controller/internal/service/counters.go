@@ -12,22 +12,22 @@ import (
 const counterPatience = 500 * time.Millisecond
 
 // count puts a query to each of some routers' agents, and returns the answers that come in time.
-func (s *Service) count(ctx context.Context, queries map[string]*pb.CounterQuery) map[string]*pb.CounterAnswer {
+func (s *Service) count(ctx context.Context, queries map[string]*pb.AgentQuery) map[string]*pb.AgentAnswer {
 	if len(queries) == 0 {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, counterPatience)
 	defer cancel()
-	pending, _ := ask(ctx, s, func(state *engine.State) (map[string]<-chan *pb.CounterAnswer, error) {
-		pending := make(map[string]<-chan *pb.CounterAnswer)
+	pending, _ := ask(ctx, s, func(state *engine.State) (map[string]<-chan *pb.AgentAnswer, error) {
+		pending := make(map[string]<-chan *pb.AgentAnswer)
 		for router, query := range queries {
-			if answer := state.Query(router, query); answer != nil {
-				pending[router] = answer
+			if a := state.Agent(router); a != nil && a.Report.GetForwarding() {
+				pending[router] = a.Query(query)
 			}
 		}
 		return pending, nil
 	})
-	answers := make(map[string]*pb.CounterAnswer, len(pending))
+	answers := make(map[string]*pb.AgentAnswer, len(pending))
 	for router, answer := range pending {
 		select {
 		case answers[router] = <-answer:
@@ -40,15 +40,15 @@ func (s *Service) count(ctx context.Context, queries map[string]*pb.CounterQuery
 	return answers
 }
 
-func queryFor(queries map[string]*pb.CounterQuery, router string) *pb.CounterQuery {
+func queryFor(queries map[string]*pb.AgentQuery, router string) *pb.AgentQuery {
 	if queries[router] == nil {
-		queries[router] = &pb.CounterQuery{}
+		queries[router] = &pb.AgentQuery{}
 	}
 	return queries[router]
 }
 
 func (s *Service) countTunnels(ctx context.Context, tunnels ...*pb.Tunnel) {
-	queries, asked := make(map[string]*pb.CounterQuery), make(map[string][]*pb.Tunnel)
+	queries, asked := make(map[string]*pb.AgentQuery), make(map[string][]*pb.Tunnel)
 	for _, t := range tunnels {
 		query := queryFor(queries, t.GetFrom())
 		query.Tunnels, asked[t.GetFrom()] = append(query.Tunnels, t.GetName()), append(asked[t.GetFrom()], t)
@@ -62,7 +62,7 @@ func (s *Service) countTunnels(ctx context.Context, tunnels ...*pb.Tunnel) {
 
 // countFlows adds up what each PE with a sender has policed.
 func (s *Service) countFlows(ctx context.Context, reservations ...*pb.Reservation) {
-	queries, asked := make(map[string]*pb.CounterQuery), make(map[string][]*pb.ReservationStatus)
+	queries, asked := make(map[string]*pb.AgentQuery), make(map[string][]*pb.ReservationStatus)
 	for _, r := range reservations {
 		for _, c := range r.GetStatus().GetClaims() {
 			if r.GetFlow() != nil && len(c.GetFromSites()) > 0 {

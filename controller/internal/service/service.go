@@ -14,9 +14,11 @@ import (
 	"google.golang.org/grpc/reflection"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/census"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/history"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
 // Service implements every service of trunkline.v1.
@@ -26,6 +28,10 @@ type Service struct {
 	pb.UnimplementedReservationServiceServer
 	pb.UnimplementedAgentServiceServer
 	pb.UnimplementedExplainServiceServer
+	pb.UnimplementedStatusServiceServer
+
+	// Surveyor must be run for as long as the service is.
+	Surveyor *census.Surveyor
 
 	engine  atomic.Pointer[engine.Engine]
 	history history.Book
@@ -35,14 +41,16 @@ type Service struct {
 }
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
-// every call fails with UNAVAILABLE.
-func Register(server reflection.GRPCServer) *Service {
+// every call but GetStatus fails with UNAVAILABLE.
+func Register(server reflection.GRPCServer, db *store.Store) *Service {
 	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1), benches: newBenches()}
+	s.Surveyor = census.NewSurveyor(db, s.engine.Load)
 	pb.RegisterNetworkServiceServer(server, s)
 	pb.RegisterPathServiceServer(server, s)
 	pb.RegisterReservationServiceServer(server, s)
 	pb.RegisterAgentServiceServer(server, s)
 	pb.RegisterExplainServiceServer(server, s)
+	pb.RegisterStatusServiceServer(server, s)
 	healthpb.RegisterHealthServer(server, s.health)
 	reflection.Register(server)
 	s.setHealth(true, aliveService)
@@ -74,6 +82,7 @@ var readyServices = []string{
 	pb.ReservationService_ServiceDesc.ServiceName,
 	pb.AgentService_ServiceDesc.ServiceName,
 	pb.ExplainService_ServiceDesc.ServiceName,
+	pb.StatusService_ServiceDesc.ServiceName,
 }
 
 func (s *Service) setHealth(serving bool, names ...string) {

@@ -4,14 +4,13 @@ import (
 	"context"
 	"net"
 	"net/http"
-	"net/netip"
-	"net/url"
-	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
+
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 )
 
 // With Trusted Types and no policy, a browser refuses to turn any string into markup.
@@ -32,7 +31,7 @@ func (s *Server) screen(next http.Handler, local net.Addr) http.Handler {
 		for name, value := range safetyHeaders {
 			w.Header().Set(name, value)
 		}
-		if r.TLS == nil && local.Network() == "tcp" && !s.isOwnHost(r.Host) {
+		if r.TLS == nil && local.Network() == "tcp" && !listen.OwnHost(r.Host, s.cfg.Host) {
 			fail(w, status.Errorf(codes.PermissionDenied, "without TLS, the host %.80q is refused: use an IP address, localhost, or the name in --http", r.Host))
 			return
 		}
@@ -54,13 +53,6 @@ func (s *Server) screen(next http.Handler, local net.Addr) http.Handler {
 		}
 		next.ServeHTTP(w, r.WithContext(peer.NewContext(ctx, from)))
 	})
-}
-
-// isOwnHost stops DNS rebinding, by which a site points its own name at this machine.
-func (s *Server) isOwnHost(hostPort string) bool {
-	host := (&url.URL{Host: hostPort}).Hostname()
-	_, err := netip.ParseAddr(host)
-	return err == nil || strings.EqualFold(host, "localhost") || strings.EqualFold(host, s.cfg.Host)
 }
 
 // fromAnotherSite allows a link to the page. A browser shows its certificate whichever site asks.
