@@ -54,6 +54,9 @@ func atScale(ctx context.Context, tenths int) (rate float64, raw figures, err er
 			"apply_s": rounded(applied.Seconds()), "routed_s": rounded(routed.Seconds()),
 			"decisions_per_s": int(rate), "heap_bytes_per_reservation": (full - empty) / reservations, "heap_mib": full >> 20,
 		}
+		if err := s.timeStatus(ctx, raw); err != nil {
+			return err
+		}
 		raw["site_edit_stall_ms"], err = s.stall(ctx, &pb.Network{Vpns: []*pb.Vpn{{Name: "blue", RouteTarget: "65000:200"}}})
 		if err == nil {
 			link := &pb.Link{A: spec.GetRouters()[0].GetName(), B: spec.GetRouters()[routers-1].GetName(), Bandwidth: "100G"}

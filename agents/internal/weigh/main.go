@@ -20,6 +20,9 @@ type cost struct {
 	SetupUs     float64 `json:"setup_us_per_flow"`
 	RefreshUs   float64 `json:"refresh_us_per_flow"`
 	ReconnectMs float64 `json:"reconnect_ms"`
+	// Showing the Path state takes this long in all, and each of its turns as long as ShowTurnMs at the 99th percentile.
+	ShowMs     float64 `json:"show_ms"`
+	ShowTurnMs float64 `json:"show_turn_ms"`
 }
 
 func main() {
@@ -55,6 +58,9 @@ func weigh(flows int) (ingress, egress cost, err error) {
 	timed(func() { p.period(flows, p.announce) }, func(c *cost, spent time.Duration) { c.SetupUs = usPerFlow(spent) })
 	timed(func() { p.period(flows, p.refresh) }, func(c *cost, spent time.Duration) { c.RefreshUs = usPerFlow(spent) })
 	timed(p.reconnect, func(c *cost, spent time.Duration) { c.ReconnectMs = float64(spent.Milliseconds()) })
+	for i, c := range costs {
+		c.ShowMs, c.ShowTurnMs = p.show(i, flows)
+	}
 	if p.err != nil {
 		return cost{}, cost{}, p.err
 	}
