@@ -2,9 +2,7 @@ package cli
 
 import (
 	"net"
-	"os"
 	"regexp"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -66,11 +64,10 @@ The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROU
 	return cmd
 }
 
-// addTLSFlags adds --PREFIX-ca, --PREFIX-cert and --PREFIX-key, each with a variable of the environment.
+// addTLSFlags adds --PREFIX-ca, --PREFIX-cert and --PREFIX-key.
 func addTLSFlags(cmd *cobra.Command, files *mtls.Files, prefix, peer string) {
 	add := func(value *string, suffix, usage string) {
-		variable := strings.ToUpper("trunkline_" + prefix + "_" + suffix)
-		cmd.Flags().StringVar(value, prefix+"-"+suffix, os.Getenv(variable), "the PEM `file` of "+usage+"; also $"+variable)
+		cmd.Flags().StringVar(value, prefix+"-"+suffix, "", "the PEM `file` of "+usage)
 	}
 	add(&files.CA, "ca", "the CA that vouches for "+peer)
 	add(&files.Cert, "cert", "the certificate to show "+peer)

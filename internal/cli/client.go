@@ -1,11 +1,9 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"sync"
 	"time"
@@ -41,11 +39,6 @@ func (d *durationFlag) Set(text string) error {
 	return err
 }
 
-// defaultController is the value of --controller where it is not given.
-func defaultController() string {
-	return cmp.Or(os.Getenv("TRUNKLINE_CONTROLLER"), dial.DefaultAddress)
-}
-
 // clientFlags say how to reach the controller.
 type clientFlags struct {
 	addresses string
@@ -55,8 +48,8 @@ type clientFlags struct {
 
 func addClientFlags(cmd *cobra.Command) *clientFlags {
 	f := &clientFlags{timeout: durationFlag(defaultTimeout)}
-	cmd.Flags().StringVar(&f.addresses, "controller", defaultController(),
-		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	cmd.Flags().StringVar(&f.addresses, "controller", dial.DefaultAddress,
+		"the controller's `address`, host:port or unix:///path, or several with commas")
 	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer, and for a controller that is starting")
 	addTLSFlags(cmd, &f.tls, "tls", "the controller")
 	return f

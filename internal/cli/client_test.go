@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -45,7 +46,7 @@ func TestWaitsForAControllerToLead(t *testing.T) {
 
 	sh := withoutController(t)
 	sh.fails(exitFailed, "get routers --timeout 1h", "no controller answers")
-	run(t.Context(), controller.Config{Etcd: etcd, Listen: []string{defaultController()}})
+	run(t.Context(), controller.Config{Etcd: etcd, Listen: []string{os.Getenv("TRUNKLINE_CONTROLLER")}})
 	testenv.Eventually(t, func() error {
 		if _, said := sh.exits(exitFailed, "get routers --timeout 1s"); !strings.Contains(said, "nothing was done") || !strings.Contains(said, "not leading") {
 			return errors.New(said)

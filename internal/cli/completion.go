@@ -51,7 +51,7 @@ func offer(words []string, typed string) ([]string, cobra.ShellCompDirective) {
 // for an error, so a failure gives no names.
 func (f *clientFlags) liveNames(cmd *cobra.Command, k *kind) []string {
 	q, err := newQuery(k, "", nil)
-	if err != nil {
+	if err != nil || configure(cmd) != nil {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)

@@ -91,8 +91,9 @@ func newAgentCommand() *cobra.Command {
 		Use:   "agent --router NAME",
 		Short: "Run the agent of one router",
 		Long: `Run the agent of one router until SIGTERM or SIGINT. Its configuration comes from
-the controller. It needs Linux and root. The router's address must be on this
-machine, and each site's interface must be up and have no address of its own.
+the controller. It needs Linux, and root or the capabilities of its systemd unit.
+The router's address must be on this machine, and each site's interface must be up
+and have no address of its own.
 
 Forwarding goes on after the agent has stopped, and the next one takes it over.`,
 		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460
@@ -100,8 +101,8 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 		Args: arguments(),
 	}
 	cmd.Flags().StringVar(&cfg.Router, "router", "", "the router's `name` in the network")
-	cmd.Flags().StringSliceVar(&cfg.Controllers, "controller", strings.Split(defaultController(), ","),
-		"the controller's `address`, host:port or unix:///path, or several with commas; also $TRUNKLINE_CONTROLLER")
+	cmd.Flags().StringSliceVar(&cfg.Controllers, "controller", []string{dial.DefaultAddress},
+		"the controller's `address`, host:port or unix:///path, or several with commas")
 	cmd.Flags().BoolVar(&cfg.NoForwarding, "no-forwarding", false, "only signal, and remove the data plane that an earlier agent left")
 	cmd.Flags().BoolVar(&cfg.Shape, "shape", false, "hold each link to its stated bandwidth, for interfaces that are faster")
 	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
@@ -134,8 +135,7 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 }
 
 func addSecretsFlag(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "secrets-dir", os.Getenv("TRUNKLINE_SECRETS_DIR"),
-		"the `directory` with the secret_file of each integrity key; also $TRUNKLINE_SECRETS_DIR")
+	cmd.Flags().StringVar(dir, "secrets-dir", "", "the `directory` with the secret_file of each integrity key")
 	completeFlag(cmd, "secrets-dir", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs))
 }
 

@@ -78,6 +78,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitFailed
 	}
 	fmt.Fprintf(stderr, "trunkline: %s\n", printableLines(errorText(err)))
+	for _, origin := range origins(cmd, err.Error()) {
+		printLine(stderr, "%s", origin)
+	}
 	if !started || errors.As(err, &usageError{}) {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
 		return exitUsage

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/lab"
 )
 
@@ -27,8 +27,7 @@ The lab needs Linux and root, and has no route out of itself.`,
   trunkline lab exec red-a -- ip address
   trunkline lab down`,
 	}
-	cmd.PersistentFlags().String("lab", cmp.Or(os.Getenv("TRUNKLINE_LAB"), lab.DefaultName),
-		"the lab's `name`, to run several at once; also $TRUNKLINE_LAB")
+	cmd.PersistentFlags().String("lab", lab.DefaultName, "the lab's `name`, to run several at once")
 	cmd.AddCommand(
 		newLabUpCommand(),
 		newLabDownCommand(),
@@ -76,8 +75,8 @@ Each AS gets a controller of its own, the lowest at --controller.`,
   trunkline lab up deploy/networks/two-sites.yaml --no-agent p2`,
 		Args: arguments("FILE"),
 	}
-	listen := cmd.Flags().String("controller", defaultController(),
-		"the `host:port` for the lab's controller to listen at, where port 0 picks a free one; also $TRUNKLINE_CONTROLLER")
+	listen := cmd.Flags().String("controller", dial.DefaultAddress,
+		"the `host:port` for the lab's controller to listen at, where port 0 picks a free one")
 	var secretsDir string
 	addSecretsFlag(cmd, &secretsDir)
 	noAgent := cmd.Flags().StringSlice("no-agent", nil, "start no agent in the routers of these `names`, to run other routing software there")

@@ -59,6 +59,7 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degr
 		newBackupCommand(),
 		newRestoreCommand(),
 		newValidateCommand(),
+		newSchemaCommand(),
 		newApplyCommand(),
 		newStatusCommand(),
 		newGetCommand(),
@@ -77,5 +78,7 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degr
 		newCompletionCommand(),
 		newVersionCommand(),
 	)
+	addConfigFlags(root)
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return configure(cmd) }
 	return root
 }

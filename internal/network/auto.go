@@ -142,7 +142,7 @@ func (c *compiler) checkPolicy(p place, spec *pb.TunnelPolicy) *Policy {
 		p.fault("constraints", "a policy is for tunnels between all PEs, so it cannot include routers, links or SRLGs")
 	}
 	policy := &Policy{
-		Mesh:       p.choice("create", &spec.Create, "on-demand", "mesh") == "mesh",
+		Mesh:       p.choice("create", &spec.Create) == "mesh",
 		MaxTunnels: int(p.number("max_tunnels", ifSet(spec.MaxTunnels), defaultMaxTunnels, 1, maxMaxTunnels)),
 		template:   t,
 	}

@@ -37,7 +37,7 @@ func (c *compiler) request(p place, from, to string, bandwidth units.Bandwidth, 
 		return r
 	}
 	p = p.within("constraints")
-	if p.choice("objective", &spec.Objective, "metric", "delay") == "delay" {
+	if p.choice("objective", &spec.Objective) == "delay" {
 		r.Objective = pce.ObjectiveDelay
 	}
 	r.MaxDelay = p.duration("max_delay", &spec.MaxDelay, 0, minDelayBound, maxDelayBound)

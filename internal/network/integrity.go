@@ -47,7 +47,7 @@ func (p place) integrity(spec *pb.Integrity) Integrity {
 	}
 	p = p.within("integrity")
 	in.Window = int(p.number("window", ifSet(spec.Window), defaultWindow, 1, MaxWindow))
-	switch p.choice("handshake", &spec.Handshake, "offered", "required", "off") {
+	switch p.choice("handshake", &spec.Handshake) {
 	case "required":
 		in.Handshake = HandshakeRequired
 	case "off":
@@ -78,11 +78,8 @@ func (p place) key(spec *pb.IntegrityKey) Key {
 	}
 	if p.required("algorithm", keyword(spec.Algorithm), "hmac-sha256") {
 		algorithms := []rsvp.Algorithm{rsvp.HMACMD5, rsvp.HMACSHA1, rsvp.HMACSHA256}
-		var names []string
-		for _, a := range algorithms {
-			names = append(names, a.String())
-		}
-		if i := slices.Index(names, p.choice("algorithm", &spec.Algorithm, names...)); i >= 0 {
+		name := p.choice("algorithm", &spec.Algorithm)
+		if i := slices.IndexFunc(algorithms, func(a rsvp.Algorithm) bool { return a.String() == name }); i >= 0 {
 			key.Algorithm = algorithms[i]
 		}
 	}

@@ -142,7 +142,7 @@ func (c *compiler) ruleConditions(p place, spec *pb.MappingRule) rule {
 	spec.Vpns = sortedSet(spec.Vpns)
 	r := rule{
 		vpns:        spec.Vpns,
-		service:     p.choice("service", &spec.Service, "controlled-load", "guaranteed"),
+		service:     p.choice("service", &spec.Service),
 		application: p.application(&spec.Application),
 	}
 	for i, dscp := range spec.Dscps {

@@ -153,7 +153,7 @@ func (c *compiler) checkPeerings() {
 		enter(p, c.Peerings, g)
 		g.Session = p.session("peer_asn", spec.PeerAsn, spec.MaxPrefixes, defaultPeerPrefixes, spec.SecretFile, g.Router)
 		if p.required("option", keyword(spec.Option), "b") {
-			g.Option = map[string]Option{"b": OptionB, "c": OptionC, "multihop": Multihop}[p.choice("option", &spec.Option, "b", "c", "multihop")]
+			g.Option = map[string]Option{"b": OptionB, "c": OptionC, "multihop": Multihop}[p.choice("option", &spec.Option)]
 		}
 		if g.Router != nil && !g.Router.Border && (g.Option == OptionB || g.Option == OptionC) {
 			p.fault("router", "router %s is not an ASBR: give it \"role: asbr\"", Quote(g.Router.Name))
@@ -188,7 +188,7 @@ func (c *compiler) checkPeerings() {
 
 func (c *compiler) checkOptionB(p place, g *Peering, interfaces map[routerInterface]*Site) {
 	spec := g.Spec
-	g.Mode = map[string]Mode{"state": Stateful, "stateless": Stateless}[p.choice("mode", &spec.Mode, "admission", "state", "stateless")]
+	g.Mode = map[string]Mode{"state": Stateful, "stateless": Stateless}[p.choice("mode", &spec.Mode)]
 	p.unused(spec, unusedByMode[g.Mode], "mode "+spec.Mode)
 	link := p.linkAddresses("address", "peer", &spec.Address, &spec.Peer, "192.0.2.65/30", "192.0.2.66")
 	g.Local, g.Peer = link.Address.Addr(), link.CE

@@ -114,7 +114,7 @@ func (p place) role(text *string) Role {
 	case "":
 		p.fault("role", "role is missing: add \"role: pe\" for a router with sites, or \"role: p\" for one in the core")
 	default:
-		switch p.choice("role", text, "pe", "p", "asbr") {
+		switch p.choice("role", text) {
 		case "pe", "asbr":
 			return PE
 		case "p":

@@ -61,7 +61,7 @@ func (p place) sizing(spec *pb.Sizing, bandwidth *string, elastic bool) (s Sizin
 	if spec != nil || elastic {
 		spec = cmp.Or(spec, &pb.Sizing{})
 		// It is spelled out, since an empty section would be dropped.
-		policy = cmp.Or(inner.choice("policy", &spec.Policy, "fixed", "tight", "overreserved"), "overreserved")
+		policy = cmp.Or(inner.choice("policy", &spec.Policy), "overreserved")
 		spec.Policy = policy
 	}
 	if p.count() > before {

@@ -141,7 +141,7 @@ func (p place) tePolicy(spec *pb.TeSettings, policy tePolicy) tePolicy {
 		return policy
 	}
 	before := p.count()
-	switch p.choice("model", &spec.Model, "rdm", "mam") {
+	switch p.choice("model", &spec.Model) {
 	case "rdm":
 		policy.model = RDM
 	case "mam":

@@ -77,9 +77,9 @@ var setups = map[string]Setup{"": Signaled, "rsvp-te": Signaled, "segment-routin
 // setup checks how a tunnel comes to exist, and the fields that go with one way only.
 func (p place) setup(t *Tunnel) {
 	spec, before := t.Spec, p.count()
-	t.Setup = setups[p.choice("setup", &spec.Setup, "rsvp-te", "segment-routing", "funnel", "external")]
+	t.Setup = setups[p.choice("setup", &spec.Setup)]
 	known := p.count() == before
-	t.Protection = map[string]Protection{"link": LinkDiverse, "node": NodeDiverse, "srlg": SRLGDiverse}[p.choice("protection", &spec.Protection, "link", "node", "srlg")]
+	t.Protection = map[string]Protection{"link": LinkDiverse, "node": NodeDiverse, "srlg": SRLGDiverse}[p.choice("protection", &spec.Protection)]
 	if known && t.Protection != Unprotected && t.Setup != Signaled {
 		p.fault("protection", "only a signaled tunnel's head-end learns of a failure: use \"setup: rsvp-te\", or remove the protection")
 	}

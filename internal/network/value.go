@@ -53,9 +53,9 @@ func (p place) ownName() bool {
 	return p.identifier("name", "the name", p.name, "-_.", maxName)
 }
 
-// choice checks an optional keyword, and returns "" unless it is one of the choices.
-func (p place) choice(field string, text *string, choices ...string) string {
-	word := keyword(*text)
+// choice checks an optional keyword, and returns "" unless it is one of the field's choices.
+func (p place) choice(field string, text *string) string {
+	word, choices := keyword(*text), choices[field]
 	if word != "" && !slices.Contains(choices, word) {
 		p.fault(field, "unknown %s %s%s: use \"%s\"", field, Quote(*text),
 			Suggest(word, slices.Values(choices)), strings.Join(choices, `" or "`))

@@ -33,9 +33,9 @@ func (c *compiler) checkVPNs() {
 		vpn := &VPN{Spec: spec, Name: spec.Name, Global: spec.Global}
 		p.ownName()
 		enter(p, c.VPNs, vpn)
-		vpn.AccessOnly = p.choice("admission", &spec.Admission, "backbone", "access") == "access"
+		vpn.AccessOnly = p.choice("admission", &spec.Admission) == "access"
 		vpn.Quota, vpn.PEQuota = p.quota("quota", spec.Quota), p.quota("pe_quota", spec.PeQuota)
-		vpn.DropExcess = p.choice("excess", &spec.Excess, "demote", "drop") == "drop"
+		vpn.DropExcess = p.choice("excess", &spec.Excess) == "drop"
 		vpn.Preemption = p.preemption(spec.Preemption)
 
 		var imports, exports []RouteTarget
