@@ -22,6 +22,7 @@ demo: build
 
 test:
 	go test -timeout 30m ./...
+	go -C examples/voice test ./...
 
 # The packages that share state between goroutines, but for those whose tests run a separate binary.
 CONCURRENT := ./agents $(addprefix ./agents/internal/,dataplane fib inbox ports routing uplink) \
@@ -32,6 +33,19 @@ CONCURRENT := ./agents $(addprefix ./agents/internal/,dataplane fib inbox ports 
 race:
 	CGO_ENABLED=1 go test -race -gcflags='github.com/osrg/gobgp/v3/...=-race=false' -short -timeout 30m $(CONCURRENT)
 
+# The voice gateway is a module of its own.
+.PHONY: voice
+voice:
+	go -C examples/voice build -o ../../bin/voice .
+
+# PLATFORMS="linux/arm64 darwin/arm64" builds for other machines than this one.
+.PHONY: dist check-dist
+dist:
+	hack/dist/build "$(VERSION)" $(PLATFORMS)
+
+check-dist: dist
+	hack/dist/check
+
 # These need an idle machine, and some need root. docs/performance.md says what they measure.
 bench:
 	go run ./hack/bench all
@@ -40,10 +54,12 @@ lint: bin/golangci-lint bin/buf
 	bin/buf lint
 	bin/buf format --diff --exit-code
 	bin/golangci-lint run ./...
+	cd examples/voice && ../../bin/golangci-lint run ./...
 
 generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 	bin/buf format --write
 	bin/buf generate
+	bin/buf build --as-file-descriptor-set -o - | go run ./hack/schema api/network.schema.json
 
 # The web page's built files are committed. This checks its types and builds them again, and needs Node.js 20.
 page: bin/buf
@@ -63,7 +79,7 @@ vuln: bin/govulncheck
 	bin/govulncheck ./...
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
 
 bin/%: Makefile
 	GOBIN=$(CURDIR)/bin go install $(TOOL_$*)

@@ -1,0 +1,12 @@
+# The flags of trunkline-agent.service. "trunkline agent --help" lists them all.
+
+# Required: this router's name in the network file.
+# router: pe1
+
+# controller: [192.0.2.101:7460, 192.0.2.102:7460, 192.0.2.103:7460]
+
+# The user trunkline-agent must be able to read these.
+# tls-ca: /etc/trunkline/pki/ca.crt
+# tls-cert: /etc/trunkline/pki/agent-pe1.crt
+# tls-key: /etc/trunkline/pki/agent-pe1.key
+# secrets-dir: /etc/trunkline/secrets

@@ -1,0 +1,13 @@
+# The flags of trunkline-controller.service. "trunkline controller --help" lists them all.
+
+data-dir: /var/lib/trunkline
+audit-log: /var/log/trunkline/audit.jsonl
+
+# Beyond loopback it needs certificates, from "trunkline certs". The user trunkline must be able to read them.
+# listen: 192.0.2.100:7460
+# tls-ca: /etc/trunkline/pki/ca.crt
+# tls-cert: /etc/trunkline/pki/controller-c1.crt
+# tls-key: /etc/trunkline/pki/controller-c1.key
+
+# For several controllers, give this in place of data-dir.
+# etcd: [https://192.0.2.101:2379, https://192.0.2.102:2379, https://192.0.2.103:2379]
