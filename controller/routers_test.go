@@ -110,7 +110,7 @@ func (f *fixture) atRest(but ...string) {
 }
 
 // awaitLink waits until the controller has taken in a report, and has done what follows from it.
-func (f *fixture) awaitLink(link string, state pb.LinkState) {
+func (f *fixture) awaitLink(link string, state pb.LinkState, but ...string) {
 	f.t.Helper()
 	testenv.Eventually(f.t, func() error {
 		if got := f.link(link).GetState(); got != state {
@@ -118,7 +118,7 @@ func (f *fixture) awaitLink(link string, state pb.LinkState) {
 		}
 		return nil
 	})
-	f.atRest()
+	f.atRest(but...)
 }
 
 func (f *fixture) awaitUp(tunnel string) {

@@ -91,12 +91,15 @@ func interruptible[T any](ctx context.Context, work func() (T, error)) (T, error
 }
 
 // locate takes the faults that the controller found in a request's network back to the file's lines.
-func locate(file *netfile.File, err error) error {
+func locate(file *netfile.File, err error) error { return locateIn(file, "network", err) }
+
+// locateIn is locate for any field of a request. Without a file, no fault is in that field.
+func locateIn(file *netfile.File, requestField string, err error) error {
 	var problems network.Problems
 	for _, detail := range status.Convert(err).Details() {
 		bad, _ := detail.(*errdetails.BadRequest)
 		for _, violation := range bad.GetFieldViolations() {
-			field, inFile := strings.CutPrefix(violation.GetField(), "network")
+			field, inFile := strings.CutPrefix(violation.GetField(), requestField)
 			if !inFile {
 				return err
 			}

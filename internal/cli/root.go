@@ -69,6 +69,7 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degr
 		newReoptimizeCommand(),
 		newPathCommand(),
 		newExplainCommand(),
+		newWhatIfCommand(),
 		newReserveCommand(),
 		newCallCommand(),
 		newDecodeCommand(),

@@ -141,3 +141,14 @@ func (c *compiler) pe(p place, field, name string) *Router {
 	}
 	return r
 }
+
+// Accesses returns a router's sites, and the links of its peerings that stand for one.
+func (r *Router) Accesses() []*Site {
+	all := slices.Clone(r.Sites)
+	for _, g := range r.Peerings {
+		if g.Access != nil {
+			all = append(all, g.Access)
+		}
+	}
+	return all
+}

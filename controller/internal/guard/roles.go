@@ -63,6 +63,7 @@ var allowed = map[string][]identity.Role{
 	pb.ExplainService_ExplainFlow_FullMethodName:    readers,
 	pb.ExplainService_ExplainRefusal_FullMethodName: readers,
 	pb.ExplainService_ExplainTunnel_FullMethodName:  viewers,
+	pb.WhatIfService_WhatIf_FullMethodName:          viewers,
 
 	Page: readers,
 

@@ -29,6 +29,7 @@ type Service struct {
 	pb.UnimplementedAgentServiceServer
 	pb.UnimplementedExplainServiceServer
 	pb.UnimplementedStatusServiceServer
+	pb.UnimplementedWhatIfServiceServer
 
 	// Surveyor must be run for as long as the service is.
 	Surveyor *census.Surveyor
@@ -51,6 +52,7 @@ func Register(server reflection.GRPCServer, db *store.Store) *Service {
 	pb.RegisterAgentServiceServer(server, s)
 	pb.RegisterExplainServiceServer(server, s)
 	pb.RegisterStatusServiceServer(server, s)
+	pb.RegisterWhatIfServiceServer(server, s)
 	healthpb.RegisterHealthServer(server, s.health)
 	reflection.Register(server)
 	s.setHealth(true, aliveService)
@@ -83,6 +85,7 @@ var readyServices = []string{
 	pb.AgentService_ServiceDesc.ServiceName,
 	pb.ExplainService_ServiceDesc.ServiceName,
 	pb.StatusService_ServiceDesc.ServiceName,
+	pb.WhatIfService_ServiceDesc.ServiceName,
 }
 
 func (s *Service) setHealth(serving bool, names ...string) {

@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// settlingTime is how long the network is given after a change. Tunnels that find no path at
+	// SettlingTime is how long the network is given after a change. Tunnels that find no path at
 	// once have tried again by then, and those that wait for others' headroom have it or have given up.
-	settlingTime = 5 * time.Second
+	SettlingTime = 5 * time.Second
 	// signalingTime is how long routers take to answer.
 	signalingTime = time.Millisecond
 )
@@ -64,7 +64,7 @@ func Open(ctx context.Context, s *ledger.Snapshot) (*Trial, error) {
 }
 
 // Settle gives the network time to do all that follows from what has happened.
-func (t *Trial) Settle(ctx context.Context) error { return t.Until(ctx, t.Now.Add(settlingTime)) }
+func (t *Trial) Settle(ctx context.Context) error { return t.Until(ctx, t.Now.Add(SettlingTime)) }
 
 // Until lets the time pass.
 func (t *Trial) Until(ctx context.Context, end time.Time) error {
@@ -73,7 +73,7 @@ func (t *Trial) Until(ctx context.Context, end time.Time) error {
 
 // CatchUp finishes what is under way, and waits for nothing else.
 func (t *Trial) CatchUp(ctx context.Context) error {
-	return t.run(ctx, t.Now.Add(settlingTime), func() bool { return true })
+	return t.run(ctx, t.Now.Add(SettlingTime), func() bool { return true })
 }
 
 // run goes on until a time, or until something is done and nothing is due.
@@ -175,7 +175,7 @@ func (c *caller) Answer(answer ledger.Answer) { c.answer = answer }
 func (t *Trial) await(ctx context.Context, ask func(ledger.Reply) ledger.Answer) (*ledger.Refusal, error) {
 	c := new(caller)
 	c.answer = ask(c)
-	err := t.run(ctx, t.Now.Add(settlingTime), func() bool { return !c.answer.Waits })
+	err := t.run(ctx, t.Now.Add(SettlingTime), func() bool { return !c.answer.Waits })
 	return c.answer.Refusal, err
 }
 
@@ -200,7 +200,7 @@ func (t *Trial) Fail(ctx context.Context, links []*network.Link, routers []*netw
 	}
 	// The controller keeps the claims of a flow that rides no tunnel, for a PE that may only be cut off. This one is not.
 	for _, r := range routers {
-		for _, site := range r.Sites {
+		for _, site := range r.Accesses() {
 			t.loseSite(site)
 		}
 	}
