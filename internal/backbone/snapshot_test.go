@@ -40,6 +40,9 @@ func (w *world) verifySnapshot() {
 			w.failf("tunnel %s is explained by %v and %v", t.Name, path, size)
 		}
 	}
+	if w.must(copied.Check()); len(copied.Drain().Tunnels) > 0 {
+		w.failf("explaining has changed tunnels")
+	}
 }
 
 // reach collects the maps under a value, and the pointers to this package's types.

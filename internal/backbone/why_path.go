@@ -16,7 +16,7 @@ import (
 // maxPassedOver is how many paths an explanation sets beside a tunnel's own.
 const maxPassedOver = 5
 
-// WhyPath compares a tunnel's path with those that cost no more. It makes several searches, so it is for a copy.
+// WhyPath compares a tunnel's path with those that cost no more. It decides nothing, and makes a few searches.
 func (b *Backbone) WhyPath(t *Tunnel) *pb.PathExplanation {
 	why := &pb.PathExplanation{}
 	if t.Active != nil && t.Next == nil && t.Setup != network.External {

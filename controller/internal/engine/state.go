@@ -26,6 +26,8 @@ type State struct {
 	tally      Tally
 	agents     map[string]*Agent
 	watchers   map[*Watcher]struct{}
+
+	nextSnapshot time.Time
 }
 
 func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *State {

@@ -8,11 +8,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// A bench is a place to work on copies of the state. It takes one call at a time, which
-// bounds the memory that copies take, and how often the engine is asked for a snapshot.
+// A bench is a place for work that takes long, or needs copies of the state. It takes one call at a time.
 type bench chan struct{}
 
 // benches keep each kind of call from waiting for another kind.
@@ -43,4 +43,19 @@ func within[T any](ctx context.Context, b bench, limit time.Duration, work func(
 		return none, status.Errorf(codes.ResourceExhausted, late, units.FormatDuration(limit))
 	}
 	return none, statusOf(ctx.Err())
+}
+
+// snapshot waits until the engine will give one.
+func (s *Service) snapshot(ctx context.Context) (engine.Snapshot, error) {
+	for {
+		got, err := ask(ctx, s, func(state *engine.State) (engine.Snapshot, error) { return state.Snapshot(), nil })
+		if err != nil || got.Snapshot != nil {
+			return got, err
+		}
+		select {
+		case <-time.After(got.Wait):
+		case <-ctx.Done():
+			return got, ctx.Err()
+		}
+	}
 }

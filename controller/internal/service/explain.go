@@ -11,8 +11,6 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/explain"
-	"github.com/trunkline-sdn/trunkline/internal/backbone"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -38,27 +36,25 @@ func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (
 	})
 }
 
-// ExplainTunnel implements ExplainService.
+// ExplainTunnel implements ExplainService. Its few path searches hold the engine for far less than a snapshot would.
 func (s *Service) ExplainTunnel(ctx context.Context, req *pb.ExplainTunnelRequest) (*pb.ExplainTunnelResponse, error) {
 	name := req.GetName()
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
 	return within(ctx, s.benches.tunnels, explainLimit, func(ctx context.Context) (*pb.ExplainTunnelResponse, error) {
-		resp := &pb.ExplainTunnelResponse{}
-		snapshot, err := ask(ctx, s, func(state *engine.State) (*backbone.Snapshot, error) {
-			if resp.Tunnel, _ = tunnels(nil).show(state, name); resp.GetTunnel() == nil {
+		return ask(ctx, s, func(state *engine.State) (*pb.ExplainTunnelResponse, error) {
+			if err := ctx.Err(); err != nil { // its turn has passed to another
+				return nil, err
+			}
+			shown, ok := tunnels(nil).show(state, name)
+			if !ok {
 				return nil, notFound("tunnel", name, network.Suggest(name, tunnelNames(state, "")))
 			}
-			return state.Ledger.Backbone().Snapshot(), nil
+			b := state.Ledger.Backbone()
+			t := b.Tunnel(name)
+			return &pb.ExplainTunnelResponse{Tunnel: shown, Path: b.WhyPath(t), Size: b.WhySize(t), Pools: t.Beneath()}, nil
 		})
-		if err != nil {
-			return nil, err
-		}
-		copied := snapshot.Backbone()
-		t := copied.Tunnel(name)
-		resp.Path, resp.Size, resp.Pools = copied.WhyPath(t), copied.WhySize(t), t.Beneath()
-		return resp, nil
 	})
 }
 
@@ -89,11 +85,11 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		return nil, err
 	}
 	resp, err := within(ctx, at, explainLimit, func(ctx context.Context) (*pb.ExplainRefusalResponse, error) {
-		snapshot, err := ask(ctx, s, func(state *engine.State) (*ledger.Snapshot, error) { return state.Ledger.Snapshot(), nil })
+		snapshot, err := s.snapshot(ctx)
 		if err != nil {
 			return nil, err
 		}
-		return explain.Refusal(ctx, snapshot, denial, explain.Audience(v))
+		return explain.Refusal(ctx, snapshot.Snapshot, denial, explain.Audience(v))
 	})
 	if err != nil {
 		return nil, err

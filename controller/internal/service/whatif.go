@@ -10,7 +10,6 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/whatif"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
@@ -30,10 +29,9 @@ const (
 func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
 	var revision int64
 	resp, err := whatIf(ctx, req, s.benches.scenarios, runtime.GOMAXPROCS(0)/2, func(ctx context.Context) (*ledger.Snapshot, error) {
-		return ask(ctx, s, func(state *engine.State) (*ledger.Snapshot, error) {
-			revision = state.Revision
-			return state.Ledger.Snapshot(), nil
-		})
+		live, err := s.snapshot(ctx)
+		revision = live.Revision
+		return live.Snapshot, err
 	})
 	if err == nil {
 		resp.Revision = revision
