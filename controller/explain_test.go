@@ -301,7 +301,7 @@ func TestExplainRefusalAfterThingsHaveChanged(t *testing.T) {
 		e, err := f.explainer().ExplainRefusal(f.ctx, req)
 		f.must(err)
 		f.equal("admitted now, and verified", []bool{e.GetAdmittedNow(), e.GetRemedies()[0].GetVerified()}, []bool{true, false})
-		f.equal("in hindsight", summaries(e.GetRemedies()), []string{"Raise the bandwidth of tunnel east from 1M to 2.2M."})
+		f.equal("in hindsight", summaries(e.GetRemedies()), []string{"Raise the bandwidth of tunnel east from 1M to 2.2M.", "Ask for 100 kb/s."})
 	}
 	_, err = f.Delete(f.ctx, &pb.DeleteRequest{Kind: pb.Kind_KIND_VPN, Name: "red"})
 	f.must(err)

@@ -134,7 +134,7 @@ func (s *story) refusal(e *pb.ExplainRefusalResponse) {
 	}
 	switch remedies := e.GetRemedies(); {
 	case e.GetAdmittedNow() && len(remedies) > 0:
-		s.section("What would have made up for what the pool lacked")
+		s.section("What would have fitted that pool at the time")
 	case !e.GetAdmittedNow():
 		s.section("What would let it in")
 		if len(remedies) == 0 && !e.GetIncomplete() {

@@ -183,7 +183,7 @@ func (s *story) ranking(r *pb.Ranking) {
 	s.section("Single failures, the worst first")
 	s.say("Tried %d, of which %d would change nothing.", r.GetTried(), r.GetHarmless())
 	if r.GetUntried() > 0 {
-		s.say("The time ran out with %d left, which carry the least: raise --time-limit.", r.GetUntried())
+		s.say("The time ran out with %d left. The busiest come first: raise --time-limit for the rest.", r.GetUntried())
 	}
 	amount := func(n uint32, bps int64) string {
 		if n == 0 {

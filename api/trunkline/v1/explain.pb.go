@@ -957,7 +957,7 @@ type Remedy struct {
 	// The same in words.
 	Summary string `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
 	// The request was admitted on a copy of the live state with this change. If it would be admitted
-	// now anyway, there is nothing to try: the remedy makes up what its pool lacked at the time.
+	// now anyway, there is nothing to try: the remedy goes by what its pool had and lacked at the time.
 	Verified bool `protobuf:"varint,3,opt,name=verified,proto3" json:"verified,omitempty"`
 	// The edited objects, ready for ApplyNetwork without `prune`.
 	Network *Network `protobuf:"bytes,4,opt,name=network,proto3" json:"network,omitempty"`

@@ -200,8 +200,8 @@ func lacksPlaces(l *ledger.Ledger, w ledger.Wish, p ledger.PoolView, why *ledger
 	return why.Reason == ledger.Quota && why.Available == 0 && p.Claims+timesIn(l, w, p.ID) > p.MaxClaims
 }
 
-// hindsight is for a wish that would be admitted now. It makes up what a pool lacked at the time, unless the pool has grown since.
-func (q inquiry) hindsight(d engine.Denial) []*pb.Remedy {
+// hindsight is for a wish that would be admitted now. It goes by what a pool had and lacked at the time, and leaves out a size that the pool has since.
+func (q inquiry) hindsight(d engine.Denial) (all []*pb.Remedy) {
 	net, why := q.state.Network, d.Refusal
 	if why.Reason != ledger.NoBandwidth && why.Reason != ledger.Quota || !q.to.seesPool(net, why.Pool) {
 		return nil
@@ -217,10 +217,14 @@ func (q inquiry) hindsight(d engine.Denial) []*pb.Remedy {
 	default:
 		e.poolSize(why.Pool, size)
 	}
-	edited, valid := q.edited(r)
-	if r.GetNetwork() == nil || !valid {
-		return nil
+	if edited, valid := q.edited(r); r.GetNetwork() != nil && valid {
+		q.describe(r, edited)
+		all = append(all, r)
 	}
-	q.describe(r, edited)
-	return []*pb.Remedy{r}
+	if fits := min(why.Available, d.Pool.Free()); fits > 0 {
+		less := &pb.Remedy{Kind: pb.RemedyKind_REMEDY_KIND_ASK_FOR_LESS, BandwidthBps: int64(fits)}
+		q.describe(less, net)
+		all = append(all, less)
+	}
+	return all
 }
