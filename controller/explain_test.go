@@ -31,9 +31,9 @@ func (f *fixture) explainRefusal() *pb.ExplainRefusalResponse {
 	return resp
 }
 
-func (f *fixture) explainTunnel(name string) *pb.ExplainTunnelResponse {
+func (f *fixture) explainEast() *pb.ExplainTunnelResponse {
 	f.t.Helper()
-	resp, err := f.explainer().ExplainTunnel(f.ctx, &pb.ExplainTunnelRequest{Name: name})
+	resp, err := f.explainer().ExplainTunnel(f.ctx, &pb.ExplainTunnelRequest{Name: "east"})
 	f.must(err)
 	return resp
 }
@@ -320,7 +320,7 @@ func TestExplainTunnelPath(t *testing.T) {
 		t.Helper()
 		f.apply(f.signaled(edit))
 		f.atRest()
-		path := f.explainTunnel("east").GetPath()
+		path := f.explainEast().GetPath()
 		f.mentions(path.GetSummary(), summary)
 		f.mentions(fmt.Sprint(path.GetPassedOver()), reason)
 		return path
@@ -347,7 +347,7 @@ func TestExplainTunnelPath(t *testing.T) {
 // The thresholds are where the real tunnel is resized.
 func TestExplainTunnelSize(t *testing.T) {
 	f := startTwoSites(t)
-	f.equal("fixed", f.explainTunnel("east").GetSize().GetSummary(), "It is fixed at 2 Mb/s by its spec.")
+	f.equal("fixed", f.explainEast().GetSize().GetSummary(), "It is fixed at 2 Mb/s by its spec.")
 	f.apply(f.parse("tunnels: [{name: east, from: pe1, to: pe2, sizing: {interval: 0s}}]"))
 	pe1 := f.agent("pe1")
 	sizeAt := func(load int64) int64 {
@@ -355,15 +355,15 @@ func TestExplainTunnelSize(t *testing.T) {
 		return f.tunnel("east").GetBandwidthBps()
 	}
 	f.equal("the size", sizeAt(3_000_000), int64(3_250_000))
-	size := f.explainTunnel("east").GetSize()
+	size := f.explainEast().GetSize()
 	f.mentions(size.GetSummary(), "follows the 3 Mb/s that it carries", "250 kb/s of headroom")
 	f.equal("the target and the room", []int64{size.GetTargetBps(), size.GetRoomBps()}, []int64{3_250_000, 10_000_000})
 	f.equal("at both thresholds", []int64{sizeAt(size.GetGrowAboveBps()), sizeAt(size.GetShrinkBelowBps())}, []int64{3_250_000, 3_250_000})
 	f.equal("it shrinks", sizeAt(size.GetShrinkBelowBps()-1) < 3_250_000, true)
 	before := f.tunnel("east").GetBandwidthBps()
-	f.equal("it grows", sizeAt(f.explainTunnel("east").GetSize().GetGrowAboveBps()+1) > before, true)
+	f.equal("it grows", sizeAt(f.explainEast().GetSize().GetGrowAboveBps()+1) > before, true)
 	sizeAt(10_000_000)
-	f.mentions(f.explainTunnel("east").GetSize().GetSummary(), "Its path has no room for that")
+	f.mentions(f.explainEast().GetSize().GetSummary(), "Its path has no room for that")
 }
 
 func TestTenantIsExplainedOnlyItsOwn(t *testing.T) {
