@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
@@ -59,12 +60,20 @@ func refusal(n *network.Network, router string) error {
 	return nil
 }
 
-// Plan tries an edit, and changes nothing.
-func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
+// Plan tries the edit on a ledger, and changes nothing.
+func (e *Edit) Plan(l *ledger.Ledger, now time.Time) *ledger.Plan {
 	if e.onlyVPNs {
-		return s.Ledger.PlanVPNs(e.Network), nil
+		return l.PlanVPNs(e.Network)
 	}
-	plan := s.Ledger.Plan(s.Now, e.Network, nil)
+	return l.Plan(now, e.Network, nil)
+}
+
+// Plan tries an edit on the live ledger, and also says which tunnels it moves.
+func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
+	plan := e.Plan(s.Ledger, s.Now)
+	if e.onlyVPNs {
+		return plan, nil
+	}
 	return plan, s.Ledger.Backbone().Moves(plan.Backbone)
 }
 

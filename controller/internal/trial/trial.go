@@ -11,6 +11,7 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
@@ -141,7 +142,7 @@ func (t *Trial) Apply(net *network.Network) {
 			t.Ledger.Backbone().SetAgent(name, true)
 		}
 	}
-	t.Ledger.Commit(t.Ledger.Plan(t.Now, net, nil))
+	t.Ledger.Commit(engine.NewEdit(old, net).Plan(t.Ledger, t.Now))
 	t.collect(old)
 	t.routers.hearAll(t.Ledger.Backbone())
 }
