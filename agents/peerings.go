@@ -12,7 +12,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/border"
 	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/routing"
-	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -28,7 +27,7 @@ type borders struct {
 	// recoverBy is when the routes from before a restart are given up.
 	recoverBy time.Time
 	// These are from the latest plan.
-	labels     map[vrf.Label]border.Binding
+	labels     map[rsvp.Label]border.Binding
 	unlabelled int
 	again      bool
 }

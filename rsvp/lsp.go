@@ -5,13 +5,19 @@ import "fmt"
 // Label is an MPLS label.
 type Label uint32
 
-// The labels that a tail-end gives (RFC 3032 §2.1), and the largest label.
+// The labels that a tail-end gives, and the range of those that are not reserved (RFC 3032 §2.1).
 const (
 	LabelExplicitNullIPv4 Label = 0
 	LabelExplicitNullIPv6 Label = 2
 	LabelImplicitNull     Label = 3
+	MinLabel              Label = 16
 	MaxLabel              Label = 1<<20 - 1
 )
+
+// IsNull reports whether l is the implicit null label or an explicit one.
+func (l Label) IsNull() bool {
+	return l == LabelImplicitNull || l == LabelExplicitNullIPv4 || l == LabelExplicitNullIPv6
+}
 
 // ParseLabel reads a LABEL object. It returns a value above MaxLabel whole,
 // together with a *RejectError.

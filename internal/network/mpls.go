@@ -11,7 +11,7 @@ import (
 // A router's labels are in five ranges, so that no two owners pick the same: those that the operator gives to links, those of sites
 // and signaling addresses, those of routes between ASes, those that the controller gives to funnels, and those of RSVP-TE.
 const (
-	MinAdjacencyLabel rsvp.Label = 16
+	MinAdjacencyLabel rsvp.Label = rsvp.MinLabel
 	MaxAdjacencyLabel rsvp.Label = 99_999
 	MinVPNLabel       rsvp.Label = 100_000
 	MaxVPNLabel       rsvp.Label = 199_999

@@ -11,6 +11,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // Inside names the router's own speaker, which has the internal and the multihop
@@ -118,9 +119,9 @@ func (t *Table) admit(r *vrf.Route) bool {
 	g := t.peerings[r.Peering]
 	if g.Option == network.OptionC {
 		r.NextHop, r.Provider = g.Peer, true
-		return t.isForeignLoopback(r) && (r.Label >= vrf.MinLabel || isNull(r.Label))
+		return t.isForeignLoopback(r) && (r.Label >= rsvp.MinLabel || r.Label.IsNull())
 	}
-	if r.Targets = g.Crosses(r.Targets); r.Global || len(r.Targets) == 0 || r.Label < vrf.MinLabel {
+	if r.Targets = g.Crosses(r.Targets); r.Global || len(r.Targets) == 0 || r.Label < rsvp.MinLabel {
 		return false
 	}
 	if g.Option == network.Multihop {
@@ -159,6 +160,6 @@ func (t *Table) isForeignLoopback(r *vrf.Route) bool {
 }
 
 // hasWay reports whether a packet can be swapped onto an internal route.
-func hasWay(r *vrf.Route) bool { return r.Label >= vrf.MinLabel && isRouter(r.NextHop) }
+func hasWay(r *vrf.Route) bool { return r.Label >= rsvp.MinLabel && isRouter(r.NextHop) }
 
 func isRouter(a netip.Addr) bool { return a.IsGlobalUnicast() && !a.Is4In6() }

@@ -189,7 +189,7 @@ func TestRestartKeepsLabels(t *testing.T) {
 	if _, speaks := plan.Advertised[outward]; speaks || len(plan.Advertised[Inside]) != 2 || !maps.Equal(before, plan.Labels) {
 		t.Errorf("with one route missing it has %+v, and had the labels %+v", plan, before)
 	}
-	if lost := r.table.EndRecovery(); !slices.Equal(lost, []vrf.Label{stale}) || len(r.table.Plan().Advertised[outward]) != 2 {
+	if lost := r.table.EndRecovery(); !slices.Equal(lost, []rsvp.Label{stale}) || len(r.table.Plan().Advertised[outward]) != 2 {
 		t.Errorf("it gives up %v, and then has %+v", lost, r.table.Plan())
 	}
 }

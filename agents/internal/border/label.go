@@ -30,7 +30,7 @@ func (h holder) tag() Tag {
 }
 
 type lease struct {
-	label vrf.Label
+	label rsvp.Label
 	tag   Tag
 	// round is the latest call of assign that wanted it.
 	round uint64
@@ -41,19 +41,19 @@ type labels struct {
 	held  map[holder]*lease
 	round uint64
 	// recovered has the labels from before a restart whose routes have not come back.
-	recovered map[Tag]vrf.Label
-	taken     map[vrf.Label]bool
-	last, max vrf.Label
+	recovered map[Tag]rsvp.Label
+	taken     map[rsvp.Label]bool
+	last, max rsvp.Label
 }
 
 func newLabels() labels {
-	return labels{held: make(map[holder]*lease), recovered: make(map[Tag]vrf.Label), taken: make(map[vrf.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
+	return labels{held: make(map[holder]*lease), recovered: make(map[Tag]rsvp.Label), taken: make(map[rsvp.Label]bool), last: LoopbackLabel, max: network.MaxBorderLabel}
 }
 
 // Recover keeps a label from before a restart, which peers still use, for its route, and reports
 // whether it may stay. It comes between the first Configure and the first Plan. The route's speaker then
 // waits, so that its End-of-RIB does not withdraw what the other side has yet to send again (RFC 4724 §4.1).
-func (t *Table) Recover(tag Tag, label vrf.Label) bool {
+func (t *Table) Recover(tag Tag, label rsvp.Label) bool {
 	l := &t.labels
 	if label <= LoopbackLabel || label > l.max {
 		return false
@@ -70,7 +70,7 @@ func (t *Table) Recover(tag Tag, label vrf.Label) bool {
 func (t *Table) Recovering() bool { return len(t.labels.recovered) > 0 }
 
 // EndRecovery gives those routes up, and returns their labels.
-func (t *Table) EndRecovery() (lost []vrf.Label) {
+func (t *Table) EndRecovery() (lost []rsvp.Label) {
 	for _, label := range t.labels.recovered {
 		lost = append(lost, label)
 		delete(t.labels.taken, label)
@@ -115,7 +115,7 @@ func (l *labels) full() bool { return len(l.taken) >= int(l.max-LoopbackLabel) }
 
 // take goes round all labels before it uses one again, so that a stale route
 // at a peer does not lead into another VPN. It returns 0 if none is left.
-func (l *labels) take(tag Tag) vrf.Label {
+func (l *labels) take(tag Tag) rsvp.Label {
 	if label, ok := l.recovered[tag]; ok {
 		delete(l.recovered, tag)
 		return label
@@ -132,8 +132,4 @@ func (l *labels) take(tag Tag) vrf.Label {
 			return l.last
 		}
 	}
-}
-
-func isNull(l vrf.Label) bool {
-	return l == rsvp.LabelImplicitNull || l == rsvp.LabelExplicitNullIPv4 || l == rsvp.LabelExplicitNullIPv6
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // Plan is all that a router shall advertise, and what its data plane needs for that.
@@ -13,7 +14,7 @@ type Plan struct {
 	// Advertised has the routes of each speaker, the router's own included. It lacks
 	// a speaker that must still wait for the routes from before a restart.
 	Advertised map[string][]vrf.Route
-	Labels     map[vrf.Label]Binding
+	Labels     map[rsvp.Label]Binding
 	// Detours has the way to each next hop in another AS.
 	Detours map[netip.Addr]Way
 	// Unlabelled counts the routes that do not cross for lack of a label.
@@ -26,7 +27,7 @@ type Plan struct {
 type Way struct {
 	Over  *network.Peering
 	To    netip.Addr
-	Label vrf.Label
+	Label rsvp.Label
 }
 
 // Binding is what a label stands for: a local site, the router itself, or else a way on.
@@ -44,7 +45,7 @@ type Binding struct {
 // Plan returns what follows from the routing table as it is now. A route keeps its label for as long as it crosses.
 func (t *Table) Plan() Plan {
 	own := t.routes.Advertised()
-	p := Plan{Advertised: map[string][]vrf.Route{Inside: own}, Labels: make(map[vrf.Label]Binding, len(t.labels.held)), Detours: make(map[netip.Addr]Way)}
+	p := Plan{Advertised: map[string][]vrf.Route{Inside: own}, Labels: make(map[rsvp.Label]Binding, len(t.labels.held)), Detours: make(map[netip.Addr]Way)}
 	sides, multihop := []*network.Peering{nil}, false
 	for _, g := range t.self.Peerings {
 		if g.Option == network.Multihop {
@@ -114,7 +115,7 @@ type crossing struct {
 	to    *network.Peering
 	route *vrf.Route
 	// label stays 0 if none is left.
-	label vrf.Label
+	label rsvp.Label
 	tag   Tag
 }
 

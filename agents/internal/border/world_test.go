@@ -171,7 +171,7 @@ func (w *world) follow(at *router, from string, dst netip.Addr) []string {
 }
 
 func (w *world) carry(at *router, route vrf.Route) []string {
-	trace, stack, way := []string{at.Name}, []vrf.Label{route.Label}, Way{To: route.NextHop}
+	trace, stack, way := []string{at.Name}, []rsvp.Label{route.Label}, Way{To: route.NextHop}
 	if detour, ok := at.plan.Detours[route.NextHop]; ok {
 		if way = detour; detour.Label != 0 {
 			stack = append(stack, detour.Label)

@@ -41,12 +41,8 @@ func (p *Plane) encodeDetour(d Detour) (detourValue, error) {
 		return detourValue{Via: d.ASBR.As16(), Label: d.Label}, checkLabel(d.Label)
 	case d.Interface == "" || d.ASBR.IsValid():
 		return detourValue{}, errors.New("it needs either an interface, or an ASBR's unicast address")
-	case isNull(d.Label):
+	case d.Label.IsNull():
 		return detourValue{Port: p.coreID(d.Interface)}, nil
 	}
 	return detourValue{Port: p.coreID(d.Interface), Label: d.Label}, checkLabel(d.Label)
-}
-
-func isNull(l rsvp.Label) bool {
-	return l == rsvp.LabelImplicitNull || l == rsvp.LabelExplicitNullIPv4 || l == rsvp.LabelExplicitNullIPv6
 }

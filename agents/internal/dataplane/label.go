@@ -13,8 +13,6 @@ const (
 	MaxLabels = 8
 	// MaxOwner bounds the length of an owner's tag.
 	MaxOwner = 127
-
-	minLabel rsvp.Label = 16
 )
 
 // Action is what happens to a packet whose top label matches.
@@ -140,8 +138,8 @@ func (p *Plane) Labels() map[rsvp.Label]LabelEntry {
 }
 
 func checkLabel(l rsvp.Label) error {
-	if l < minLabel || l > rsvp.MaxLabel {
-		return fmt.Errorf("label %d is not between %d and %d", l, minLabel, rsvp.MaxLabel)
+	if l < rsvp.MinLabel || l > rsvp.MaxLabel {
+		return fmt.Errorf("label %d is not between %d and %d", l, rsvp.MinLabel, rsvp.MaxLabel)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func (p *Plane) encodeRoute(r Route) (routeValue, error) {
 		return routeValue{Site: p.siteID(r.Site)}, nil
 	case r.Site != "" || !isUnicast(r.PE):
 		return routeValue{}, errors.New("a route needs either a site, or a PE's unicast address")
-	case isNull(r.Label):
+	case r.Label.IsNull():
 		return routeValue{PE: r.PE.As16()}, nil
 	}
 	return routeValue{PE: r.PE.As16(), Label: r.Label}, checkLabel(r.Label)

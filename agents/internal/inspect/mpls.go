@@ -111,7 +111,7 @@ func (t *reading) bindings() iter.Seq[binding] {
 	}
 }
 
-func crossing(label vrf.Label, b border.Binding) binding {
+func crossing(label rsvp.Label, b border.Binding) binding {
 	c := binding{kind: pb.LabelKind_LABEL_KIND_BORDER, in: label, out: pop, site: b.Site}
 	if b.Site == "" && !b.Own {
 		if c.out, c.nextHop = b.Label, b.To; b.Over != nil {

@@ -19,6 +19,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/routertable"
 	"github.com/trunkline-sdn/trunkline/internal/shortlist"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // Router is the parts of an agent, as a read has its first turn.
@@ -34,7 +35,7 @@ type Router struct {
 	Flows    *signaling.Node
 	LSPs     *lsp.Node
 	Splices  map[uint32]*pb.Splice
-	Crossing map[vrf.Label]border.Binding
+	Crossing map[rsvp.Label]border.Binding
 }
 
 var tables = map[pb.RouterTable]func(*reading){

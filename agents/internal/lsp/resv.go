@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/softstate"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -46,8 +45,7 @@ func (n *Node) onResv(a arrival) {
 
 // usable reports whether a label may be given for an LSP (RFC 3032 §2.1).
 func usable(label rsvp.Label) bool {
-	return label >= network.MinAdjacencyLabel || label == rsvp.LabelImplicitNull ||
-		label == rsvp.LabelExplicitNullIPv4 || label == rsvp.LabelExplicitNullIPv6
+	return label >= rsvp.MinLabel || label.IsNull()
 }
 
 // bind joins an LSP to the label that the next hop has given it.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 var families = []bgp.RouteFamily{bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN, bgp.RF_IPv4_MPLS, bgp.RF_IPv6_MPLS}
@@ -28,9 +29,9 @@ const maxASPath = 100
 // providerCommunity, 65534:6016, marks a signaling address or a PE's loopback in every AS.
 const providerCommunity = 65534<<16 | 6016
 
-func checkLabel(label vrf.Label) error {
-	if label < vrf.MinLabel || label > vrf.MaxLabel {
-		return fmt.Errorf("label %d is not from %d to %d", label, vrf.MinLabel, vrf.MaxLabel)
+func checkLabel(label rsvp.Label) error {
+	if label < rsvp.MinLabel || label > rsvp.MaxLabel {
+		return fmt.Errorf("label %d is not from %d to %d", label, rsvp.MinLabel, rsvp.MaxLabel)
 	}
 	return nil
 }
@@ -145,7 +146,7 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 		if len(labels) != 1 {
 			return r, fmt.Errorf("it has %d labels", len(labels))
 		}
-		r.Label = vrf.Label(labels[0])
+		r.Label = rsvp.Label(labels[0])
 	}
 	r.LocalPref = vrf.DefaultLocalPref
 	for _, packed := range path.GetPattrs() {

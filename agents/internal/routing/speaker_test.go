@@ -93,7 +93,7 @@ func (r *router) advertise(routes ...vrf.Route) {
 	}
 }
 
-func (r *router) route(prefix string, label vrf.Label) vrf.Route {
+func (r *router) route(prefix string, label rsvp.Label) vrf.Route {
 	return vrf.Route{RD: rsvp.RD{0, 0, 0xfd, 0xe8, 0, 0, 0, 1}, Prefix: netip.MustParsePrefix(prefix), NextHop: r.config.Address,
 		Label: label, LocalPref: 100, Targets: []network.RouteTarget{{0, 2, 0xfd, 0xe8, 0, 0, 0, 100}}}
 }
@@ -101,7 +101,7 @@ func (r *router) route(prefix string, label vrf.Label) vrf.Route {
 // everyKind has each family, and each form of RD and of route target.
 func (r *router) everyKind(n byte) []vrf.Route {
 	routes := []vrf.Route{
-		r.route("0.0.0.0/0", 16), r.route("198.51.100.7/32", vrf.MaxLabel), r.route("2001:db8:a::/48", 18),
+		r.route("0.0.0.0/0", 16), r.route("198.51.100.7/32", rsvp.MaxLabel), r.route("2001:db8:a::/48", 18),
 		r.route(fmt.Sprintf("203.0.113.%d/32", n), 19), r.route(fmt.Sprintf("2001:db8:b:%d::/64", n), 20),
 	}
 	routes[0].RD = rsvp.RD{0, 0, 0xfd, 0xe8, 0, 0, 0, n}

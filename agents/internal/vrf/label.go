@@ -5,15 +5,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// Label is an MPLS label.
-type Label = rsvp.Label
-
-// The labels that a route can have. Those below are reserved (RFC 3032 §2.1).
-const (
-	MinLabel Label = 16
-	MaxLabel       = rsvp.MaxLabel
-)
-
 // ControlLabel is the label of the router's signaling addresses (RFC 6016 §3.1). Sites have the ones after it.
 const ControlLabel = network.MinVPNLabel
 
@@ -25,14 +16,14 @@ type Holder struct {
 
 // Recover gives a site the label that it had before a restart, which peers still
 // use. It comes before the first SetSites.
-func (t *Table) Recover(holder Holder, label Label) {
+func (t *Table) Recover(holder Holder, label rsvp.Label) {
 	if ControlLabel < label && label <= network.MaxVPNLabel {
 		t.labels[holder], t.lastLabel = label, max(t.lastLabel, label)
 	}
 }
 
 // Label returns the label of a site's routes, or 0.
-func (t *Table) Label(site string) Label {
+func (t *Table) Label(site string) rsvp.Label {
 	if a := t.sites[site]; a != nil {
 		return a.label
 	}
@@ -42,11 +33,11 @@ func (t *Table) Label(site string) Label {
 // allocateLabels gives a label to each site that has none, and frees those of sites that are gone.
 func (t *Table) allocateLabels(sites []Site) {
 	before := t.labels
-	taken := make(map[Label]bool, len(before))
+	taken := make(map[rsvp.Label]bool, len(before))
 	for _, label := range before {
 		taken[label] = true
 	}
-	t.labels = make(map[Holder]Label, len(sites))
+	t.labels = make(map[Holder]rsvp.Label, len(sites))
 	for _, site := range sites {
 		holder := Holder{site.Name, site.RD}
 		if t.labels[holder] = before[holder]; t.labels[holder] == 0 {
@@ -57,7 +48,7 @@ func (t *Table) allocateLabels(sites []Site) {
 
 // nextLabel goes round all labels before it uses one again, so that a stale
 // route at a peer does not lead into another customer's site.
-func (t *Table) nextLabel(taken map[Label]bool) Label {
+func (t *Table) nextLabel(taken map[rsvp.Label]bool) rsvp.Label {
 	for range network.MaxVPNLabel - ControlLabel {
 		if t.lastLabel++; t.lastLabel > network.MaxVPNLabel {
 			t.lastLabel = ControlLabel + 1

@@ -18,7 +18,7 @@ type Route struct {
 	RD      rsvp.RD
 	Prefix  netip.Prefix
 	NextHop netip.Addr
-	Label   Label
+	Label   rsvp.Label
 	// Targets is shared between copies of the route, and must not be changed.
 	Targets   []network.RouteTarget
 	LocalPref uint32
@@ -97,8 +97,8 @@ func SitesOf(router *network.Router) []Site {
 type Table struct {
 	self      netip.Addr
 	sites     map[string]*attachment
-	labels    map[Holder]Label
-	lastLabel Label
+	labels    map[Holder]rsvp.Label
+	lastLabel rsvp.Label
 	signaling []Route
 	local     []*Route
 	learned   map[Key][]Route
@@ -106,7 +106,7 @@ type Table struct {
 }
 
 type attachment struct {
-	label Label
+	label rsvp.Label
 	// sees starts with the site's own scope, which therefore wins a tie.
 	sees []scope
 }
@@ -128,7 +128,7 @@ const (
 	learnedGlobal
 )
 
-func siteScope(l Label) scope {
+func siteScope(l rsvp.Label) scope {
 	return scope{ownRoutes, [8]byte{byte(l >> 16), byte(l >> 8), byte(l)}}
 }
 
@@ -160,7 +160,7 @@ func scopes(r *Route) []scope {
 
 // NewTable returns a table without sites or routes.
 func NewTable() *Table {
-	return &Table{labels: map[Holder]Label{}, lastLabel: ControlLabel, learned: map[Key][]Route{}, indexes: map[scope]*index{}}
+	return &Table{labels: map[Holder]rsvp.Label{}, lastLabel: ControlLabel, learned: map[Key][]Route{}, indexes: map[scope]*index{}}
 }
 
 // SetSites replaces the router's address and its sites, which must be fewer
@@ -186,7 +186,7 @@ func (t *Table) SetSites(self netip.Addr, sites []Site) {
 	}
 }
 
-func (t *Table) attach(site Site, label Label) {
+func (t *Table) attach(site Site, label rsvp.Label) {
 	a := &attachment{label: label, sees: []scope{siteScope(label), ownerScope(site.RD, site.Global)}}
 	route := Route{NextHop: t.self, Label: label, LocalPref: DefaultLocalPref, Site: site.Name, Global: site.Global}
 	if site.Global {

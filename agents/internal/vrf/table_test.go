@@ -43,7 +43,7 @@ func TestHubAndSpoke(t *testing.T) {
 	table.Learn(Update{RD: rd(3), Prefix: prefixes("10.3.0.0/16")[0], Routes: []Route{{NextHop: remote, Label: 99, Targets: targets(2)}}})
 	for _, c := range []struct {
 		from, to string
-		want     Label
+		want     rsvp.Label
 	}{
 		{"hub", "10.3.0.1", 99},
 		{"hub", "10.2.0.1", ControlLabel + 3},
@@ -61,14 +61,14 @@ func TestHubAndSpoke(t *testing.T) {
 
 func TestLabelsLastAndAreNotSoonReused(t *testing.T) {
 	table := NewTable()
-	check := func(names string, want ...Label) {
+	check := func(names string, want ...rsvp.Label) {
 		t.Helper()
 		var sites []Site
 		for _, name := range names {
 			sites = append(sites, Site{Name: string(name), RD: rd(int(name)), Prefixes: prefixes("10.0.0.0/8")})
 		}
 		table.SetSites(self, sites)
-		var got []Label
+		var got []rsvp.Label
 		for _, r := range table.Advertised() {
 			got = append(got, r.Label)
 		}
