@@ -82,7 +82,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if cfg.Logger == nil {
 		cfg.Logger = zap.NewNop()
 	}
-	secured, err := cfg.TLS.DialController(cfg.Logger)
+	secured, err := mtls.DialController(cfg.TLS, cfg.Logger)
 	if err != nil {
 		return err
 	}

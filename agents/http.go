@@ -9,11 +9,12 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 // listenHTTP returns nil if no metrics are to be served.
 func (cfg Config) listenHTTP() (*metrics.Server, error) {
-	if cfg.TLS.Set() && cfg.Insecure {
+	if cfg.TLS.IsSet() && cfg.Insecure {
 		return nil, errors.New("--insecure is for an agent without TLS: give one or the other")
 	}
 	if cfg.HTTP == "" {
@@ -21,12 +22,12 @@ func (cfg Config) listenHTTP() (*metrics.Server, error) {
 	}
 	if beyond, err := listen.BeyondLoopback(cfg.HTTP); err != nil {
 		return nil, err
-	} else if beyond && !cfg.TLS.Set() && !cfg.Insecure {
+	} else if beyond && !cfg.TLS.IsSet() && !cfg.Insecure {
 		return nil, fmt.Errorf("%s is beyond loopback, and without TLS whoever reaches it reads the metrics: "+
 			`run "trunkline agent" with --tls-ca, --tls-cert and --tls-key, or with --insecure`, cfg.HTTP)
 	}
 	log := cfg.Logger.With(zap.String("router", cfg.Router))
-	secured, err := cfg.TLS.ServeWeb(log)
+	secured, err := mtls.ServeWeb(cfg.TLS, log)
 	if err != nil {
 		return nil, err
 	}

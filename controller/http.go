@@ -10,6 +10,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/web"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 // listenHTTP returns no listener if HTTP is not to be served.
@@ -28,7 +29,7 @@ func (cfg Config) listenHTTP(log *zap.Logger) ([]net.Listener, error) {
 // newSite builds what HTTP serves. A handler that is no method of the API is
 // added here with Mount, under a name that the guard's table of roles lists.
 func (cfg Config) newSite(door *guard.Guard, chain interceptors, log *zap.Logger) (*web.Server, error) {
-	secured, err := cfg.TLS.ServeWeb(log)
+	secured, err := mtls.ServeWeb(cfg.TLS, log)
 	if err != nil {
 		return nil, err
 	}

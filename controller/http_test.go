@@ -44,7 +44,7 @@ type visitor struct {
 func (f *fixture) visit(address string, files mtls.Files) visitor {
 	transport := &http.Transport{ForceAttemptHTTP2: true}
 	f.t.Cleanup(transport.CloseIdleConnections)
-	if !files.Set() {
+	if !files.IsSet() {
 		return visitor{f, &http.Client{Transport: transport}, "http://" + address}
 	}
 	ca, err := os.ReadFile(files.CA)

@@ -12,10 +12,10 @@ import (
 
 // checkExposure refuses to go without TLS by mistake.
 func (cfg Config) checkExposure() error {
-	if cfg.TLS.Set() && cfg.Insecure {
+	if cfg.TLS.IsSet() && cfg.Insecure {
 		return errors.New("--insecure is for a controller without TLS: give one or the other")
 	}
-	if cfg.TLS.Set() || cfg.Insecure {
+	if cfg.TLS.IsSet() || cfg.Insecure {
 		return nil
 	}
 	addresses := cfg.Listen

@@ -20,6 +20,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
@@ -36,7 +37,7 @@ func (f *fixture) standby(ready bool) *fixture {
 		f.must(<-ended)
 	})
 	f.t.Cleanup(s.stop)
-	secured, err := s.config.TLS.DialController(zap.NewNop())
+	secured, err := mtls.DialController(s.config.TLS, zap.NewNop())
 	f.must(err)
 	conn, err := dial.Controller([]string{s.address}, secured)
 	f.must(err)

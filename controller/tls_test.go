@@ -58,7 +58,7 @@ func (f *fixture) as(who string) *fixture { return f.with(issue(f.t, f.pki(), wh
 
 func (f *fixture) with(files mtls.Files) *fixture {
 	f.t.Helper()
-	secured, err := files.DialController(zap.NewNop())
+	secured, err := mtls.DialController(files, zap.NewNop())
 	f.must(err)
 	conn, err := dial.Controller([]string{f.address}, secured)
 	f.must(err)

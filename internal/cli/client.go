@@ -61,7 +61,7 @@ func (f *clientFlags) use(run func(*client) error) error {
 	for i := range addresses {
 		addresses[i] = strings.TrimSpace(addresses[i])
 	}
-	secured, err := f.tls.DialController(zap.NewNop())
+	secured, err := mtls.DialController(f.tls, zap.NewNop())
 	if err != nil {
 		return err
 	}

@@ -57,7 +57,7 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 		if cfg.HTTP, cfg.HTTPOptional, err = chooseHTTP(cmd, cfg.HTTP, cfg.Listen); err != nil {
 			return err
 		}
-		if cfg.Rate != 0 && !cfg.TLS.Set() {
+		if cfg.Rate != 0 && !cfg.TLS.IsSet() {
 			return usagef("--rate needs TLS: without it every caller is an admin, and admins are not limited")
 		}
 		if cfg.Audit = cmd.ErrOrStderr(); *auditLog != "" {

@@ -20,7 +20,8 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/identity"
 )
 
-// Files names PEM files. Set all three, or none for no TLS.
+// Files names PEM files. Set all three, or none for no TLS. Packages controller
+// and agents export it, so an exported field or method here is public.
 type Files struct {
 	// CA holds the certificates of the authorities that vouch for the other side.
 	CA string
@@ -28,8 +29,8 @@ type Files struct {
 	Cert, Key string
 }
 
-// Set reports whether any file is named.
-func (f Files) Set() bool { return f != Files{} }
+// IsSet reports whether any file is named.
+func (f Files) IsSet() bool { return f != Files{} }
 
 // read returns what the files say now, for either side of a connection.
 func (f Files) read() (*tls.Config, error) {
@@ -68,8 +69,8 @@ func loadPair(cert, key string) (tls.Certificate, error) {
 }
 
 // Serve returns the option that has a controller demand certificates, or does nothing if no file is named.
-func (f Files) Serve(log *zap.Logger) (grpc.ServerOption, error) {
-	if !f.Set() {
+func Serve(f Files, log *zap.Logger) (grpc.ServerOption, error) {
+	if !f.IsSet() {
 		return grpc.EmptyServerOption{}, nil
 	}
 	r, err := f.open(log, false)
@@ -83,8 +84,8 @@ func (f Files) Serve(log *zap.Logger) (grpc.ServerOption, error) {
 }
 
 // ServeWeb is Serve for HTTP, and returns nil if no file is named. Its user must see to certificates that expire on an open connection.
-func (f Files) ServeWeb(log *zap.Logger) (*tls.Config, error) {
-	if !f.Set() {
+func ServeWeb(f Files, log *zap.Logger) (*tls.Config, error) {
+	if !f.IsSet() {
 		return nil, nil
 	}
 	r, err := f.open(log, false)
@@ -100,13 +101,13 @@ func (f Files) ServeWeb(log *zap.Logger) (*tls.Config, error) {
 
 // DialController returns the option for calling a controller, or does nothing if
 // no file is named. Controllers are known by their role, whatever their address.
-func (f Files) DialController(log *zap.Logger) (grpc.DialOption, error) { return f.dial(log, true) }
+func DialController(f Files, log *zap.Logger) (grpc.DialOption, error) { return f.dial(log, true) }
 
 // DialHost is DialController for a server that is known by its host name, as etcd is.
-func (f Files) DialHost(log *zap.Logger) (grpc.DialOption, error) { return f.dial(log, false) }
+func DialHost(f Files, log *zap.Logger) (grpc.DialOption, error) { return f.dial(log, false) }
 
 func (f Files) dial(log *zap.Logger, byRole bool) (grpc.DialOption, error) {
-	if !f.Set() {
+	if !f.IsSet() {
 		return grpc.EmptyDialOption{}, nil
 	}
 	r, err := f.open(log, byRole)
