@@ -48,7 +48,7 @@ type callOptions struct {
 
 func (o *callOptions) addFlags(cmd *cobra.Command) {
 	o.output, o.key = addOutputFlag(cmd), addKeyFlags(cmd)
-	addParsedFlag(cmd, &o.refresh, "refresh", "time", "30s", "mean time between refreshes", func(text string) (time.Duration, error) {
+	addParsedFlag(cmd, &o.refresh, "refresh", "duration", "30s", "mean time between refreshes", func(text string) (time.Duration, error) {
 		d, err := units.ParseDuration(text)
 		if err == nil && (d < host.MinRefresh || d > host.MaxRefresh) {
 			err = fmt.Errorf("it must be between %v and %s", host.MinRefresh, units.FormatDuration(host.MaxRefresh))

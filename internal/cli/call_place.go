@@ -47,7 +47,7 @@ const protocolTCP, protocolUDP, protocolESP, protocolAH = 6, 17, 50, 51
 func newCallPlaceCommand() *cobra.Command {
 	p := &callPlacer{dscp: expedited, numbers: map[callKey]int{}, reserved: map[callKey]bool{}}
 	cmd := &cobra.Command{
-		Use:   "place DEST:PORT --bandwidth RATE",
+		Use:   "place DEST:PORT --bandwidth B",
 		Short: "Place calls, hold them, and tear them down",
 		Long: `Place calls one after another, on consecutive ports, and say of each whether it
 was reserved. Then hold them until interrupted, or for --hold, and tear them
@@ -84,11 +84,11 @@ The exit code is 1 unless every call was reserved.`,
 		},
 	}
 	p.addFlags(cmd)
-	cmd.Flags().VarP(newParsedFlag(&p.bandwidth, "rate", "", units.ParseBandwidth), "bandwidth", "b", "bandwidth of each call, such as 80k or 2.5M (required)")
+	cmd.Flags().VarP(newParsedFlag(&p.bandwidth, "bandwidth", "", units.ParseBandwidth), "bandwidth", "b", "bandwidth of each call, such as 80k or 2.5M (required)")
 	addParsedFlag(cmd, &p.from, "from", "address[:port]", "", "the sender; by default this machine's address toward DEST, and DEST's port", parseCallAddress)
 	cmd.Flags().IntVar(&p.count, "count", 1, "number of calls")
-	addParsedFlag(cmd, &p.hold, "hold", "time", "", "how long to hold the calls once all are placed; by default until interrupted", units.ParseDuration)
-	addParsedFlag(cmd, &p.timeout, "timeout", "time", "3s", "how long to wait for each reservation", units.ParseDuration)
+	addParsedFlag(cmd, &p.hold, "hold", "duration", "", "how long to hold the calls once all are placed; by default until interrupted", units.ParseDuration)
+	addParsedFlag(cmd, &p.timeout, "timeout", "duration", "3s", "how long to wait for each reservation", units.ParseDuration)
 	addChoiceFlag(cmd, &p.kind, "kind", "ports", "kind of session", map[string]rsvp.SessionKind{
 		"ports": rsvp.SessionPorts, "ipsec": rsvp.SessionIPsec,
 		"aggregate": rsvp.SessionAggregate, "generic-aggregate": rsvp.SessionGenericAggregate,

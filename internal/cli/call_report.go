@@ -99,12 +99,8 @@ func eventReport(e host.Event) callReport {
 
 func (r callReport) print(w io.Writer, f format) error {
 	r.Time = time.Now().UTC()
-	switch f {
-	case formatJSON:
-		return printJSON(w, r, "")
-	case formatYAML:
-		fmt.Fprintln(w, "---")
-		return f.printValue(w, r)
+	if f != formatTable {
+		return f.printRecord(w, r)
 	}
 	var subject string
 	if r.Call != 0 {

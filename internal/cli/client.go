@@ -19,25 +19,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/routertable"
-	"github.com/trunkline-sdn/trunkline/units"
 )
 
 const defaultTimeout = 30 * time.Second
-
-// durationFlag is a positive time, written as in a network file.
-type durationFlag time.Duration
-
-func (d *durationFlag) String() string { return units.FormatDuration(time.Duration(*d)) }
-func (d *durationFlag) Type() string   { return "duration" }
-
-func (d *durationFlag) Set(text string) error {
-	parsed, err := units.ParseDuration(text)
-	if err == nil && parsed == 0 {
-		err = errors.New("it must be more than 0")
-	}
-	*d = durationFlag(parsed)
-	return err
-}
 
 // clientFlags say how to reach the controller.
 type clientFlags struct {

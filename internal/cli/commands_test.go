@@ -37,7 +37,7 @@ func TestWrongUsage(t *testing.T) {
 		"get tunnels --state active":          "up, down",
 		"get tunnel east --state up":          "not both",
 		"get routers --controller nowhere":    "host:port",
-		"get routers --timeout 0":             "more than 0",
+		"get routers --timeout 0":             "above zero",
 		"get drops":                           "trunkline show ROUTER drops",
 		"path pe1 pe2 --class-type 8":         "from 0 to 7",
 		"path pe1 pe2 --setup-priority -1":    "from 0 to 7",

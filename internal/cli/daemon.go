@@ -2,20 +2,16 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"github.com/trunkline-sdn/trunkline/agents"
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/secret"
-	"github.com/trunkline-sdn/trunkline/internal/version"
 )
 
 func newControllerCommand() *cobra.Command {
@@ -32,23 +28,18 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
   trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline.sock`,
 		Args: arguments(),
 	}
-	cmd.Flags().StringVar(&cfg.DataDir, "data-dir", "trunkline-data", "the `directory` of the embedded etcd")
-	cmd.Flags().StringSliceVar(&cfg.Etcd, "etcd", nil, "the client `URLs` of an external etcd, with commas")
+	chooseStore := addStoreFlags(cmd, &cfg)
 	cmd.Flags().StringSliceVar(&cfg.Listen, "listen", []string{dial.DefaultAddress}, "an `address` for the API, host:port or unix:///path; may be repeated")
 	addHTTPFlag(cmd, &cfg.HTTP)
 	cmd.Flags().StringVar(&cfg.Advertise, "advertise", "", "the `address` at which standbys reach this controller, if not one of --listen")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
-	addTLSFlags(cmd, &cfg.EtcdTLS, "etcd", "etcd")
 	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
 	addParsedFlag(cmd, &cfg.Rate, "rate", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRate)
 	auditLog := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if len(cfg.Etcd) > 0 {
-			if cmd.Flags().Changed("data-dir") {
-				return usagef("--data-dir is for the embedded etcd, so it cannot go with --etcd")
-			}
-			cfg.DataDir = ""
+		if err := chooseStore(); err != nil {
+			return err
 		}
 		if err := checkAddresses("--listen", cfg.Listen); err != nil {
 			return err
@@ -147,43 +138,4 @@ func checkAddresses(flag string, addresses []string) error {
 		}
 	}
 	return nil
-}
-
-type logFlags struct{ level, format string }
-
-func addLogFlags(cmd *cobra.Command) *logFlags {
-	f := &logFlags{}
-	cmd.Flags().StringVar(&f.level, "log-level", "info", "the least `level` to log: debug, info, warn, error")
-	cmd.Flags().StringVar(&f.format, "log-format", "text", "the log's `format`: text, json")
-	return f
-}
-
-// run runs a daemon with a log on standard error.
-func (f *logFlags) run(cmd *cobra.Command, daemon func(*zap.Logger) error) error {
-	level, err := zapcore.ParseLevel(f.level)
-	if err != nil || level > zapcore.ErrorLevel {
-		return usagef("--log-level: use one of: debug, info, warn, error")
-	}
-	if f.format != "text" && f.format != "json" {
-		return usagef("--log-format: use one of: text, json")
-	}
-	log := newLogger(cmd.ErrOrStderr(), level, f.format == "json")
-	log.Info("starting "+cmd.Name(), zap.String("version", version.String()))
-	if err := daemon(log); err != nil {
-		return err
-	}
-	log.Info("stopped")
-	return nil
-}
-
-// newLogger logs each message 100 times a second and then one in a thousand, so that no flood fills a disk.
-func newLogger(w io.Writer, level zapcore.Level, asJSON bool) *zap.Logger {
-	config := zap.NewProductionEncoderConfig()
-	config.EncodeTime = zapcore.ISO8601TimeEncoder
-	encoder := zapcore.NewConsoleEncoder(config)
-	if asJSON {
-		encoder = zapcore.NewJSONEncoder(config)
-	}
-	core := zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level)
-	return zap.New(zapcore.NewSamplerWithOptions(core, time.Second, 100, 1000))
 }

@@ -30,14 +30,10 @@ error. The exit code is 1 only if the file itself cannot be read to its end.`,
   sudo trunkline lab capture pe1 p1 -w - | trunkline decode -`,
 		Args: arguments("CAPTURE"),
 	}
-	output := cmd.Flags().StringP("output", "o", "text", "the `format` to print: text, json")
-	completeFlag(cmd, "output", cobra.FixedCompletions([]string{"text", "json"}, cobra.ShellCompDirectiveNoFileComp))
+	output := addOutputFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *output != "text" && *output != "json" {
-			return usagef("--output: use one of: text, json")
-		}
 		if args[0] == "-" {
-			err := decodeCapture(cmd, "standard input", cmd.InOrStdin(), *output == "json")
+			err := decodeCapture(cmd, "standard input", cmd.InOrStdin(), *output)
 			if errors.Is(err, errInterrupted) {
 				return nil // That is how a live capture ends.
 			}
@@ -48,14 +44,14 @@ error. The exit code is 1 only if the file itself cannot be read to its end.`,
 			return err
 		}
 		defer file.Close()
-		return decodeCapture(cmd, args[0], file, *output == "json")
+		return decodeCapture(cmd, args[0], file, *output)
 	}
 	return cmd
 }
 
 var errInterrupted = errors.New("interrupted")
 
-func decodeCapture(cmd *cobra.Command, name string, in io.Reader, asJSON bool) error {
+func decodeCapture(cmd *cobra.Command, name string, in io.Reader, output format) error {
 	// A read of a pipe cannot be interrupted, so a goroutine makes it, which at worst lasts as long as the process.
 	reader, writer := io.Pipe()
 	defer reader.Close()
@@ -67,8 +63,8 @@ func decodeCapture(cmd *cobra.Command, name string, in io.Reader, asJSON bool) e
 
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	summary, err := decode.Read(flushingReader{reader, out}, func(m *decode.Message) error {
-		if asJSON {
-			return printJSON(out, m, "")
+		if output != formatTable {
+			return output.printRecord(out, m)
 		}
 		_, err := fmt.Fprintf(out, "%v\n\n", m)
 		return err
@@ -82,7 +78,7 @@ func decodeCapture(cmd *cobra.Command, name string, in io.Reader, asJSON bool) e
 	if err != nil {
 		return fmt.Errorf("%s: %w", printable(name), err)
 	}
-	if !asJSON {
+	if output == formatTable {
 		printLine(cmd.ErrOrStderr(), "Frames: %d. RSVP messages: %d. With errors: %d.", summary.Frames, summary.Messages, summary.Faulty)
 	}
 	return nil

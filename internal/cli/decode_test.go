@@ -40,7 +40,7 @@ func TestDecode(t *testing.T) {
 	sh.fails(exitFailed, "decode "+twoSitesFile(t), "not a pcap or pcapng file")
 	sh.fails(exitFailed, "decode "+t.TempDir(), "is a directory")
 	sh.fails(exitFailed, "decode absent.pcap", "absent.pcap", "no such file")
-	sh.fails(exitUsage, "decode - -o yaml", "text, json")
+	sh.fails(exitUsage, "decode - -o csv", "table, json, yaml")
 	sh.fails(exitUsage, "decode", "CAPTURE")
 }
 

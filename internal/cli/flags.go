@@ -3,30 +3,11 @@ package cli
 import (
 	"fmt"
 	"maps"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"github.com/trunkline-sdn/trunkline/rsvp"
 )
-
-const maxDSCP = 63
-
-// parseNumber reads a decimal number, or a hexadecimal one after 0x.
-func parseNumber(text string, most uint64) (uint64, error) {
-	base := 10
-	if digits, ok := strings.CutPrefix(text, "0x"); ok {
-		text, base = digits, 16
-	}
-	n, err := strconv.ParseUint(text, base, 64)
-	if err != nil || n > most {
-		return 0, fmt.Errorf("write a number from 0 to %d", most)
-	}
-	return n, nil
-}
 
 // parsedFlag is a flag that is parsed as it is set, so that a bad value is a usage error.
 type parsedFlag struct {
@@ -87,20 +68,24 @@ func addOptionalNumberFlag(cmd *cobra.Command, value **uint32, name, usage strin
 	})
 }
 
-func addServiceFlag(cmd *cobra.Command, service *rsvp.Service) {
-	addChoiceFlag(cmd, service, "service", "controlled-load", "service to ask for", map[string]rsvp.Service{
-		"controlled-load": rsvp.ControlledLoad, "guaranteed": rsvp.Guaranteed,
+// addListFlag adds a flag that may be repeated, or given values with commas.
+func addListFlag[T any](cmd *cobra.Command, list *[]T, name, kind, usage string, parse func(string) (T, error)) {
+	addParsedFlag(cmd, list, name, kind, "", usage, func(text string) ([]T, error) {
+		all := *list
+		for word := range strings.SplitSeq(text, ",") {
+			value, err := parse(strings.TrimSpace(word))
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, value)
+		}
+		return all, nil
 	})
 }
 
-func addPolicyFlags(cmd *cobra.Command, policy *rsvp.Policy) {
-	addParsedFlag(cmd, &policy.Priority, "priority", "number", "", "preemption and defending priority, 0 to 65535; higher wins", func(text string) (rsvp.Priority, error) {
-		n, err := parseNumber(text, math.MaxUint16)
-		policy.HasPriority = true
-		return rsvp.Priority{Preemption: uint16(n), Defending: uint16(n)}, err
-	})
-	addParsedFlag(cmd, &policy.Application, "application", "text", "", "application identity, such as APP=voice", func(text string) (string, error) {
-		_, err := rsvp.Policy{Application: text}.Objects()
-		return text, err
-	})
+// completeFlag tells the shell how to complete a flag that the command has.
+func completeFlag(cmd *cobra.Command, flag string, complete cobra.CompletionFunc) {
+	if err := cmd.RegisterFlagCompletionFunc(flag, complete); err != nil {
+		panic(err)
+	}
 }

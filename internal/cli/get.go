@@ -58,7 +58,7 @@ With --watch, JSON is one line for each batch of changes.`,
   trunkline get network -o yaml > network.yaml`,
 		Args: arguments("KIND", "[NAME]"),
 	}
-	controller, output := addClientFlags(cmd), addWideOutputFlag(cmd)
+	controller, output := addClientFlags(cmd), addOutputFlag(cmd, formatWide)
 	watch := cmd.Flags().BoolP("watch", "w", false, "go on to show changes, until interrupted")
 	for _, filter := range filterFlags {
 		usage := fmt.Sprintf("%s (for %s)", filter.usage, strings.Join(kindsWithFilter(filter.name), ", "))

@@ -65,14 +65,6 @@ is changed, assumed or left out is reported in a warning on stderr.`,
 	return cmd
 }
 
-func parsePositiveBandwidth(text string) (units.Bandwidth, error) {
-	b, err := units.ParseBandwidth(text)
-	if err == nil && b == 0 {
-		err = errors.New("it must be above zero")
-	}
-	return b, err
-}
-
 // foreignFlags say how to read a file that another program has saved.
 type foreignFlags struct {
 	topology.Options

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,61 +25,30 @@ type format string
 
 const (
 	formatTable format = "table"
-	formatWide  format = "wide" // a table with every column; only get has it
 	formatJSON  format = "json"
 	formatYAML  format = "yaml"
+	formatWide  format = "wide" // a table with every column; only get has it
+	formatCSV   format = "csv"  // only sim has it
 )
 
-var formats = []string{string(formatTable), string(formatJSON), string(formatYAML)}
-
-func (f *format) String() string { return string(*f) }
-func (f *format) Type() string   { return "format" }
-
-func (f *format) Set(text string) error {
-	if !slices.Contains(formats, text) {
-		return fmt.Errorf("use one of: %s", strings.Join(formats, ", "))
+// addOutputFlag gives a command -o, with the formats that all have and any more.
+func addOutputFlag(cmd *cobra.Command, more ...format) *format {
+	var words []string
+	for _, f := range append([]format{formatTable, formatJSON, formatYAML}, more...) {
+		words = append(words, string(f))
 	}
-	*f = format(text)
-	return nil
-}
-
-// addOutputFlag gives a command -o.
-func addOutputFlag(cmd *cobra.Command) *format {
-	f := formatTable
-	cmd.Flags().VarP(&f, "output", "o", "how to print: "+strings.Join(formats, ", "))
-	completeFlag(cmd, "output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
-	return &f
-}
-
-// wideFormat is a format that may also be formatWide.
-type wideFormat struct{ format }
-
-var wideFormats = append(slices.Clone(formats), string(formatWide))
-
-func (f *wideFormat) Set(text string) error {
-	if !slices.Contains(wideFormats, text) {
-		return fmt.Errorf("use one of: %s", strings.Join(wideFormats, ", "))
-	}
-	f.format = format(text)
-	return nil
-}
-
-// addWideOutputFlag gives a command -o, with wide.
-func addWideOutputFlag(cmd *cobra.Command) *format {
-	f := &wideFormat{formatTable}
-	cmd.Flags().VarP(f, "output", "o", "how to print: "+strings.Join(wideFormats, ", "))
-	completeFlag(cmd, "output", cobra.FixedCompletions(wideFormats, cobra.ShellCompDirectiveNoFileComp))
-	return &f.format
+	chosen, listed := new(format), strings.Join(words, ", ")
+	cmd.Flags().VarP(newParsedFlag(chosen, "format", string(formatTable), func(text string) (format, error) {
+		if !slices.Contains(words, text) {
+			return "", fmt.Errorf("use one of: %s", listed)
+		}
+		return format(text), nil
+	}), "output", "o", "how to print: "+listed)
+	completeFlag(cmd, "output", cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+	return chosen
 }
 
 func (f format) isTable() bool { return f == formatTable || f == formatWide }
-
-// completeFlag tells the shell how to complete a flag that the command has.
-func completeFlag(cmd *cobra.Command, flag string, complete cobra.CompletionFunc) {
-	if err := cmd.RegisterFlagCompletionFunc(flag, complete); err != nil {
-		panic(err)
-	}
-}
 
 // printMessage prints a message as JSON or YAML.
 func (f format) printMessage(w io.Writer, m proto.Message) error {
@@ -117,6 +87,15 @@ func (f format) printValue(w io.Writer, value any) error {
 		return err
 	}
 	return printYAML(w, text.Bytes())
+}
+
+// printRecord prints one of a stream of values: a line of JSON, or a YAML document.
+func (f format) printRecord(w io.Writer, value any) error {
+	if f == formatJSON {
+		return printJSON(w, value, "")
+	}
+	fmt.Fprintln(w, "---")
+	return f.printValue(w, value)
 }
 
 // printYAML prints a document whose unusual characters are all within double
@@ -212,4 +191,13 @@ func printableLines(text string) string {
 // printLine prints one line, whatever its arguments hold.
 func printLine(w io.Writer, format string, args ...any) {
 	fmt.Fprintln(w, printable(fmt.Sprintf(format, args...)))
+}
+
+func isTerminal(file *os.File) bool {
+	info, err := file.Stat()
+	if err != nil || info.Mode()&os.ModeCharDevice == 0 {
+		return false
+	}
+	null, err := os.Stat(os.DevNull)
+	return err != nil || !os.SameFile(info, null)
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -114,21 +112,4 @@ func addConstraintFlags(cmd *cobra.Command, remote *clientFlags) *pb.PathConstra
 		completeFlag(cmd, verb+"-links", remote.completeFilter("link"))
 	}
 	return c
-}
-
-// srlgFlag is a list of 32-bit numbers.
-type srlgFlag []uint32
-
-func (f *srlgFlag) String() string { return commas(*f) }
-func (f *srlgFlag) Type() string   { return "numbers" }
-
-func (f *srlgFlag) Set(text string) error {
-	for word := range strings.SplitSeq(text, ",") {
-		n, err := strconv.ParseUint(strings.TrimSpace(word), 10, 32)
-		if err != nil {
-			return fmt.Errorf("%q is not a number from 0 to 4294967295", word)
-		}
-		*f = append(*f, uint32(n))
-	}
-	return nil
 }

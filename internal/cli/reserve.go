@@ -6,39 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/internal/flow"
-	"github.com/trunkline-sdn/trunkline/rsvp"
-	"github.com/trunkline-sdn/trunkline/units"
 )
-
-// checkedText is a flag whose text goes to the controller as typed, once it is known to parse.
-type checkedText struct {
-	text  *string
-	kind  string
-	check func(string) error
-}
-
-func (c checkedText) String() string { return *c.text }
-func (c checkedText) Type() string   { return c.kind }
-
-func (c checkedText) Set(text string) error {
-	*c.text = text
-	return c.check(text)
-}
-
-func bandwidthText(text *string) checkedText {
-	return checkedText{text, "bandwidth", func(text string) error {
-		_, err := units.ParseBandwidth(text)
-		return err
-	}}
-}
-
-func durationText(text *string) checkedText {
-	return checkedText{text, "duration", func(text string) error {
-		_, err := units.ParseDuration(text)
-		return err
-	}}
-}
 
 func newReserveCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -66,22 +34,13 @@ To book from a site named renew or release, put -- before the sites.`,
 	cmd.Flags().BoolVar(&request.TwoWay, "two-way", false, "book the same in the other direction too")
 	cmd.Flags().Var(durationText(&request.Lifetime), "lifetime", "how long it lasts unless renewed, from 1s to 8760h (default 1h)")
 	cmd.Flags().StringVar(&request.IdempotencyKey, "key", "", "an idempotency key of at most 128 bytes")
-	var service rsvp.Service
-	var policy rsvp.Policy
-	var dscp uint8
-	addServiceFlag(cmd, &service)
-	addPolicyFlags(cmd, &policy)
-	addNumberFlag(cmd, &dscp, "dscp", "", "DSCP of the traffic, 0 to 63", maxDSCP)
+	traits := addTraitFlags(cmd)
 	cmd.ValidArgsFunction = controller.completeNames(siteKind, 2)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if request.GetBandwidth() == "" {
 			return usagef("say how much with --bandwidth, as in --bandwidth 80k")
 		}
-		request.FromSite, request.ToSite = args[0], args[1]
-		request.Traits = flow.Traits{
-			Guaranteed: service == rsvp.Guaranteed, DSCP: dscp, HasDSCP: cmd.Flags().Changed("dscp"),
-			Application: policy.Application, Preemption: policy.Priority.Preemption, Defending: policy.Priority.Defending,
-		}.Proto()
+		request.FromSite, request.ToSite, request.Traits = args[0], args[1], traits().Proto()
 		return controller.use(func(c *client) error {
 			response, err := pb.NewReservationServiceClient(c).CreateReservation(cmd.Context(), request)
 			if err != nil {

@@ -1,19 +1,13 @@
 package cli
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/sim"
-	"github.com/trunkline-sdn/trunkline/rsvp"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -94,127 +88,12 @@ Each policy is run at each load, and meets the same calls as the others.`,
 	return cmd
 }
 
-// trafficFlags describe the calls. With a file of demands, they are the defaults of its rows.
-type trafficFlags struct {
-	from, to string
-	file     fileFlag
-	foreign  *foreignFlags
-	erlangs  []float64
-	rates    []units.Bandwidth
-	holding  time.Duration
-	service  rsvp.Service
-	policy   rsvp.Policy
-	dscp     *uint32
-}
-
-func addTrafficFlags(cmd *cobra.Command) *trafficFlags {
-	f := &trafficFlags{foreign: addForeignFlags(cmd)}
-	f.foreign.Demands = true
-	cmd.Flags().StringVar(&f.from, "from", "", "the `site` or PE that sends")
-	cmd.Flags().StringVar(&f.to, "to", "", "the `site` or PE that receives")
-	cmd.Flags().Var(&f.file, "demands", "take the calls from this `file`: CSV, or REPETITA's demands")
-	addListFlag(cmd, &f.erlangs, "erlangs", "numbers", "how many calls would be up on average if none were blocked; one number for each rate", parsePositive)
-	addListFlag(cmd, &f.rates, "rate", "bandwidths", "the bandwidth of one call; several make a mix (default 80k)", parsePositiveBandwidth)
-	addParsedFlag(cmd, &f.holding, "holding", "duration", "3m", "the mean length of a call", parsePositiveDuration)
-	addOptionalNumberFlag(cmd, &f.dscp, "dscp", "the calls' DSCP, for mapping rules", maxDSCP)
-	addServiceFlag(cmd, &f.service)
-	addPolicyFlags(cmd, &f.policy)
-	return f
-}
-
-func (f *trafficFlags) demands(cmd *cobra.Command) ([]sim.Demand, error) {
-	if len(f.rates) == 0 {
-		f.rates = []units.Bandwidth{80 * units.Kbps}
-	}
-	traits := flow.Traits{
-		Application: f.policy.Application, Preemption: f.policy.Priority.Preemption, Defending: f.policy.Priority.Defending,
-		DSCP: uint8(valueOr(f.dscp, 0)), HasDSCP: f.dscp != nil, Guaranteed: f.service == rsvp.Guaranteed,
-	}
-	if f.file != "" {
-		if f.from+f.to != "" || len(f.erlangs) > 0 || len(f.rates) > 1 {
-			return nil, usagef("--demands takes the place of --from, --to, --erlangs and a mix of rates")
-		}
-		return f.readDemands(cmd, traits)
-	}
-	for _, name := range []string{"encoding", "decimal", "unit", "all-warnings"} {
-		if cmd.Flags().Changed(name) {
-			return nil, usagef("--%s is for the file of --demands", name)
-		}
-	}
-	switch {
-	case f.from == "" || f.to == "" || len(f.erlangs) == 0:
-		return nil, usagef("say what calls to offer: --from, --to and --erlangs, or --demands FILE")
-	case len(f.erlangs) != len(f.rates):
-		return nil, usagef("--erlangs has %s and --rate %d: give one for each rate, or use --load to try several loads", counted(len(f.erlangs), "number"), len(f.rates))
-	}
-	demands := make([]sim.Demand, len(f.rates))
-	for i, rate := range f.rates {
-		demands[i] = sim.Demand{From: f.from, To: f.to, Erlangs: f.erlangs[i], Rate: rate, Holding: f.holding, Traits: traits}
-	}
-	return demands, nil
-}
-
-func (f *trafficFlags) readDemands(cmd *cobra.Command, usual flow.Traits) ([]sim.Demand, error) {
-	t, err := f.foreign.read(cmd, string(f.file))
-	if err != nil {
-		return nil, err
-	}
-	if f.foreign.printWarnings(cmd, t.Warnings); len(t.Demands) == 0 {
-		return nil, fmt.Errorf("%s has no demands", f.file)
-	}
-	demands := make([]sim.Demand, len(t.Demands))
-	for i, d := range t.Demands {
-		rate, traits := cmp.Or(d.Rate, f.rates[0]), d.Traits
-		traits.Application, traits.Guaranteed = cmp.Or(traits.Application, usual.Application), traits.Guaranteed || usual.Guaranteed
-		traits.Preemption, traits.Defending = cmp.Or(traits.Preemption, usual.Preemption), cmp.Or(traits.Defending, usual.Defending)
-		if !traits.HasDSCP {
-			traits.DSCP, traits.HasDSCP = usual.DSCP, usual.HasDSCP
-		}
-		demands[i] = sim.Demand{
-			From: d.From, To: d.To, Erlangs: cmp.Or(d.Erlangs, float64(d.Bandwidth)/float64(rate)), Rate: rate,
-			Holding: cmp.Or(d.Holding, f.holding), Traits: traits, Source: d.Source,
-		}
-	}
-	return demands, nil
-}
-
-// addListFlag adds a flag that may be repeated, or given values with commas.
-func addListFlag[T any](cmd *cobra.Command, list *[]T, name, kind, usage string, parse func(string) (T, error)) {
-	addParsedFlag(cmd, list, name, kind, "", usage, func(text string) ([]T, error) {
-		all := *list
-		for word := range strings.SplitSeq(text, ",") {
-			value, err := parse(strings.TrimSpace(word))
-			if err != nil {
-				return nil, err
-			}
-			all = append(all, value)
-		}
-		return all, nil
-	})
-}
-
-func parsePositive(text string) (float64, error) {
-	n, err := strconv.ParseFloat(text, 64)
-	if err != nil || !(n > 0) || math.IsInf(n, 0) {
-		return 0, errors.New("write a number above zero")
-	}
-	return n, nil
-}
-
 func parseCalls(text string) (uint64, error) {
 	n, err := parsePositive(text)
 	if err != nil || n != math.Trunc(n) || n > sim.MaxCalls {
 		return 0, fmt.Errorf("write a whole number from 1 to %d", sim.MaxCalls)
 	}
 	return uint64(n), nil
-}
-
-func parsePositiveDuration(text string) (time.Duration, error) {
-	d, err := units.ParseDuration(text)
-	if err == nil && d == 0 {
-		err = errors.New("it must be above zero")
-	}
-	return d, err
 }
 
 func parseFailure(text string) (f sim.Failure, err error) {

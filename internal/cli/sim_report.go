@@ -17,11 +17,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/sim"
 )
 
-const formatCSV format = "csv"
-
 // simReport runs scenarios and shows their results.
 type simReport struct {
-	format format
+	format *format
 	// rows returns a result's rows, each with the same cells.
 	rows    func(*sim.Result) [][]simCell
 	plotDir string
@@ -35,15 +33,7 @@ type simCell struct {
 }
 
 func addSimReportFlags(cmd *cobra.Command) *simReport {
-	r := &simReport{format: formatTable}
-	choices := append(slices.Clone(formats), string(formatCSV))
-	cmd.Flags().VarP(checkedText{(*string)(&r.format), "format", func(text string) error {
-		if !slices.Contains(choices, text) {
-			return fmt.Errorf("use one of: %s", strings.Join(choices, ", "))
-		}
-		return nil
-	}}, "output", "o", "how to print: "+strings.Join(choices, ", "))
-	completeFlag(cmd, "output", cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+	r := &simReport{format: addOutputFlag(cmd, formatCSV)}
 	addChoiceFlag(cmd, &r.rows, "by", "run", "what a table or CSV has a row for", map[string]func(*sim.Result) [][]simCell{
 		"run": simRunRows, "demand": simDemandRows, "router": simRouterRows,
 	})
@@ -52,8 +42,8 @@ func addSimReportFlags(cmd *cobra.Command) *simReport {
 }
 
 func (r *simReport) run(cmd *cobra.Command, scenarios []sim.Scenario) error {
-	if cmd.Flags().Changed("by") && r.format != formatTable && r.format != formatCSV {
-		return usagef("--by is for tables and CSV: %s has the demands and the routers anyway", r.format)
+	if cmd.Flags().Changed("by") && *r.format != formatTable && *r.format != formatCSV {
+		return usagef("--by is for tables and CSV: %s has the demands and the routers anyway", *r.format)
 	}
 	if r.plotDir != "" {
 		if err := os.MkdirAll(r.plotDir, 0o777); err != nil {
@@ -82,7 +72,7 @@ func (r *simReport) run(cmd *cobra.Command, scenarios []sim.Scenario) error {
 
 func (r *simReport) print(out io.Writer, results []*sim.Result) error {
 	switch {
-	case r.format == formatTable || r.format == formatCSV:
+	case *r.format == formatTable || *r.format == formatCSV:
 	case len(results) == 1:
 		return r.format.printValue(out, results[0])
 	default:
@@ -93,9 +83,9 @@ func (r *simReport) print(out io.Writer, results []*sim.Result) error {
 		for _, row := range r.rows(result) {
 			var headings, values []string
 			for _, c := range append([]simCell{{"POLICY", result.Policy, "policy", result.Policy}, {"LOAD", fmt.Sprint(result.Load), "load", result.Load}}, row...) {
-				if r.format == formatCSV && c.key != "" {
+				if *r.format == formatCSV && c.key != "" {
 					headings, values = append(headings, c.key), append(values, exactly(c.exact))
-				} else if r.format == formatTable && c.heading != "" {
+				} else if *r.format == formatTable && c.heading != "" {
 					headings, values = append(headings, c.heading), append(values, c.shown)
 				}
 			}
@@ -105,7 +95,7 @@ func (r *simReport) print(out io.Writer, results []*sim.Result) error {
 			lines = append(lines, values)
 		}
 	}
-	if r.format == formatCSV {
+	if *r.format == formatCSV {
 		return csv.NewWriter(out).WriteAll(lines)
 	}
 	t := newTable(out)

@@ -74,7 +74,7 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 				err, gathered = t.print(gathered, removed), nil
 			}
 		default:
-			err = output.printStreamed(out, map[string]any{
+			err = output.printRecord(out, map[string]any{
 				q.kind.plural(): append([]object{}, changed...),
 				"removed":       append([]string{}, removed...),
 				"synced":        batch.GetSynced(),
@@ -84,15 +84,6 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 			return err
 		}
 	}
-}
-
-// printStreamed prints one of many values: a line of JSON, or a YAML document.
-func (f format) printStreamed(out io.Writer, value any) error {
-	if f == formatJSON {
-		return printJSON(out, value, "")
-	}
-	printLine(out, "---")
-	return f.printValue(out, value)
 }
 
 // shownSites holds, by VPN and name, the sites that a watch has printed. The
