@@ -39,8 +39,8 @@ type Config struct {
 	Insecure bool
 	// EtcdTLS is for an external etcd, whose URLs must then be https.
 	EtcdTLS TLSFiles
-	// Rate is how many calls a second each tenant, viewer and agent may make. The default is 500.
-	Rate uint32
+	// RateLimit is how many calls a second each tenant, viewer and agent may make. The default is 500.
+	RateLimit uint32
 	// Audit receives the audit log, one line of JSON in each Write. Without one, none is kept.
 	Audit io.Writer
 	// Logger receives the log. Without one, nothing is logged.
@@ -92,7 +92,7 @@ func Run(ctx context.Context, cfg Config) error {
 	defer db.Close()
 
 	onward := &relay{secured: toLeader}
-	door := guard.New(guard.Config{Open: !cfg.TLS.IsSet(), Rate: cfg.Rate, Audit: cfg.Audit, Log: log})
+	door := guard.New(guard.Config{Open: !cfg.TLS.IsSet(), Rate: cfg.RateLimit, Audit: cfg.Audit, Log: log})
 	meters := metrics.New()
 	db.TimeWrites(meters.Wrote)
 	chain := newInterceptors(onward, door, meters, log)

@@ -144,7 +144,7 @@ func TestHTTPHasTheRolesOfGRPCAndOnlyReads(t *testing.T) {
 }
 
 func TestHTTPChecksCertificatesAndRates(t *testing.T) {
-	config, at := withHTTP(controller.Config{Rate: 1})
+	config, at := withHTTP(controller.Config{RateLimit: 1})
 	f := startSecure(t, config)
 	stranger := issue(t, t.TempDir(), "admin:ann", time.Hour)
 	stranger.CA = f.config.TLS.CA

@@ -177,7 +177,7 @@ func TestAgentSpeaksOnlyForItsRouter(t *testing.T) {
 }
 
 func TestFloodStopsNeitherReleasesNorOthers(t *testing.T) {
-	f := startSecure(t, controller.Config{Rate: 1})
+	f := startSecure(t, controller.Config{RateLimit: 1})
 	red := f.as("tenant:red")
 	own := red.book("red-a", "red-b", "80k")
 	var err error

@@ -27,8 +27,8 @@ func TestCertsLetTheCLIIn(t *testing.T) {
 	}
 
 	address := "unix://" + filepath.Join(t.TempDir(), "s")
-	sh.fails(exitUsage, "controller --rate 5", "needs TLS")
-	sh.fails(exitUsage, "controller --rate 0", "from 1 to")
+	sh.fails(exitUsage, "controller --rate-limit 5", "needs TLS")
+	sh.fails(exitUsage, "controller --rate-limit 0", "from 1 to")
 	ctx, ended := t.Context(), make(chan int)
 	log := &liveOutput{}
 	line := "controller --audit-log audit --tls-ca pki/ca.crt --tls-cert pki/controller-c1.crt --tls-key pki/controller-c1.key --listen " + address

@@ -32,6 +32,7 @@ func TestWrongUsage(t *testing.T) {
 		"get routers -o xml":                  "table, json, yaml",
 		"get routers --vpn red":               "only to sites, reservations, events",
 		"get reservations --vpn=":             "--vpn is empty",
+		"get sites --search red":              "only to tunnels, vpns, reservations, agents",
 		"get network --role pe":               "does not apply",
 		"get network --watch":                 "no --watch",
 		"get tunnels --state active":          "up, down",
@@ -235,6 +236,8 @@ func TestReserve(t *testing.T) {
 		t.Errorf("the lifetime is %v", got)
 	}
 	sh.contains(sh.ok("get reservations --site blue-b --state active"), name)
+	sh.contains(sh.ok("get reservations --search", "BLUE-B blue-a"), name)
+	sh.prints("get reservations --search red -o yaml", "reservations: []\n")
 	sh.prints("get reservations --vpn red -o yaml", "reservations: []\n")
 	sh.prints("reserve release "+name, "Released "+name+", which held 400 kb/s.\n")
 	sh.fails(exitFailed, "delete reservation "+name, "no reservation")

@@ -95,7 +95,7 @@ func (f *clientFlags) completeKindAndName(kindNames []string) cobra.CompletionFu
 // completeFilter completes the value of one of get's filter flags.
 func (f *clientFlags) completeFilter(name string) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-		if k := findKind(name); k != nil {
+		if k := kindNamedBy(name); k != nil {
 			return offer(f.liveNames(cmd, k), typed)
 		}
 		if name == "role" {

@@ -34,7 +34,7 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 	cmd.Flags().StringVar(&cfg.Advertise, "advertise", "", "the `address` at which standbys reach this controller, if not one of --listen")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
 	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
-	addParsedFlag(cmd, &cfg.Rate, "rate", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRate)
+	addParsedFlag(cmd, &cfg.RateLimit, "rate-limit", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRateLimit)
 	auditLog := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -48,8 +48,8 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 		if cfg.HTTP, cfg.HTTPOptional, err = chooseHTTP(cmd, cfg.HTTP, cfg.Listen); err != nil {
 			return err
 		}
-		if cfg.Rate != 0 && !cfg.TLS.IsSet() {
-			return usagef("--rate needs TLS: without it every caller is an admin, and admins are not limited")
+		if cfg.RateLimit != 0 && !cfg.TLS.IsSet() {
+			return usagef("--rate-limit needs TLS: without it every caller is an admin, and admins are not limited")
 		}
 		if cfg.Audit = cmd.ErrOrStderr(); *auditLog != "" {
 			file, err := os.OpenFile(*auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
@@ -67,7 +67,7 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 	return cmd
 }
 
-func parseRate(text string) (uint32, error) {
+func parseRateLimit(text string) (uint32, error) {
 	const most = 1_000_000
 	n, err := parseNumber(text, most)
 	if err != nil || n == 0 {

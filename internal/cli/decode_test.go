@@ -28,6 +28,7 @@ func TestDecode(t *testing.T) {
 	sh.prints("decode - -o json", `{"frame":1,"time":"1970-01-01T00:01:00Z","src":"192.0.2.1","dst":"192.0.2.2","ttl":64,"routerAlert":false,`+
 		`"type":13,"name":"Ack","flags":0,"sendTtl":64,"length":20,"checksum":"wrong","error":"wrong RSVP checksum 0x0001, should be 0x977f",`+
 		`"objects":[{"class":24,"ctype":1,"name":"MESSAGE_ID_ACK","epoch":5,"id":77,"nack":false}]}`+"\n")
+	sh.contains(sh.ok("decode - -o yaml"), "---\nframe: 1\n", "name: MESSAGE_ID_ACK\n")
 
 	name := filepath.Join(t.TempDir(), "a capture")
 	if err := os.WriteFile(name, []byte(sh.stdin+"cut"), 0o600); err != nil {

@@ -46,7 +46,7 @@ the file replaces the one of its name; the others stay, unless --prune is given.
 An edit that would drop admitted reservations is refused without --force.`,
 		Example: `  trunkline apply -f deploy/networks/two-sites.yaml
   trunkline apply -f network.yaml --wait
-  trunkline apply -f deploy/networks/inter-as-b.yaml --as 65001
+  trunkline apply -f deploy/networks/inter-as-b.yaml --asn 65001
   trunkline apply -f network.yaml --prune --dry-run
   trunkline apply -f network.yaml --prune --if-revision 7`,
 		Args: arguments(),
@@ -54,7 +54,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
 	controller, output, edit := addClientFlags(cmd), addOutputFlag(cmd), addEditFlags(cmd)
 	prune := cmd.Flags().Bool("prune", false, "also delete every object that is not in the file")
-	asn := cmd.Flags().Uint32("as", 0, "of a file with several providers, apply only the part for the AS of this `number`")
+	asn := cmd.Flags().Uint32("asn", 0, "of a file with several providers, apply only the part for the AS of this `number`")
 	wait := addWaitFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		file, err := readFile(cmd, string(*path))
@@ -62,7 +62,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 			return err
 		}
 		spec, explain := file.Network, func(err error) error { return locate(file, err) }
-		if cmd.Flags().Changed("as") {
+		if cmd.Flags().Changed("asn") {
 			whole, err := file.Compile()
 			if err != nil {
 				return err

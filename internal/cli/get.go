@@ -23,9 +23,19 @@ var filterFlags = []struct{ name, usage string }{
 	{"tunnel", "only what claims this tunnel"},
 	{"state", "only tunnels that are up, signaling or down, or reservations that are active or partial"},
 	{"origin", "only tunnels of this origin: configured, on-demand, mesh or hierarchy"},
+	{"rides", "only tunnels that ride this one directly"},
 	{"connected", "only agents that are connected, or with =false those that are not"},
 	{"type", "only events of this type, such as reservation-refused"},
 	{"subject", "only events about the object of this name"},
+	{"search", "only what has each of these words within its names or addresses"},
+}
+
+// kindNamedBy returns the kind of object whose name a filter takes, or nil.
+func kindNamedBy(filter string) *kind {
+	if filter == "rides" {
+		return tunnelKind
+	}
+	return findKind(filter)
 }
 
 func newGetCommand() *cobra.Command {
@@ -54,6 +64,7 @@ With --watch, JSON is one line for each batch of changes.`,
   trunkline get tunnel east -o json
   trunkline get tunnels --origin on-demand --watch
   trunkline get reservations --vpn red --state partial
+  trunkline get reservations --search 203.0.113.10:5004
   trunkline get events --type reservation-refused --watch
   trunkline get network -o yaml > network.yaml`,
 		Args: arguments("KIND", "[NAME]"),
@@ -167,7 +178,7 @@ func parseQuery(k *kind, names []string, filters map[string]string) (*query, err
 // checkFilters fails if a filter names something that does not exist, so that an empty table never stands for a slip.
 func (q *query) checkFilters(ctx context.Context, c *client) error {
 	for _, filter := range filterFlags {
-		if k, name := findKind(filter.name), q.filters[filter.name]; k != nil && name != "" {
+		if k, name := kindNamedBy(filter.name), q.filters[filter.name]; k != nil && name != "" {
 			named, _ := newQuery(k, name, nil)
 			if _, err := named.get(ctx, c); err != nil {
 				return err

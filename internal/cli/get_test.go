@@ -73,6 +73,7 @@ func TestLargeEditsAreCutShort(t *testing.T) {
 func TestMistypedFilters(t *testing.T) {
 	sh := withTwoSites(t)
 	sh.fails(exitFailed, "get reservations --vpn rde", `no VPN "rde" (did you mean "red"?)`)
+	sh.fails(exitFailed, "get tunnels --rides eest", `did you mean "east"?`)
 	sh.fails(exitFailed, "get reservations --site red-bb", `did you mean "red-b"?`)
 	sh.fails(exitFailed, "get reservations --tunnel eest --watch", `did you mean "east"?`)
 	sh.fails(exitFailed, "get links --router nope -o json", `no router "nope"`)

@@ -92,7 +92,10 @@ func findKind(name string) *kind {
 
 // hasFilter reports whether a filter flag applies to the kind.
 func (k *kind) hasFilter(name string) bool {
-	return field(k.list.request, name) != nil || k == siteKind && name == "vpn"
+	if k == siteKind { // Sites are picked out of their VPNs here.
+		return name == "vpn" || name == "router"
+	}
+	return field(k.list.request, name) != nil
 }
 
 func field(m proto.Message, name string) protoreflect.FieldDescriptor {

@@ -9,8 +9,8 @@ import (
 func TestOneProvidersPartOfAFile(t *testing.T) {
 	sh, _ := withController(t)
 	file := testenv.Checkout(t, "deploy", "networks", "inter-as-c.yaml")
-	sh.fails(exitFailed, "apply --as 7 -f "+file, "its ASes are [65000 65001]")
-	sh.ok("apply --as 65001 -f", file)
+	sh.fails(exitFailed, "apply --asn 7 -f "+file, "its ASes are [65000 65001]")
+	sh.ok("apply --asn 65001 -f", file)
 	sh.contains(sh.ok("get routers --role asbr"), "asbr1  asbr, foreign")
 	sh.prints("get peerings -o wide", `
 NAME      ROUTER  OPTION    PEER AS  PEER         BGP                                        BANDWIDTH  FROM PEER  TO PEER  QUOTA  TARGETS

@@ -34,7 +34,7 @@ A policy changes the file's tunnels for one run. It joins any of these with "+":
 Each policy is run at each load, and meets the same calls as the others.`,
 		Example: `  trunkline sim -f deploy/networks/two-sites.yaml --from red-a --to red-b --erlangs 20 --rate 80k
   trunkline sim -f deploy/networks/two-sites.yaml --from pe1 --to pe2 --erlangs 80 --policy tight,overreserved
-  trunkline sim -f net.yaml --demands calls.csv --policy on-demand --load 1,1.5,2 --fail p1:p2@10m+5m --plot plots`,
+  trunkline sim -f net.yaml --demands calls.csv --policy on-demand --load 1,1.5,2 --fail-link p1:p2@10m+5m --plot plots`,
 		Args: arguments(),
 	}
 	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
@@ -48,7 +48,7 @@ Each policy is run at each load, and meets the same calls as the others.`,
 	addParsedFlag(cmd, &base.SignalingDelay, "signaling-delay", "duration", "10ms", "what setting up an LSP takes, besides its links' round trip", units.ParseDuration)
 	addListFlag(cmd, &policies, "policy", "policies", "the policies to compare (default as-written)", sim.ParsePolicy)
 	addListFlag(cmd, &loads, "load", "factors", "multiply all erlangs by each of these in turn (default 1)", parsePositive)
-	addListFlag(cmd, &base.Failures, "fail", "failures", "fail links, each as LINK, LINK@START or LINK@START+LENGTH, counting from the warm-up's end", parseFailure)
+	addListFlag(cmd, &base.Failures, "fail-link", "failures", "fail links, each as LINK, LINK@START or LINK@START+LENGTH, counting from the warm-up's end", parseFailure)
 	addParsedFlag(cmd, &base.MTBF, "mtbf", "duration", "", "fail each link at random, after this mean time up", parsePositiveDuration)
 	addParsedFlag(cmd, &base.MTTR, "mttr", "duration", "5m", "the mean time that such a failure lasts", parsePositiveDuration)
 

@@ -33,7 +33,7 @@ func TestSim(t *testing.T) {
 		t.Errorf("the second run is of %v", policy)
 	}
 	sh.contains(sh.ok(line+" --erlangs 1 --by router"), "ROUTER", "p2")
-	_, stderr := sh.exits(exitOK, line+" --erlangs 500 --fail p1:pe1@9h+1m")
+	_, stderr := sh.exits(exitOK, line+" --erlangs 500 --fail-link p1:pe1@9h+1m")
 	sh.contains(stderr, "too short", "before link p1:pe1 was to fail")
 
 	sh.fails(exitUsage, line, "--erlangs")
@@ -52,7 +52,7 @@ func TestAnImportedNetworkValidatesRoutesAndSimulates(t *testing.T) {
 	sh.contains(sh.given(text).ok("validate -f -"), "4 routers, 4 links, 3 tunnels")
 	sh.contains(sh.given(text).ok("path Zurich Paris --bandwidth 1G -f -"), "Zurich > Koln > Paris")
 	got := sh.given(text).ok("sim -f - --policy on-demand --calls 3000 --warm-up 5m -o json --demands", calls)
-	if sh.at(got, "erlangs") != 1210.75 || sh.at(got, "blocking") != 0.0 || sh.at(got, "demands", 1, "rateBps") != 1.5e6 {
+	if sh.at(got, "erlangs") != 1210.75 || sh.at(got, "blocking") != 0.0 || sh.at(got, "demands", 1, "rateBps") != "1500000" {
 		t.Errorf("got %s", got)
 	}
 	sh.fails(exitFailed, "sim -f "+twoSitesFile(t)+" --demands "+calls, `calls.csv:2: no site or PE "Zurich"`, "calls.csv:4: ")

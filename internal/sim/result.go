@@ -42,7 +42,7 @@ type DemandResult struct {
 	From    string          `json:"from"`
 	To      string          `json:"to"`
 	Erlangs float64         `json:"erlangs"`
-	Rate    units.Bandwidth `json:"rateBps"`
+	Rate    units.Bandwidth `json:"rateBps,string"` // a string, as every rate is in protobuf JSON
 	Blocked
 }
 
