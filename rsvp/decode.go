@@ -19,7 +19,7 @@ import (
 func (m *Message) Decode(b []byte) error { return m.decode(b, true) }
 
 func (m *Message) decode(b []byte, te bool) error {
-	m.Reset()
+	m.reset()
 	if err := checkHeader(b); err != nil {
 		return err
 	}

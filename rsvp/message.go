@@ -90,8 +90,8 @@ func (m *Message) HasVPN() bool {
 		slices.ContainsFunc(m.Flows, func(f FlowDescriptor) bool { return f.Filter.VPN })
 }
 
-// Reset empties m and keeps its slices for reuse.
-func (m *Message) Reset() {
+// reset empties m and keeps its slices for reuse.
+func (m *Message) reset() {
 	*m = Message{
 		Acks: m.Acks[:0], Scope: m.Scope[:0], Policy: m.Policy[:0], Flows: m.Flows[:0],
 		IDLists: m.IDLists[:0], Bundle: m.Bundle[:0], Other: m.Other[:0],

@@ -26,9 +26,6 @@ func RateOf(b units.Bandwidth) Rate {
 // InfiniteRate returns the rate that stands for a peak that is not known.
 func InfiniteRate() Rate { return Rate(math.Inf(1)) }
 
-// IsInfinite reports whether r is InfiniteRate.
-func (r Rate) IsInfinite() bool { return math.IsInf(float64(r), 1) }
-
 // Bandwidth converts r, rounding up. It refuses NaN, and rates that are
 // negative or above units.MaxBandwidth.
 func (r Rate) Bandwidth() (units.Bandwidth, error) {

@@ -160,9 +160,6 @@ func mtuOf(hops []Hop) uint32 {
 	return mtu
 }
 
-// Riders is how many tunnels ride it directly.
-func (t *Tunnel) Riders() int { return len(t.riders) }
-
 // ceiling is the size that the tunnel has, or will have once its head-end confirms.
 func (t *Tunnel) ceiling() units.Bandwidth {
 	if l := cmp.Or(t.Next, t.Active); l != nil {

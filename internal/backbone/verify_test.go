@@ -103,7 +103,7 @@ func (w *world) verifyRest() {
 		w.failf("the network does not come to rest")
 	}
 	for t := range w.Backbone().Tunnels("") {
-		idle := t.Origin == backbone.OnDemand || t.Origin == backbone.Outer && t.Riders() == 0
+		idle := t.Origin == backbone.OnDemand || t.Origin == backbone.Outer && w.Backbone().Status(t).GetRiders() == 0
 		if idle || t.Next != nil || w.Waiting(t.Name) > 0 || t.Origin != backbone.Outer && t.Load > 0 {
 			w.failf("tunnel %s has not come to rest", t.Name)
 		}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -124,4 +125,10 @@ func routers(first, end int, description string) (objects []network.Object) {
 		objects = append(objects, o)
 	}
 	return objects
+}
+
+// Load reads everything, and hands replay the journal's records, oldest first.
+// It must come before the term's first Write.
+func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
+	return t.Resume(ctx, t.store.Follow(replay, func() {}))
 }

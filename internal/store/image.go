@@ -99,7 +99,7 @@ func (m Image) checkFormat(ctx context.Context) error {
 	return errors.Join(err, refuseNewer(format))
 }
 
-// Load reads the image as Term.Load reads etcd.
+// Load reads the image as Term.Resume reads etcd.
 func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
 	if err := m.checkFormat(ctx); err != nil {
 		return Contents{}, err

@@ -15,20 +15,15 @@ import (
 // journalPage is how many entries one request reads.
 const journalPage = 256
 
-// Contents is what Load found, besides the journal's records.
+// Contents is what a store holds, besides the journal's records.
 type Contents struct {
 	Network      *pb.Network
 	Revision     int64
 	JournalBytes int
 }
 
-// Load reads everything, and hands replay the journal's records, oldest first.
+// Resume reads what the follower has not read yet, which may be everything.
 // It must come before the term's first Write.
-func (t *Term) Load(ctx context.Context, replay func(*journalv1.Record) error) (Contents, error) {
-	return t.Resume(ctx, t.store.Follow(replay, func() {}))
-}
-
-// Resume is Load for a controller that has followed the journal, and reads only the entries that are left.
 func (t *Term) Resume(ctx context.Context, f *Follower) (Contents, error) {
 	c, err := t.read(ctx, f)
 	// Reading takes many requests. If a later leader wrote between them, what

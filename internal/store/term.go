@@ -17,7 +17,7 @@ var ErrDeposed = errors.New("this controller is not the leader any more")
 
 // Term is one spell as leader, and the only way to write. Every write is
 // fenced on the election key, so none can land once a later term has begun.
-// After any error the term is useless: Resign, Lead again and Load.
+// After any error the term is useless: Resign, Lead again and Resume.
 // One goroutine at a time may use it.
 type Term struct {
 	store *Store
@@ -31,7 +31,7 @@ type Term struct {
 	next       int64 // the sequence number of the next journal entry
 	checkpoint int64 // the entry where the checkpoint in progress begins
 	written    int64 // etcd's revision at the latest write
-	compactTo  int64 // etcd's revision at the end of the latest checkpoint, or else at Load
+	compactTo  int64 // etcd's revision at the end of the latest checkpoint, or else at Resume
 }
 
 // Lead waits until this controller is the leader.

@@ -46,22 +46,6 @@ func (p *Plane) Policed(id ReservationID) (Policed, error) {
 	return m.Policed, err
 }
 
-// AllPoliced returns the counters of every reservation that has seen a packet.
-func (p *Plane) AllPoliced() (map[ReservationID]Policed, error) {
-	all := map[ReservationID]Policed{}
-	note := func(id ReservationID, m meter) {
-		if m.Policed != (Policed{}) {
-			all[id] = m.Policed
-		}
-	}
-	err := p.lockedFlows(func() error {
-		return errors.Join(
-			each(p.flows.filters, func(_ flowKey, v flowValue) { note(v.Reservation, v.Meter) }),
-			each(p.flows.buckets, func(id ReservationID, v bucketValue) { note(id, v.Meter) }))
-	})
-	return all, err
-}
-
 // Drops returns how many packets were dropped for each reason, such as
 // "no-route". What a full queue drops is in the queue's own statistics.
 func (p *Plane) Drops() (map[string]uint64, error) {

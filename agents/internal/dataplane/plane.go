@@ -125,9 +125,6 @@ func (p *Plane) whileOpen(mu *sync.Mutex, f func() error) error {
 	return f()
 }
 
-// TookOver reports whether Open found a plane and kept its entries.
-func (p *Plane) TookOver() bool { return p.tookOver }
-
 // Kind is a set of kinds of entry.
 type Kind uint8
 

@@ -56,27 +56,6 @@ func (p *Plane) routesOf(site portID) *table[routeKey, routeValue] {
 	return p.routes[site]
 }
 
-// SetRoute says where a site's packets for a prefix go. The longest prefix wins.
-func (p *Plane) SetRoute(site string, prefix netip.Prefix, r Route) error {
-	return p.locked(func() error {
-		k, v, err := p.routeEntry(site, prefix, r)
-		if err != nil {
-			return err
-		}
-		return p.routesOf(k.table()).set(k, v)
-	})
-}
-
-// DeleteRoute removes a route, if it is there.
-func (p *Plane) DeleteRoute(site string, prefix netip.Prefix) error {
-	return p.locked(func() error {
-		if t := p.routes[idOfSite(site)]; t != nil && prefix.IsValid() {
-			return t.delete(newRouteKey(idOfSite(site), prefix))
-		}
-		return nil
-	})
-}
-
 // SetRoutes makes these a site's only routes, but for those that Open took
 // over, which stay until Sweep. It writes only what differs.
 func (p *Plane) SetRoutes(site string, routes map[netip.Prefix]Route) error {

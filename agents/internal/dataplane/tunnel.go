@@ -71,17 +71,6 @@ func (p *Plane) deleteTunnel(id TunnelID) error {
 	return errors.Join(p.tunnels.delete(id), remove(p.objects.Maps["tunnel_counts"], &id))
 }
 
-// Tunnels returns all tunnels, those taken over included.
-func (p *Plane) Tunnels() map[TunnelID]Tunnel {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	all := make(map[TunnelID]Tunnel, len(p.tunnels.entries))
-	for id, v := range p.tunnels.entries {
-		all[id] = Tunnel{v.To.addr(), p.nameOf(v.Port), v.Stack.slice(), Class(v.Class), int(v.MTU), v.Owner.String()}
-	}
-	return all
-}
-
 // SetClassWay chooses the tunnel to a PE for the packets of a class that have none of their own: those
 // that are swapped toward it and, in BestEffort, a site's unreserved ones. With the ID 0, and while
 // the tunnel is missing or its interface down, they go as BestEffort does. That in turn goes by the
