@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
@@ -28,6 +29,14 @@ type Plan struct {
 // edit does not touch stay as they are, and the others are admitted again.
 func (l *Ledger) Plan(now time.Time, net *network.Network, optimize func(*backbone.Tunnel) bool) *Plan {
 	return l.plan(newBooks(l.Backbone().Next(net, now, optimize)))
+}
+
+// PlanEdit is Plan for a network that differs by these changes, or PlanVPNs where they allow it.
+func (l *Ledger) PlanEdit(now time.Time, net *network.Network, changes []*pb.Change) *Plan {
+	if network.OnlyVPNs(changes) {
+		return l.PlanVPNs(net)
+	}
+	return l.Plan(now, net, nil)
 }
 
 // PlanVPNs is Plan for an edit that changes nothing but VPNs. It need not look at any tunnel's path.

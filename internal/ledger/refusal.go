@@ -3,6 +3,7 @@ package ledger
 import (
 	"fmt"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -45,4 +46,36 @@ func tooBig(p *pool, mtu uint32, c Claim) *Refusal {
 		Reason: MTU, Pool: p.id, Requested: c.Bandwidth,
 		Message: fmt.Sprintf("%v carries packets of up to %d bytes, and the flow's have up to %d", p, mtu, c.Traits.MaxPacket),
 	}
+}
+
+var apiReasons = map[Reason]pb.RefusalReason{
+	NoBandwidth: pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
+	NoRoute:     pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
+	Preempted:   pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
+	Quota:       pb.RefusalReason_REFUSAL_REASON_QUOTA,
+	MTU:         pb.RefusalReason_REFUSAL_REASON_MTU,
+	Reduced:     pb.RefusalReason_REFUSAL_REASON_REDUCED,
+}
+
+// Proto returns the API's form of a refusal, or nil for nil.
+func (r *Refusal) Proto() *pb.Refusal {
+	if r == nil {
+		return nil
+	}
+	out := &pb.Refusal{Reason: apiReasons[r.Reason], Message: r.Message}
+	if r.Pool.Name != "" {
+		out.Pool, out.RequestedBps, out.AvailableBps = r.Pool.String(), int64(r.Requested), int64(r.Available)
+	}
+	if r.PreemptingPriority > 0 {
+		out.PreemptingPriority = new(uint32(r.PreemptingPriority))
+	}
+	return out
+}
+
+// A Denial is all that it takes to explain a refusal later. It never changes.
+type Denial struct {
+	Wish    Wish
+	Refusal *Refusal
+	// Pool is the refusal's, as it was then.
+	Pool Pool
 }

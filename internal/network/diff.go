@@ -135,3 +135,8 @@ func showMessage(m protoreflect.Message) string {
 	}
 	return "{" + strings.Join(entries, ", ") + "}"
 }
+
+// OnlyVPNs reports whether changes leave everything but VPNs as it is.
+func OnlyVPNs(changes []*pb.Change) bool {
+	return !slices.ContainsFunc(changes, func(c *pb.Change) bool { return c.GetKind() != pb.Kind_KIND_VPN })
+}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
@@ -23,7 +22,7 @@ type Edit struct {
 // NewEdit compares a network with the current one.
 func NewEdit(current, net *network.Network) *Edit {
 	e := &Edit{Network: net, Changes: network.Diff(current.Spec, net.Spec)}
-	e.onlyVPNs = !slices.ContainsFunc(e.Changes, func(c *pb.Change) bool { return c.GetKind() != pb.Kind_KIND_VPN })
+	e.onlyVPNs = network.OnlyVPNs(e.Changes)
 	type key struct {
 		kind pb.Kind
 		name string
@@ -60,17 +59,9 @@ func refusal(n *network.Network, router string) error {
 	return nil
 }
 
-// Plan tries the edit on a ledger, and changes nothing.
-func (e *Edit) Plan(l *ledger.Ledger, now time.Time) *ledger.Plan {
-	if e.onlyVPNs {
-		return l.PlanVPNs(e.Network)
-	}
-	return l.Plan(now, e.Network, nil)
-}
-
 // Plan tries an edit on the live ledger, and also says which tunnels it moves.
 func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
-	plan := e.Plan(s.Ledger, s.Now)
+	plan := s.Ledger.PlanEdit(s.Now, e.Network, e.Changes)
 	if e.onlyVPNs {
 		return plan, nil
 	}

@@ -19,7 +19,7 @@ type events struct {
 	ring [maxEvents]*pb.Event // by sequence number
 	last int64
 	// denials go with the events that have a refusal.
-	denials [maxEvents]Denial
+	denials [maxEvents]ledger.Denial
 }
 
 // Events yields those that are still kept, from a sequence number on. They must not be changed.
@@ -74,29 +74,5 @@ func (s *State) Refused(subject Subject, why *ledger.Refusal) {
 }
 
 func (s *State) about(subject Subject, kind pb.EventType, cause string, why *ledger.Refusal) *pb.Event {
-	return &pb.Event{Type: kind, Subject: subject.Name, Vpn: s.VPN(subject.Site), Message: subject.Text + ": " + cause, Refusal: RefusalProto(why)}
-}
-
-var reasons = map[ledger.Reason]pb.RefusalReason{
-	ledger.NoBandwidth: pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
-	ledger.NoRoute:     pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
-	ledger.Preempted:   pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
-	ledger.Quota:       pb.RefusalReason_REFUSAL_REASON_QUOTA,
-	ledger.MTU:         pb.RefusalReason_REFUSAL_REASON_MTU,
-	ledger.Reduced:     pb.RefusalReason_REFUSAL_REASON_REDUCED,
-}
-
-// RefusalProto returns the API's form of a refusal, or nil for nil.
-func RefusalProto(r *ledger.Refusal) *pb.Refusal {
-	if r == nil {
-		return nil
-	}
-	out := &pb.Refusal{Reason: reasons[r.Reason], Message: r.Message}
-	if r.Pool.Name != "" {
-		out.Pool, out.RequestedBps, out.AvailableBps = r.Pool.String(), int64(r.Requested), int64(r.Available)
-	}
-	if r.PreemptingPriority > 0 {
-		out.PreemptingPriority = new(uint32(r.PreemptingPriority))
-	}
-	return out
+	return &pb.Event{Type: kind, Subject: subject.Name, Vpn: s.VPN(subject.Site), Message: subject.Text + ": " + cause, Refusal: why.Proto()}
 }

@@ -76,7 +76,7 @@ func (h *Hold) decision(answer ledger.Answer) *pb.Decision {
 	} else if refusal == nil && !h.Admitted && h.Claim.Bandwidth > 0 {
 		h.state.Admitted()
 	}
-	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: RefusalProto(answer.Refusal)}
+	return &pb.Decision{Id: h.ID, Tunnel: answer.Tunnel, Refusal: answer.Refusal.Proto()}
 }
 
 // notify tells the agents that hold a flow what became of it. One that is away
@@ -85,7 +85,7 @@ func (s *State) notify(c ledger.Change) {
 	for _, before := range c.Before.Claims() {
 		a := s.agents[before.Router]
 		if after, kept := c.After.ClaimAt(before.Router); a != nil && (!kept || after.Tunnel != before.Tunnel || after.Bandwidth != before.Bandwidth) {
-			s.send(a, &pb.Decision{Flow: c.Before.Flow.Proto(), Tunnel: after.Tunnel, Refusal: RefusalProto(c.Refusal)})
+			s.send(a, &pb.Decision{Flow: c.Before.Flow.Proto(), Tunnel: after.Tunnel, Refusal: c.Refusal.Proto()})
 		}
 	}
 }

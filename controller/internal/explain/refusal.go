@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/trial"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -22,7 +21,7 @@ type inquiry struct {
 
 // Refusal explains a denial against the state as it is now. It leaves the event to the caller, and
 // the wording of refusal_now for a tenant. If ctx ends among the remedies, it returns those that it has.
-func Refusal(ctx context.Context, state *ledger.Snapshot, d engine.Denial, to Audience) (*pb.ExplainRefusalResponse, error) {
+func Refusal(ctx context.Context, state *ledger.Snapshot, d ledger.Denial, to Audience) (*pb.ExplainRefusalResponse, error) {
 	net, resp := state.Network, &pb.ExplainRefusalResponse{}
 	q := inquiry{state, withOtherEnd(net, d.Wish), to}
 	claims := q.wish.Claims(net)
@@ -44,7 +43,7 @@ func Refusal(ctx context.Context, state *ledger.Snapshot, d engine.Denial, to Au
 	if err != nil {
 		return nil, err
 	}
-	resp.AdmittedNow, resp.RefusalNow = refusal == nil, engine.RefusalProto(refusal)
+	resp.AdmittedNow, resp.RefusalNow = refusal == nil, refusal.Proto()
 	switch {
 	case refusal == nil:
 		resp.Remedies = q.hindsight(d)

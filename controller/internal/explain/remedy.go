@@ -7,7 +7,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/trial"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -201,7 +200,7 @@ func lacksPlaces(l *ledger.Ledger, w ledger.Wish, p ledger.PoolView, why *ledger
 }
 
 // hindsight is for a wish that would be admitted now. It goes by what a pool had and lacked at the time, and leaves out a size that the pool has since.
-func (q inquiry) hindsight(d engine.Denial) (all []*pb.Remedy) {
+func (q inquiry) hindsight(d ledger.Denial) (all []*pb.Remedy) {
 	net, why := q.state.Network, d.Refusal
 	if why.Reason != ledger.NoBandwidth && why.Reason != ledger.Quota || !q.to.seesPool(net, why.Pool) {
 		return nil

@@ -73,7 +73,7 @@ func (b *booking) Answer(answer ledger.Answer) {
 	switch r := answer.Booking; {
 	case answer.Refusal != nil:
 		b.state.Refused(engine.BookingSubject(b.order), answer.Refusal)
-		b.finish(refused(b.scope.refusal(b.state, engine.RefusalProto(answer.Refusal))))
+		b.finish(refused(b.scope.refusal(b.state, answer.Refusal.Proto())))
 	case !b.order.Matches(r):
 		b.finish(failure(codes.AlreadyExists, fmt.Sprintf("the idempotency key belongs to a different booking, %s: use another key", r.Name),
 			&errdetails.ResourceInfo{ResourceType: "reservation", ResourceName: r.Name}))

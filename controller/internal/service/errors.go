@@ -26,7 +26,7 @@ func statusOf(err error) error {
 	var problems network.Problems
 	switch {
 	case errors.As(err, &refusal):
-		return refused(engine.RefusalProto(refusal))
+		return refused(refusal.Proto())
 	case errors.As(err, &problems):
 		return badRequest("", problems)
 	case errors.Is(err, engine.ErrStopped):

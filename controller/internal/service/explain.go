@@ -11,6 +11,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/explain"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -75,9 +76,9 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		at = s.benches.tenants
 	}
 	var event *pb.Event
-	denial, err := ask(ctx, s, func(state *engine.State) (engine.Denial, error) {
+	denial, err := ask(ctx, s, func(state *engine.State) (ledger.Denial, error) {
 		if event = latestRefusal(state, v, req); event == nil {
-			return engine.Denial{}, noSuchRefusal(req)
+			return ledger.Denial{}, noSuchRefusal(req)
 		}
 		return state.Denial(event), nil
 	})

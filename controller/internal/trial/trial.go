@@ -11,7 +11,6 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
@@ -142,7 +141,7 @@ func (t *Trial) Apply(net *network.Network) {
 			t.Ledger.Backbone().SetAgent(name, true)
 		}
 	}
-	t.Ledger.Commit(engine.NewEdit(old, net).Plan(t.Ledger, t.Now))
+	t.Ledger.Commit(t.Ledger.PlanEdit(t.Now, net, network.Diff(old.Spec, net.Spec)))
 	t.collect(old)
 	t.routers.hearAll(t.Ledger.Backbone())
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/trial"
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/units"
@@ -145,7 +144,7 @@ func (d *difference) largestLosses() (flows []*pb.LostFlow) {
 		from, to := loss.Before.Ends()
 		flows = append(flows, &pb.LostFlow{
 			Name: loss.Before.Name, Vpn: loss.VPN, FromSites: from, ToSite: to,
-			BandwidthBps: int64(lostBandwidth(loss)), Refusal: engine.RefusalProto(loss.Refusal),
+			BandwidthBps: int64(lostBandwidth(loss)), Refusal: loss.Refusal.Proto(),
 		})
 	}
 	return flows

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
-	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/trial"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -42,7 +41,7 @@ func (d Demand) book(ctx context.Context, t *trial.Trial, stem string, outcome *
 	for order := d.Order; outcome.GetAdmitted() < max(d.Spec.GetCount(), 1); outcome.Admitted++ {
 		order.Name = fmt.Sprint(stem, "-", outcome.GetAdmitted()+1)
 		refusal, err := t.Ask(ctx, order.Wish())
-		if outcome.Refusal = engine.RefusalProto(refusal); refusal != nil || err != nil {
+		if outcome.Refusal = refusal.Proto(); refusal != nil || err != nil {
 			return err
 		}
 		if r := t.Ledger.Reservation(order.Name); r != nil {
@@ -81,7 +80,7 @@ func (d Demand) addTunnels(ctx context.Context, t *trial.Trial, name string, out
 		if added := tunnels.Tunnel(spec.GetName()); added.Active != nil || added.Next != nil {
 			outcome.Tunnels = append(outcome.Tunnels, added.Name)
 		} else {
-			outcome.Refusal = engine.RefusalProto(&ledger.Refusal{Reason: ledger.NoRoute, Message: tunnels.Remark(added)})
+			outcome.Refusal = (&ledger.Refusal{Reason: ledger.NoRoute, Message: tunnels.Remark(added)}).Proto()
 		}
 	}
 	if outcome.GetRefusal() == nil {
