@@ -227,7 +227,7 @@ func (a *agent) reportCustomers(report *pb.AgentReport) {
 				state.Error = c.err.Error()
 			}
 			report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{
-				Name: name, Address: link.CE.String(), Established: state.Established, Prefixes: uint32(state.Prefixes), Error: state.Error,
+				Site: name, Address: link.CE.String(), Established: state.Established, Prefixes: uint32(state.Prefixes), Error: state.Error,
 			})
 		}
 	}

@@ -211,7 +211,7 @@ func (a *agent) reportPeerings(report *pb.AgentReport) {
 			state = p.speaker.Peers()[g.Peer]
 		} else if g.Option == network.Multihop {
 			state = a.bgp.Peers()[g.Peer]
-			report.BgpPeers = slices.DeleteFunc(report.BgpPeers, func(r *pb.BgpPeerReport) bool { return r.GetName() == "" && r.GetAddress() == address })
+			report.BgpPeers = slices.DeleteFunc(report.BgpPeers, func(r *pb.BgpPeerReport) bool { return r.GetSite() == "" && r.GetAddress() == address })
 		}
 		if p.err != nil {
 			report.Problems = append(report.Problems, fmt.Sprintf("peering %s: %v", g.Name, p.err))
@@ -220,7 +220,7 @@ func (a *agent) reportPeerings(report *pb.AgentReport) {
 			}
 		}
 		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{
-			Name: g.Name, Address: address, Established: state.Established, Prefixes: uint32(state.Prefixes), Error: state.Error,
+			Site: g.Name, Address: address, Established: state.Established, Prefixes: uint32(state.Prefixes), Error: state.Error,
 		})
 		if g.Option == network.OptionB {
 			report.Sites = append(report.Sites, &pb.SiteReport{Name: g.Name, Up: a.sockets.isOpen(g.Name), Routes: uint32(state.Prefixes), Drops: a.drops(g.Name)})

@@ -19,7 +19,7 @@ func TestPeeringNeedsRealInterfaces(t *testing.T) {
 	testenv.Eventually(t, func() error {
 		report := s.agent("pe2").GetReport()
 		if problems := report.GetProblems(); len(problems) != 1 || !strings.Contains(problems[0], "peering far: peerings need real interfaces") ||
-			!slices.ContainsFunc(report.GetBgpPeers(), func(p *pb.BgpPeerReport) bool { return p.GetName() == "far" && p.GetError() != "" }) {
+			!slices.ContainsFunc(report.GetBgpPeers(), func(p *pb.BgpPeerReport) bool { return p.GetSite() == "far" && p.GetError() != "" }) {
 			return fmt.Errorf("the report is %v", report)
 		}
 		return nil

@@ -30,7 +30,7 @@ func TestPeeringsAreStoredListedAndWatched(t *testing.T) {
 	f.must(err)
 	f.must(agent.Send(&pb.ConnectRequest{
 		Hello:  &pb.Hello{Router: "asbr1"},
-		Report: &pb.AgentReport{BgpPeers: []*pb.BgpPeerReport{{Name: "to-65001", Address: "192.0.2.66", Established: true, Prefixes: 3}}},
+		Report: &pb.AgentReport{BgpPeers: []*pb.BgpPeerReport{{Site: "to-65001", Address: "192.0.2.66", Established: true, Prefixes: 3}}},
 	}))
 	status := next().GetPeerings()[0].GetStatus()
 	if !status.GetEstablished() { // The connection was seen before its report.
@@ -38,7 +38,7 @@ func TestPeeringsAreStoredListedAndWatched(t *testing.T) {
 	}
 	f.equal("with an agent", status, &pb.PeeringStatus{Established: true, Prefixes: 3, FromPeer: link, ToPeer: link})
 
-	lost := &pb.BgpPeerReport{Name: "to-65001", Address: "192.0.2.66", Error: "no carrier"}
+	lost := &pb.BgpPeerReport{Site: "to-65001", Address: "192.0.2.66", Error: "no carrier"}
 	f.must(agent.Send(&pb.ConnectRequest{Report: &pb.AgentReport{BgpPeers: []*pb.BgpPeerReport{lost}}}))
 	f.equal("after a cut", next().GetPeerings()[0].GetStatus().GetError(), "no carrier")
 	events, err := f.ListEvents(f.ctx, &pb.ListEventsRequest{Type: pb.EventType_EVENT_TYPE_SESSION_CHANGED})

@@ -82,10 +82,11 @@ func impactWords(i *pb.Impact) string {
 }
 
 func fullest(i *pb.Impact) string {
-	if i.GetFullestLink() == "" {
+	l := i.GetFullest()
+	if l == nil {
 		return "No link is booked."
 	}
-	return fmt.Sprintf("The fullest link is %s, with %s.", i.GetFullestLink(), share(i.GetFullest().GetAllocatedBps(), i.GetFullest().GetBandwidthBps()))
+	return fmt.Sprintf("The fullest link is %s, with %s.", l.GetLink(), share(l.GetAllocatedBps(), l.GetBandwidthBps()))
 }
 
 // rows adds a table below a gap, unless it has no rows.
@@ -194,8 +195,8 @@ func (s *story) ranking(r *pb.Ranking) {
 	var rows [][]string
 	for _, f := range r.GetFailures() {
 		i, full := f.GetImpact(), ""
-		if pool := i.GetFullest(); pool != nil {
-			full = fmt.Sprintf("%d%% %s", pool.GetAllocatedBps()*100/pool.GetBandwidthBps(), i.GetFullestLink())
+		if l := i.GetFullest(); l != nil {
+			full = fmt.Sprintf("%d%% %s", l.GetAllocatedBps()*100/l.GetBandwidthBps(), l.GetLink())
 		}
 		rows = append(rows, []string{
 			failureName(f.GetFailure()), amount(i.GetFlowsLost(), i.GetFlowsLostBps()), amount(i.GetTunnelsDown(), i.GetTunnelsDownBps()),

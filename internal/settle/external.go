@@ -143,7 +143,7 @@ func (e *Expectation) externalSessions(pe *network.Router, report *pb.AgentRepor
 		sessions := 0
 		for _, r := range report.GetBgpPeers() {
 			switch {
-			case r.GetName() != name:
+			case r.GetSite() != name:
 				continue
 			case !r.GetEstablished() && r.GetError() != "":
 				return waitingFor(pe.Name, "the BGP session of %s is down at %s: %s", name, pe.Name, r.GetError())

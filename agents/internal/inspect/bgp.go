@@ -18,7 +18,7 @@ func (t *reading) peers() {
 	var all []peer
 	for _, r := range t.Report.GetBgpPeers() {
 		address, _ := netip.ParseAddr(r.GetAddress()) // The agent itself wrote it.
-		e := &pb.PeerEntry{Address: r.GetAddress(), Site: r.GetName(), Error: r.GetError()}
+		e := &pb.PeerEntry{Address: r.GetAddress(), Site: r.GetSite(), Error: r.GetError()}
 		if t.Network.Sites[e.Site] == nil || t.Network.Peerings[e.Site] != nil { // A CE's address may be any router's too.
 			e.Router = t.routerAt(address)
 		}

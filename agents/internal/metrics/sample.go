@@ -79,7 +79,7 @@ func collectReport(out metric.Scrape, router string, r *pb.AgentReport) {
 		metric.Put(out, sites, count(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetUp() == up }), router, state)
 		for internal, kind := range map[bool]string{true: "internal", false: "external"} {
 			metric.Put(out, bgpSessions, count(r.GetBgpPeers(), func(p *pb.BgpPeerReport) bool {
-				return p.GetEstablished() == up && (p.GetName() == "") == internal
+				return p.GetEstablished() == up && (p.GetSite() == "") == internal
 			}), router, kind, state)
 		}
 	}

@@ -909,8 +909,8 @@ type BgpPeerReport struct {
 	Address string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
 	// The session is up.
 	Established bool `protobuf:"varint,2,opt,name=established,proto3" json:"established,omitempty"`
-	// The peering or site that it belongs to. Empty within the AS.
-	Name string `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	// The site or peering that it belongs to. Empty within the AS.
+	Site string `protobuf:"bytes,3,opt,name=site,proto3" json:"site,omitempty"`
 	// How many prefixes an external peer has announced.
 	Prefixes uint32 `protobuf:"varint,4,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
 	// Why it is down, if that is known.
@@ -963,9 +963,9 @@ func (x *BgpPeerReport) GetEstablished() bool {
 	return false
 }
 
-func (x *BgpPeerReport) GetName() string {
+func (x *BgpPeerReport) GetSite() string {
 	if x != nil {
-		return x.Name
+		return x.Site
 	}
 	return ""
 }
@@ -1499,7 +1499,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\rBgpPeerReport\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12 \n" +
 	"\vestablished\x18\x02 \x01(\bR\vestablished\x12\x12\n" +
-	"\x04name\x18\x03 \x01(\tR\x04name\x12\x1a\n" +
+	"\x04site\x18\x03 \x01(\tR\x04site\x12\x1a\n" +
 	"\bprefixes\x18\x04 \x01(\rR\bprefixes\x12\x14\n" +
 	"\x05error\x18\x05 \x01(\tR\x05error\"\xbd\x01\n" +
 	"\n" +

@@ -396,7 +396,7 @@ func (x *ApplyNetworkResponse) GetResult() *EditResult {
 // DeleteRequest names an object to remove.
 type DeleteRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN or KIND_SETTINGS.
+	// KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_PEERING or KIND_SETTINGS.
 	Kind Kind `protobuf:"varint,1,opt,name=kind,proto3,enum=trunkline.v1.Kind" json:"kind,omitempty"`
 	// Its name.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`

@@ -49,8 +49,8 @@ type NetworkServiceClient interface {
 	// that lists every fault, with ABORTED if the revision is not the expected one, and with
 	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped.
 	ApplyNetwork(ctx context.Context, in *ApplyNetworkRequest, opts ...grpc.CallOption) (*ApplyNetworkResponse, error)
-	// Delete removes one router, link, tunnel or VPN. It fails with FAILED_PRECONDITION if
-	// another object refers to it, and otherwise as ApplyNetwork does.
+	// Delete removes one router, link, tunnel, VPN, peering or section of settings. It fails with
+	// FAILED_PRECONDITION if another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(ctx context.Context, in *DeleteRequest, opts ...grpc.CallOption) (*DeleteResponse, error)
 	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in
 	// order of set-up priority. It preempts nothing, and answers once the moves have begun.
@@ -285,8 +285,8 @@ type NetworkServiceServer interface {
 	// that lists every fault, with ABORTED if the revision is not the expected one, and with
 	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped.
 	ApplyNetwork(context.Context, *ApplyNetworkRequest) (*ApplyNetworkResponse, error)
-	// Delete removes one router, link, tunnel or VPN. It fails with FAILED_PRECONDITION if
-	// another object refers to it, and otherwise as ApplyNetwork does.
+	// Delete removes one router, link, tunnel, VPN, peering or section of settings. It fails with
+	// FAILED_PRECONDITION if another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(context.Context, *DeleteRequest) (*DeleteResponse, error)
 	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in
 	// order of set-up priority. It preempts nothing, and answers once the moves have begun.

@@ -638,10 +638,8 @@ type Impact struct {
 	TunnelsMoved uint32 `protobuf:"varint,6,opt,name=tunnels_moved,json=tunnelsMoved,proto3" json:"tunnels_moved,omitempty"`
 	// Tunnels that change in any way.
 	TunnelsChanged uint32 `protobuf:"varint,7,opt,name=tunnels_changed,json=tunnelsChanged,proto3" json:"tunnels_changed,omitempty"`
-	// The link with the largest share of a direction booked afterwards. Empty if nothing is booked.
-	FullestLink string `protobuf:"bytes,8,opt,name=fullest_link,json=fullestLink,proto3" json:"fullest_link,omitempty"`
-	// That direction.
-	Fullest       *PoolStatus `protobuf:"bytes,9,opt,name=fullest,proto3" json:"fullest,omitempty"`
+	// The link direction with the largest part booked afterwards. Absent if nothing is.
+	Fullest       *LinkLoad `protobuf:"bytes,8,opt,name=fullest,proto3" json:"fullest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -725,14 +723,7 @@ func (x *Impact) GetTunnelsChanged() uint32 {
 	return 0
 }
 
-func (x *Impact) GetFullestLink() string {
-	if x != nil {
-		return x.FullestLink
-	}
-	return ""
-}
-
-func (x *Impact) GetFullest() *PoolStatus {
+func (x *Impact) GetFullest() *LinkLoad {
 	if x != nil {
 		return x.Fullest
 	}
@@ -1127,7 +1118,7 @@ var File_trunkline_v1_whatif_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_whatif_proto_rawDesc = "" +
 	"\n" +
-	"\x19trunkline/v1/whatif.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\x1a\"trunkline/v1/network_service.proto\x1a\x1etrunkline/v1/reservation.proto\"\xa4\x02\n" +
+	"\x19trunkline/v1/whatif.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\x1a\"trunkline/v1/network_service.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x19trunkline/v1/status.proto\"\xa4\x02\n" +
 	"\rWhatIfRequest\x12/\n" +
 	"\anetwork\x18\x01 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\x12)\n" +
 	"\x04edit\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\x04edit\x12\x14\n" +
@@ -1166,7 +1157,7 @@ const file_trunkline_v1_whatif_proto_rawDesc = "" +
 	"\x06demand\x18\x01 \x01(\v2\x14.trunkline.v1.DemandR\x06demand\x12\x1a\n" +
 	"\badmitted\x18\x02 \x01(\rR\badmitted\x12\x18\n" +
 	"\atunnels\x18\x03 \x03(\tR\atunnels\x12/\n" +
-	"\arefusal\x18\x04 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\"\xe0\x02\n" +
+	"\arefusal\x18\x04 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\"\xbb\x02\n" +
 	"\x06Impact\x12\x1d\n" +
 	"\n" +
 	"flows_lost\x18\x01 \x01(\rR\tflowsLost\x12$\n" +
@@ -1176,9 +1167,8 @@ const file_trunkline_v1_whatif_proto_rawDesc = "" +
 	"\ftunnels_down\x18\x04 \x01(\rR\vtunnelsDown\x12(\n" +
 	"\x10tunnels_down_bps\x18\x05 \x01(\x03R\x0etunnelsDownBps\x12#\n" +
 	"\rtunnels_moved\x18\x06 \x01(\rR\ftunnelsMoved\x12'\n" +
-	"\x0ftunnels_changed\x18\a \x01(\rR\x0etunnelsChanged\x12!\n" +
-	"\ffullest_link\x18\b \x01(\tR\vfullestLink\x122\n" +
-	"\afullest\x18\t \x01(\v2\x18.trunkline.v1.PoolStatusR\afullest\"\xcd\x01\n" +
+	"\x0ftunnels_changed\x18\a \x01(\rR\x0etunnelsChanged\x120\n" +
+	"\afullest\x18\b \x01(\v2\x16.trunkline.v1.LinkLoadR\afullest\"\xcd\x01\n" +
 	"\rTunnelOutcome\x12\x16\n" +
 	"\x06tunnel\x18\x01 \x01(\tR\x06tunnel\x12,\n" +
 	"\x04fate\x18\x02 \x01(\x0e2\x18.trunkline.v1.TunnelFateR\x04fate\x12/\n" +
@@ -1253,7 +1243,7 @@ var file_trunkline_v1_whatif_proto_goTypes = []any{
 	(*Traits)(nil),         // 14: trunkline.v1.Traits
 	(*Change)(nil),         // 15: trunkline.v1.Change
 	(*Refusal)(nil),        // 16: trunkline.v1.Refusal
-	(*PoolStatus)(nil),     // 17: trunkline.v1.PoolStatus
+	(*LinkLoad)(nil),       // 17: trunkline.v1.LinkLoad
 }
 var file_trunkline_v1_whatif_proto_depIdxs = []int32{
 	13, // 0: trunkline.v1.WhatIfRequest.network:type_name -> trunkline.v1.Network
@@ -1271,7 +1261,7 @@ var file_trunkline_v1_whatif_proto_depIdxs = []int32{
 	10, // 12: trunkline.v1.Outcome.lost_flows:type_name -> trunkline.v1.LostFlow
 	2,  // 13: trunkline.v1.DemandOutcome.demand:type_name -> trunkline.v1.Demand
 	16, // 14: trunkline.v1.DemandOutcome.refusal:type_name -> trunkline.v1.Refusal
-	17, // 15: trunkline.v1.Impact.fullest:type_name -> trunkline.v1.PoolStatus
+	17, // 15: trunkline.v1.Impact.fullest:type_name -> trunkline.v1.LinkLoad
 	0,  // 16: trunkline.v1.TunnelOutcome.fate:type_name -> trunkline.v1.TunnelFate
 	9,  // 17: trunkline.v1.TunnelOutcome.before:type_name -> trunkline.v1.Placement
 	9,  // 18: trunkline.v1.TunnelOutcome.after:type_name -> trunkline.v1.Placement
@@ -1296,6 +1286,7 @@ func file_trunkline_v1_whatif_proto_init() {
 	file_trunkline_v1_network_proto_init()
 	file_trunkline_v1_network_service_proto_init()
 	file_trunkline_v1_reservation_proto_init()
+	file_trunkline_v1_status_proto_init()
 	file_trunkline_v1_whatif_proto_msgTypes[2].OneofWrappers = []any{
 		(*Failure_Link)(nil),
 		(*Failure_Router)(nil),

@@ -38,7 +38,7 @@ func (c *Census) router(s *engine.State, name string) {
 		}
 		c.Agents.BgpSessionsDown++
 		c.concerns.add(bgpDown, name, func() string {
-			return because(fmt.Sprintf("BGP from %s to %s is down", name, cmp.Or(peer.GetName(), peer.GetAddress())), peer.GetError())
+			return because(fmt.Sprintf("BGP from %s to %s is down", name, cmp.Or(peer.GetSite(), peer.GetAddress())), peer.GetError())
 		})
 	}
 }

@@ -102,19 +102,19 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 func (s *State) reportSessions(before, after *pb.AgentReport) {
 	was := make(map[[2]string]bool)
 	for _, peer := range before.GetBgpPeers() {
-		was[[2]string{peer.GetName(), peer.GetAddress()}] = peer.GetEstablished()
+		was[[2]string{peer.GetSite(), peer.GetAddress()}] = peer.GetEstablished()
 	}
 	for _, peer := range after.GetBgpPeers() {
-		up, known := was[[2]string{peer.GetName(), peer.GetAddress()}]
+		up, known := was[[2]string{peer.GetSite(), peer.GetAddress()}]
 		net := s.Ledger.Network()
-		if !known || up == peer.GetEstablished() || net.Peerings[peer.GetName()] == nil && net.Sites[peer.GetName()] == nil {
+		if !known || up == peer.GetEstablished() || net.Peerings[peer.GetSite()] == nil && net.Sites[peer.GetSite()] == nil {
 			continue
 		}
 		message := fmt.Sprintf("BGP with %s is up", network.Quote(peer.GetAddress()))
 		if up {
 			message = fmt.Sprintf("BGP with %s is down: %.256q", network.Quote(peer.GetAddress()), peer.GetError())
 		}
-		s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_SESSION_CHANGED, Subject: peer.GetName(), Message: message})
+		s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_SESSION_CHANGED, Subject: peer.GetSite(), Message: message})
 	}
 }
 

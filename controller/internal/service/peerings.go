@@ -47,7 +47,7 @@ func sessionStatus(s *engine.State, router *network.Router, name, peer string) *
 		return &pb.SessionStatus{Peer: peer, Error: "the agent of " + router.Name + " is not connected"}
 	}
 	for _, r := range a.Report.GetBgpPeers() {
-		if r.GetName() == name && r.GetAddress() == peer {
+		if r.GetSite() == name && r.GetAddress() == peer {
 			return &pb.SessionStatus{Peer: peer, Established: r.GetEstablished(), Prefixes: r.GetPrefixes(), Error: r.GetError()}
 		}
 	}

@@ -116,7 +116,8 @@ func (d *difference) impact() *pb.Impact {
 	for _, way := range tunnels.Network.Directions() {
 		s := tunnels.Link(way.Link.Name, way.From).Status()
 		if share := float64(s.GetAllocatedBps()) / float64(max(s.GetBandwidthBps(), 1)); share > most {
-			most, impact.FullestLink, impact.Fullest = share, way.Link.Name, s
+			most = share
+			impact.Fullest = &pb.LinkLoad{Link: way.Link.Name, From: way.From, BandwidthBps: s.GetBandwidthBps(), AllocatedBps: s.GetAllocatedBps()}
 		}
 	}
 	return impact

@@ -34,7 +34,7 @@ export function AgentDetails({ name }: { name: string }) {
       <ul class="pairs">
         {report?.bgpPeers?.map((peer) => (
           <li>
-            <span>{[peer.address, peer.name, peer.error].filter(Boolean).join(" · ")}</span>
+            <span>{[peer.address, peer.site, peer.error].filter(Boolean).join(" · ")}</span>
             <Badge text={peer.established ? "up" : "down"} />
           </li>
         ))}
