@@ -60,6 +60,7 @@ generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 	bin/buf format --write
 	bin/buf generate
 	bin/buf build --as-file-descriptor-set -o - | go run ./hack/schema api/network.schema.json
+	bin/buf build api/proto -o - | go run ./hack/reference
 
 # The web page's built files are committed. This checks its types and builds them again, and needs Node.js 20.
 page: bin/buf

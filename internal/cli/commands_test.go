@@ -71,7 +71,7 @@ func TestEveryCommandHasExamples(t *testing.T) {
 			visit(sub)
 		}
 	}
-	visit(newRootCommand())
+	visit(Command())
 }
 
 func TestEveryRequestFieldHasAFlag(t *testing.T) {

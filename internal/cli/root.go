@@ -26,7 +26,7 @@ func Main() int {
 
 // Run runs one command line until it is done or ctx ends, and returns its exit code.
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	root := newRootCommand()
+	root := Command()
 	root.SetArgs(append([]string{}, args...)) // Given nil, cobra would read os.Args.
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -34,7 +34,8 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	return execute(ctx, root)
 }
 
-func newRootCommand() *cobra.Command {
+// Command returns the tree of all commands.
+func Command() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "trunkline",
 		Short: "Guarantee bandwidth across an MPLS backbone",

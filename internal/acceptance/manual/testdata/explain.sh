@@ -1,0 +1,3 @@
+keep "trunkline demo"
+run "trunkline get tunnel east"
+run "! trunkline reserve blue-a blue-b --bandwidth 5M"

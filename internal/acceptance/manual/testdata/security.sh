@@ -1,0 +1,1 @@
+ip address add 192.0.2.100/32 dev lo

@@ -1,0 +1,3 @@
+keep "trunkline controller --data-dir data"
+run "trunkline apply -f deploy/networks/two-sites.yaml"
+end_all
