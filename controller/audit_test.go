@@ -1,11 +1,15 @@
 package controller_test
 
 import (
+	"context"
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -13,6 +17,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/identity"
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
 func TestAuditNamesWhoChangedWhat(t *testing.T) {
@@ -52,7 +57,60 @@ func TestAuditNamesWhoChangedWhat(t *testing.T) {
 	}
 
 	f.must(file.Close())
-	_, err = f.DeleteReservation(f.ctx, release)
+	f.onlyReleases(booking)
+}
+
+// onlyReleases checks that a controller without its audit log refuses a change, and lets a booking go.
+func (f *fixture) onlyReleases(booking *pb.Reservation) {
+	f.t.Helper()
+	_, err := f.Delete(f.ctx, &pb.DeleteRequest{Kind: pb.Kind_KIND_VPN, Name: "blue"})
 	f.fails(err, codes.FailedPrecondition, "audit log cannot be written")
-	f.equal("reservations", len(f.reservations()), 1)
+	f.vpn("blue")
+	_, err = f.DeleteReservation(f.ctx, &pb.DeleteReservationRequest{Name: booking.GetName()})
+	f.must(err)
+}
+
+// An auditLog can be held up.
+type auditLog struct {
+	sync.Mutex
+	text strings.Builder
+}
+
+func (l *auditLog) Write(line []byte) (int, error) {
+	l.Lock()
+	defer l.Unlock()
+	return l.text.Write(line)
+}
+
+func (l *auditLog) count(text string) int {
+	l.Lock()
+	defer l.Unlock()
+	return strings.Count(l.text.String(), text)
+}
+
+func TestStalledAuditLogLocksNoAgentOut(t *testing.T) {
+	log := new(auditLog)
+	f := startSecure(t, controller.Config{Audit: log})
+	booking := f.book("red-a", "red-b", "80k")
+	log.Lock()
+	defer log.Unlock()
+	f.as("agent:pe1").agent("pe1")
+	f.onlyReleases(booking)
+}
+
+// Callers leave at every stage, and each edit that lands all the same is in the log with what it changed.
+func TestAuditHasTheChangesOfCallersWhoLeft(t *testing.T) {
+	log := new(auditLog)
+	f := startSecure(t, controller.Config{Audit: log})
+	for n := range 60 {
+		ctx, cancel := context.WithTimeout(f.ctx, time.Duration(n)*150*time.Microsecond)
+		_, _ = f.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: &pb.Network{Routers: []*pb.Router{{Name: fmt.Sprint("late", n), Role: "p"}}}})
+		cancel()
+	}
+	testenv.Eventually(t, func() error {
+		if edits, logged := int(f.network().GetRevision()), log.count(`"changes":`); edits != logged {
+			return fmt.Errorf("%d of %d edits are in the log", logged, edits)
+		}
+		return nil
+	})
 }

@@ -91,6 +91,9 @@ func TestTenantSeesOnlyItsVPN(t *testing.T) {
 	red := f.as("tenant:red")
 	hidden := []*pb.Reservation{f.book("blue-a", "blue-b", "80k"), f.book("red-a", "blue-b", "80k")}
 	own := red.book("red-a", "red-b", "80k")
+	onEast, err := red.ListReservations(f.ctx, &pb.ListReservationsRequest{Tunnel: "east"})
+	f.must(err)
+	f.equal("what a guess at a tunnel's name finds", len(onEast.GetReservations()), 0)
 	var told []any // all that the tenant gets to see
 	create := func(by *fixture, from, to, bandwidth string) error {
 		_, err := by.CreateReservation(f.ctx, &pb.CreateReservationRequest{FromSite: from, ToSite: to, Bandwidth: bandwidth})
@@ -103,7 +106,7 @@ func TestTenantSeesOnlyItsVPN(t *testing.T) {
 	f.fails(full, codes.ResourceExhausted, "has no room")
 	f.fails(create(red, "blue-a", "red-b", "1k"), codes.NotFound)
 	f.fails(create(red, "red-a", "blue-b", "1k"), codes.NotFound)
-	_, err := red.GetVpn(f.ctx, &pb.GetVpnRequest{Name: "blue"})
+	_, err = red.GetVpn(f.ctx, &pb.GetVpnRequest{Name: "blue"})
 	f.fails(err, codes.NotFound)
 	_, err = red.GetVpn(f.ctx, &pb.GetVpnRequest{Name: "blu"})
 	told = append(told, own, full, detail[*pb.Refusal](t, full), err, create(red, "blu-a", "red-b", "1k"))

@@ -15,10 +15,11 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 )
 
-// What one connection may take, whoever is behind it. A standby's carries many callers.
+// What one connection may take, whoever is behind it. A standby's carries many
+// callers, and perhaps the agents of all routers. The guard bounds each caller.
 const (
 	maxHeaderBytes        = 64 << 10
-	maxCallsPerConnection = 4096
+	maxCallsPerConnection = 250_000
 	handshakeTimeout      = 10 * time.Second
 )
 

@@ -58,22 +58,42 @@ func Load(ctx context.Context, term *store.Term, replica *Replica, log *zap.Logg
 // Stopped is closed when Run has returned.
 func (e *Engine) Stopped() <-chan struct{} { return e.stopped }
 
-// Do calls f with the state, and returns its result once all that f saw or
-// changed is durable. If Do fails for another reason, f may still be running
-// or yet to run, so the caller must not look at what f writes.
+// Do calls f, which only reads, with the state, and returns its result once all that f saw is durable.
+// If Do fails for another reason, f may still be running or yet to run, so the caller must not look at what f writes.
 func (e *Engine) Do(ctx context.Context, f func(*State) error) error {
-	return e.Await(ctx, func(s *State, finish func(error)) { finish(f(s)) })
+	done := make(chan error, 1)
+	if err := e.Submit(ctx, func(s *State) { s.finish(done, f(s)) }); err != nil {
+		return err
+	}
+	return e.result(ctx, done)
 }
 
-// Await is Do for work that may end in a later step. It must call finish once, on the engine's goroutine.
-func (e *Engine) Await(ctx context.Context, f func(s *State, finish func(error))) error {
+// Change is Do for work that changes the state. It must call finish once, on the engine's goroutine, and may
+// do so in a later step. If ctx ends before f begins, f never runs. After that, Change waits for the
+// outcome regardless, so that the audit log gets it even if the caller has left.
+func (e *Engine) Change(ctx context.Context, f func(s *State, finish func(error))) error {
 	done := make(chan error, 1)
+	unbegun, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer giveUp()
+	begin := context.AfterFunc(ctx, giveUp)
+	defer begin()
 	err := e.Submit(ctx, func(s *State) {
-		f(s, func(err error) { s.whenDurable(func() { done <- err }) })
+		if begin() {
+			f(s, func(err error) { s.finish(done, err) })
+		}
 	})
 	if err != nil {
 		return err
 	}
+	if err = e.result(unbegun, done); unbegun.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+func (s *State) finish(done chan<- error, err error) { s.whenDurable(func() { done <- err }) }
+
+func (e *Engine) result(ctx context.Context, done <-chan error) error {
 	select {
 	case err := <-done:
 		return err

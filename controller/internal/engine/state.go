@@ -10,7 +10,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
-// State is all that the leader knows. It may be touched only inside Engine.Do and Engine.Submit.
+// State is all that the leader knows. It may be touched only inside Engine.Do, Engine.Change and Engine.Submit.
 type State struct {
 	Ledger   *ledger.Ledger
 	Revision int64

@@ -3,11 +3,11 @@ package guard
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
-	"io"
+	"fmt"
 	"path"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -19,8 +19,6 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
-
-	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
 // maxRecordedRequest keeps a caller from choosing how fast the disk fills.
@@ -28,8 +26,7 @@ const maxRecordedRequest = 4 << 10
 
 // audit writes one line of JSON before each change, and one after it.
 type audit struct {
-	mu  sync.Mutex
-	out io.Writer
+	out *sink // nil without an audit log
 	log *zap.Logger
 }
 
@@ -43,6 +40,7 @@ type record struct {
 	Method       string          `json:"method"`
 	Request      json.RawMessage `json:"request,omitempty"`
 	RequestBytes int             `json:"requestBytes,omitempty"`
+	RequestHash  string          `json:"requestSha256,omitempty"`
 	Code         string          `json:"code,omitempty"`
 	Error        string          `json:"error,omitempty"`
 	Response     json.RawMessage `json:"response,omitempty"`
@@ -64,17 +62,15 @@ func (a *audit) around(ctx context.Context, c call, req any, handler grpc.UnaryH
 	}
 	asked := record{Audit: "asked", ID: rand.Text()}
 	if message, ok := req.(proto.Message); ok {
-		if apply, ok := req.(*pb.ApplyNetworkRequest); ok { // The response lists what its network changed.
-			message = &pb.ApplyNetworkRequest{Prune: apply.GetPrune(), Force: apply.GetForce(), ExpectedRevision: apply.ExpectedRevision}
-		}
 		if size := proto.Size(message); size > maxRecordedRequest {
-			asked.RequestBytes = size
+			encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(message) // It was valid enough to decode.
+			asked.RequestBytes, asked.RequestHash = size, fmt.Sprintf("%x", sha256.Sum256(encoded))
 		} else {
-			asked.Request, _ = protojson.Marshal(message) // It was valid enough to decode.
+			asked.Request, _ = protojson.Marshal(message)
 		}
 	}
-	// Agents are let in regardless: a full disk must not stop customers' calls.
-	if !a.write(c, asked) && !c.stream {
+	// Agents, renewals and releases go on regardless: a full disk must not stop customers' calls.
+	if !a.write(c, asked) && c.lane() == requests {
 		return nil, status.Error(codes.FailedPrecondition, "nothing was done, because the audit log cannot be written: see the controller's log")
 	}
 	resp, err := handler(ctx, req)
@@ -106,12 +102,10 @@ func (a *audit) write(c call, r record) bool {
 	r.Time, r.Caller, r.From, r.Via, r.Method = time.Now().UTC(), c.caller.String(), c.from, c.via, path.Base(c.method)
 	line, err := json.Marshal(r)
 	if err == nil {
-		a.mu.Lock()
-		_, err = a.out.Write(append(line, '\n'))
-		a.mu.Unlock()
+		err = a.out.write(line)
 	}
 	if err != nil {
-		a.log.Error("the audit log cannot be written", zap.String("caller", r.Caller), zap.String("method", r.Method), zap.Error(err))
+		a.log.Error("the audit log cannot be written", zap.String("caller", r.Caller), zap.String("method", r.Method), zap.ByteString("request", r.Request), zap.Error(err))
 	}
 	return err == nil
 }

@@ -38,7 +38,7 @@ type Guard struct {
 
 // New returns a Guard.
 func New(cfg Config) *Guard {
-	return &Guard{open: cfg.Open, limits: newLimits(cfg.Rate), audit: &audit{out: cfg.Audit, log: cfg.Log}}
+	return &Guard{open: cfg.Open, limits: newLimits(cfg.Rate), audit: &audit{out: newSink(cfg.Audit), log: cfg.Log}}
 }
 
 // A call is one use of a method.

@@ -41,7 +41,7 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 		return nil, err
 	}
 	b := &booking{order: order, scope: scopeOf(ctx)}
-	err = e.Await(ctx, func(state *engine.State, finish func(error)) {
+	err = e.Change(ctx, func(state *engine.State, finish func(error)) {
 		for _, name := range []string{order.From, order.To} {
 			if !b.scope.hasSite(state, name) {
 				finish(notFound("site", name, network.Suggest(name, b.scope.sites(state))))
@@ -130,7 +130,7 @@ func (s *Service) RenewReservation(ctx context.Context, req *pb.RenewReservation
 	if err := f.err(); err != nil {
 		return nil, err
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.RenewReservationResponse, error) {
+	return change(ctx, s, func(state *engine.State) (*pb.RenewReservationResponse, error) {
 		v := scopeOf(ctx)
 		r, err := (*ledger.Reservation)(nil), ledger.ErrNotFound
 		if v.hasReservation(state, req.GetName()) {

@@ -105,7 +105,7 @@ type editOptions struct {
 
 // edit checks the new network on the caller's goroutine, so that admissions go
 // on meanwhile, and only then has the engine route and commit it.
-func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Network) (*network.Network, error)) (*pb.EditResult, error) {
+func (s *Service) edit(ctx context.Context, o editOptions, revise func(*pb.Network) (*network.Network, error)) (*pb.EditResult, error) {
 	select {
 	case s.editing <- struct{}{}:
 		defer func() { <-s.editing }()
@@ -123,7 +123,7 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 	if o.expected != nil && *o.expected != revision {
 		return nil, editedMeanwhile(*o.expected, revision)
 	}
-	net, err := change(current.Spec)
+	net, err := revise(current.Spec)
 	if err != nil {
 		return nil, err
 	}
@@ -132,7 +132,7 @@ func (s *Service) edit(ctx context.Context, o editOptions, change func(*pb.Netwo
 	if len(edit.Changes) == 0 {
 		return result, nil
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.EditResult, error) {
+	return change(ctx, s, func(state *engine.State) (*pb.EditResult, error) {
 		if state.Revision != revision {
 			return nil, editedMeanwhile(revision, state.Revision)
 		}

@@ -33,6 +33,8 @@ type listing[T proto.Message] struct {
 	show   func(s *engine.State, name string) (T, bool)
 	search search[T]
 	faults faults // in the filter
+	// providerOnly means that its filter names what a tenant must not know of, and so matches nothing for one.
+	providerOnly bool
 }
 
 // pager is a List request.

@@ -17,6 +17,7 @@ func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
 	l := listing[*pb.Reservation]{kind: pb.Kind_KIND_RESERVATION, noun: "reservation"}
 	l.faults.enum("state", int32(filter.GetState()), pb.ReservationState_name)
 	l.searchFor(filter.GetSearch(), reservationTexts)
+	l.providerOnly = filter.GetTunnel() != ""
 	l.names = func(s *engine.State, from string) iter.Seq[string] {
 		return func(yield func(string) bool) {
 			for r := range s.Ledger.Reservations(from) {
@@ -85,7 +86,7 @@ func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservati
 	if err := checkName(req.GetName()); err != nil {
 		return nil, err
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.DeleteReservationResponse, error) {
+	return change(ctx, s, func(state *engine.State) (*pb.DeleteReservationResponse, error) {
 		v := scopeOf(ctx)
 		var r *ledger.Reservation
 		if v.hasReservation(state, req.GetName()) {

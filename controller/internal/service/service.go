@@ -113,12 +113,23 @@ func NotLeading() error {
 
 // ask runs f in the engine, and returns its result once that is durable.
 func ask[T any](ctx context.Context, s *Service, f func(*engine.State) (T, error)) (T, error) {
+	return through(s, f, func(e *engine.Engine, work func(*engine.State) error) error { return e.Do(ctx, work) })
+}
+
+// change is ask for a function that changes the state.
+func change[T any](ctx context.Context, s *Service, f func(*engine.State) (T, error)) (T, error) {
+	return through(s, f, func(e *engine.Engine, work func(*engine.State) error) error {
+		return e.Change(ctx, func(state *engine.State, finish func(error)) { finish(work(state)) })
+	})
+}
+
+func through[T any](s *Service, f func(*engine.State) (T, error), run func(*engine.Engine, func(*engine.State) error) error) (T, error) {
 	var result, none T
 	e, err := s.leader()
 	if err != nil {
 		return none, err
 	}
-	err = e.Do(ctx, func(state *engine.State) (err error) {
+	err = run(e, func(state *engine.State) (err error) {
 		result, err = f(state)
 		return err
 	})

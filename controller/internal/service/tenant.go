@@ -132,7 +132,7 @@ func (l listing[T]) within(v scope) listing[T] {
 		}
 	}
 	l.show = func(s *engine.State, name string) (none T, _ bool) {
-		if l.kind == pb.Kind_KIND_RESERVATION && !v.hasReservation(s, name) {
+		if l.providerOnly || l.kind == pb.Kind_KIND_RESERVATION && !v.hasReservation(s, name) {
 			return none, false
 		}
 		object, ok := whole.show(s, name)

@@ -95,7 +95,7 @@ func (s *Service) ReoptimizeTunnels(ctx context.Context, req *pb.ReoptimizeTunne
 		}
 		named[name] = true
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.ReoptimizeTunnelsResponse, error) {
+	return change(ctx, s, func(state *engine.State) (*pb.ReoptimizeTunnelsResponse, error) {
 		for _, name := range req.GetTunnels() {
 			if state.Ledger.Backbone().Tunnel(name) == nil {
 				return nil, notFound("tunnel", name, network.Suggest(name, tunnelNames(state, "")))
