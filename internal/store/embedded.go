@@ -1,19 +1,23 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 
+	"go.etcd.io/bbolt"
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.etcd.io/etcd/server/v3/storage/datadir"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 )
@@ -45,7 +49,10 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	// followers, of which there are none, and 10,000 in its log on disk.
 	cfg.SnapshotCatchUpEntries, cfg.SnapshotCount = 1, 1000
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
-	etcd, err := embed.StartEtcd(cfg)
+	var etcd *embed.Etcd
+	if err = checkDatabase(datadir.ToBackendFileName(cfg.Dir)); err == nil {
+		etcd, err = embed.StartEtcd(cfg)
+	}
 	if err != nil {
 		_ = lock.Close()
 		return nil, fmt.Errorf("start etcd in %s: %w", cfg.Dir, err)
@@ -65,6 +72,27 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	}
 	e.stop()
 	return nil, err
+}
+
+// checkDatabase finds the damage at which etcd would panic as it opens its file.
+func checkDatabase(path string) (err error) {
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
+		return nil //nolint:nilerr // etcd makes the file, or says why it cannot
+	}
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // a file that is cut short faults where it is mapped
+	defer func() {
+		if cause := recover(); cause != nil || err != nil && !errors.Is(err, os.ErrPermission) {
+			err = fmt.Errorf("%s is damaged (%v): restore a backup into a new directory", path, cmp.Or(cause, any(err)))
+		}
+	}()
+	db, err := bbolt.Open(path, 0, &bbolt.Options{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	return db.View(func(tx *bbolt.Tx) error {
+		return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return b.ForEach(func(_, _ []byte) error { return nil }) })
+	})
 }
 
 // freeSpace does for a full etcd what an operator would do with etcdctl, which cannot reach this one.

@@ -133,7 +133,7 @@ func (s *Store) Restore(ctx context.Context, image Image, replace bool) error {
 			return err
 		}
 		if candidates.Count > 0 {
-			return fmt.Errorf("controllers are running on this etcd (%d): stop them all first; one that was killed counts for %d s more", candidates.Count, externalLease)
+			return fmt.Errorf("controllers are running on this etcd (%d): stop them all first; one that was killed counts for %v more", candidates.Count, externalLease)
 		}
 	}
 	term, err := s.Lead(ctx)

@@ -96,5 +96,5 @@ func (s *Store) advise(err error) error {
 	case s.embedded != nil:
 		return fmt.Errorf("%w: restart the controller, which frees what it can", err)
 	}
-	return fmt.Errorf(`%w: free some with etcdctl's "compact --physical", "defrag --cluster" and "alarm disarm"`, err)
+	return fmt.Errorf(`%w: free some with etcdctl's "compact --physical REVISION", "defrag --cluster" and "alarm disarm"`, err)
 }

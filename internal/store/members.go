@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,7 +11,10 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/connectivity"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 )
 
@@ -131,10 +135,28 @@ func insist[T any](ctx context.Context, s *Store, request func(context.Context) 
 		answer, err := request(attempt)
 		stop()
 		abandon()
-		if err == nil || isAnswer(err) || s.client.Ctx().Err() != nil || !pause(ctx, retryPause) {
+		if err == nil || isAnswer(err) || s.client.Ctx().Err() != nil {
 			return answer, err
 		}
+		if !pause(ctx, retryPause) {
+			return answer, s.members.withCause(err)
+		}
 	}
+}
+
+// withCause adds why there is no connection, such as a certificate that is refused. etcd's client waits for one, and says only that it timed out.
+func (m *members) withCause(err error) error {
+	conn := m.client.ActiveConnection()
+	if conn.GetState() != connectivity.TransientFailure {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), retryPause)
+	defer cancel()
+	// Unlike a call, a stream passes no interceptor that would try again.
+	if _, cause := conn.NewStream(ctx, &grpc.StreamDesc{}, healthpb.Health_Check_FullMethodName); status.Code(cause) == codes.Unavailable {
+		return fmt.Errorf("%w (%s)", err, status.Convert(cause).Message())
+	}
+	return err
 }
 
 // isAnswer reports whether an error is the cluster's verdict, which any member would repeat.
