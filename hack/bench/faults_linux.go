@@ -60,6 +60,6 @@ func faultTrial(ctx context.Context) (_ float64, _ figures, err error) {
 	return float64(len(report.Violations)) / float64(max(len(report.Faults), 1)), figures{
 		"seed": trial.Seed, "faults": len(report.Faults), "violations": len(report.Violations), "records": trial.Dir,
 		"operations": report.Operations, "operations_in_doubt": report.InDoubt, "calls_admitted": report.Admitted, "calls_refused": report.Refused,
-		"errors_on_admitted_calls": report.Alarms, "packets": report.Packets, "packets_lost": report.PacketsLost, "kinds": kinds,
+		"errors_on_admitted_calls": report.Alarms, "packets": report.Packets, "packets_lost": report.PacketsLost, "audits": report.Audits, "kinds": kinds,
 	}, err
 }

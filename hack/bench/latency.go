@@ -46,13 +46,15 @@ func latency(ctx context.Context) (ratio float64, raw figures, err error) {
 			}
 		}
 		write := median(writes)
-		ratio, raw = median(idle[0])/write, figures{"write_ms": rounded(write), "delegated_ratio": rounded(median(idle[1]) / write), "load_calls_per_s": loadRate}
+		ratio, raw = median(idle[0])/write, figures{"write_ms": rounded(write), "delegated_ratio": rounded(median(idle[1]) / write)}
 		log.Printf("placing %d calls a second", loadRate)
 		for i, prefix := range trunkPrefixes {
+			start := time.Now()
 			took, err := c.trunks[i].place(ctx, load{calls: 5 * loadRate, window: trunkWindow, rate: loadRate})
 			if err != nil {
 				return err
 			}
+			raw[prefix+"load_calls_per_s"] = int(float64(len(took)) / time.Since(start).Seconds())
 			slices.Sort(took)
 			raw[prefix+"median_ms"], raw[prefix+"loaded_median_ms"] = rounded(median(idle[i])), rounded(median(took))
 			raw[prefix+"loaded_p99_ms"] = rounded(took[len(took)*99/100])

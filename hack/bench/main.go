@@ -41,9 +41,9 @@ var benchmarks = map[string]benchmark{
 	"setup":      {"calls a second through two agents, over etcd's transactions a second (needs root)", "at least 2; delegated_ratio at least 4", setup},
 	"codec":      {"allocations for each Path that is decoded and encoded", "0", codec},
 	"cspf":       {"path searches a second, over those of gonum's Dijkstra", "at least 25", cspf},
-	"scale":      {"decisions a second with 1,000,000 reservations, over those with a tenth of everything", "at least 0.7", scale},
+	"scale":      {"decisions a second with 1,000,000 reservations, over those with a tenth of everything", "at least 0.7; heap_bytes_per_reservation at most 400", scale},
 	"failover":   {"the time to the next admission, over 5 s after a kill and 1 s after a stop, with 1,000,000 reservations", "at most 1", failover},
-	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1", reroute},
+	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1, with decisions meanwhile", reroute},
 	"faults":     {"violations for each fault, among three controllers and three etcd members (needs root)", "0", faultTrial},
 	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8", forwarding},
 	"protection": {"the longest interruption by a cut under a protected tunnel, over 50 ms (needs root)", "below 1", protection},
@@ -73,16 +73,24 @@ func main() {
 		flag.PrintDefaults()
 		os.Exit(2)
 	}
+	// One that lacks root or its topology does not keep the others from running.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	var failed []string
 	for _, name := range names {
-		if err := measure(name); err != nil {
-			log.Fatalf("%s: %v", name, err)
+		if err := measure(ctx, name); err != nil {
+			log.Printf("%s: %v", name, err)
+			failed = append(failed, name)
 		}
+		if ctx.Err() != nil {
+			break
+		}
+	}
+	if stop(); len(failed) > 0 {
+		log.Fatalf("failed: %s", strings.Join(failed, ", "))
 	}
 }
 
-func measure(name string) error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+func measure(ctx context.Context, name string) error {
 	ratio, raw, err := benchmarks[name].run(ctx)
 	if err != nil && !errors.Is(err, errViolation) {
 		return err

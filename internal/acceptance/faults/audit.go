@@ -22,24 +22,26 @@ func (t *trial) audit(ctx context.Context) {
 	for i := 0; sleep(ctx, auditPeriod); i++ {
 		name := controllers[i%len(controllers)]
 		asking, cancel := context.WithTimeout(ctx, requestTimeout)
-		sizes, _ := readPools(asking, t.api[name])
+		sizes, err := readPools(asking, t.api[name])
 		for pool, status := range sizes {
 			if status.GetAllocatedBps() < 0 || status.GetAllocatedBps() > status.GetBandwidthBps() {
 				t.violate("%s shows %s overbooked: %v", name, pool, status)
 			}
 		}
-		t.auditCalls(asking, name)
+		if t.auditCalls(asking, name) && err == nil {
+			t.report.Audits++
+		}
 		cancel()
 	}
 }
 
-// auditCalls checks that the books have each call that was up all the while that they were asked for.
-func (t *trial) auditCalls(ctx context.Context, controller string) {
+// auditCalls checks that the books have each call that was up all the while that they were asked for. It reports whether it got them.
+func (t *trial) auditCalls(ctx context.Context, controller string) bool {
 	before := t.calls.up()
 	resp, err := pb.NewReservationServiceClient(t.api[controller]).ListReservations(ctx,
 		&pb.ListReservationsRequest{Vpn: voice, State: pb.ReservationState_RESERVATION_STATE_ACTIVE})
 	if err != nil {
-		return
+		return false
 	}
 	for _, port := range t.calls.up() {
 		listed := func(r *pb.Reservation) bool { return r.GetFlow().GetDestinationPort() == uint32(port) }
@@ -47,6 +49,7 @@ func (t *trial) auditCalls(ctx context.Context, controller string) {
 			t.violate("%s has no active reservation for the admitted call to port %d", controller, port)
 		}
 	}
+	return true
 }
 
 // readPools returns every access link, tunnel and link, by name.

@@ -144,7 +144,7 @@ func (c *calls) hear(event host.Event) {
 		default:
 		}
 	case event.Kind == host.PathError, event.Kind == host.Refused:
-		// An error ends nothing (RFC 2205 §2.5). An agent that has just restarted sends some, until it has its routes.
+		// An error ends nothing (RFC 2205 §2.5). An agent that has just restarted sends one for a Resv that comes before its Path.
 		c.report.Alarms++
 		call.Alarms = append(call.Alarms, fmt.Sprintf("%.1f s: %v %v", c.now().Seconds(), event.Kind, event.Error))
 	case event.Kind != host.Reserved:

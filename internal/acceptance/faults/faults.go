@@ -55,6 +55,8 @@ type Report struct {
 	Admitted, Refused, Alarms int
 	// Packets counts those that the standing calls sent.
 	Packets, PacketsLost int
+	// Audits counts the times that a controller showed all its pools and calls.
+	Audits int
 }
 
 // Fault is one fault, and how the system took it. Its times count from the trial's start.
@@ -111,6 +113,9 @@ func Run(ctx context.Context, cfg Config) (_ *Report, err error) {
 
 	t.underLoad(ctx, schedule)
 	t.calls.finish(ctx)
+	if t.report.Audits == 0 && !t.violated() {
+		t.violate("no controller has shown its books")
+	}
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
