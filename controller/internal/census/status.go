@@ -68,7 +68,7 @@ func (s *Survey) election(found *concerns) (controllers []*pb.ControllerStatus) 
 		say(noStandby, own, "no controller stands by to take over")
 	case s.Leading:
 	case s.Cluster.Err != nil:
-		say(noLeader, "", "no controller can lead without etcd")
+		say(noLeader, "", "this controller reaches no leader, and cannot lead without etcd")
 	case len(candidates) == 0:
 		say(noLeader, "", "no controller stands for election: see their logs")
 	case candidates[0] == own:
