@@ -95,11 +95,12 @@ func bestStatus(answers []statusAnswer) (*pb.GetStatusResponse, error) {
 	var failing []*pb.Concern
 	for _, a := range answers {
 		concern := &pb.Concern{Severity: pb.Severity_SEVERITY_WARNING, Kind: "controller-unusable", Subject: a.address}
-		if a.err != nil {
+		switch {
+		case a.err != nil:
 			concern.Message = withoutAdvice(a.err)
-		} else if a.status.GetHealth() == pb.Health_HEALTH_DOWN && best.GetHealth() != pb.Health_HEALTH_DOWN {
+		case a.status.GetHealth() == pb.Health_HEALTH_DOWN && best.GetHealth() != pb.Health_HEALTH_DOWN:
 			concern.Message = "the controller at " + a.address + " does not reach the leader"
-		} else {
+		default:
 			continue
 		}
 		failing, best.Health = append(failing, concern), max(best.GetHealth(), pb.Health_HEALTH_DEGRADED)

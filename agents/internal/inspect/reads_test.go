@@ -50,6 +50,16 @@ func (b *bench) turn() bool {
 	return true
 }
 
+// nextAnswer takes turns until there is one more answer, and returns nil if none comes.
+func (b *bench) nextAnswer() *pb.AgentAnswer {
+	for before := len(b.answers); b.turn(); {
+		if len(b.answers) > before {
+			return b.answers[before]
+		}
+	}
+	return nil
+}
+
 func TestALargeTableIsReadInTurnsWhileItChanges(t *testing.T) {
 	const routes = 50_000
 	b := newBench(routes, vrf.Route{})
@@ -81,9 +91,7 @@ func TestLimits(t *testing.T) {
 	if len(b.answers) != 1 || !b.answers[0].GetBusy() {
 		t.Fatalf("one read too many is answered with %v", b.answers)
 	}
-	for len(b.answers) == 1 && b.turn() {
-	}
-	if got := len(b.answers[1].GetTable().GetRoutes()); got != routertable.MaxEntries {
+	if got := len(b.nextAnswer().GetTable().GetRoutes()); got != routertable.MaxEntries {
 		t.Errorf("%d entries are returned", got)
 	}
 	if b.Abandon(); b.turn() || len(b.answers) != 2 {
@@ -96,9 +104,8 @@ func TestLimits(t *testing.T) {
 	}
 
 	b = newBench(routertable.MaxEntries, vrf.Route{ASPath: make([]uint32, 1000)})
-	for b.ask(pb.RouterTable_ROUTER_TABLE_ROUTES, routertable.MaxEntries); b.turn(); {
-	}
-	if size := proto.Size(b.answers[0]); size > routertable.MaxBytes || size < routertable.MaxBytes/2 {
+	b.ask(pb.RouterTable_ROUTER_TABLE_ROUTES, routertable.MaxEntries)
+	if size := proto.Size(b.nextAnswer()); size > routertable.MaxBytes || size < routertable.MaxBytes/2 {
 		t.Errorf("the answer has %d bytes", size)
 	}
 }
