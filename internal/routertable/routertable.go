@@ -23,7 +23,7 @@ const (
 	// MaxReads is how many tables an agent reads at once.
 	MaxReads = 8
 	// Patience is how long the controller waits for a table, and the agent works on one.
-	Patience = 10 * time.Second
+	Patience = 25 * time.Second // within the CLI's default --timeout
 
 	maxName = 256
 )

@@ -2,7 +2,7 @@
 // prints. It changes nothing and does no I/O.
 //
 // A table is read on the agent's own goroutine, in short turns with as long a rest
-// after each, so that a million flows delay no message by much more than a millisecond.
+// after each, so that a million flows delay no message by more than a few milliseconds.
 // It keeps only the entries that it will return.
 package inspect
 

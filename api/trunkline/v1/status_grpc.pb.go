@@ -34,7 +34,7 @@ type StatusServiceClient interface {
 	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*GetStatusResponse, error)
 	// GetRouterTable reads a table from a router's agent. It fails with FAILED_PRECONDITION if the
 	// agent is not connected, with RESOURCE_EXHAUSTED if that is reading 8 tables already, and
-	// with DEADLINE_EXCEEDED if it takes more than 10 s.
+	// with DEADLINE_EXCEEDED if it takes more than 25 s.
 	GetRouterTable(ctx context.Context, in *GetRouterTableRequest, opts ...grpc.CallOption) (*GetRouterTableResponse, error)
 }
 
@@ -77,7 +77,7 @@ type StatusServiceServer interface {
 	GetStatus(context.Context, *GetStatusRequest) (*GetStatusResponse, error)
 	// GetRouterTable reads a table from a router's agent. It fails with FAILED_PRECONDITION if the
 	// agent is not connected, with RESOURCE_EXHAUSTED if that is reading 8 tables already, and
-	// with DEADLINE_EXCEEDED if it takes more than 10 s.
+	// with DEADLINE_EXCEEDED if it takes more than 25 s.
 	GetRouterTable(context.Context, *GetRouterTableRequest) (*GetRouterTableResponse, error)
 	mustEmbedUnimplementedStatusServiceServer()
 }
