@@ -14,28 +14,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-func newValidateCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "validate -f FILE",
-		Short: "Check a network file, without a controller",
-		Long: `Check that a file is a whole, valid network, and list every fault with its line.
-To check a part against the live network, use "apply --dry-run".`,
-		Example: `  trunkline validate -f deploy/networks/two-sites.yaml
-  trunkline get network -o yaml | trunkline validate -f -`,
-		Args: arguments(),
-	}
-	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		n, err := compileFile(cmd, string(*path))
-		if err != nil {
-			return err
-		}
-		printLine(cmd.OutOrStdout(), "The network is valid: %s.", summary(n.Spec))
-		return nil
-	}
-	return cmd
-}
-
 // fileFlag may be given once, lest all files but the last be ignored.
 type fileFlag string
 
