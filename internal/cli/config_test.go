@@ -22,7 +22,7 @@ func configFile(t *testing.T, text string) string {
 // flagsOf runs a command line up to its work, and returns its command.
 func flagsOf(t *testing.T, line string) *cobra.Command {
 	t.Helper()
-	root := newRootCommand()
+	root := Command()
 	cmd, _, err := root.Find(strings.Fields(line))
 	if err != nil {
 		t.Fatal(err)

@@ -26,7 +26,7 @@ func TestFlagsAreAlikeInEveryCommand(t *testing.T) {
 			visit(sub)
 		}
 	}
-	visit(newRootCommand())
+	visit(Command())
 }
 
 func TestGetHasEveryFilterOfTheAPI(t *testing.T) {
