@@ -77,7 +77,7 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 // checkDatabase finds the damage at which etcd would panic as it opens its file.
 func checkDatabase(path string) (err error) {
 	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
-		return nil //nolint:nilerr // etcd makes the file, or says why it cannot
+		return nil // etcd makes the file, or says why it cannot
 	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // a file that is cut short faults where it is mapped
 	defer func() {
