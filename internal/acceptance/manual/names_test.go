@@ -16,7 +16,7 @@ import (
 
 var (
 	// A mention begins a line or a span of code, or follows what runs it. It ends where the shell or the span would end it.
-	mention  = regexp.MustCompile("(?m)(?:^ *|`|\\$ |sudo |-- |[|&] )(?:bin/)?trunkline ([a-z][^`#|&;\n]*)")
+	mention  = regexp.MustCompile("(?m)(?:^ *|`|\\$ |sudo |-- |[|&] )(?:bin/)?trunkline ([a-z][^`#|&;$\n]*)")
 	flagName = regexp.MustCompile(`^\[?(--?)([a-z][a-z0-9-]*)`)
 )
 
