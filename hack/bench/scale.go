@@ -44,11 +44,11 @@ func atScale(ctx context.Context, tenths int) (rate float64, raw figures, err er
 		if _, err := c.place(ctx, reservations, false); err != nil {
 			return err
 		}
-		full := liveHeap()
 		// Both sizes make as many decisions, and enough for a checkpoint and a garbage collection of the larger.
 		if rate, err = c.place(ctx, 750_000, true); err != nil {
 			return err
 		}
+		full := liveHeap()
 		raw = figures{
 			"reservations": reservations, "tunnels": tunnels, "routers": routers, "agents": agents,
 			"apply_s": rounded(applied.Seconds()), "routed_s": rounded(routed.Seconds()),
@@ -67,19 +67,17 @@ func atScale(ctx context.Context, tenths int) (rate float64, raw figures, err er
 	return rate, raw, err
 }
 
-// liveHeap waits for the heap to settle, since all that a running checkpoint allocates during a collection counts as live.
+// liveHeap first waits for a checkpoint to end, since all that is allocated during a collection counts as live.
 func liveHeap() int {
-	for last := 0; ; {
-		var stats runtime.MemStats
-		runtime.GC()
+	var stats runtime.MemStats
+	for before := uint64(0); before == 0 || stats.TotalAlloc-before > 1<<20; time.Sleep(300 * time.Millisecond) {
+		before = stats.TotalAlloc
 		runtime.ReadMemStats(&stats)
-		heap := int(stats.HeapAlloc)
-		if max(heap-last, last-heap) < heap/200 {
-			return heap
-		}
-		last = heap
-		time.Sleep(200 * time.Millisecond)
 	}
+	runtime.GC()
+	runtime.GC() // the first leaves what sync.Pools held
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapAlloc)
 }
 
 // continent is a square grid of routers with random metrics. The first few are the PEs,

@@ -60,7 +60,7 @@ func (h *host) load(maxFilters int) (objects *ebpf.Collection, tookOver bool, er
 func unavailable(err error) error {
 	var refused *ebpf.VerifierError
 	if errors.Is(err, os.ErrPermission) && !errors.As(err, &refused) {
-		return fmt.Errorf("%w: eBPF needs privileges; run the agent as root", ErrUnavailable)
+		return fmt.Errorf("%w: eBPF needs privileges; run the agent as root, or with the capabilities of its systemd unit", ErrUnavailable)
 	}
 	return fmt.Errorf("%w: it needs Linux 5.18 or later, with eBPF: %w", ErrUnavailable, err)
 }

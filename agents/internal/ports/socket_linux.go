@@ -38,7 +38,7 @@ func growBuffers(conn syscall.Conn) {
 
 func explain(err error) error {
 	if errors.Is(err, os.ErrPermission) {
-		return fmt.Errorf("%w (run the agent as root)", err)
+		return fmt.Errorf("%w (run the agent as root, or with the capabilities of its systemd unit)", err)
 	}
 	return err
 }
