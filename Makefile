@@ -56,8 +56,13 @@ lint: bin/golangci-lint bin/buf
 	bin/golangci-lint run ./...
 	cd examples/voice && ../../bin/golangci-lint run ./...
 
+# All that the API and the journal have had. A change may only add to it.
+PROMISED := api/promised.binpb
+
 generate: bin/buf bin/protoc-gen-go bin/protoc-gen-go-grpc
 	bin/buf format --write
+	bin/buf build -o - | bin/buf breaking - --against $(PROMISED)
+	bin/buf build --exclude-source-info -o $(PROMISED)
 	bin/buf generate
 	bin/buf build --as-file-descriptor-set -o - | go run ./hack/schema api/network.schema.json
 	bin/buf build api/proto -o - | go run ./hack/reference

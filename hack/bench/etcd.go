@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// etcdDirVariable makes this program an etcd. The controller and the baseline reach it alike, over gRPC.
+// etcdDirVariable makes this program an etcd. The baseline reaches it over gRPC, as does a controller on a stage.
 const etcdDirVariable = "TRUNKLINE_BENCH_ETCD_DIR"
 
 // serveEtcd prints its URL, and serves until stdin ends.
