@@ -67,6 +67,8 @@ type calls struct {
 	players []*player
 	// Each agent's calls from oldest up to next are held.
 	oldest, next int
+	// longestWait is the first agent's for an answer, in the latest place.
+	longestWait time.Duration
 }
 
 // ends is what an agent says of its nth call, and of the nth that comes to it.
@@ -84,15 +86,19 @@ func (c *calls) place(ctx context.Context, count int, churn bool) (float64, erro
 	}
 	var group errgroup.Group
 	start := time.Now()
+	c.longestWait = 0
 	for i, p := range c.players {
 		group.Go(func() error {
 			for n, unanswered := 0, 0; n < count || unanswered > 0; {
 				if n == count || unanswered >= holdWindow/agents {
+					since := time.Now()
 					answered, err := receive(ctx, p.answers)
 					if err != nil {
 						return err
 					}
-					unanswered -= answered
+					if unanswered -= answered; i == 0 {
+						c.longestWait = max(c.longestWait, time.Since(since))
+					}
 					continue
 				}
 				req := &pb.ConnectRequest{}

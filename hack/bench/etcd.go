@@ -14,6 +14,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
 // etcdDirVariable makes this program an etcd. The baseline reaches it over gRPC, as does a controller on a stage.
@@ -24,6 +26,7 @@ func serveEtcd(dir string) error {
 	cfg := embed.NewConfig()
 	cfg.Dir, cfg.LogLevel, cfg.EnableGRPCGateway = dir, "fatal", false
 	cfg.ListenPeerUrls, cfg.ListenClientUrls = nil, []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
+	cfg.CompactionBatchLimit = store.CompactionBatch // as docs/storage.md advises
 	etcd, err := embed.StartEtcd(cfg)
 	if err != nil {
 		return err

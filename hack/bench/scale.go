@@ -52,7 +52,8 @@ func atScale(ctx context.Context, tenths int) (rate float64, raw figures, err er
 		raw = figures{
 			"reservations": reservations, "tunnels": tunnels, "routers": routers, "agents": agents,
 			"apply_s": rounded(applied.Seconds()), "routed_s": rounded(routed.Seconds()),
-			"decisions_per_s": int(rate), "heap_bytes_per_reservation": (full - empty) / reservations, "heap_mib": full >> 20,
+			"decisions_per_s": int(rate), "longest_wait_ms": milliseconds(c.longestWait),
+			"heap_bytes_per_reservation": (full - empty) / reservations, "heap_mib": full >> 20,
 		}
 		if err := s.timeStatus(ctx, raw); err != nil {
 			return err

@@ -22,6 +22,10 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
+// CompactionBatch is how many keys etcd should compact at a time. It reads their values while it holds
+// all writes up, and with its default of 1,000 those can be 500 MB of journal.
+const CompactionBatch = 100
+
 // embedded is an etcd of one member inside this process. It opens no socket.
 type embedded struct {
 	etcd *embed.Etcd
@@ -48,6 +52,7 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	// A write can be 1 MiB. By default etcd keeps 5,000 of them in memory for
 	// followers, of which there are none, and 10,000 in its log on disk.
 	cfg.SnapshotCatchUpEntries, cfg.SnapshotCount = 1, 1000
+	cfg.CompactionBatchLimit = CompactionBatch
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
 	var etcd *embed.Etcd
 	if err = checkDatabase(datadir.ToBackendFileName(cfg.Dir)); err == nil {
