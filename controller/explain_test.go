@@ -257,6 +257,15 @@ func (c refusalCase) try(f *fixture, remedy int) {
 }
 
 // The receiver's PE refuses first, and the sender's would be next.
+func TestRefusalForATailEndWithoutAgent(t *testing.T) {
+	f := start(t)
+	f.apply(example(t, "two-sites.yaml"))
+	f.agent("pe1") // its Path gets no answer
+	_, err := f.CreateReservation(f.ctx, &pb.CreateReservationRequest{FromSite: "red-a", ToSite: "red-b", Bandwidth: "80k"})
+	f.fails(err, codes.FailedPrecondition, "its tail-end, pe2, has no agent")
+	f.equal("remedies", summaries(f.explainRefusal().GetRemedies()), []string{"Connect the agent of pe2."})
+}
+
 func TestRemedyCoversBothEndsOfAFlow(t *testing.T) {
 	f := start(t)
 	spec := twoSites(t)

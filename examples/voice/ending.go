@@ -33,6 +33,9 @@ func unmet(why string, attributes ...string) error {
 // rejected passes the callee's failure on, unless that asks something of this gateway.
 func rejected(response *sip.Response) error {
 	why := fmt.Sprintf("rejected with %d", response.StatusCode)
+	if warning := response.GetHeader("Warning"); warning != nil {
+		why += fmt.Sprintf(": %.300s", warning.Value())
+	}
 	if response.StatusCode < 400 || slices.Contains([]int{401, 407, 420, 421, 422}, response.StatusCode) {
 		return ended(sip.StatusBadGateway, why)
 	}

@@ -171,6 +171,6 @@ func (p *pipe) resize(size units.Bandwidth) {
 	}
 	p.asked, p.reserved = size, min(p.reserved, size)
 	if p == p.aggregate {
-		p.log.Info("aggregate", "size", size)
+		p.log.Info("aggregate", "asks", size)
 	}
 }

@@ -76,6 +76,8 @@ func (b *Backbone) Remark(t *Tunnel) string {
 		return "it waits for its turn to look for a path"
 	case t.Next != nil && !b.agents[t.From]:
 		return "its head-end, " + t.From + ", has no agent to set it up"
+	case t.Next != nil && t.Reason == "" && b.LacksAgent(t) == t.To:
+		return "its tail-end, " + t.To + ", has no agent"
 	case t.Next == nil && !t.hopeUntil.IsZero():
 		return errHopeful.Error()
 	case t.Reason == "" && t.Active != nil && t.Next == nil && t.Protection != network.Unprotected && t.Standby == nil:

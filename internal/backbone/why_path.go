@@ -35,8 +35,11 @@ func (b *Backbone) WhyPath(t *Tunnel) *pb.PathExplanation {
 		return why
 	case t.Active != nil && t.Next != nil && !slices.Equal(t.Active.Hops, t.Next.Hops):
 		why.Summary = "It is moving to " + arrows(pathOf(t, t.Next)) + ", and keeps this path until that one is up."
-	case t.mustLeave(own) || t.threatened:
-		why.Summary = "It should leave this path, and has not."
+	case t.mustLeave(own):
+		k := own.Hops[slices.IndexFunc(own.Hops, func(h Hop) bool { return h.Link != nil && h.Link.unwanted(t) != noBar })].Link
+		why.Summary = "It should leave this path, since " + k.unwanted(t).describe(k) + "."
+	case t.threatened:
+		why.Summary = "It should leave this path, since its head-end reports that the LSP is about to fail."
 	case why.GetBetter() != nil:
 		why.Summary = "A better path is free now: " + arrows(why.GetBetter()) + ". A tunnel keeps a path that works until it is reoptimized."
 	case rival && t.Standby != nil:

@@ -63,8 +63,17 @@ func (b *Backbone) Unbuilt(spec *network.Tunnel) *Tunnel {
 	return &Tunnel{Tunnel: spec, reach: reachOf(b.Network.Routers[spec.From], b.Network.Routers[spec.To])}
 }
 
-// NeedsAgent reports whether a tunnel can neither be set up nor grow, since its head-end has no agent.
-func (b *Backbone) NeedsAgent(t *Tunnel) bool { return t.confirms() && !b.agents[t.From] }
+// LacksAgent names the end of a tunnel without whose agent it gets no new LSP, or is empty. A tail-end that
+// has answered before may only be cut off from the controller, and so counts only for a first LSP.
+func (b *Backbone) LacksAgent(t *Tunnel) string {
+	switch tail := b.Network.Routers[t.To]; {
+	case t.confirms() && !b.agents[t.From]:
+		return t.From
+	case t.Setup == network.Signaled && !t.Alive() && tail.Role == network.PE && !tail.Foreign && !b.agents[t.To]:
+		return t.To
+	}
+	return ""
+}
 
 // Obstacles returns what keeps a tunnel from a size: on its own path if it has one, and otherwise on
 // the best that is open to it. With mend, or if none is open, they are those of the best path that

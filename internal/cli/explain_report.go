@@ -144,7 +144,9 @@ func (s *story) refusal(e *pb.ExplainRefusalResponse) {
 	for i, r := range e.GetRemedies() {
 		s.item(fmt.Sprintf("%d. ", i+1), "%s", r.GetSummary())
 	}
-	if len(e.GetRemedies()) > 0 && !e.GetAdmittedNow() {
+	if len(e.GetRemedies()) == 1 && !e.GetAdmittedNow() {
+		s.say("This was tried on a copy of the live state.")
+	} else if len(e.GetRemedies()) > 1 && !e.GetAdmittedNow() {
 		s.say("Any one is enough: each was tried on a copy of the live state.")
 	}
 	if e.GetIncomplete() {

@@ -134,7 +134,7 @@ func (s *sheet) findHeader(text string) (at int, matrix bool) {
 	return -1, false
 }
 
-// hasEnds reports whether a row names both ends. Routers may be called A and B too, so a matrix's first row does not count.
+// hasEnds reports whether a row names both ends. Routers may be called A and B too, so neither a link between them nor a matrix's first row counts.
 func hasEnds(r row) bool {
 	var from, to, other string
 	for _, cell := range r.cells {
@@ -148,8 +148,11 @@ func hasEnds(r row) bool {
 			other = cell
 		}
 	}
-	if len(from) == 1 && len(to) == 1 && other == "" && strings.EqualFold(r.cell(1), "a") && strings.EqualFold(r.cell(2), "b") {
-		return false
+	if len(from) == 1 && len(to) == 1 {
+		isFigure := func(cell string) bool { return cell != "" && '0' <= cell[0] && cell[0] <= '9' }
+		if slices.ContainsFunc(r.cells, isFigure) || other == "" && strings.EqualFold(r.cell(1), "a") && strings.EqualFold(r.cell(2), "b") {
+			return false
+		}
 	}
 	return from != "" && to != ""
 }

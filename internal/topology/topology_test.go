@@ -138,6 +138,8 @@ var faulty = map[string]string{
 	"":                                                  "f is empty",
 	"PK\x03\x04":                                        "save the sheet as CSV",
 	"x,y,1G\n":                                          `no row has the headings "from" and "to"`,
+	"Von;Nach;Bandbreite\nA;B;1G\nB;C;10G\n":            `no row has the headings "from" and "to"`,
+	"A,B,1G\nB,C,1G\n":                                  `no row has the headings "from" and "to"`,
 	"from,to\n":                                         "f:1: there is nothing below",
 	"from,to,bw,capacity\nx,y,1,1":                      `f:1: columns "bw" and "capacity"`,
 	"from;to;bw\nx;y;1.500":                             `f:2: "1.500" in column "bw" could have decimals or thousands`,

@@ -89,8 +89,8 @@ func (n need) meet(e editor, l *ledger.Ledger, mend bool) {
 	case n.load > t.Sizing.Max:
 		e.policyLimit(t.Tunnel, n.load)
 		return
-	case l.Backbone().NeedsAgent(t):
-		r.Agents = including(r.GetAgents(), t.From)
+	case l.Backbone().LacksAgent(t) != "":
+		r.Agents = including(r.GetAgents(), l.Backbone().LacksAgent(t))
 	}
 	for _, o := range n.obstacles(l, mend) {
 		clearAway(e, o, t.ClassType)

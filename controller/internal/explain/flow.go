@@ -148,7 +148,8 @@ func policy(l *ledger.Ledger, c ledger.Claim, to Audience) *pb.ClaimPolicy {
 	var mapped string
 	switch {
 	case len(c.From) == 0:
-		mapped = "The receiver's PE claims only the link that it leaves by."
+		p.Summary = "The receiver's PE claims only the link that it leaves by. There i" + rank[1:] + "."
+		return p
 	case !m.Needed && vpn.AccessOnly:
 		mapped = "It needs no tunnel, since " + vpn.Name + " is admitted on access links alone."
 	case !m.Needed:

@@ -38,6 +38,9 @@ func within[T any](ctx context.Context, b bench, limit time.Duration, work func(
 		}
 		late = "there is no answer within the time limit of %s"
 	case <-ctx.Done():
+		if len(b) == 0 { // the limit was over before it began
+			late = "there is no answer within the time limit of %s"
+		}
 	}
 	if errors.Is(context.Cause(ctx), errOutOfTime) {
 		return none, status.Errorf(codes.ResourceExhausted, late, units.FormatDuration(limit))

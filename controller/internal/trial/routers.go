@@ -52,7 +52,7 @@ func (r *routers) answer(books *ledger.Ledger) {
 		}
 	}
 	for _, name := range r.tunnels {
-		if t := tunnels.Tunnel(name); t != nil && tunnels.HasAgent(t.From) {
+		if t := tunnels.Tunnel(name); t != nil && tunnels.HasAgent(t.From) && tunnels.LacksAgent(t) == "" {
 			tunnels.HearTunnel(t.From, confirmation(t))
 		}
 	}
