@@ -110,24 +110,3 @@ func TestAgentsCorrectARestoredStore(t *testing.T) {
 	pe1.heard()
 	f.equal("allocated", f.tunnel("east").GetAllocatedBps(), int64(4+8))
 }
-
-// Whichever of the backup's calls gives way first, the two that are alive end up with the tunnel.
-func TestCallsThatHaveEndedSinceABackupGiveWay(t *testing.T) {
-	for alive := range 2 {
-		f := startTwoSites(t)
-		pe1 := f.agent("pe1")
-		pe1.hold(ingress(5000, 9e5))
-		pe1.hold(ingress(5001, 9e5))
-		f.stop()
-		f.must(f.restore(f.backup(), true))
-		f.run()
-
-		pe1 = f.agent("pe1")
-		f.equal("a call that only asks", pe1.hold(ingress(5003, 1e6)).GetRefusal().GetPool(), "tunnel east")
-		for _, stated := range []*pb.Hold{ingress(5002, 1e6), ingress(5000+alive, 9e5)} {
-			stated.Admitted = true
-			f.equal("the tunnel of a live call", pe1.hold(stated).GetTunnel(), "east")
-		}
-		f.equal("allocated", f.tunnel("east").GetAllocatedBps(), int64(19e5))
-	}
-}

@@ -22,7 +22,10 @@ type ID struct {
 }
 
 // How the names of flows and of bookings begin.
-const Prefix, BookingPrefix = "flow-", "booking-"
+const (
+	Prefix        = "flow-"
+	BookingPrefix = "booking-"
+)
 
 // Name returns the name of the flow's reservation. Names are stored, so the
 // bytes that are hashed here are part of the stored format.

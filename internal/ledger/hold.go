@@ -62,9 +62,6 @@ func (l *Ledger) hold(now time.Time, name string, req Request, deadline time.Tim
 		}
 	}
 	got, refusal := l.books.admit(want)
-	for refusal != nil && req.Admitted && refusal.Reason != MTU && l.releaseSuspect(want.Router, refusal.Pool, name) {
-		got, refusal = l.books.admit(want)
-	}
 	var asks []ask
 	if refusal != nil {
 		var claims []Claim

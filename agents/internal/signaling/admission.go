@@ -99,6 +99,7 @@ type statement struct {
 	claim    *claim
 	asks     bool
 	restates bool // it counts in the backlog's window
+	early    bool // it restates, and the node syncs as soon as all are stated
 	releases *flow.ID
 }
 
@@ -190,9 +191,11 @@ func (n *Node) scheduleSync() {
 			a.backlog.syncs = true
 			n.workOffBacklog()
 		}
-		n.layer.Set(&a.sync, max(n.net.RSVP.Lifetime()-n.layer.Uptime(), 0))
+		n.layer.Set(&a.sync, n.untilSync())
 	}
 }
+
+func (n *Node) untilSync() time.Duration { return max(n.net.RSVP.Lifetime()-n.layer.Uptime(), 0) }
 
 // openClaim reports false if the flow has a claim already.
 func (n *Node) openClaim(r *reservation) bool {

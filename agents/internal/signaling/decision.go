@@ -83,6 +83,8 @@ func (n *Node) Decide(d Decision) {
 		c.tunnel = d.Tunnel
 		n.account(c)
 		n.remapped(c.owner)
+	case s.mayFitLater(d.Refusal):
+		n.admission.backlog.crowdedOut = append(n.admission.backlog.crowdedOut, c)
 	case d.Refusal.GetReason() == pb.RefusalReason_REFUSAL_REASON_REDUCED:
 		n.reduced(c.owner, units.Bandwidth(d.Refusal.GetAvailableBps()), setbackOf(d.Refusal))
 	default:

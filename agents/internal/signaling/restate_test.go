@@ -2,11 +2,13 @@ package signaling
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
 )
 
 func TestNewFlowDoesNotWaitForAllOldOnesToBeStated(t *testing.T) {
@@ -44,6 +46,37 @@ func TestNewFlowDoesNotWaitForAllOldOnesToBeStated(t *testing.T) {
 	w.wait(time.Second)
 	if admitted() != old+1 || !pe1.node.admission.synced {
 		t.Errorf("%d flows are left, or the node has not synced", admitted())
+	}
+}
+
+// The ledger is as after a restore: it lacks the live calls, and has one that has ended.
+func TestEndedCallDoesNotDisplaceLiveOnes(t *testing.T) {
+	w := newWorld(t, "tunnels.east.bandwidth: 200k", "rsvp.refresh: 1h")
+	w.unchecked = true
+	w.wait(12 * time.Hour)
+	for port := range 2 {
+		w.say(w.compose(fmt.Sprint("red-a Path to=203.0.113.9:", 1+port)))
+		w.wait(time.Second)
+		w.say(w.compose(fmt.Sprint("red-b Resv to=203.0.113.9:", 1+port)))
+		w.wait(time.Second)
+	}
+	pe1, live := w.pe("pe1"), slices.Collect(w.ledger.Reservations(""))
+	w.disconnect(pe1)
+	ended := ledger.Request{Flow: live[0].Flow}
+	ended.Claim, _ = live[0].ClaimAt("pe1")
+	ended.Flow.Session.Port, ended.Claim.Bandwidth = 9, 200_000
+	for _, r := range live {
+		w.ledger.Release(r.Name, "pe1")
+	}
+	if answer := w.ledger.Hold(w.now, ended); answer.Refusal != nil {
+		t.Fatal(answer.Refusal)
+	}
+	w.connect(pe1)
+	w.wait(time.Second)
+	for _, r := range live {
+		if now := w.ledger.Reservation(r.Name); now == nil || !w.ledger.Complete(now) || w.ledger.Len() != 2 {
+			t.Errorf("%v is %+v, among %d", r.Flow, now, w.ledger.Len())
+		}
 	}
 }
 
