@@ -67,11 +67,15 @@ func TestSignedSummariesKeepACallAlive(t *testing.T) {
 
 	count := map[string]int{}
 	for _, frame := range judge(t, captures, vpnForms, path, resv, pathTear) {
-		kind := frame.Get("rsvp.msg")
-		count[kind]++
-		// RFC 2747 §4.3: only a challenge goes unsigned.
-		if key := frame.Get("rsvp.integrity.key_identifier"); key != "00:00:00:00:00:07" && kind != challenge {
-			t.Errorf("a message of type %s has the key %q", kind, key)
+		// RFC 2747 §4.3: only a challenge goes unsigned. Of a Bundle, type 12, each message inside is signed.
+		var want []string
+		for kind := range strings.SplitSeq(frame.Get("rsvp.msg"), ",") {
+			if count[kind]++; kind != challenge && kind != "12" {
+				want = append(want, "00:00:00:00:00:07")
+			}
+		}
+		if keys := frame.Get("rsvp.integrity.key_identifier"); keys != strings.Join(want, ",") {
+			t.Errorf("messages of the types %s have the keys %q", frame.Get("rsvp.msg"), keys)
 		}
 	}
 	if count[response] == 0 || count[srefresh] <= count[path]+count[resv] {
