@@ -189,7 +189,7 @@ groups:
           description: The controller does not answer it within 2 s.
 
       - alert: TrunklineRSVPOverload
-        expr: rate(trunkline_agent_rsvp_drops_total{reason=~"rate_limit|queue_full|state_limit"}[5m]) > 1
+        expr: rate(trunkline_agent_rsvp_drops_total{reason=~"rate-limit|queue-full|state-limit"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:

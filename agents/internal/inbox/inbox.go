@@ -17,7 +17,7 @@ const (
 )
 
 // DropReason is the name under which such packets are shown.
-const DropReason = "queue_full"
+const DropReason = "queue-full"
 
 // Item is a packet and the port that it came from.
 type Item struct {

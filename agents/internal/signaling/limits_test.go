@@ -23,7 +23,7 @@ func TestSendersOfOneSessionAreBounded(t *testing.T) {
 	if got := w.pe("pe1").node.paths.len(); got != maxSenders {
 		t.Errorf("the session has %d senders", got)
 	}
-	w.expectDrops("pe1", "pe1 red-a state_limit 5")
+	w.expectDrops("pe1", "pe1 red-a state-limit 5")
 	w.drain()
 }
 
@@ -35,7 +35,7 @@ func TestNextHopsOfOneReservationAreBounded(t *testing.T) {
 		w.say(w.compose(fmt.Sprint("red-b Resv hop=203.0.113.", 1+host)))
 	}
 	w.wait(time.Second)
-	w.expectDrops("pe2", "pe2 red-b state_limit 3")
+	w.expectDrops("pe2", "pe2 red-b state-limit 3")
 	w.drain()
 }
 
@@ -52,7 +52,7 @@ func TestCostlyMessagesUseUpTheRate(t *testing.T) {
 	}
 	w.wait(time.Second)
 	// The first makes the reservation. Each of the others costs 101 of a burst of 2,000.
-	w.expectDrops("pe2", "pe2 red-b rate_limit 979")
+	w.expectDrops("pe2", "pe2 red-b rate-limit 979")
 	w.drain()
 }
 

@@ -28,24 +28,24 @@ const (
 
 func (d Drop) String() string {
 	return [...]string{
-		DropRate:           "rate_limit",
+		DropRate:           "rate-limit",
 		DropMalformed:      "malformed",
-		DropForeignHop:     "foreign_hop",
+		DropForeignHop:     "foreign-hop",
 		DropIntegrity:      "integrity",
 		DropHandshake:      "handshake",
 		DropReplay:         "replay",
-		DropOutOfOrder:     "out_of_order",
+		DropOutOfOrder:     "out-of-order",
 		DropUnsupported:    "unsupported",
 		DropMulticast:      "multicast",
-		DropVPNObject:      "vpn_object",
-		DropForeignSender:  "foreign_sender",
-		DropUnknownTunnel:  "unknown_tunnel",
+		DropVPNObject:      "vpn-object",
+		DropForeignSender:  "foreign-sender",
+		DropUnknownTunnel:  "unknown-tunnel",
 		DropTTL:            "ttl",
-		DropNoState:        "no_state",
-		DropStateLimit:     "state_limit",
-		DropRSVPOff:        "rsvp_off",
-		DropNoRoute:        "no_route",
-		DropUnreachableHop: "unreachable_hop",
+		DropNoState:        "no-state",
+		DropStateLimit:     "state-limit",
+		DropRSVPOff:        "rsvp-off",
+		DropNoRoute:        "no-route",
+		DropUnreachableHop: "unreachable-hop",
 	}[d]
 }
 

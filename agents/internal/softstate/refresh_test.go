@@ -90,7 +90,7 @@ func TestRateLimit(t *testing.T) {
 		return p.b.heard
 	}
 	expect(t, "a burst", flood(path, 1000), 200)
-	expect(t, "drops", p.b.Drops("wire"), map[string]uint64{"rate_limit": 800})
+	expect(t, "drops", p.b.Drops("wire"), map[string]uint64{"rate-limit": 800})
 	p.wait(time.Second)
 	expect(t, "a second later", flood(path, 1000), 100)
 	p.wait(time.Hour)
@@ -110,7 +110,7 @@ func TestWhoMayBeANeighbour(t *testing.T) {
 	}
 	p.b.hear(nil)
 	p.b.hear([]byte{0x10, byte(rsvp.Bundle), 0, 0, 1, 0, 0, 9, 0})
-	expect(t, "drops", p.b.Drops("wire"), map[string]uint64{"foreign_hop": uint64(len(hops)), "malformed": 2})
+	expect(t, "drops", p.b.Drops("wire"), map[string]uint64{"foreign-hop": uint64(len(hops)), "malformed": 2})
 	expect(t, "answers", len(p.b.Drain()), 0)
 }
 
