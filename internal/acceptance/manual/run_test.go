@@ -69,11 +69,11 @@ func TestCommandsRun(t *testing.T) {
 		t.Run(p.name, func(t *testing.T) {
 			t.Parallel()
 			testenv.Root(t)
-			dir, path := t.TempDir(), []string{testenv.Checkout(t, "internal/acceptance/manual/testdata/bin")}
+			dir, bin := t.TempDir(), filepath.Dir(rig.Binary(t))
+			path := []string{bin}
 			for _, name := range programs[p.name] {
 				path = append(path, filepath.Dir(testenv.Program(t, name)))
 			}
-			bin := filepath.Dir(rig.Binary(t))
 			if err := errors.Join(os.Symlink(bin, filepath.Join(dir, "bin")), os.Symlink(testenv.Checkout(t, "deploy"), filepath.Join(dir, "deploy"))); err != nil {
 				t.Fatal(err)
 			}
@@ -84,7 +84,7 @@ func TestCommandsRun(t *testing.T) {
 			stage, _ := os.ReadFile(filepath.Join("testdata", strings.TrimSuffix(p.name, ".md")+".sh")) // Most pages need none.
 			cmd := exec.CommandContext(t.Context(), "unshare", "--net", "--pid", "--mount-proc", "--kill-child",
 				"bash", "-c", string(shell)+string(stage)+strings.Join(script, "\n"))
-			cmd.Dir, cmd.Env = dir, []string{"HOME=" + dir, "PATH=" + strings.Join(append([]string{bin}, append(path, os.Getenv("PATH"))...), ":")}
+			cmd.Dir, cmd.Env = dir, []string{"HOME=" + dir, "PATH=" + strings.Join(append(path, os.Getenv("PATH")), ":")}
 			if strings.Contains(string(stage), "$shared") {
 				cmd.Env = append(cmd.Env, "shared="+testenv.Shared(t))
 			}

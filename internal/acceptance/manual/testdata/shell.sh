@@ -4,6 +4,10 @@ mount -t tmpfs run /run
 ip link set lo up
 kept=()
 
+# The test is root already, and sudo would drop its PATH.
+mkdir /run/bin && printf '#!/bin/sh\nexec "$@"\n' >/run/bin/sudo && chmod +x /run/bin/sudo
+PATH=/run/bin:$PATH
+
 save() { mkdir -p "$(dirname "$1")" && printf %s "$2" >"$1"; }
 
 # run tries again for a minute, since a reader is slower than what has just been started.
