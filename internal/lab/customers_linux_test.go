@@ -86,7 +86,7 @@ func TestSitesAnnounceRoutesWithFRR(t *testing.T) {
 	u.awaitOutput(`198.51.100.0/24 192.0.2.13[37] 0 65000 i`, func() *exec.Cmd { return red("show bgp ipv4 unicast") })
 	u.awaitOutput(`198.51.100.0/25 192.0.2.133 0 65000 i`, func() *exec.Cmd { return blue("show bgp ipv4 unicast") })
 	u.awaitOutput(`2001:db8:a::/48 2001:db8:2::1 0 65000 i`, func() *exec.Cmd { return blue("show bgp ipv6 unicast") })
-	u.awaitAnswer(`"established": true, "name": "red-c", "prefixes": 1`, "get agents pe3 -o json")
+	u.awaitAnswer(`"established": true, "site": "red-c", "prefixes": 1`, "get agents pe3 -o json")
 
 	const ping, place = " -- ping -c 1 -W 1 -I ", "place --bandwidth 80k --timeout 1m "
 	u.awaitAnswer(" 1 received", "lab exec blue-a"+ping+"198.51.100.10 203.0.113.10")
