@@ -28,7 +28,7 @@ var errOutOfTime = errors.New("the time limit has passed")
 func within[T any](ctx context.Context, b bench, limit time.Duration, work func(context.Context) (T, error)) (none T, _ error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, limit, errOutOfTime)
 	defer cancel()
-	late := "other calls of its kind took up the time limit of %s: try again"
+	late := "there is no answer within the time limit of %s"
 	select {
 	case b <- struct{}{}:
 		defer func() { <-b }()
@@ -36,10 +36,9 @@ func within[T any](ctx context.Context, b bench, limit time.Duration, work func(
 		if err == nil || ctx.Err() == nil {
 			return result, statusOf(err)
 		}
-		late = "there is no answer within the time limit of %s"
 	case <-ctx.Done():
-		if len(b) == 0 { // the limit was over before it began
-			late = "there is no answer within the time limit of %s"
+		if len(b) > 0 { // otherwise the limit was over before it began
+			late = "other calls of its kind took up the time limit of %s: try again"
 		}
 	}
 	if errors.Is(context.Cause(ctx), errOutOfTime) {
