@@ -88,6 +88,18 @@ func (l *auditLog) count(text string) int {
 	return strings.Count(l.text.String(), text)
 }
 
+func TestAuditHasTheOptionsOfALargeApply(t *testing.T) {
+	log := new(auditLog)
+	f := startSecure(t, controller.Config{Audit: log})
+	large := &pb.Network{}
+	for n := range 500 {
+		large.Routers = append(large.Routers, &pb.Router{Name: fmt.Sprint("core", n), Role: "p"})
+	}
+	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: large, Force: true})
+	f.must(err)
+	f.equal("lines with the options", log.count(`"request":{"force":true},"requestBytes":`), 1)
+}
+
 func TestStalledAuditLogLocksNoAgentOut(t *testing.T) {
 	log := new(auditLog)
 	f := startSecure(t, controller.Config{Audit: log})

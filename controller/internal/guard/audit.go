@@ -19,6 +19,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
 // maxRecordedRequest keeps a caller from choosing how fast the disk fills.
@@ -65,6 +67,9 @@ func (a *audit) around(ctx context.Context, c call, req any, handler grpc.UnaryH
 		if size := proto.Size(message); size > maxRecordedRequest {
 			encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(message) // It was valid enough to decode.
 			asked.RequestBytes, asked.RequestHash = size, fmt.Sprintf("%x", sha256.Sum256(encoded))
+			if apply, ok := req.(*pb.ApplyNetworkRequest); ok { // The response lists what its network changed.
+				asked.Request, _ = protojson.Marshal(&pb.ApplyNetworkRequest{Prune: apply.GetPrune(), Force: apply.GetForce(), ExpectedRevision: apply.ExpectedRevision})
+			}
 		} else {
 			asked.Request, _ = protojson.Marshal(message)
 		}
