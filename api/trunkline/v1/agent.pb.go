@@ -39,7 +39,9 @@ type ConnectRequest struct {
 	// Answers to queries, in any order.
 	Answers []*AgentAnswer `protobuf:"bytes,6,rep,name=answers,proto3" json:"answers,omitempty"`
 	// The splices that it has carried out, as it was sent them. At most 4,096 in a message.
-	Splices       []*Splice `protobuf:"bytes,7,rep,name=splices,proto3" json:"splices,omitempty"`
+	Splices []*Splice `protobuf:"bytes,7,rep,name=splices,proto3" json:"splices,omitempty"`
+	// What it has put back since it last said so. At most 4,096 in a message.
+	Repairs       []*Repair `protobuf:"bytes,8,rep,name=repairs,proto3" json:"repairs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -123,6 +125,68 @@ func (x *ConnectRequest) GetSplices() []*Splice {
 	return nil
 }
 
+func (x *ConnectRequest) GetRepairs() []*Repair {
+	if x != nil {
+		return x.Repairs
+	}
+	return nil
+}
+
+// Repair is a part of the data plane that something else had removed, and that the agent has put back.
+type Repair struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The interface.
+	Interface string `protobuf:"bytes,1,opt,name=interface,proto3" json:"interface,omitempty"`
+	// The part, as in "XDP program" or "queues".
+	Part          string `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Repair) Reset() {
+	*x = Repair{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Repair) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Repair) ProtoMessage() {}
+
+func (x *Repair) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Repair.ProtoReflect.Descriptor instead.
+func (*Repair) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Repair) GetInterface() string {
+	if x != nil {
+		return x.Interface
+	}
+	return ""
+}
+
+func (x *Repair) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
 // Hello opens an agent's stream.
 type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -136,7 +200,7 @@ type Hello struct {
 
 func (x *Hello) Reset() {
 	*x = Hello{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[1]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -148,7 +212,7 @@ func (x *Hello) String() string {
 func (*Hello) ProtoMessage() {}
 
 func (x *Hello) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[1]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -161,7 +225,7 @@ func (x *Hello) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hello.ProtoReflect.Descriptor instead.
 func (*Hello) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{1}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Hello) GetRouter() string {
@@ -209,7 +273,7 @@ type Hold struct {
 
 func (x *Hold) Reset() {
 	*x = Hold{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[2]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -221,7 +285,7 @@ func (x *Hold) String() string {
 func (*Hold) ProtoMessage() {}
 
 func (x *Hold) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[2]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -234,7 +298,7 @@ func (x *Hold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hold.ProtoReflect.Descriptor instead.
 func (*Hold) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{2}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Hold) GetId() uint64 {
@@ -326,7 +390,7 @@ type Share struct {
 
 func (x *Share) Reset() {
 	*x = Share{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -338,7 +402,7 @@ func (x *Share) String() string {
 func (*Share) ProtoMessage() {}
 
 func (x *Share) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[3]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -351,7 +415,7 @@ func (x *Share) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Share.ProtoReflect.Descriptor instead.
 func (*Share) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Share) GetFromSite() string {
@@ -401,14 +465,20 @@ type ConnectResponse struct {
 	// Questions that somebody has put to the agent.
 	Queries []*AgentQuery `protobuf:"bytes,4,rep,name=queries,proto3" json:"queries,omitempty"`
 	// Its router's parts in funnels that have changed. With a config, all of them, unless it says otherwise.
-	Splices       []*Splice `protobuf:"bytes,5,rep,name=splices,proto3" json:"splices,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Splices []*Splice `protobuf:"bytes,5,rep,name=splices,proto3" json:"splices,omitempty"`
+	// Sites that bookings from its router lead to. With a config, all of them, and any other is forgotten. Otherwise those that `bookings` name.
+	BookedSites []*BookedSite `protobuf:"bytes,6,rep,name=booked_sites,json=bookedSites,proto3" json:"booked_sites,omitempty"`
+	// The bookings from its router's sites: all of them after the stream's first config, and then each that changes. At most 4,096 in a message.
+	Bookings []*BookingOrder `protobuf:"bytes,7,rep,name=bookings,proto3" json:"bookings,omitempty"`
+	// Every booking has now been sent on this stream, so the agent drops any other.
+	BookingsSynced bool `protobuf:"varint,8,opt,name=bookings_synced,json=bookingsSynced,proto3" json:"bookings_synced,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ConnectResponse) Reset() {
 	*x = ConnectResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -420,7 +490,7 @@ func (x *ConnectResponse) String() string {
 func (*ConnectResponse) ProtoMessage() {}
 
 func (x *ConnectResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[4]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -433,7 +503,7 @@ func (x *ConnectResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConnectResponse.ProtoReflect.Descriptor instead.
 func (*ConnectResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ConnectResponse) GetConfig() *AgentConfig {
@@ -471,6 +541,218 @@ func (x *ConnectResponse) GetSplices() []*Splice {
 	return nil
 }
 
+func (x *ConnectResponse) GetBookedSites() []*BookedSite {
+	if x != nil {
+		return x.BookedSites
+	}
+	return nil
+}
+
+func (x *ConnectResponse) GetBookings() []*BookingOrder {
+	if x != nil {
+		return x.Bookings
+	}
+	return nil
+}
+
+func (x *ConnectResponse) GetBookingsSynced() bool {
+	if x != nil {
+		return x.BookingsSynced
+	}
+	return false
+}
+
+// BookedSite tells a PE which of its routes lead to the receiving site of a booking.
+type BookedSite struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The address of its PE, which is the next hop of its routes.
+	NextHop string `protobuf:"bytes,2,opt,name=next_hop,json=nextHop,proto3" json:"next_hop,omitempty"`
+	// The route distinguisher of its routes. Empty in the global table.
+	Rd string `protobuf:"bytes,3,opt,name=rd,proto3" json:"rd,omitempty"`
+	// Another site on its PE has the same route distinguisher, so the fields below must tell their routes apart.
+	SharesRd bool `protobuf:"varint,4,opt,name=shares_rd,json=sharesRd,proto3" json:"shares_rd,omitempty"`
+	// With `shares_rd`, the addresses of its CE. Its other routes have the label of the routes to these.
+	Ces []string `protobuf:"bytes,5,rep,name=ces,proto3" json:"ces,omitempty"`
+	// With `shares_rd`, the prefixes that the network lists for it.
+	Prefixes      []string `protobuf:"bytes,6,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BookedSite) Reset() {
+	*x = BookedSite{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BookedSite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BookedSite) ProtoMessage() {}
+
+func (x *BookedSite) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BookedSite.ProtoReflect.Descriptor instead.
+func (*BookedSite) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *BookedSite) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BookedSite) GetNextHop() string {
+	if x != nil {
+		return x.NextHop
+	}
+	return ""
+}
+
+func (x *BookedSite) GetRd() string {
+	if x != nil {
+		return x.Rd
+	}
+	return ""
+}
+
+func (x *BookedSite) GetSharesRd() bool {
+	if x != nil {
+		return x.SharesRd
+	}
+	return false
+}
+
+func (x *BookedSite) GetCes() []string {
+	if x != nil {
+		return x.Ces
+	}
+	return nil
+}
+
+func (x *BookedSite) GetPrefixes() []string {
+	if x != nil {
+		return x.Prefixes
+	}
+	return nil
+}
+
+// BookingOrder has a PE protect one direction of a booking. It states a goal and not a change, so repeating it is harmless.
+type BookingOrder struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The booking's name. Together with `from_site` it names the order.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The sending site, which is on this PE.
+	FromSite string `protobuf:"bytes,2,opt,name=from_site,json=fromSite,proto3" json:"from_site,omitempty"`
+	// The receiving site.
+	ToSite string `protobuf:"bytes,3,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// The rate to protect, in bits per second. With 0 the order is gone, and the fields below are unset.
+	BandwidthBps int64 `protobuf:"varint,4,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
+	// The tunnel that it is booked in, if it needs one.
+	Tunnel string `protobuf:"bytes,5,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	// The packets, as `from_site` sends them.
+	Match *PacketMatch `protobuf:"bytes,6,opt,name=match,proto3" json:"match,omitempty"`
+	// Their DSCP, if the booking states one.
+	Dscp          *uint32 `protobuf:"varint,7,opt,name=dscp,proto3,oneof" json:"dscp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BookingOrder) Reset() {
+	*x = BookingOrder{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BookingOrder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BookingOrder) ProtoMessage() {}
+
+func (x *BookingOrder) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BookingOrder.ProtoReflect.Descriptor instead.
+func (*BookingOrder) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *BookingOrder) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BookingOrder) GetFromSite() string {
+	if x != nil {
+		return x.FromSite
+	}
+	return ""
+}
+
+func (x *BookingOrder) GetToSite() string {
+	if x != nil {
+		return x.ToSite
+	}
+	return ""
+}
+
+func (x *BookingOrder) GetBandwidthBps() int64 {
+	if x != nil {
+		return x.BandwidthBps
+	}
+	return 0
+}
+
+func (x *BookingOrder) GetTunnel() string {
+	if x != nil {
+		return x.Tunnel
+	}
+	return ""
+}
+
+func (x *BookingOrder) GetMatch() *PacketMatch {
+	if x != nil {
+		return x.Match
+	}
+	return nil
+}
+
+func (x *BookingOrder) GetDscp() uint32 {
+	if x != nil && x.Dscp != nil {
+		return *x.Dscp
+	}
+	return 0
+}
+
 // AgentQuery asks an agent for the counters of some tunnels and flows, or else for a table.
 type AgentQuery struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -481,14 +763,16 @@ type AgentQuery struct {
 	// Flows that have a sender at its router.
 	Flows []*Flow `protobuf:"bytes,3,rep,name=flows,proto3" json:"flows,omitempty"`
 	// In place of counters, a table.
-	Table         *GetRouterTableRequest `protobuf:"bytes,4,opt,name=table,proto3" json:"table,omitempty"`
+	Table *GetRouterTableRequest `protobuf:"bytes,4,opt,name=table,proto3" json:"table,omitempty"`
+	// Bookings, by name. One that has both its directions at the router is counted in both.
+	Bookings      []string `protobuf:"bytes,5,rep,name=bookings,proto3" json:"bookings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AgentQuery) Reset() {
 	*x = AgentQuery{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -500,7 +784,7 @@ func (x *AgentQuery) String() string {
 func (*AgentQuery) ProtoMessage() {}
 
 func (x *AgentQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[5]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -513,7 +797,7 @@ func (x *AgentQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentQuery.ProtoReflect.Descriptor instead.
 func (*AgentQuery) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AgentQuery) GetId() uint64 {
@@ -544,6 +828,13 @@ func (x *AgentQuery) GetTable() *GetRouterTableRequest {
 	return nil
 }
 
+func (x *AgentQuery) GetBookings() []string {
+	if x != nil {
+		return x.Bookings
+	}
+	return nil
+}
+
 // AgentAnswer answers an AgentQuery. It has no counters for what the agent does not forward.
 type AgentAnswer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -556,14 +847,16 @@ type AgentAnswer struct {
 	// The table. Absent if the agent does not know one that was asked for, or is busy.
 	Table *GetRouterTableResponse `protobuf:"bytes,4,opt,name=table,proto3" json:"table,omitempty"`
 	// The agent is reading as many tables as it will at once.
-	Busy          bool `protobuf:"varint,5,opt,name=busy,proto3" json:"busy,omitempty"`
+	Busy bool `protobuf:"varint,5,opt,name=busy,proto3" json:"busy,omitempty"`
+	// The counters of bookings, by their place in the query. Bookings with one match have the same counters.
+	Bookings      map[uint32]*FlowCounters `protobuf:"bytes,6,rep,name=bookings,proto3" json:"bookings,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AgentAnswer) Reset() {
 	*x = AgentAnswer{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -575,7 +868,7 @@ func (x *AgentAnswer) String() string {
 func (*AgentAnswer) ProtoMessage() {}
 
 func (x *AgentAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[6]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -588,7 +881,7 @@ func (x *AgentAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentAnswer.ProtoReflect.Descriptor instead.
 func (*AgentAnswer) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AgentAnswer) GetId() uint64 {
@@ -626,6 +919,13 @@ func (x *AgentAnswer) GetBusy() bool {
 	return false
 }
 
+func (x *AgentAnswer) GetBookings() map[uint32]*FlowCounters {
+	if x != nil {
+		return x.Bookings
+	}
+	return nil
+}
+
 // AgentConfig is what one agent needs to know.
 type AgentConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -642,7 +942,7 @@ type AgentConfig struct {
 
 func (x *AgentConfig) Reset() {
 	*x = AgentConfig{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -654,7 +954,7 @@ func (x *AgentConfig) String() string {
 func (*AgentConfig) ProtoMessage() {}
 
 func (x *AgentConfig) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[7]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -667,7 +967,7 @@ func (x *AgentConfig) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentConfig.ProtoReflect.Descriptor instead.
 func (*AgentConfig) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AgentConfig) GetRevision() int64 {
@@ -712,7 +1012,7 @@ type Decision struct {
 
 func (x *Decision) Reset() {
 	*x = Decision{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -724,7 +1024,7 @@ func (x *Decision) String() string {
 func (*Decision) ProtoMessage() {}
 
 func (x *Decision) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[8]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -737,7 +1037,7 @@ func (x *Decision) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decision.ProtoReflect.Descriptor instead.
 func (*Decision) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Decision) GetId() uint64 {
@@ -797,14 +1097,18 @@ type AgentReport struct {
 	// How many packets its data plane has dropped, by reason.
 	PacketDrops map[string]uint64 `protobuf:"bytes,9,rep,name=packet_drops,json=packetDrops,proto3" json:"packet_drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// Where it serves its metrics, as its own router sees that. Empty if it serves none.
-	HttpAddress   string `protobuf:"bytes,10,opt,name=http_address,json=httpAddress,proto3" json:"http_address,omitempty"`
+	HttpAddress string `protobuf:"bytes,10,opt,name=http_address,json=httpAddress,proto3" json:"http_address,omitempty"`
+	// It has installed the bookings that it was sent, but for those of `unenforced`.
+	EnforcesBookings bool `protobuf:"varint,11,opt,name=enforces_bookings,json=enforcesBookings,proto3" json:"enforces_bookings,omitempty"`
+	// The pairs of sites whose bookings it cannot protect.
+	Unenforced    []*UnenforcedPair `protobuf:"bytes,12,rep,name=unenforced,proto3" json:"unenforced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AgentReport) Reset() {
 	*x = AgentReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1120,7 @@ func (x *AgentReport) String() string {
 func (*AgentReport) ProtoMessage() {}
 
 func (x *AgentReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[9]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1133,7 @@ func (x *AgentReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentReport.ProtoReflect.Descriptor instead.
 func (*AgentReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AgentReport) GetRevision() int64 {
@@ -902,6 +1206,84 @@ func (x *AgentReport) GetHttpAddress() string {
 	return ""
 }
 
+func (x *AgentReport) GetEnforcesBookings() bool {
+	if x != nil {
+		return x.EnforcesBookings
+	}
+	return false
+}
+
+func (x *AgentReport) GetUnenforced() []*UnenforcedPair {
+	if x != nil {
+		return x.Unenforced
+	}
+	return nil
+}
+
+// UnenforcedPair says why a PE does not protect the bookings from one site to another.
+type UnenforcedPair struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sending site.
+	FromSite string `protobuf:"bytes,1,opt,name=from_site,json=fromSite,proto3" json:"from_site,omitempty"`
+	// The receiving site.
+	ToSite string `protobuf:"bytes,2,opt,name=to_site,json=toSite,proto3" json:"to_site,omitempty"`
+	// The cause in words.
+	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnenforcedPair) Reset() {
+	*x = UnenforcedPair{}
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnenforcedPair) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnenforcedPair) ProtoMessage() {}
+
+func (x *UnenforcedPair) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnenforcedPair.ProtoReflect.Descriptor instead.
+func (*UnenforcedPair) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *UnenforcedPair) GetFromSite() string {
+	if x != nil {
+		return x.FromSite
+	}
+	return ""
+}
+
+func (x *UnenforcedPair) GetToSite() string {
+	if x != nil {
+		return x.ToSite
+	}
+	return ""
+}
+
+func (x *UnenforcedPair) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // BgpPeerReport is the state of one BGP session.
 type BgpPeerReport struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -921,7 +1303,7 @@ type BgpPeerReport struct {
 
 func (x *BgpPeerReport) Reset() {
 	*x = BgpPeerReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -933,7 +1315,7 @@ func (x *BgpPeerReport) String() string {
 func (*BgpPeerReport) ProtoMessage() {}
 
 func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[10]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -946,7 +1328,7 @@ func (x *BgpPeerReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BgpPeerReport.ProtoReflect.Descriptor instead.
 func (*BgpPeerReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *BgpPeerReport) GetAddress() string {
@@ -1001,7 +1383,7 @@ type SiteReport struct {
 
 func (x *SiteReport) Reset() {
 	*x = SiteReport{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1013,7 +1395,7 @@ func (x *SiteReport) String() string {
 func (*SiteReport) ProtoMessage() {}
 
 func (x *SiteReport) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[11]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1026,7 +1408,7 @@ func (x *SiteReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteReport.ProtoReflect.Descriptor instead.
 func (*SiteReport) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SiteReport) GetName() string {
@@ -1070,7 +1452,7 @@ type Agent struct {
 
 func (x *Agent) Reset() {
 	*x = Agent{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1082,7 +1464,7 @@ func (x *Agent) String() string {
 func (*Agent) ProtoMessage() {}
 
 func (x *Agent) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[12]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1095,7 +1477,7 @@ func (x *Agent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Agent.ProtoReflect.Descriptor instead.
 func (*Agent) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Agent) GetName() string {
@@ -1129,7 +1511,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1523,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[13]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1536,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *AgentStatus) GetConnected() bool {
@@ -1196,7 +1578,7 @@ type GetAgentRequest struct {
 
 func (x *GetAgentRequest) Reset() {
 	*x = GetAgentRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1208,7 +1590,7 @@ func (x *GetAgentRequest) String() string {
 func (*GetAgentRequest) ProtoMessage() {}
 
 func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[14]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1221,7 +1603,7 @@ func (x *GetAgentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentRequest.ProtoReflect.Descriptor instead.
 func (*GetAgentRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetAgentRequest) GetName() string {
@@ -1242,7 +1624,7 @@ type GetAgentResponse struct {
 
 func (x *GetAgentResponse) Reset() {
 	*x = GetAgentResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1636,7 @@ func (x *GetAgentResponse) String() string {
 func (*GetAgentResponse) ProtoMessage() {}
 
 func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[15]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1649,7 @@ func (x *GetAgentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAgentResponse.ProtoReflect.Descriptor instead.
 func (*GetAgentResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *GetAgentResponse) GetAgent() *Agent {
@@ -1294,7 +1676,7 @@ type ListAgentsRequest struct {
 
 func (x *ListAgentsRequest) Reset() {
 	*x = ListAgentsRequest{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1306,7 +1688,7 @@ func (x *ListAgentsRequest) String() string {
 func (*ListAgentsRequest) ProtoMessage() {}
 
 func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[16]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1319,7 +1701,7 @@ func (x *ListAgentsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsRequest.ProtoReflect.Descriptor instead.
 func (*ListAgentsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListAgentsRequest) GetPageSize() int32 {
@@ -1363,7 +1745,7 @@ type ListAgentsResponse struct {
 
 func (x *ListAgentsResponse) Reset() {
 	*x = ListAgentsResponse{}
-	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1757,7 @@ func (x *ListAgentsResponse) String() string {
 func (*ListAgentsResponse) ProtoMessage() {}
 
 func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_agent_proto_msgTypes[17]
+	mi := &file_trunkline_v1_agent_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1770,7 @@ func (x *ListAgentsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAgentsResponse.ProtoReflect.Descriptor instead.
 func (*ListAgentsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_agent_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListAgentsResponse) GetAgents() []*Agent {
@@ -1409,7 +1791,7 @@ var File_trunkline_v1_agent_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\n" +
-	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x1ftrunkline/v1/router_table.proto\"\xcb\x02\n" +
+	"\x18trunkline/v1/agent.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16trunkline/v1/lsp.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x1ftrunkline/v1/router_table.proto\"\xfb\x02\n" +
 	"\x0eConnectRequest\x12)\n" +
 	"\x05hello\x18\x01 \x01(\v2\x13.trunkline.v1.HelloR\x05hello\x12(\n" +
 	"\x05holds\x18\x02 \x03(\v2\x12.trunkline.v1.HoldR\x05holds\x12\x16\n" +
@@ -1417,7 +1799,11 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x06report\x18\x04 \x01(\v2\x19.trunkline.v1.AgentReportR\x06report\x124\n" +
 	"\atunnels\x18\x05 \x03(\v2\x1a.trunkline.v1.TunnelReportR\atunnels\x123\n" +
 	"\aanswers\x18\x06 \x03(\v2\x19.trunkline.v1.AgentAnswerR\aanswers\x12.\n" +
-	"\asplices\x18\a \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"9\n" +
+	"\asplices\x18\a \x03(\v2\x14.trunkline.v1.SpliceR\asplices\x12.\n" +
+	"\arepairs\x18\b \x03(\v2\x14.trunkline.v1.RepairR\arepairs\":\n" +
+	"\x06Repair\x12\x1c\n" +
+	"\tinterface\x18\x01 \x01(\tR\tinterface\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"9\n" +
 	"\x05Hello\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\"\xc3\x02\n" +
@@ -1439,30 +1825,55 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x06tunnel\x18\x02 \x01(\tR\x06tunnel\x12\x17\n" +
 	"\ato_site\x18\x03 \x01(\tR\x06toSite\x12#\n" +
 	"\rbandwidth_bps\x18\x04 \x01(\x03R\fbandwidthBps\x12\x14\n" +
-	"\x05flows\x18\x05 \x01(\rR\x05flows\"\x93\x02\n" +
+	"\x05flows\x18\x05 \x01(\rR\x05flows\"\xb1\x03\n" +
 	"\x0fConnectResponse\x121\n" +
 	"\x06config\x18\x01 \x01(\v2\x19.trunkline.v1.AgentConfigR\x06config\x123\n" +
 	"\atunnels\x18\x02 \x03(\v2\x19.trunkline.v1.TunnelOrderR\atunnels\x124\n" +
 	"\tdecisions\x18\x03 \x03(\v2\x16.trunkline.v1.DecisionR\tdecisions\x122\n" +
 	"\aqueries\x18\x04 \x03(\v2\x18.trunkline.v1.AgentQueryR\aqueries\x12.\n" +
-	"\asplices\x18\x05 \x03(\v2\x14.trunkline.v1.SpliceR\asplices\"\x9b\x01\n" +
+	"\asplices\x18\x05 \x03(\v2\x14.trunkline.v1.SpliceR\asplices\x12;\n" +
+	"\fbooked_sites\x18\x06 \x03(\v2\x18.trunkline.v1.BookedSiteR\vbookedSites\x126\n" +
+	"\bbookings\x18\a \x03(\v2\x1a.trunkline.v1.BookingOrderR\bbookings\x12'\n" +
+	"\x0fbookings_synced\x18\b \x01(\bR\x0ebookingsSynced\"\x96\x01\n" +
+	"\n" +
+	"BookedSite\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
+	"\bnext_hop\x18\x02 \x01(\tR\anextHop\x12\x0e\n" +
+	"\x02rd\x18\x03 \x01(\tR\x02rd\x12\x1b\n" +
+	"\tshares_rd\x18\x04 \x01(\bR\bsharesRd\x12\x10\n" +
+	"\x03ces\x18\x05 \x03(\tR\x03ces\x12\x1a\n" +
+	"\bprefixes\x18\x06 \x03(\tR\bprefixes\"\xe8\x01\n" +
+	"\fBookingOrder\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
+	"\tfrom_site\x18\x02 \x01(\tR\bfromSite\x12\x17\n" +
+	"\ato_site\x18\x03 \x01(\tR\x06toSite\x12#\n" +
+	"\rbandwidth_bps\x18\x04 \x01(\x03R\fbandwidthBps\x12\x16\n" +
+	"\x06tunnel\x18\x05 \x01(\tR\x06tunnel\x12/\n" +
+	"\x05match\x18\x06 \x01(\v2\x19.trunkline.v1.PacketMatchR\x05match\x12\x17\n" +
+	"\x04dscp\x18\a \x01(\rH\x00R\x04dscp\x88\x01\x01B\a\n" +
+	"\x05_dscp\"\xb7\x01\n" +
 	"\n" +
 	"AgentQuery\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x18\n" +
 	"\atunnels\x18\x02 \x03(\tR\atunnels\x12(\n" +
 	"\x05flows\x18\x03 \x03(\v2\x12.trunkline.v1.FlowR\x05flows\x129\n" +
-	"\x05table\x18\x04 \x01(\v2#.trunkline.v1.GetRouterTableRequestR\x05table\"\x9b\x03\n" +
+	"\x05table\x18\x04 \x01(\v2#.trunkline.v1.GetRouterTableRequestR\x05table\x12\x1a\n" +
+	"\bbookings\x18\x05 \x03(\tR\bbookings\"\xb9\x04\n" +
 	"\vAgentAnswer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12@\n" +
 	"\atunnels\x18\x02 \x03(\v2&.trunkline.v1.AgentAnswer.TunnelsEntryR\atunnels\x12:\n" +
 	"\x05flows\x18\x03 \x03(\v2$.trunkline.v1.AgentAnswer.FlowsEntryR\x05flows\x12:\n" +
 	"\x05table\x18\x04 \x01(\v2$.trunkline.v1.GetRouterTableResponseR\x05table\x12\x12\n" +
-	"\x04busy\x18\x05 \x01(\bR\x04busy\x1aX\n" +
+	"\x04busy\x18\x05 \x01(\bR\x04busy\x12C\n" +
+	"\bbookings\x18\x06 \x03(\v2'.trunkline.v1.AgentAnswer.BookingsEntryR\bbookings\x1aX\n" +
 	"\fTunnelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x122\n" +
 	"\x05value\x18\x02 \x01(\v2\x1c.trunkline.v1.TunnelCountersR\x05value:\x028\x01\x1aT\n" +
 	"\n" +
 	"FlowsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x120\n" +
+	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\x1aW\n" +
+	"\rBookingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x120\n" +
 	"\x05value\x18\x02 \x01(\v2\x1a.trunkline.v1.FlowCountersR\x05value:\x028\x01\"}\n" +
 	"\vAgentConfig\x12\x1a\n" +
@@ -1474,7 +1885,7 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\arefusal\x18\x02 \x01(\v2\x15.trunkline.v1.RefusalR\arefusal\x12\x16\n" +
 	"\x06tunnel\x18\x03 \x01(\tR\x06tunnel\x12&\n" +
 	"\x04flow\x18\x04 \x01(\v2\x12.trunkline.v1.FlowR\x04flow\x12)\n" +
-	"\x05share\x18\x05 \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\xd0\x04\n" +
+	"\x05share\x18\x05 \x01(\v2\x13.trunkline.v1.ShareR\x05share\"\xbb\x05\n" +
 	"\vAgentReport\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x128\n" +
 	"\tbgp_peers\x18\x02 \x03(\v2\x1b.trunkline.v1.BgpPeerReportR\bbgpPeers\x12.\n" +
@@ -1488,14 +1899,22 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\x0fforwarding_note\x18\b \x01(\tR\x0eforwardingNote\x12M\n" +
 	"\fpacket_drops\x18\t \x03(\v2*.trunkline.v1.AgentReport.PacketDropsEntryR\vpacketDrops\x12!\n" +
 	"\fhttp_address\x18\n" +
-	" \x01(\tR\vhttpAddress\x1a8\n" +
+	" \x01(\tR\vhttpAddress\x12+\n" +
+	"\x11enforces_bookings\x18\v \x01(\bR\x10enforcesBookings\x12<\n" +
+	"\n" +
+	"unenforced\x18\f \x03(\v2\x1c.trunkline.v1.UnenforcedPairR\n" +
+	"unenforced\x1a8\n" +
 	"\n" +
 	"DropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\x1a>\n" +
 	"\x10PacketDropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"\x91\x01\n" +
+	"\x05value\x18\x02 \x01(\x04R\x05value:\x028\x01\"^\n" +
+	"\x0eUnenforcedPair\x12\x1b\n" +
+	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x17\n" +
+	"\ato_site\x18\x02 \x01(\tR\x06toSite\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\x91\x01\n" +
 	"\rBgpPeerReport\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12 \n" +
 	"\vestablished\x18\x02 \x01(\bR\vestablished\x12\x12\n" +
@@ -1553,93 +1972,106 @@ func file_trunkline_v1_agent_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_agent_proto_rawDescData
 }
 
-var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_trunkline_v1_agent_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_trunkline_v1_agent_proto_goTypes = []any{
 	(*ConnectRequest)(nil),         // 0: trunkline.v1.ConnectRequest
-	(*Hello)(nil),                  // 1: trunkline.v1.Hello
-	(*Hold)(nil),                   // 2: trunkline.v1.Hold
-	(*Share)(nil),                  // 3: trunkline.v1.Share
-	(*ConnectResponse)(nil),        // 4: trunkline.v1.ConnectResponse
-	(*AgentQuery)(nil),             // 5: trunkline.v1.AgentQuery
-	(*AgentAnswer)(nil),            // 6: trunkline.v1.AgentAnswer
-	(*AgentConfig)(nil),            // 7: trunkline.v1.AgentConfig
-	(*Decision)(nil),               // 8: trunkline.v1.Decision
-	(*AgentReport)(nil),            // 9: trunkline.v1.AgentReport
-	(*BgpPeerReport)(nil),          // 10: trunkline.v1.BgpPeerReport
-	(*SiteReport)(nil),             // 11: trunkline.v1.SiteReport
-	(*Agent)(nil),                  // 12: trunkline.v1.Agent
-	(*AgentStatus)(nil),            // 13: trunkline.v1.AgentStatus
-	(*GetAgentRequest)(nil),        // 14: trunkline.v1.GetAgentRequest
-	(*GetAgentResponse)(nil),       // 15: trunkline.v1.GetAgentResponse
-	(*ListAgentsRequest)(nil),      // 16: trunkline.v1.ListAgentsRequest
-	(*ListAgentsResponse)(nil),     // 17: trunkline.v1.ListAgentsResponse
-	nil,                            // 18: trunkline.v1.AgentAnswer.TunnelsEntry
-	nil,                            // 19: trunkline.v1.AgentAnswer.FlowsEntry
-	nil,                            // 20: trunkline.v1.AgentReport.DropsEntry
-	nil,                            // 21: trunkline.v1.AgentReport.PacketDropsEntry
-	nil,                            // 22: trunkline.v1.SiteReport.DropsEntry
-	(*TunnelReport)(nil),           // 23: trunkline.v1.TunnelReport
-	(*Splice)(nil),                 // 24: trunkline.v1.Splice
-	(*Flow)(nil),                   // 25: trunkline.v1.Flow
-	(*Traits)(nil),                 // 26: trunkline.v1.Traits
-	(*TunnelOrder)(nil),            // 27: trunkline.v1.TunnelOrder
-	(*GetRouterTableRequest)(nil),  // 28: trunkline.v1.GetRouterTableRequest
-	(*GetRouterTableResponse)(nil), // 29: trunkline.v1.GetRouterTableResponse
-	(*Network)(nil),                // 30: trunkline.v1.Network
-	(*Refusal)(nil),                // 31: trunkline.v1.Refusal
-	(*LinkReport)(nil),             // 32: trunkline.v1.LinkReport
-	(*timestamppb.Timestamp)(nil),  // 33: google.protobuf.Timestamp
-	(*TunnelCounters)(nil),         // 34: trunkline.v1.TunnelCounters
-	(*FlowCounters)(nil),           // 35: trunkline.v1.FlowCounters
+	(*Repair)(nil),                 // 1: trunkline.v1.Repair
+	(*Hello)(nil),                  // 2: trunkline.v1.Hello
+	(*Hold)(nil),                   // 3: trunkline.v1.Hold
+	(*Share)(nil),                  // 4: trunkline.v1.Share
+	(*ConnectResponse)(nil),        // 5: trunkline.v1.ConnectResponse
+	(*BookedSite)(nil),             // 6: trunkline.v1.BookedSite
+	(*BookingOrder)(nil),           // 7: trunkline.v1.BookingOrder
+	(*AgentQuery)(nil),             // 8: trunkline.v1.AgentQuery
+	(*AgentAnswer)(nil),            // 9: trunkline.v1.AgentAnswer
+	(*AgentConfig)(nil),            // 10: trunkline.v1.AgentConfig
+	(*Decision)(nil),               // 11: trunkline.v1.Decision
+	(*AgentReport)(nil),            // 12: trunkline.v1.AgentReport
+	(*UnenforcedPair)(nil),         // 13: trunkline.v1.UnenforcedPair
+	(*BgpPeerReport)(nil),          // 14: trunkline.v1.BgpPeerReport
+	(*SiteReport)(nil),             // 15: trunkline.v1.SiteReport
+	(*Agent)(nil),                  // 16: trunkline.v1.Agent
+	(*AgentStatus)(nil),            // 17: trunkline.v1.AgentStatus
+	(*GetAgentRequest)(nil),        // 18: trunkline.v1.GetAgentRequest
+	(*GetAgentResponse)(nil),       // 19: trunkline.v1.GetAgentResponse
+	(*ListAgentsRequest)(nil),      // 20: trunkline.v1.ListAgentsRequest
+	(*ListAgentsResponse)(nil),     // 21: trunkline.v1.ListAgentsResponse
+	nil,                            // 22: trunkline.v1.AgentAnswer.TunnelsEntry
+	nil,                            // 23: trunkline.v1.AgentAnswer.FlowsEntry
+	nil,                            // 24: trunkline.v1.AgentAnswer.BookingsEntry
+	nil,                            // 25: trunkline.v1.AgentReport.DropsEntry
+	nil,                            // 26: trunkline.v1.AgentReport.PacketDropsEntry
+	nil,                            // 27: trunkline.v1.SiteReport.DropsEntry
+	(*TunnelReport)(nil),           // 28: trunkline.v1.TunnelReport
+	(*Splice)(nil),                 // 29: trunkline.v1.Splice
+	(*Flow)(nil),                   // 30: trunkline.v1.Flow
+	(*Traits)(nil),                 // 31: trunkline.v1.Traits
+	(*TunnelOrder)(nil),            // 32: trunkline.v1.TunnelOrder
+	(*PacketMatch)(nil),            // 33: trunkline.v1.PacketMatch
+	(*GetRouterTableRequest)(nil),  // 34: trunkline.v1.GetRouterTableRequest
+	(*GetRouterTableResponse)(nil), // 35: trunkline.v1.GetRouterTableResponse
+	(*Network)(nil),                // 36: trunkline.v1.Network
+	(*Refusal)(nil),                // 37: trunkline.v1.Refusal
+	(*LinkReport)(nil),             // 38: trunkline.v1.LinkReport
+	(*timestamppb.Timestamp)(nil),  // 39: google.protobuf.Timestamp
+	(*TunnelCounters)(nil),         // 40: trunkline.v1.TunnelCounters
+	(*FlowCounters)(nil),           // 41: trunkline.v1.FlowCounters
 }
 var file_trunkline_v1_agent_proto_depIdxs = []int32{
-	1,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
-	2,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
-	9,  // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
-	23, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
-	6,  // 4: trunkline.v1.ConnectRequest.answers:type_name -> trunkline.v1.AgentAnswer
-	24, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
-	25, // 6: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
-	26, // 7: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
-	3,  // 8: trunkline.v1.Hold.share:type_name -> trunkline.v1.Share
-	7,  // 9: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
-	27, // 10: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
-	8,  // 11: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
-	5,  // 12: trunkline.v1.ConnectResponse.queries:type_name -> trunkline.v1.AgentQuery
-	24, // 13: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
-	25, // 14: trunkline.v1.AgentQuery.flows:type_name -> trunkline.v1.Flow
-	28, // 15: trunkline.v1.AgentQuery.table:type_name -> trunkline.v1.GetRouterTableRequest
-	18, // 16: trunkline.v1.AgentAnswer.tunnels:type_name -> trunkline.v1.AgentAnswer.TunnelsEntry
-	19, // 17: trunkline.v1.AgentAnswer.flows:type_name -> trunkline.v1.AgentAnswer.FlowsEntry
-	29, // 18: trunkline.v1.AgentAnswer.table:type_name -> trunkline.v1.GetRouterTableResponse
-	30, // 19: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
-	31, // 20: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
-	25, // 21: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
-	3,  // 22: trunkline.v1.Decision.share:type_name -> trunkline.v1.Share
-	10, // 23: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
-	11, // 24: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
-	20, // 25: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
-	32, // 26: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
-	21, // 27: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
-	22, // 28: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
-	13, // 29: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
-	33, // 30: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
-	9,  // 31: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
-	12, // 32: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
-	12, // 33: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
-	34, // 34: trunkline.v1.AgentAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
-	35, // 35: trunkline.v1.AgentAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
-	0,  // 36: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
-	14, // 37: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
-	16, // 38: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
-	4,  // 39: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
-	15, // 40: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
-	17, // 41: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
-	39, // [39:42] is the sub-list for method output_type
-	36, // [36:39] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	2,  // 0: trunkline.v1.ConnectRequest.hello:type_name -> trunkline.v1.Hello
+	3,  // 1: trunkline.v1.ConnectRequest.holds:type_name -> trunkline.v1.Hold
+	12, // 2: trunkline.v1.ConnectRequest.report:type_name -> trunkline.v1.AgentReport
+	28, // 3: trunkline.v1.ConnectRequest.tunnels:type_name -> trunkline.v1.TunnelReport
+	9,  // 4: trunkline.v1.ConnectRequest.answers:type_name -> trunkline.v1.AgentAnswer
+	29, // 5: trunkline.v1.ConnectRequest.splices:type_name -> trunkline.v1.Splice
+	1,  // 6: trunkline.v1.ConnectRequest.repairs:type_name -> trunkline.v1.Repair
+	30, // 7: trunkline.v1.Hold.flow:type_name -> trunkline.v1.Flow
+	31, // 8: trunkline.v1.Hold.traits:type_name -> trunkline.v1.Traits
+	4,  // 9: trunkline.v1.Hold.share:type_name -> trunkline.v1.Share
+	10, // 10: trunkline.v1.ConnectResponse.config:type_name -> trunkline.v1.AgentConfig
+	32, // 11: trunkline.v1.ConnectResponse.tunnels:type_name -> trunkline.v1.TunnelOrder
+	11, // 12: trunkline.v1.ConnectResponse.decisions:type_name -> trunkline.v1.Decision
+	8,  // 13: trunkline.v1.ConnectResponse.queries:type_name -> trunkline.v1.AgentQuery
+	29, // 14: trunkline.v1.ConnectResponse.splices:type_name -> trunkline.v1.Splice
+	6,  // 15: trunkline.v1.ConnectResponse.booked_sites:type_name -> trunkline.v1.BookedSite
+	7,  // 16: trunkline.v1.ConnectResponse.bookings:type_name -> trunkline.v1.BookingOrder
+	33, // 17: trunkline.v1.BookingOrder.match:type_name -> trunkline.v1.PacketMatch
+	30, // 18: trunkline.v1.AgentQuery.flows:type_name -> trunkline.v1.Flow
+	34, // 19: trunkline.v1.AgentQuery.table:type_name -> trunkline.v1.GetRouterTableRequest
+	22, // 20: trunkline.v1.AgentAnswer.tunnels:type_name -> trunkline.v1.AgentAnswer.TunnelsEntry
+	23, // 21: trunkline.v1.AgentAnswer.flows:type_name -> trunkline.v1.AgentAnswer.FlowsEntry
+	35, // 22: trunkline.v1.AgentAnswer.table:type_name -> trunkline.v1.GetRouterTableResponse
+	24, // 23: trunkline.v1.AgentAnswer.bookings:type_name -> trunkline.v1.AgentAnswer.BookingsEntry
+	36, // 24: trunkline.v1.AgentConfig.network:type_name -> trunkline.v1.Network
+	37, // 25: trunkline.v1.Decision.refusal:type_name -> trunkline.v1.Refusal
+	30, // 26: trunkline.v1.Decision.flow:type_name -> trunkline.v1.Flow
+	4,  // 27: trunkline.v1.Decision.share:type_name -> trunkline.v1.Share
+	14, // 28: trunkline.v1.AgentReport.bgp_peers:type_name -> trunkline.v1.BgpPeerReport
+	15, // 29: trunkline.v1.AgentReport.sites:type_name -> trunkline.v1.SiteReport
+	25, // 30: trunkline.v1.AgentReport.drops:type_name -> trunkline.v1.AgentReport.DropsEntry
+	38, // 31: trunkline.v1.AgentReport.links:type_name -> trunkline.v1.LinkReport
+	26, // 32: trunkline.v1.AgentReport.packet_drops:type_name -> trunkline.v1.AgentReport.PacketDropsEntry
+	13, // 33: trunkline.v1.AgentReport.unenforced:type_name -> trunkline.v1.UnenforcedPair
+	27, // 34: trunkline.v1.SiteReport.drops:type_name -> trunkline.v1.SiteReport.DropsEntry
+	17, // 35: trunkline.v1.Agent.status:type_name -> trunkline.v1.AgentStatus
+	39, // 36: trunkline.v1.AgentStatus.connect_time:type_name -> google.protobuf.Timestamp
+	12, // 37: trunkline.v1.AgentStatus.report:type_name -> trunkline.v1.AgentReport
+	16, // 38: trunkline.v1.GetAgentResponse.agent:type_name -> trunkline.v1.Agent
+	16, // 39: trunkline.v1.ListAgentsResponse.agents:type_name -> trunkline.v1.Agent
+	40, // 40: trunkline.v1.AgentAnswer.TunnelsEntry.value:type_name -> trunkline.v1.TunnelCounters
+	41, // 41: trunkline.v1.AgentAnswer.FlowsEntry.value:type_name -> trunkline.v1.FlowCounters
+	41, // 42: trunkline.v1.AgentAnswer.BookingsEntry.value:type_name -> trunkline.v1.FlowCounters
+	0,  // 43: trunkline.v1.AgentService.Connect:input_type -> trunkline.v1.ConnectRequest
+	18, // 44: trunkline.v1.AgentService.GetAgent:input_type -> trunkline.v1.GetAgentRequest
+	20, // 45: trunkline.v1.AgentService.ListAgents:input_type -> trunkline.v1.ListAgentsRequest
+	5,  // 46: trunkline.v1.AgentService.Connect:output_type -> trunkline.v1.ConnectResponse
+	19, // 47: trunkline.v1.AgentService.GetAgent:output_type -> trunkline.v1.GetAgentResponse
+	21, // 48: trunkline.v1.AgentService.ListAgents:output_type -> trunkline.v1.ListAgentsResponse
+	46, // [46:49] is the sub-list for method output_type
+	43, // [43:46] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_agent_proto_init() }
@@ -1651,14 +2083,15 @@ func file_trunkline_v1_agent_proto_init() {
 	file_trunkline_v1_network_proto_init()
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_router_table_proto_init()
-	file_trunkline_v1_agent_proto_msgTypes[16].OneofWrappers = []any{}
+	file_trunkline_v1_agent_proto_msgTypes[7].OneofWrappers = []any{}
+	file_trunkline_v1_agent_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_agent_proto_rawDesc), len(file_trunkline_v1_agent_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   23,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -557,7 +557,9 @@ type LinkReport struct {
 	// How many LSPs leave by it.
 	Lsps uint32 `protobuf:"varint,4,opt,name=lsps,proto3" json:"lsps,omitempty"`
 	// How many RSVP messages from it the agent has dropped, by reason.
-	Drops         map[string]uint64 `protobuf:"bytes,5,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Drops map[string]uint64 `protobuf:"bytes,5,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The MTU of its interface, in bytes, which labels count against. 0 if the agent does not forward.
+	Mtu           uint32 `protobuf:"varint,6,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -627,6 +629,13 @@ func (x *LinkReport) GetDrops() map[string]uint64 {
 	return nil
 }
 
+func (x *LinkReport) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
 var File_trunkline_v1_lsp_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_lsp_proto_rawDesc = "" +
@@ -672,14 +681,15 @@ const file_trunkline_v1_lsp_proto_rawDesc = "" +
 	"\fTunnelReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
 	"\bcarrying\x18\x02 \x01(\rR\bcarrying\x12+\n" +
-	"\x04lsps\x18\x03 \x03(\v2\x17.trunkline.v1.LspStatusR\x04lsps\"\xf0\x01\n" +
+	"\x04lsps\x18\x03 \x03(\v2\x17.trunkline.v1.LspStatusR\x04lsps\"\x82\x02\n" +
 	"\n" +
 	"LinkReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12-\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x17.trunkline.v1.LinkStateR\x05state\x12\x16\n" +
 	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x12\n" +
 	"\x04lsps\x18\x04 \x01(\rR\x04lsps\x129\n" +
-	"\x05drops\x18\x05 \x03(\v2#.trunkline.v1.LinkReport.DropsEntryR\x05drops\x1a8\n" +
+	"\x05drops\x18\x05 \x03(\v2#.trunkline.v1.LinkReport.DropsEntryR\x05drops\x12\x10\n" +
+	"\x03mtu\x18\x06 \x01(\rR\x03mtu\x1a8\n" +
 	"\n" +
 	"DropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +

@@ -2776,6 +2776,8 @@ type Site struct {
 	Bgp *SiteBgp `protobuf:"bytes,22,opt,name=bgp,proto3" json:"bgp,omitempty"`
 	// The site, on another PE, whose second access link this is. Its routes are used only while that one's are not there.
 	BackupFor string `protobuf:"bytes,23,opt,name=backup_for,json=backupFor,proto3" json:"backup_for,omitempty"`
+	// The most that the site may send, reserved packets first, as in "50M". It is at least `bandwidth`. Without it, only the port bounds best effort.
+	ContractRate string `protobuf:"bytes,24,opt,name=contract_rate,json=contractRate,proto3" json:"contract_rate,omitempty"`
 	// What is reserved.
 	Status        *SiteStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2969,6 +2971,13 @@ func (x *Site) GetBgp() *SiteBgp {
 func (x *Site) GetBackupFor() string {
 	if x != nil {
 		return x.BackupFor
+	}
+	return ""
+}
+
+func (x *Site) GetContractRate() string {
+	if x != nil {
+		return x.ContractRate
 	}
 	return ""
 }
@@ -4147,7 +4156,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\fmax_priority\x18\x02 \x01(\rH\x00R\vmaxPriority\x88\x01\x01\x12\x1d\n" +
 	"\n" +
 	"other_vpns\x18\x03 \x01(\bR\totherVpnsB\x0f\n" +
-	"\r_max_priority\"\x9d\x06\n" +
+	"\r_max_priority\"\xc2\x06\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
@@ -4173,7 +4182,8 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\bdelegate\x18\x15 \x01(\bR\bdelegate\x12'\n" +
 	"\x03bgp\x18\x16 \x01(\v2\x15.trunkline.v1.SiteBgpR\x03bgp\x12\x1d\n" +
 	"\n" +
-	"backup_for\x18\x17 \x01(\tR\tbackupFor\x120\n" +
+	"backup_for\x18\x17 \x01(\tR\tbackupFor\x12#\n" +
+	"\rcontract_rate\x18\x18 \x01(\tR\fcontractRate\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.SiteStatusR\x06statusB\a\n" +
 	"\x05_rsvp\"\xa5\x01\n" +
 	"\n" +

@@ -196,6 +196,8 @@ const (
 	EventType_EVENT_TYPE_RESERVATION_REDUCED EventType = 14
 	// The BGP session of a peering or site came up or went down.
 	EventType_EVENT_TYPE_SESSION_CHANGED EventType = 15
+	// An agent put back a part of its data plane that something else had removed.
+	EventType_EVENT_TYPE_FORWARDING_REPAIRED EventType = 16
 )
 
 // Enum value maps for EventType.
@@ -217,6 +219,7 @@ var (
 		13: "EVENT_TYPE_TUNNEL_REMOVED",
 		14: "EVENT_TYPE_RESERVATION_REDUCED",
 		15: "EVENT_TYPE_SESSION_CHANGED",
+		16: "EVENT_TYPE_FORWARDING_REPAIRED",
 	}
 	EventType_value = map[string]int32{
 		"EVENT_TYPE_UNSPECIFIED":         0,
@@ -235,6 +238,7 @@ var (
 		"EVENT_TYPE_TUNNEL_REMOVED":      13,
 		"EVENT_TYPE_RESERVATION_REDUCED": 14,
 		"EVENT_TYPE_SESSION_CHANGED":     15,
+		"EVENT_TYPE_FORWARDING_REPAIRED": 16,
 	}
 )
 
@@ -3087,7 +3091,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
 	"\rACTION_UPDATE\x10\x02\x12\x11\n" +
-	"\rACTION_DELETE\x10\x03*\x89\x04\n" +
+	"\rACTION_DELETE\x10\x03*\xad\x04\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19EVENT_TYPE_NETWORK_EDITED\x10\x01\x12\x1c\n" +
@@ -3105,7 +3109,8 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x17EVENT_TYPE_LINK_CHANGED\x10\f\x12\x1d\n" +
 	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
 	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e\x12\x1e\n" +
-	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f2\xbd\v\n" +
+	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f\x12\"\n" +
+	"\x1eEVENT_TYPE_FORWARDING_REPAIRED\x10\x102\xbd\v\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
 	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +

@@ -140,6 +140,67 @@ func (Style) EnumDescriptor() ([]byte, []int) {
 	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{1}
 }
 
+// Enforcement says whether a booking's packets are protected.
+type Enforcement int32
+
+const (
+	// Not a booking.
+	Enforcement_ENFORCEMENT_UNSPECIFIED Enforcement = 0
+	// Each sending PE polices its packets, marks them and sends them down its tunnel.
+	Enforcement_ENFORCEMENT_ENFORCED Enforcement = 1
+	// It was booked only to set bandwidth aside.
+	Enforcement_ENFORCEMENT_HOLD_ONLY Enforcement = 2
+	// A sending PE does not protect its packets.
+	Enforcement_ENFORCEMENT_NOT_ENFORCED Enforcement = 3
+	// A sending PE's agent is not connected. What it had installed stays in force.
+	Enforcement_ENFORCEMENT_UNKNOWN Enforcement = 4
+)
+
+// Enum value maps for Enforcement.
+var (
+	Enforcement_name = map[int32]string{
+		0: "ENFORCEMENT_UNSPECIFIED",
+		1: "ENFORCEMENT_ENFORCED",
+		2: "ENFORCEMENT_HOLD_ONLY",
+		3: "ENFORCEMENT_NOT_ENFORCED",
+		4: "ENFORCEMENT_UNKNOWN",
+	}
+	Enforcement_value = map[string]int32{
+		"ENFORCEMENT_UNSPECIFIED":  0,
+		"ENFORCEMENT_ENFORCED":     1,
+		"ENFORCEMENT_HOLD_ONLY":    2,
+		"ENFORCEMENT_NOT_ENFORCED": 3,
+		"ENFORCEMENT_UNKNOWN":      4,
+	}
+)
+
+func (x Enforcement) Enum() *Enforcement {
+	p := new(Enforcement)
+	*p = x
+	return p
+}
+
+func (x Enforcement) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Enforcement) Descriptor() protoreflect.EnumDescriptor {
+	return file_trunkline_v1_reservation_proto_enumTypes[2].Descriptor()
+}
+
+func (Enforcement) Type() protoreflect.EnumType {
+	return &file_trunkline_v1_reservation_proto_enumTypes[2]
+}
+
+func (x Enforcement) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Enforcement.Descriptor instead.
+func (Enforcement) EnumDescriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{2}
+}
+
 // ReservationState says how much of its way a reservation covers.
 type ReservationState int32
 
@@ -177,11 +238,11 @@ func (x ReservationState) String() string {
 }
 
 func (ReservationState) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[2].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[3].Descriptor()
 }
 
 func (ReservationState) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[2]
+	return &file_trunkline_v1_reservation_proto_enumTypes[3]
 }
 
 func (x ReservationState) Number() protoreflect.EnumNumber {
@@ -190,7 +251,7 @@ func (x ReservationState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReservationState.Descriptor instead.
 func (ReservationState) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{2}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
 }
 
 // Service is an IntServ service.
@@ -230,11 +291,11 @@ func (x Service) String() string {
 }
 
 func (Service) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[3].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[4].Descriptor()
 }
 
 func (Service) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[3]
+	return &file_trunkline_v1_reservation_proto_enumTypes[4]
 }
 
 func (x Service) Number() protoreflect.EnumNumber {
@@ -243,7 +304,7 @@ func (x Service) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Service.Descriptor instead.
 func (Service) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
 }
 
 // RefusalReason is why bandwidth was refused or taken away.
@@ -299,11 +360,11 @@ func (x RefusalReason) String() string {
 }
 
 func (RefusalReason) Descriptor() protoreflect.EnumDescriptor {
-	return file_trunkline_v1_reservation_proto_enumTypes[4].Descriptor()
+	return file_trunkline_v1_reservation_proto_enumTypes[5].Descriptor()
 }
 
 func (RefusalReason) Type() protoreflect.EnumType {
-	return &file_trunkline_v1_reservation_proto_enumTypes[4]
+	return &file_trunkline_v1_reservation_proto_enumTypes[5]
 }
 
 func (x RefusalReason) Number() protoreflect.EnumNumber {
@@ -312,7 +373,7 @@ func (x RefusalReason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RefusalReason.Descriptor instead.
 func (RefusalReason) EnumDescriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
 }
 
 // Reservation is one RSVP flow or one booking, however many pools it claims.
@@ -606,7 +667,11 @@ type Booking struct {
 	// How long it lasts after each renewal, as in "1h".
 	Lifetime string `protobuf:"bytes,5,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
 	// When it ends unless it is renewed.
-	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// The packets that it protects, beside the DSCP of its traits. Absent if it names none.
+	Match *PacketMatch `protobuf:"bytes,7,opt,name=match,proto3" json:"match,omitempty"`
+	// It sets bandwidth aside and protects no packet.
+	HoldOnly      bool `protobuf:"varint,8,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -683,6 +748,102 @@ func (x *Booking) GetExpireTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Booking) GetMatch() *PacketMatch {
+	if x != nil {
+		return x.Match
+	}
+	return nil
+}
+
+func (x *Booking) GetHoldOnly() bool {
+	if x != nil {
+		return x.HoldOnly
+	}
+	return false
+}
+
+// PacketMatch picks packets among those that one site sends to another. A field that is empty matches every packet.
+type PacketMatch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The source prefix or address, as in "198.51.100.0/24".
+	Source string `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	// The destination prefix or address.
+	Destination string `protobuf:"bytes,2,opt,name=destination,proto3" json:"destination,omitempty"`
+	// The IP protocol, as a name such as "udp" or a number.
+	Protocol string `protobuf:"bytes,3,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// The source port or ports, as in "5004" or "16384-32767". Without a protocol, ports match in every protocol that has them.
+	SourcePort string `protobuf:"bytes,4,opt,name=source_port,json=sourcePort,proto3" json:"source_port,omitempty"`
+	// The destination port or ports.
+	Port          string `protobuf:"bytes,5,opt,name=port,proto3" json:"port,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PacketMatch) Reset() {
+	*x = PacketMatch{}
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PacketMatch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PacketMatch) ProtoMessage() {}
+
+func (x *PacketMatch) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PacketMatch.ProtoReflect.Descriptor instead.
+func (*PacketMatch) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *PacketMatch) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *PacketMatch) GetDestination() string {
+	if x != nil {
+		return x.Destination
+	}
+	return ""
+}
+
+func (x *PacketMatch) GetProtocol() string {
+	if x != nil {
+		return x.Protocol
+	}
+	return ""
+}
+
+func (x *PacketMatch) GetSourcePort() string {
+	if x != nil {
+		return x.SourcePort
+	}
+	return ""
+}
+
+func (x *PacketMatch) GetPort() string {
+	if x != nil {
+		return x.Port
+	}
+	return ""
+}
+
 // ReservationStatus is what a reservation holds.
 type ReservationStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -695,14 +856,18 @@ type ReservationStatus struct {
 	// When it was first admitted.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// What its senders' PEs have policed. Only Get and List fill it, and only if those PEs forward and answer.
-	Counters      *FlowCounters `protobuf:"bytes,5,opt,name=counters,proto3" json:"counters,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Counters *FlowCounters `protobuf:"bytes,5,opt,name=counters,proto3" json:"counters,omitempty"`
+	// Whether a booking's packets are protected.
+	Enforcement Enforcement `protobuf:"varint,6,opt,name=enforcement,proto3,enum=trunkline.v1.Enforcement" json:"enforcement,omitempty"`
+	// Why they are not, or why that is unknown.
+	EnforcementReason string `protobuf:"bytes,7,opt,name=enforcement_reason,json=enforcementReason,proto3" json:"enforcement_reason,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *ReservationStatus) Reset() {
 	*x = ReservationStatus{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[3]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -714,7 +879,7 @@ func (x *ReservationStatus) String() string {
 func (*ReservationStatus) ProtoMessage() {}
 
 func (x *ReservationStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[3]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -727,7 +892,7 @@ func (x *ReservationStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReservationStatus.ProtoReflect.Descriptor instead.
 func (*ReservationStatus) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{3}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ReservationStatus) GetState() ReservationState {
@@ -765,6 +930,20 @@ func (x *ReservationStatus) GetCounters() *FlowCounters {
 	return nil
 }
 
+func (x *ReservationStatus) GetEnforcement() Enforcement {
+	if x != nil {
+		return x.Enforcement
+	}
+	return Enforcement_ENFORCEMENT_UNSPECIFIED
+}
+
+func (x *ReservationStatus) GetEnforcementReason() string {
+	if x != nil {
+		return x.EnforcementReason
+	}
+	return ""
+}
+
 // FlowCounters count a reserved flow's packets at the PE that they enter by.
 type FlowCounters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -782,7 +961,7 @@ type FlowCounters struct {
 
 func (x *FlowCounters) Reset() {
 	*x = FlowCounters{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -794,7 +973,7 @@ func (x *FlowCounters) String() string {
 func (*FlowCounters) ProtoMessage() {}
 
 func (x *FlowCounters) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[4]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -807,7 +986,7 @@ func (x *FlowCounters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlowCounters.ProtoReflect.Descriptor instead.
 func (*FlowCounters) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{4}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *FlowCounters) GetPackets() uint64 {
@@ -859,7 +1038,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -871,7 +1050,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[5]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -884,7 +1063,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{5}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Claim) GetRouter() string {
@@ -950,7 +1129,7 @@ type Traits struct {
 
 func (x *Traits) Reset() {
 	*x = Traits{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -962,7 +1141,7 @@ func (x *Traits) String() string {
 func (*Traits) ProtoMessage() {}
 
 func (x *Traits) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[6]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -975,7 +1154,7 @@ func (x *Traits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traits.ProtoReflect.Descriptor instead.
 func (*Traits) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{6}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Traits) GetService() Service {
@@ -1041,7 +1220,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1053,7 +1232,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[7]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1066,7 +1245,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Refusal) GetReason() RefusalReason {
@@ -1129,14 +1308,19 @@ type CreateReservationRequest struct {
 	// At most 128 bytes.
 	IdempotencyKey string `protobuf:"bytes,6,opt,name=idempotency_key,json=idempotencyKey,proto3" json:"idempotency_key,omitempty"`
 	// What the booking is mapped and ranked by, as an RSVP flow would be.
-	Traits        *Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
+	Traits *Traits `protobuf:"bytes,7,opt,name=traits,proto3" json:"traits,omitempty"`
+	// The packets to protect, as `from_site` sends them. The other direction has source and destination
+	// swapped. A DSCP in `traits` narrows the match too. With neither, all packets between the sites are protected.
+	Match *PacketMatch `protobuf:"bytes,8,opt,name=match,proto3" json:"match,omitempty"`
+	// Set the bandwidth aside and protect no packet.
+	HoldOnly      bool `protobuf:"varint,9,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CreateReservationRequest) Reset() {
 	*x = CreateReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1148,7 +1332,7 @@ func (x *CreateReservationRequest) String() string {
 func (*CreateReservationRequest) ProtoMessage() {}
 
 func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[8]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1161,7 +1345,7 @@ func (x *CreateReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationRequest.ProtoReflect.Descriptor instead.
 func (*CreateReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CreateReservationRequest) GetFromSite() string {
@@ -1213,6 +1397,20 @@ func (x *CreateReservationRequest) GetTraits() *Traits {
 	return nil
 }
 
+func (x *CreateReservationRequest) GetMatch() *PacketMatch {
+	if x != nil {
+		return x.Match
+	}
+	return nil
+}
+
+func (x *CreateReservationRequest) GetHoldOnly() bool {
+	if x != nil {
+		return x.HoldOnly
+	}
+	return false
+}
+
 // CreateReservationResponse holds the booking.
 type CreateReservationResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1226,7 +1424,7 @@ type CreateReservationResponse struct {
 
 func (x *CreateReservationResponse) Reset() {
 	*x = CreateReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1436,7 @@ func (x *CreateReservationResponse) String() string {
 func (*CreateReservationResponse) ProtoMessage() {}
 
 func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[9]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1449,7 @@ func (x *CreateReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateReservationResponse.ProtoReflect.Descriptor instead.
 func (*CreateReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *CreateReservationResponse) GetReservation() *Reservation {
@@ -1281,7 +1479,7 @@ type RenewReservationRequest struct {
 
 func (x *RenewReservationRequest) Reset() {
 	*x = RenewReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1293,7 +1491,7 @@ func (x *RenewReservationRequest) String() string {
 func (*RenewReservationRequest) ProtoMessage() {}
 
 func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[10]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1306,7 +1504,7 @@ func (x *RenewReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationRequest.ProtoReflect.Descriptor instead.
 func (*RenewReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RenewReservationRequest) GetName() string {
@@ -1334,7 +1532,7 @@ type RenewReservationResponse struct {
 
 func (x *RenewReservationResponse) Reset() {
 	*x = RenewReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1346,7 +1544,7 @@ func (x *RenewReservationResponse) String() string {
 func (*RenewReservationResponse) ProtoMessage() {}
 
 func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[11]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1359,7 +1557,7 @@ func (x *RenewReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewReservationResponse.ProtoReflect.Descriptor instead.
 func (*RenewReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *RenewReservationResponse) GetReservation() *Reservation {
@@ -1380,7 +1578,7 @@ type DeleteReservationRequest struct {
 
 func (x *DeleteReservationRequest) Reset() {
 	*x = DeleteReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1392,7 +1590,7 @@ func (x *DeleteReservationRequest) String() string {
 func (*DeleteReservationRequest) ProtoMessage() {}
 
 func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[12]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1405,7 +1603,7 @@ func (x *DeleteReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationRequest.ProtoReflect.Descriptor instead.
 func (*DeleteReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *DeleteReservationRequest) GetName() string {
@@ -1426,7 +1624,7 @@ type DeleteReservationResponse struct {
 
 func (x *DeleteReservationResponse) Reset() {
 	*x = DeleteReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1636,7 @@ func (x *DeleteReservationResponse) String() string {
 func (*DeleteReservationResponse) ProtoMessage() {}
 
 func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[13]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1649,7 @@ func (x *DeleteReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteReservationResponse.ProtoReflect.Descriptor instead.
 func (*DeleteReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *DeleteReservationResponse) GetReservation() *Reservation {
@@ -1472,7 +1670,7 @@ type GetReservationRequest struct {
 
 func (x *GetReservationRequest) Reset() {
 	*x = GetReservationRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1484,7 +1682,7 @@ func (x *GetReservationRequest) String() string {
 func (*GetReservationRequest) ProtoMessage() {}
 
 func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[14]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1497,7 +1695,7 @@ func (x *GetReservationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationRequest.ProtoReflect.Descriptor instead.
 func (*GetReservationRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetReservationRequest) GetName() string {
@@ -1518,7 +1716,7 @@ type GetReservationResponse struct {
 
 func (x *GetReservationResponse) Reset() {
 	*x = GetReservationResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1530,7 +1728,7 @@ func (x *GetReservationResponse) String() string {
 func (*GetReservationResponse) ProtoMessage() {}
 
 func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[15]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1543,7 +1741,7 @@ func (x *GetReservationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetReservationResponse.ProtoReflect.Descriptor instead.
 func (*GetReservationResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetReservationResponse) GetReservation() *Reservation {
@@ -1579,7 +1777,7 @@ type ListReservationsRequest struct {
 
 func (x *ListReservationsRequest) Reset() {
 	*x = ListReservationsRequest{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1591,7 +1789,7 @@ func (x *ListReservationsRequest) String() string {
 func (*ListReservationsRequest) ProtoMessage() {}
 
 func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[16]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1604,7 +1802,7 @@ func (x *ListReservationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsRequest.ProtoReflect.Descriptor instead.
 func (*ListReservationsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListReservationsRequest) GetPageSize() int32 {
@@ -1676,7 +1874,7 @@ type ListReservationsResponse struct {
 
 func (x *ListReservationsResponse) Reset() {
 	*x = ListReservationsResponse{}
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1688,7 +1886,7 @@ func (x *ListReservationsResponse) String() string {
 func (*ListReservationsResponse) ProtoMessage() {}
 
 func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_reservation_proto_msgTypes[17]
+	mi := &file_trunkline_v1_reservation_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1701,7 +1899,7 @@ func (x *ListReservationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListReservationsResponse.ProtoReflect.Descriptor instead.
 func (*ListReservationsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_reservation_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ListReservationsResponse) GetReservations() []*Reservation {
@@ -1748,7 +1946,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x03spi\x18\r \x01(\rR\x03spi\x12\"\n" +
 	"\n" +
 	"flow_label\x18\x0e \x01(\rH\x00R\tflowLabel\x88\x01\x01B\r\n" +
-	"\v_flow_label\"\xda\x01\n" +
+	"\v_flow_label\"\xa8\x02\n" +
 	"\aBooking\x12\x1b\n" +
 	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x17\n" +
 	"\ato_site\x18\x02 \x01(\tR\x06toSite\x12\x17\n" +
@@ -1756,14 +1954,25 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x0fidempotency_key\x18\x04 \x01(\tR\x0eidempotencyKey\x12\x1a\n" +
 	"\blifetime\x18\x05 \x01(\tR\blifetime\x12;\n" +
 	"\vexpire_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\x90\x02\n" +
+	"expireTime\x12/\n" +
+	"\x05match\x18\a \x01(\v2\x19.trunkline.v1.PacketMatchR\x05match\x12\x1b\n" +
+	"\thold_only\x18\b \x01(\bR\bholdOnly\"\x98\x01\n" +
+	"\vPacketMatch\x12\x16\n" +
+	"\x06source\x18\x01 \x01(\tR\x06source\x12 \n" +
+	"\vdestination\x18\x02 \x01(\tR\vdestination\x12\x1a\n" +
+	"\bprotocol\x18\x03 \x01(\tR\bprotocol\x12\x1f\n" +
+	"\vsource_port\x18\x04 \x01(\tR\n" +
+	"sourcePort\x12\x12\n" +
+	"\x04port\x18\x05 \x01(\tR\x04port\"\xfc\x02\n" +
 	"\x11ReservationStatus\x124\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x1e.trunkline.v1.ReservationStateR\x05state\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12+\n" +
 	"\x06claims\x18\x03 \x03(\v2\x13.trunkline.v1.ClaimR\x06claims\x12;\n" +
 	"\vcreate_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x126\n" +
-	"\bcounters\x18\x05 \x01(\v2\x1a.trunkline.v1.FlowCountersR\bcounters\"\x90\x01\n" +
+	"\bcounters\x18\x05 \x01(\v2\x1a.trunkline.v1.FlowCountersR\bcounters\x12;\n" +
+	"\venforcement\x18\x06 \x01(\x0e2\x19.trunkline.v1.EnforcementR\venforcement\x12-\n" +
+	"\x12enforcement_reason\x18\a \x01(\tR\x11enforcementReason\"\x90\x01\n" +
 	"\fFlowCounters\x12\x18\n" +
 	"\apackets\x18\x01 \x01(\x04R\apackets\x12\x14\n" +
 	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\x12'\n" +
@@ -1793,7 +2002,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\rrequested_bps\x18\x04 \x01(\x03R\frequestedBps\x12#\n" +
 	"\ravailable_bps\x18\x05 \x01(\x03R\favailableBps\x124\n" +
 	"\x13preempting_priority\x18\x06 \x01(\rH\x00R\x12preemptingPriority\x88\x01\x01B\x16\n" +
-	"\x14_preempting_priority\"\xfa\x01\n" +
+	"\x14_preempting_priority\"\xc8\x02\n" +
 	"\x18CreateReservationRequest\x12\x1b\n" +
 	"\tfrom_site\x18\x01 \x01(\tR\bfromSite\x12\x17\n" +
 	"\ato_site\x18\x02 \x01(\tR\x06toSite\x12\x1c\n" +
@@ -1801,7 +2010,9 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\atwo_way\x18\x04 \x01(\bR\x06twoWay\x12\x1a\n" +
 	"\blifetime\x18\x05 \x01(\tR\blifetime\x12'\n" +
 	"\x0fidempotency_key\x18\x06 \x01(\tR\x0eidempotencyKey\x12,\n" +
-	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\"r\n" +
+	"\x06traits\x18\a \x01(\v2\x14.trunkline.v1.TraitsR\x06traits\x12/\n" +
+	"\x05match\x18\b \x01(\v2\x19.trunkline.v1.PacketMatchR\x05match\x12\x1b\n" +
+	"\thold_only\x18\t \x01(\bR\bholdOnly\"r\n" +
 	"\x19CreateReservationResponse\x12;\n" +
 	"\vreservation\x18\x01 \x01(\v2\x19.trunkline.v1.ReservationR\vreservation\x12\x18\n" +
 	"\aexisted\x18\x02 \x01(\bR\aexisted\"I\n" +
@@ -1841,7 +2052,13 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x11STYLE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12STYLE_FIXED_FILTER\x10\x01\x12\x19\n" +
 	"\x15STYLE_SHARED_EXPLICIT\x10\x02\x12\x19\n" +
-	"\x15STYLE_WILDCARD_FILTER\x10\x03*r\n" +
+	"\x15STYLE_WILDCARD_FILTER\x10\x03*\x96\x01\n" +
+	"\vEnforcement\x12\x1b\n" +
+	"\x17ENFORCEMENT_UNSPECIFIED\x10\x00\x12\x18\n" +
+	"\x14ENFORCEMENT_ENFORCED\x10\x01\x12\x19\n" +
+	"\x15ENFORCEMENT_HOLD_ONLY\x10\x02\x12\x1c\n" +
+	"\x18ENFORCEMENT_NOT_ENFORCED\x10\x03\x12\x17\n" +
+	"\x13ENFORCEMENT_UNKNOWN\x10\x04*r\n" +
 	"\x10ReservationState\x12!\n" +
 	"\x1dRESERVATION_STATE_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18RESERVATION_STATE_ACTIVE\x10\x01\x12\x1d\n" +
@@ -1877,70 +2094,75 @@ func file_trunkline_v1_reservation_proto_rawDescGZIP() []byte {
 	return file_trunkline_v1_reservation_proto_rawDescData
 }
 
-var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_trunkline_v1_reservation_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_trunkline_v1_reservation_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_trunkline_v1_reservation_proto_goTypes = []any{
 	(FlowKind)(0),                     // 0: trunkline.v1.FlowKind
 	(Style)(0),                        // 1: trunkline.v1.Style
-	(ReservationState)(0),             // 2: trunkline.v1.ReservationState
-	(Service)(0),                      // 3: trunkline.v1.Service
-	(RefusalReason)(0),                // 4: trunkline.v1.RefusalReason
-	(*Reservation)(nil),               // 5: trunkline.v1.Reservation
-	(*Flow)(nil),                      // 6: trunkline.v1.Flow
-	(*Booking)(nil),                   // 7: trunkline.v1.Booking
-	(*ReservationStatus)(nil),         // 8: trunkline.v1.ReservationStatus
-	(*FlowCounters)(nil),              // 9: trunkline.v1.FlowCounters
-	(*Claim)(nil),                     // 10: trunkline.v1.Claim
-	(*Traits)(nil),                    // 11: trunkline.v1.Traits
-	(*Refusal)(nil),                   // 12: trunkline.v1.Refusal
-	(*CreateReservationRequest)(nil),  // 13: trunkline.v1.CreateReservationRequest
-	(*CreateReservationResponse)(nil), // 14: trunkline.v1.CreateReservationResponse
-	(*RenewReservationRequest)(nil),   // 15: trunkline.v1.RenewReservationRequest
-	(*RenewReservationResponse)(nil),  // 16: trunkline.v1.RenewReservationResponse
-	(*DeleteReservationRequest)(nil),  // 17: trunkline.v1.DeleteReservationRequest
-	(*DeleteReservationResponse)(nil), // 18: trunkline.v1.DeleteReservationResponse
-	(*GetReservationRequest)(nil),     // 19: trunkline.v1.GetReservationRequest
-	(*GetReservationResponse)(nil),    // 20: trunkline.v1.GetReservationResponse
-	(*ListReservationsRequest)(nil),   // 21: trunkline.v1.ListReservationsRequest
-	(*ListReservationsResponse)(nil),  // 22: trunkline.v1.ListReservationsResponse
-	(*timestamppb.Timestamp)(nil),     // 23: google.protobuf.Timestamp
+	(Enforcement)(0),                  // 2: trunkline.v1.Enforcement
+	(ReservationState)(0),             // 3: trunkline.v1.ReservationState
+	(Service)(0),                      // 4: trunkline.v1.Service
+	(RefusalReason)(0),                // 5: trunkline.v1.RefusalReason
+	(*Reservation)(nil),               // 6: trunkline.v1.Reservation
+	(*Flow)(nil),                      // 7: trunkline.v1.Flow
+	(*Booking)(nil),                   // 8: trunkline.v1.Booking
+	(*PacketMatch)(nil),               // 9: trunkline.v1.PacketMatch
+	(*ReservationStatus)(nil),         // 10: trunkline.v1.ReservationStatus
+	(*FlowCounters)(nil),              // 11: trunkline.v1.FlowCounters
+	(*Claim)(nil),                     // 12: trunkline.v1.Claim
+	(*Traits)(nil),                    // 13: trunkline.v1.Traits
+	(*Refusal)(nil),                   // 14: trunkline.v1.Refusal
+	(*CreateReservationRequest)(nil),  // 15: trunkline.v1.CreateReservationRequest
+	(*CreateReservationResponse)(nil), // 16: trunkline.v1.CreateReservationResponse
+	(*RenewReservationRequest)(nil),   // 17: trunkline.v1.RenewReservationRequest
+	(*RenewReservationResponse)(nil),  // 18: trunkline.v1.RenewReservationResponse
+	(*DeleteReservationRequest)(nil),  // 19: trunkline.v1.DeleteReservationRequest
+	(*DeleteReservationResponse)(nil), // 20: trunkline.v1.DeleteReservationResponse
+	(*GetReservationRequest)(nil),     // 21: trunkline.v1.GetReservationRequest
+	(*GetReservationResponse)(nil),    // 22: trunkline.v1.GetReservationResponse
+	(*ListReservationsRequest)(nil),   // 23: trunkline.v1.ListReservationsRequest
+	(*ListReservationsResponse)(nil),  // 24: trunkline.v1.ListReservationsResponse
+	(*timestamppb.Timestamp)(nil),     // 25: google.protobuf.Timestamp
 }
 var file_trunkline_v1_reservation_proto_depIdxs = []int32{
-	6,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
-	7,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
-	8,  // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
+	7,  // 0: trunkline.v1.Reservation.flow:type_name -> trunkline.v1.Flow
+	8,  // 1: trunkline.v1.Reservation.booking:type_name -> trunkline.v1.Booking
+	10, // 2: trunkline.v1.Reservation.status:type_name -> trunkline.v1.ReservationStatus
 	0,  // 3: trunkline.v1.Flow.kind:type_name -> trunkline.v1.FlowKind
 	1,  // 4: trunkline.v1.Flow.style:type_name -> trunkline.v1.Style
-	23, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
-	2,  // 6: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
-	10, // 7: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
-	23, // 8: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
-	9,  // 9: trunkline.v1.ReservationStatus.counters:type_name -> trunkline.v1.FlowCounters
-	11, // 10: trunkline.v1.Claim.traits:type_name -> trunkline.v1.Traits
-	3,  // 11: trunkline.v1.Traits.service:type_name -> trunkline.v1.Service
-	4,  // 12: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
-	11, // 13: trunkline.v1.CreateReservationRequest.traits:type_name -> trunkline.v1.Traits
-	5,  // 14: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 15: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 16: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	5,  // 17: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
-	2,  // 18: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
-	5,  // 19: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
-	13, // 20: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
-	15, // 21: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
-	17, // 22: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
-	19, // 23: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
-	21, // 24: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
-	14, // 25: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
-	16, // 26: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
-	18, // 27: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
-	20, // 28: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
-	22, // 29: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
-	25, // [25:30] is the sub-list for method output_type
-	20, // [20:25] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	25, // 5: trunkline.v1.Booking.expire_time:type_name -> google.protobuf.Timestamp
+	9,  // 6: trunkline.v1.Booking.match:type_name -> trunkline.v1.PacketMatch
+	3,  // 7: trunkline.v1.ReservationStatus.state:type_name -> trunkline.v1.ReservationState
+	12, // 8: trunkline.v1.ReservationStatus.claims:type_name -> trunkline.v1.Claim
+	25, // 9: trunkline.v1.ReservationStatus.create_time:type_name -> google.protobuf.Timestamp
+	11, // 10: trunkline.v1.ReservationStatus.counters:type_name -> trunkline.v1.FlowCounters
+	2,  // 11: trunkline.v1.ReservationStatus.enforcement:type_name -> trunkline.v1.Enforcement
+	13, // 12: trunkline.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	4,  // 13: trunkline.v1.Traits.service:type_name -> trunkline.v1.Service
+	5,  // 14: trunkline.v1.Refusal.reason:type_name -> trunkline.v1.RefusalReason
+	13, // 15: trunkline.v1.CreateReservationRequest.traits:type_name -> trunkline.v1.Traits
+	9,  // 16: trunkline.v1.CreateReservationRequest.match:type_name -> trunkline.v1.PacketMatch
+	6,  // 17: trunkline.v1.CreateReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	6,  // 18: trunkline.v1.RenewReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	6,  // 19: trunkline.v1.DeleteReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	6,  // 20: trunkline.v1.GetReservationResponse.reservation:type_name -> trunkline.v1.Reservation
+	3,  // 21: trunkline.v1.ListReservationsRequest.state:type_name -> trunkline.v1.ReservationState
+	6,  // 22: trunkline.v1.ListReservationsResponse.reservations:type_name -> trunkline.v1.Reservation
+	15, // 23: trunkline.v1.ReservationService.CreateReservation:input_type -> trunkline.v1.CreateReservationRequest
+	17, // 24: trunkline.v1.ReservationService.RenewReservation:input_type -> trunkline.v1.RenewReservationRequest
+	19, // 25: trunkline.v1.ReservationService.DeleteReservation:input_type -> trunkline.v1.DeleteReservationRequest
+	21, // 26: trunkline.v1.ReservationService.GetReservation:input_type -> trunkline.v1.GetReservationRequest
+	23, // 27: trunkline.v1.ReservationService.ListReservations:input_type -> trunkline.v1.ListReservationsRequest
+	16, // 28: trunkline.v1.ReservationService.CreateReservation:output_type -> trunkline.v1.CreateReservationResponse
+	18, // 29: trunkline.v1.ReservationService.RenewReservation:output_type -> trunkline.v1.RenewReservationResponse
+	20, // 30: trunkline.v1.ReservationService.DeleteReservation:output_type -> trunkline.v1.DeleteReservationResponse
+	22, // 31: trunkline.v1.ReservationService.GetReservation:output_type -> trunkline.v1.GetReservationResponse
+	24, // 32: trunkline.v1.ReservationService.ListReservations:output_type -> trunkline.v1.ListReservationsResponse
+	28, // [28:33] is the sub-list for method output_type
+	23, // [23:28] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_reservation_proto_init() }
@@ -1953,15 +2175,15 @@ func file_trunkline_v1_reservation_proto_init() {
 		(*Reservation_Booking)(nil),
 	}
 	file_trunkline_v1_reservation_proto_msgTypes[1].OneofWrappers = []any{}
-	file_trunkline_v1_reservation_proto_msgTypes[6].OneofWrappers = []any{}
 	file_trunkline_v1_reservation_proto_msgTypes[7].OneofWrappers = []any{}
+	file_trunkline_v1_reservation_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_reservation_proto_rawDesc), len(file_trunkline_v1_reservation_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   18,
+			NumEnums:      6,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
