@@ -31,7 +31,7 @@ type Config struct {
 	// SecretsDir holds the files that the network's INTEGRITY keys name. They are read again every second.
 	SecretsDir string
 	// NoForwarding has the agent only signal, and removes the data plane that an earlier agent left.
-	// Without it the agent forwards if the machine allows, and otherwise says why not.
+	// Without it, an agent that cannot forward ends with the cause.
 	NoForwarding bool
 	// Shape holds each link to the bandwidth that the network states, for interfaces that are faster.
 	Shape bool
@@ -64,7 +64,7 @@ type Loopback struct {
 	Links map[string][2]netip.AddrPort
 }
 
-// Run serves until ctx ends, and then returns nil. It outlasts the controller:
+// Run serves until ctx ends, and then returns nil. It fails if it is to forward and cannot. It outlasts the controller:
 // admitted flows live on, new ones are refused, and it connects again by itself.
 //
 // It tears nothing down as it stops, so that after a restart its flows come
@@ -92,6 +92,9 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer conn.Close()
 
+	if err := cfg.probeForwarding(); err != nil {
+		return err
+	}
 	scraped, err := cfg.listenHTTP()
 	if err != nil {
 		return err
@@ -99,6 +102,8 @@ func Run(ctx context.Context, cfg Config) error {
 
 	var link sync.WaitGroup
 	defer link.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	events := make(chan uplink.Event, 16)
 	link.Go(func() { dial.Watch(ctx, conn, len(cfg.Controllers)) })
 	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
@@ -109,6 +114,5 @@ func Run(ctx context.Context, cfg Config) error {
 		a.report()
 		link.Go(func() { scraped.Serve(ctx) })
 	}
-	a.run(ctx, events)
-	return nil
+	return a.run(ctx, events)
 }

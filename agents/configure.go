@@ -23,7 +23,8 @@ const bgpPort = ports.BGPPort
 
 // configure takes the agent's part of the network, and the orders that come
 // with it. If the network cannot be read, the one before stays.
-func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
+func (a *agent) configure(response *pb.ConnectResponse) {
+	config, orders := response.GetConfig(), response.GetTunnels()
 	net, err := network.Compile(config.GetNetwork())
 	if err == nil && net.Routers[a.name] == nil {
 		err = errors.New("it lacks this router")
@@ -44,7 +45,9 @@ func (a *agent) configure(config *pb.AgentConfig, orders []*pb.TunnelOrder) {
 			a.orders[order.GetName()] = order
 		}
 	}
-	a.forwarding.start(self.Role, a.routes, a.lsps)
+	a.fatal = a.forwarding.start(self.Role, a.routes, a.lsps)
+	// The routes must name the booked sites from their first writing on, or a restart would unprotect their packets.
+	a.forwarding.do(func(f *fib.FIB) error { return f.SetBookedSites(response.GetBookedSites()) })
 	a.serve()
 	if self.Role == network.PE {
 		a.configureBGP()

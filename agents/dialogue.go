@@ -1,10 +1,13 @@
 package agents
 
 import (
+	"errors"
+
 	"go.uber.org/zap"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/fib"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
 	"github.com/trunkline-sdn/trunkline/agents/internal/uplink"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -21,7 +24,7 @@ func (a *agent) hear(e uplink.Event) {
 	config := e.Response.GetConfig()
 	whole := config != nil && !config.GetSameTunnels()
 	if config != nil {
-		a.configure(config, e.Response.GetTunnels())
+		a.configure(e.Response)
 		defer a.report()
 	}
 	if !whole {
@@ -32,7 +35,9 @@ func (a *agent) hear(e uplink.Event) {
 		a.stream, a.streamErr, a.reported = e.Stream, "", nil
 		a.node.Connected()
 		a.lsps.Connected()
+		a.forwarding.do((*fib.FIB).ResyncBookings)
 	}
+	a.book(e.Response)
 	a.splice(e.Response.GetSplices(), whole)
 	for _, d := range e.Response.GetDecisions() {
 		decision, err := readDecision(d)
@@ -44,6 +49,22 @@ func (a *agent) hear(e uplink.Event) {
 	}
 	for _, query := range e.Response.GetQueries() {
 		a.answer(query)
+	}
+}
+
+// book gives the data plane the bookings in a response.
+func (a *agent) book(response *pb.ConnectResponse) {
+	if a.net == nil {
+		return
+	}
+	if len(response.GetBookedSites())+len(response.GetBookings()) > 0 {
+		a.forwarding.do(func(f *fib.FIB) error {
+			return errors.Join(f.AddBookedSites(response.GetBookedSites()), f.Book(response.GetBookings()))
+		})
+	}
+	if response.GetBookingsSynced() {
+		a.forwarding.do((*fib.FIB).SyncBookings)
+		a.report()
 	}
 }
 

@@ -61,6 +61,8 @@ type agent struct {
 	splices   map[uint32]*pb.Splice // all that are in force
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
+	// fatal ends the agent.
+	fatal error
 
 	stream    *uplink.Stream // nil without a controller
 	streamErr string         // the latest that was logged
@@ -97,17 +99,17 @@ func (a *agent) close() {
 	a.bgp.Close()
 }
 
-func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
+func (a *agent) run(ctx context.Context, events <-chan uplink.Event) error {
 	upkeep, due := time.NewTicker(upkeepPeriod), time.NewTimer(0)
 	defer upkeep.Stop()
 	defer due.Stop()
 	var settled <-chan time.Time
 	var batch [256]inbox.Item
-	for {
+	for a.fatal == nil {
 		var handle func()
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-due.C:
 		case <-a.inbox.Ready():
 			handle = func() {
@@ -137,6 +139,7 @@ func (a *agent) run(ctx context.Context, events <-chan uplink.Event) {
 			due.Reset(time.Until(next))
 		}
 	}
+	return a.fatal
 }
 
 // flush carries out what the state machines want done. The data plane goes
@@ -212,6 +215,7 @@ func (a *agent) upkeep() {
 	a.serveCustomers()
 	a.tendPeerings()
 	a.forwarding.upkeep()
+	a.tellRepairs()
 	a.finishSplices()
 	if a.bgpErr != nil {
 		a.configureBGP()

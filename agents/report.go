@@ -26,10 +26,19 @@ func (a *agent) report() {
 	}
 }
 
+// tellRepairs gives the controller the repairs that it has yet to hear of, for its events.
+func (a *agent) tellRepairs() {
+	if a.stream != nil && len(a.forwarding.untold) > 0 {
+		a.stream.Send(&pb.ConnectRequest{Repairs: a.forwarding.untold})
+		a.forwarding.untold = nil
+	}
+}
+
 func (a *agent) sample(report *pb.AgentReport) *metrics.Sample {
 	s := &metrics.Sample{
 		Report: report, Connected: a.stream != nil, Tunnels: a.lsps.Len(),
 		Outcomes: a.node.Outcomes(), Messages: a.rsvp.Counts(), QueueFull: a.inbox.AllDropped(),
+		Bookings: a.forwarding.bookings(), Repairs: a.forwarding.repaired,
 	}
 	s.Paths, s.Reservations = a.node.Len()
 	s.LocalRoutes, s.LearnedRoutes = a.routes.Len()
@@ -53,6 +62,7 @@ func (a *agent) describe() *pb.AgentReport {
 	a.reportPeerings(report)
 	if a.net != nil {
 		report.Drops, report.Links = a.drops(signaling.Core), a.lsps.LinkReports()
+		a.forwarding.reportMTUs(report.Links)
 		for reason, count := range a.rsvp.Drops(lsp.Adjacencies) {
 			report.Drops[reason] += count
 		}

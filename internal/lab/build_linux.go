@@ -18,7 +18,7 @@ import (
 // baseline is set in each new namespace, which would otherwise inherit the host's choices.
 var baseline = []string{
 	"ipv4/ip_forward=0",
-	"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0",
+	"ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=2",
 	"ipv4/conf/all/arp_ignore=0", "ipv4/conf/default/arp_ignore=0",
 	"ipv4/conf/all/send_redirects=0", "ipv4/conf/default/send_redirects=0",
 	// IPv6 is on only where there is an address for it, and even there configures nothing by itself.

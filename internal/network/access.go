@@ -49,6 +49,21 @@ func (p place) accessLinks(s *Site) {
 	s.MTU = p.mtu(spec.Mtu, slices.ContainsFunc(s.Links, func(l AccessLink) bool { return l.CE.Is6() }))
 }
 
+// contractRate checks the bound on all that a site sends, whose bandwidth is set.
+func (p place) contractRate(s *Site) {
+	const field = "contract_rate"
+	before := p.count()
+	s.ContractRate = p.optionalBandwidth(field, &s.Spec.ContractRate, 0)
+	switch {
+	case s.Spec.ContractRate == "" || p.count() > before:
+	case s.ContractRate == 0:
+		p.fault(field, "contract_rate is zero, which would let no packet in: raise it, or leave it out for no bound")
+	case s.ContractRate < s.Bandwidth:
+		p.fault(field, "contract_rate %s is below bandwidth %s, which flows may reserve out of it: raise the one or lower the other",
+			s.ContractRate.Spec(), s.Bandwidth.Spec())
+	}
+}
+
 // linkAddresses checks the addresses at the two ends of a link.
 func (p place) linkAddresses(addressField, ceField string, address, ce *string, addressExample, ceExample string) (l AccessLink) {
 	if p.required(addressField, *address, addressExample) {

@@ -78,6 +78,32 @@ func (n *Network) TunnelsFor(from, to string, vpn *VPN, clamped flow.Traits) (ch
 	return choice, fmt.Sprintf("no tunnel runs from %s to %s", from, to)
 }
 
+// IsOpen reports whether a tunnel is for every VPN, since no mapping rule names it.
+func (n *Network) IsOpen(tunnel string) bool { return !n.named[tunnel] }
+
+// OwnTunnels returns the tunnels from a PE that rules name for all flows of a VPN, whatever
+// those say of themselves. Those to one PE are in the rules' order. With nil, only rules for every VPN count.
+func (n *Network) OwnTunnels(from string, vpn *VPN) (own []*Tunnel) {
+	if vpn == nil {
+		vpn = &VPN{}
+	}
+	for _, r := range n.rules {
+		if !r.matches(vpn, vpn.Preemption.Clamp(flow.Traits{})) {
+			continue
+		}
+		if r.tunnels == nil {
+			break
+		}
+		for between, tunnels := range r.tunnels {
+			if between.from == from {
+				own = append(own, tunnels...)
+			}
+		}
+	}
+	slices.SortStableFunc(own, func(a, b *Tunnel) int { return strings.Compare(a.To, b.To) })
+	return own
+}
+
 func (r *rule) matches(vpn *VPN, t flow.Traits) bool {
 	switch {
 	case t.Preemption < r.minPriority || t.Preemption > r.maxPriority,
@@ -199,10 +225,10 @@ func (p place) application(text *string) []attribute {
 // indexLanes lists, in name order, the tunnels that no rule names. A lane whose
 // tunnels are all named is there, and empty.
 func (c *compiler) indexLanes() {
-	named := map[string]bool{}
+	c.named = map[string]bool{}
 	for _, r := range c.Spec.Mapping.GetRules() {
 		for _, name := range r.Tunnels {
-			named[name] = true
+			c.named[name] = true
 		}
 	}
 	c.lanes = map[lane][]*Tunnel{}
@@ -210,7 +236,7 @@ func (c *compiler) indexLanes() {
 		t := c.Tunnels[spec.Name]
 		l := lane{ends{t.From, t.To}, t.ClassType}
 		open := c.lanes[l]
-		if !named[t.Name] {
+		if !c.named[t.Name] {
 			open = append(open, t)
 		}
 		c.lanes[l] = open

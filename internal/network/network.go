@@ -36,6 +36,7 @@ type Network struct {
 	anyPE      *Router              // the first by name, or nil
 	tunnelsAt  map[string][]*Tunnel // by head-end and by tail-end, in name order
 	rules      []rule
+	named      map[string]bool // the tunnels that rules name
 	lanes      map[lane][]*Tunnel
 	directions []Direction
 	graph      *pce.Graph
@@ -143,6 +144,8 @@ type Site struct {
 	Prefixes  []netip.Prefix
 	RD        rsvp.RD
 	Bandwidth units.Bandwidth
+	// ContractRate, unless 0, bounds all that the site sends. It is at least Bandwidth.
+	ContractRate units.Bandwidth
 	// Import and Export are the targets in force, sorted, whether they come from the site or its VPN.
 	Import, Export []RouteTarget
 

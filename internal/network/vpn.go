@@ -115,6 +115,7 @@ func (c *compiler) checkSite(p place, s *Site, claims siteClaims) {
 		s.RD = p.rd("rd", &spec.Rd)
 	}
 	s.Bandwidth, _ = p.bandwidth(&spec.Bandwidth)
+	p.contractRate(s)
 	s.Quota = p.quota("quota", spec.Quota)
 	s.Limits = p.limits("limits", spec.Limits, c.siteLimits)
 	s.Proxy = p.proxy(spec.Proxy)

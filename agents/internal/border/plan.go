@@ -37,8 +37,10 @@ type Binding struct {
 	From *network.Peering
 	// Signaling marks the label of a signaling address.
 	Signaling bool
-	Site      string
-	Own       bool
+	// RD is that of the route, if it is advertised to an option B peering.
+	RD   rsvp.RD
+	Site string
+	Own  bool
 	Way
 }
 
@@ -178,6 +180,7 @@ func (t *Table) enter(p *Plan, c crossing) {
 	if c.to != nil {
 		if r.NextHop = c.to.Local; c.to.Option == network.OptionB {
 			b.From, b.Signaling, r.Targets = c.to, r.Provider, c.to.Crosses(r.Targets)
+			b.RD = r.RD
 		}
 	}
 	p.Labels[c.label] = b

@@ -31,9 +31,10 @@ func (w *backbone) routeInKernel(rate units.Bandwidth) *backbone {
 	for n, name := range map[*node]string{w.pe1: "to-p", w.p: "to-pe2", w.pe2: "site-b"} {
 		n.open(1)
 		link := must(n.host.netlink.LinkByName(name))
-		check(n.host.setQueues(link, hold{mtu: link.Attrs().MTU, rate: rate}))
+		s := must(n.host.takeSnapshot())
+		check(n.host.queuesPart(s, link, &port{rate: rate}).install())
 		// The kernel needs no classifier.
-		check(unlessAbsent(n.host.netlink.FilterDel(&netlink.BpfFilter{FilterAttrs: filterAt(link.Attrs().Index, queueRoot), Fd: -1})))
+		check(unlessAbsent(n.host.netlink.FilterDel(&netlink.BpfFilter{FilterAttrs: filterAt(link.Attrs().Index, singleRoot), Fd: -1})))
 	}
 	w.pe1.ip("address add 198.51.100.1/24 dev site-a", "route add 203.0.113.0/24 via 192.0.2.11")
 	w.p.ip("route add 203.0.113.0/24 via 192.0.2.20")

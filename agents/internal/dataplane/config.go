@@ -18,6 +18,8 @@ type Config struct {
 	Cores   []Core
 	Sites   []Site
 	Borders []Border
+	// PEs are the routers to which packets may go as MPLS-in-UDP.
+	PEs []netip.Addr
 }
 
 // Core is an Ethernet interface to one neighbouring router. Plain IP that
@@ -46,6 +48,8 @@ type Site struct {
 	DropExcess bool
 	// Rate, unless 0, shapes what is sent to so many bits of IP a second.
 	Rate units.Bandwidth
+	// ContractRate, unless 0, bounds all that the site sends. Reserved packets have the first claim on it.
+	ContractRate units.Bandwidth
 }
 
 // Link is one address family of an access link.
@@ -57,7 +61,7 @@ type Carrier struct {
 	Up        bool
 }
 
-// InterfaceError says why one interface does not forward.
+// InterfaceError says why one interface does not forward, or not as it should.
 type InterfaceError struct {
 	Interface string
 	Err       error
@@ -67,9 +71,8 @@ func (e *InterfaceError) Error() string { return fmt.Sprintf("interface %q: %v",
 func (e *InterfaceError) Unwrap() error { return e.Err }
 
 // Configure sets the router's address and interfaces, and releases all other
-// interfaces. A faulty Config changes nothing. Interfaces that cannot be set up
-// come back as joined *InterfaceError; the others work, and these are tried
-// again when they appear or change. Entries that name a site stay when it goes.
+// interfaces. A faulty Config changes nothing. An interface that cannot be set up
+// is among the Problems until it can be. Entries that name a site stay when it goes.
 func (p *Plane) Configure(c Config) error {
 	if err := c.check(); err != nil {
 		return err
@@ -88,7 +91,7 @@ func (p *Plane) Configure(c Config) error {
 		for _, border := range c.Borders {
 			p.coreID(border.Interface)
 		}
-		return errors.Join(p.allowances.configure(c.Borders), p.host.configure(c))
+		return errors.Join(p.allowances.configure(c.Borders), p.setContracts(c.Sites), p.host.configure(c))
 	})
 }
 
@@ -96,6 +99,21 @@ func (p *Plane) Configure(c Config) error {
 // each change. For a slow reader only an interface's latest state is kept. Close
 // closes the channel.
 func (p *Plane) Carriers() <-chan Carrier { return p.host.carriers }
+
+// Problems lists what is wrong with the interfaces now, in order of their names.
+func (p *Plane) Problems() []*InterfaceError { return p.host.listProblems() }
+
+// A Repair is a part of an interface's set-up that something else had undone, and that is back.
+type Repair struct{ Interface, Part string }
+
+// maxRepairs bounds the repairs that wait for TakeRepairs. Further ones are made, and not told of.
+const maxRepairs = 1024
+
+// TakeRepairs returns the repairs since the last call.
+func (p *Plane) TakeRepairs() []Repair { return p.host.takeRepairs() }
+
+// MTU returns that of a core interface, or 0 if it does not work.
+func (p *Plane) MTU(iface string) uint32 { return p.host.mtu(idOfCore(iface)) }
 
 func (c Config) check() error {
 	if !isUnicast(c.Address) {
@@ -167,6 +185,9 @@ func (s Site) check() error {
 		if err := checkEnds(l.PE, l.CE); err != nil {
 			return err
 		}
+	}
+	if s.ContractRate < 0 {
+		return errors.New("its contract rate is negative")
 	}
 	return checkMTU(s.MTU)
 }

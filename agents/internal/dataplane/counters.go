@@ -14,10 +14,17 @@ type Count struct{ Packets, Bytes uint64 }
 // Policed is what a reservation's policer has seen.
 type Policed struct{ Conforming, Demoted, Dropped Count }
 
+// Add returns the sum of two policers' counters.
+func (p Policed) Add(other Policed) Policed {
+	return Policed{p.Conforming.add(other.Conforming), p.Demoted.add(other.Demoted), p.Dropped.add(other.Dropped)}
+}
+
+func (c Count) add(other Count) Count { return Count{c.Packets + other.Packets, c.Bytes + other.Bytes} }
+
 // dropReasons is in the order of enum drop in bpf/layout.h, after its 0.
 var dropReasons = []string{
 	"malformed", "not-forwardable", "labelled-from-site", "no-route", "no-neighbour", "link-down",
-	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom", "not-advertised",
+	"unknown-label", "ttl-expired", "too-big", "excess", "not-control", "no-headroom", "not-advertised", "over-contract",
 }
 
 // DropReasons returns the keys that Drops has.
@@ -29,7 +36,7 @@ func (p *Plane) TunnelCount(id TunnelID) (sum Count, err error) {
 		var perCPU []Count
 		err := p.objects.Maps["tunnel_counts"].Lookup(id, &perCPU)
 		for _, c := range perCPU {
-			sum.Packets, sum.Bytes = sum.Packets+c.Packets, sum.Bytes+c.Bytes
+			sum = sum.add(c)
 		}
 		return unlessMissing(err)
 	})

@@ -105,7 +105,7 @@ func (p *Plane) decodeFilter(k flowKey) Filter {
 	case shapeSourceDSCP, shapeDSCP:
 		f.Match, f.DSCP = ByDSCP, uint8(k.Selector)
 	case shapeToward:
-		toward := Route{p.nameOf(portID(native.Uint64(k.Src[:]))), f.Dst, rsvp.Label(k.Selector >> 6)}
+		toward := Route{Site: p.nameOf(portID(native.Uint64(k.Src[:]))), PE: f.Dst, Label: rsvp.Label(k.Selector >> 6)}
 		f = Filter{Site: f.Site, Match: ByDSCPToward, DSCP: uint8(k.Selector & 63), Toward: toward}
 	}
 	return f

@@ -22,8 +22,10 @@ type packet struct {
 	flowLabel uint32
 	alert     bool
 	// place, unless 0, is a fragment's offset in bytes, plus 1 if more follow.
-	place   uint16
-	payload []byte
+	place uint16
+	// mayFragment leaves out IPv4's Don't Fragment, which no fragment has either.
+	mayFragment bool
+	payload     []byte
 }
 
 // datagram is UDP from a to b, of so many bytes of IP.
@@ -59,6 +61,9 @@ func (p packet) bytes() []byte {
 		}
 		be.PutUint16(b[2:], uint16(len(b)+len(p.payload)))
 		be.PutUint16(b[6:], p.place>>3|p.place&1<<13)
+		if p.place == 0 && !p.mayFragment {
+			b[6] |= 0x40
+		}
 		be.PutUint16(b[10:], checksum(b))
 		return append(b, p.payload...)
 	}

@@ -10,6 +10,8 @@ import (
 	"sync"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/ringbuf"
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"github.com/vishvananda/netns"
@@ -25,8 +27,7 @@ type host struct {
 	requests  *nl.SocketHandle
 	events    *os.File
 	namespace netns.NsHandle
-	// forwarding is the loopback's sysctl in each family, or nil where the kernel has none.
-	forwarding [2]*os.File
+	ethtool   *ethtool.Ethtool
 	sender
 	closers []func()
 
@@ -34,16 +35,33 @@ type host struct {
 	news     chan struct{}
 	running  sync.WaitGroup
 
+	// xdpPrograms has ours, by their IDs.
+	xdpPrograms map[uint32]xdpProgram
+	rings       []*ringbuf.Reader
+
 	mu    sync.Mutex
+	self  netip.Addr
+	pes   []netip.Addr
 	ports map[portID]*port
-	// held has the interfaces that carry our programs, by index.
-	held map[int]hold
+	// devices has the interfaces that carry something of ours, by index.
+	devices map[int]*device
+	// changed has the interfaces on which the kernel has reported a change since they were last checked.
+	changed  map[int]bool
+	udpPaths map[address]udpPath
+	// kernelHasMPLS means that the kernel's routes may push labels.
+	kernelHasMPLS bool
+	// problems are from the last reconcile, and sysctlProblems from the last look at the sysctls.
+	problems, sysctlProblems []*InterfaceError
+	repairs                  []Repair
 	// unreported is the carrier that the reader of carriers has yet to hear of.
 	unreported map[string]bool
 }
 
 func openHost() (*host, error) {
-	h := &host{held: map[int]hold{}, unreported: map[string]bool{}, carriers: make(chan Carrier), news: make(chan struct{}, 1)}
+	h := &host{
+		carriers: make(chan Carrier), news: make(chan struct{}, 1), xdpPrograms: map[uint32]xdpProgram{},
+		devices: map[int]*device{}, changed: map[int]bool{}, udpPaths: map[address]udpPath{}, unreported: map[string]bool{},
+	}
 	err := h.open()
 	if err == nil {
 		return h, nil
@@ -83,25 +101,47 @@ func (h *host) open() (err error) {
 		return err
 	}
 	h.requests, h.closers = &nl.SocketHandle{Socket: socket}, append(h.closers, socket.Close)
-	for i, name := range familyNames {
-		if f, err := os.Open("/proc/sys/net/" + name + "/conf/lo/forwarding"); err == nil {
-			h.forwarding[i], h.closers = f, append(h.closers, func() { f.Close() })
-		}
+	if h.ethtool, err = ethtool.NewEthtool(); err != nil {
+		return err
 	}
+	h.closers = append(h.closers, h.ethtool.Close)
 	return nil
 }
 
-var familyNames = [2]string{"ipv4", "ipv6"}
-
-// checkForwarding asks what bpf_fib_lookup does before it finds a route.
-func (h *host) checkForwarding(self netip.Addr) error {
-	var value [1]byte
-	if f := h.forwarding[family(self)]; f != nil {
-		if n, _ := f.ReadAt(value[:], 0); n == 1 && value[0] == '0' {
-			return &InterfaceError{"lo", fmt.Errorf("MPLS-in-UDP needs the sysctl net.%s.conf.lo.forwarding=1", familyNames[family(self)])}
-		}
+// start follows the kernel's events and serves the programs' rings, until close.
+func (h *host) start() error {
+	if err := h.inheritUDPPaths(); err != nil {
+		return err
 	}
-	return nil
+	if err := h.servePunts(); err != nil {
+		return err
+	}
+	return h.watch()
+}
+
+// inNamespace is for calls that look for an interface or a sysctl in the namespace of the calling thread.
+func (h *host) inNamespace(f func() error) error {
+	done := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		here, err := netns.Get()
+		if err != nil {
+			done <- err
+			return
+		}
+		defer here.Close()
+		if here.Equal(h.namespace) {
+			defer runtime.UnlockOSThread()
+		} else {
+			// The thread ends with the goroutine, so nothing else runs in the namespace.
+			err = netns.Set(h.namespace)
+		}
+		if err == nil {
+			err = f()
+		}
+		done <- err
+	}()
+	return <-done
 }
 
 // request sends what the netlink package has no call for, or none that keeps to a namespace.
@@ -115,6 +155,9 @@ func (h *host) request(kind, flags int, data ...nl.NetlinkRequestData) error {
 func (h *host) close() {
 	if h.events != nil {
 		h.events.Close()
+	}
+	for _, ring := range h.rings {
+		ring.Close()
 	}
 	h.running.Wait()
 	close(h.carriers)

@@ -50,6 +50,9 @@ type LabelEntry struct {
 	From string
 	// Signaling, with From, lets only RSVP in, and lets that keep the class NetworkControl.
 	Signaling bool
+	// Sender, in a border's swap toward a PE, stands for the Site of the filters that its
+	// reserved packets are tried against. One that fits goes down its reservation's tunnel.
+	Sender string
 	// Owner is at most MaxOwner bytes of any kind, kept for the next process.
 	Owner string
 }
@@ -92,6 +95,7 @@ func (p *Plane) encodeLabel(e LabelEntry) (v labelValue, err error) {
 		v.Op, v.Target = opSwapToTunnel, uint64(e.Tunnel)
 	case swap && isUnicast(e.PE) && v.Stack.Depth > 0:
 		v.Op, v.Address = opSwapToPE, e.PE.As16()
+		v.Target = uint64(p.siteID(e.Sender))
 	case e.Action == Swap:
 		err = errors.New("a swap needs just one of an interface, a tunnel, or a PE and its label")
 	case e.Action == Pop && bare && given == 0:
@@ -124,7 +128,7 @@ func (p *Plane) Labels() map[rsvp.Label]LabelEntry {
 		case opSwapToTunnel:
 			e.Tunnel = TunnelID(v.Target)
 		case opSwapToPE:
-			e.PE = v.Address.addr()
+			e.PE, e.Sender = v.Address.addr(), p.nameOf(portID(v.Target))
 		case opPop:
 			e.Action = Pop
 		case opDeliver:

@@ -5,12 +5,14 @@ import (
 	"hash/fnv"
 	"net/netip"
 
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // This file mirrors bpf/layout.h. A test compares the two.
 
-// layoutVersion must grow when the meaning of any map's bytes changes.
+// layoutVersion must grow when a map's bytes change their meaning and it keeps its name and size.
+// No map of another version is taken over.
 const layoutVersion = 2
 
 var (
@@ -95,10 +97,16 @@ type settings struct {
 type mac [6]byte
 
 type attachmentValue struct {
-	Port        portID
-	MAC         mac
-	Border, Pad uint8
+	Port          portID
+	MAC           mac
+	Border, Flags uint8
 }
+
+// The flags of an attachment.
+const (
+	isTrunk = 1 << iota
+	kernelTakesLabels
+)
 
 type portValue struct {
 	ICMPDue                    uint64
@@ -130,10 +138,10 @@ func newRouteKey(table portID, prefix netip.Prefix) routeKey {
 func (k routeKey) table() portID { return portID(native.Uint64(k.Table[:])) }
 
 type routeValue struct {
-	Site  portID
-	PE    address
-	Label rsvp.Label
-	Pad   uint32
+	Site       portID
+	PE         address
+	Label      rsvp.Label
+	BookedSite BookedSite
 }
 
 type stack struct {
@@ -173,6 +181,13 @@ type peerKey struct {
 	PE    address
 	Class uint32
 }
+
+type ownTunnelKey struct {
+	Site portID
+	PE   address
+}
+
+type udpPathValue struct{ Index, MTU uint32 }
 
 type detourValue struct {
 	Port  portID
@@ -224,8 +239,62 @@ type flowValue struct {
 	MinUnit, MaxPacket uint32
 	Meter              meter
 	Reservation        ReservationID
-	Burst, Pad         uint32
+	Burst, Excess      uint32
 }
+
+// What happens to a booked packet that finds its bucket empty.
+const (
+	excessDemote = iota
+	excessDiscard
+	excessTryNextPart
+)
+
+type sitePair struct {
+	From portID
+	To   BookedSite
+	Pad  uint32
+}
+
+// What a mask compares beside addresses and ports.
+const (
+	comparesProtocol = 1 << iota
+	comparesDSCP
+)
+
+type mask struct {
+	AddressBits, SrcBits, DstBits, Compares uint8
+	SrcPort, DstPort                        flow.PortGrid
+}
+
+type maskList struct {
+	Count uint32
+	Mask  [flow.MaxMasks]mask
+}
+
+type bookingKey struct {
+	Pair             sitePair
+	Mask             mask
+	SrcPort, DstPort uint16
+	Src, Dst         address
+	Protocol, DSCP   uint8
+	Part             uint16
+	Pad              uint32
+}
+
+type contractValue struct {
+	Lock, Pad        uint32
+	Rate, Depth, Due uint64
+}
+
+// Why a program hands a frame to the agent.
+const (
+	puntFragment = iota + 1
+	puntTooBig
+	puntPathMTU
+	puntControl
+)
+
+type puntHeader struct{ Kind, Index, Class, Length, Limit, UDP uint32 }
 
 type bucketValue struct {
 	Lock, Pad uint32

@@ -2,10 +2,12 @@ package dataplane
 
 import (
 	"bytes"
+	"crypto/rand"
 	_ "embed"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/rlimit"
@@ -24,15 +26,18 @@ const (
 	programGate  = "trunkline_gate"
 	programRelay = "trunkline_relay"
 	programRank  = "trunkline_rank"
+	programSplit = "trunkline_split"
 )
 
-// load loads the programs, over the maps of those on the interfaces if they fit.
+// load loads the programs, over those maps of the programs on the interfaces that fit.
 func (h *host) load(maxFilters int) (objects *ebpf.Collection, tookOver bool, err error) {
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 	if err != nil {
 		return nil, false, err
 	}
-	spec.Maps["flows"].MaxEntries, spec.Maps["buckets"].MaxEntries = uint32(maxFilters), uint32(maxFilters)
+	for _, name := range []string{"flows", "buckets", "bookings", "masks"} {
+		spec.Maps[name].MaxEntries = uint32(maxFilters)
+	}
 	// Where this fails, so does the load, and says why.
 	_ = rlimit.RemoveMemlock()
 	programs, err := h.survey()
@@ -40,11 +45,13 @@ func (h *host) load(maxFilters int) (objects *ebpf.Collection, tookOver bool, er
 		return nil, false, unavailable(err)
 	}
 	var kept map[string]*ebpf.Map
-	// A process that died while it replaced a plane has left two. Any that fits will do.
+	// A process that died while it replaced a plane has left two. The newer has more that fit.
 	for _, info := range programs {
-		if kept = mapsOf(info, spec); kept != nil {
-			break
+		found := mapsOf(info, spec)
+		if len(found) > len(kept) {
+			found, kept = kept, found
 		}
+		closeAll(found)
 	}
 	defer closeAll(kept)
 	if h.objects, err = ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{MapReplacements: kept}); err != nil {
@@ -54,7 +61,44 @@ func (h *host) load(maxFilters int) (objects *ebpf.Collection, tookOver bool, er
 	for _, m := range h.objects.Maps {
 		err = errors.Join(err, h.objects.Programs[programSite].BindMap(m), h.objects.Programs[programCore].BindMap(m))
 	}
-	return h.objects, kept != nil, err
+	return h.objects, kept != nil, errors.Join(err, h.noteCurrent(programs), h.chooseUntaggedMark())
+}
+
+// noteCurrent finds the XDP programs that need no replacing: those just loaded, and their twins
+// from the last process. On a trunk, a replacement would interrupt the VLANs.
+func (h *host) noteCurrent(attached map[uint32]*ebpf.ProgramInfo) error {
+	for _, name := range []string{programSite, programCore} {
+		loaded, err := h.objects.Programs[name].Info()
+		if err != nil {
+			return err
+		}
+		id, _ := loaded.ID()
+		h.xdpPrograms[uint32(id)] = xdpProgram{name: name, current: true}
+		for id, info := range attached {
+			if info.Name == name {
+				h.xdpPrograms[id] = xdpProgram{name: name, current: info.Tag == loaded.Tag && slices.Equal(mapIDs(info), mapIDs(loaded))}
+			}
+		}
+	}
+	return nil
+}
+
+func mapIDs(program *ebpf.ProgramInfo) []ebpf.MapID {
+	ids, _ := program.MapIDs()
+	return slices.Sorted(slices.Values(ids))
+}
+
+// chooseUntaggedMark makes up the MAC of bpf/vlan.h, unless that was taken over. With it, a VLAN's customer could pose as the trunk's.
+func (h *host) chooseUntaggedMark() error {
+	var mark mac
+	marks := h.objects.Maps["untagged_mark"]
+	if err := marks.Lookup(uint32(0), &mark); err != nil || mark != (mac{}) {
+		return err
+	}
+	rand.Read(mark[:])
+	// It is a locally administered unicast address.
+	mark[0] = mark[0]&^1 | 2
+	return marks.Put(uint32(0), &mark)
 }
 
 func unavailable(err error) error {
@@ -62,10 +106,10 @@ func unavailable(err error) error {
 	if errors.Is(err, os.ErrPermission) && !errors.As(err, &refused) {
 		return fmt.Errorf("%w: eBPF needs privileges; run the agent as root, or with the capabilities of its systemd unit", ErrUnavailable)
 	}
-	return fmt.Errorf("%w: it needs Linux 5.18 or later, with eBPF: %w", ErrUnavailable, err)
+	return fmt.Errorf("%w: it needs Linux 6.1 or later, with eBPF: %w", ErrUnavailable, err)
 }
 
-// survey notes which interfaces have our XDP programs, and returns those programs.
+// survey returns those XDP programs on the interfaces that are ours, by their IDs.
 func (h *host) survey() (map[uint32]*ebpf.ProgramInfo, error) {
 	links, err := retryDump(h.netlink.LinkList)
 	if err != nil {
@@ -73,7 +117,7 @@ func (h *host) survey() (map[uint32]*ebpf.ProgramInfo, error) {
 	}
 	ours := map[uint32]*ebpf.ProgramInfo{}
 	for _, link := range links {
-		id := xdpProgram(link)
+		id := xdpID(link)
 		info := ours[id]
 		if id != 0 && info == nil {
 			if info, err = programInfo(id); err != nil {
@@ -82,13 +126,12 @@ func (h *host) survey() (map[uint32]*ebpf.ProgramInfo, error) {
 		}
 		if info != nil && (info.Name == programSite || info.Name == programCore) {
 			ours[id] = info
-			h.held[link.Attrs().Index] = hold{site: info.Name == programSite}
 		}
 	}
 	return ours, nil
 }
 
-func xdpProgram(link netlink.Link) uint32 {
+func xdpID(link netlink.Link) uint32 {
 	if xdp := link.Attrs().Xdp; xdp != nil {
 		return xdp.ProgId
 	}
@@ -104,7 +147,7 @@ func programInfo(id uint32) (*ebpf.ProgramInfo, error) {
 	return program.Info()
 }
 
-// mapsOf returns a program's maps if they are all that spec wants, and else nil.
+// mapsOf returns those of a program's maps that are as spec wants them.
 func mapsOf(program *ebpf.ProgramInfo, spec *ebpf.CollectionSpec) map[string]*ebpf.Map {
 	found := map[string]*ebpf.Map{}
 	ids, _ := program.MapIDs()
@@ -120,7 +163,7 @@ func mapsOf(program *ebpf.ProgramInfo, spec *ebpf.CollectionSpec) map[string]*eb
 		}
 	}
 	var s settings
-	if len(found) != len(spec.Maps) || found["settings"].Lookup(uint32(0), &s) != nil || s.Layout != layoutVersion {
+	if found["settings"] == nil || found["settings"].Lookup(uint32(0), &s) != nil || s.Layout != layoutVersion {
 		closeAll(found)
 		return nil
 	}

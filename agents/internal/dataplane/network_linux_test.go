@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 	"time"
-	"unsafe"
 
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
@@ -95,24 +95,19 @@ func (n *node) sysctl(settings ...string) {
 	})
 }
 
+func (n *node) setOffload(name, offload string, on bool) {
+	n.do(func() {
+		e := must(ethtool.NewEthtool())
+		defer e.Close()
+		check(e.Change(name, map[string]bool{offload: on}))
+	})
+}
+
 // actLikeAWire makes a host fill in its checksums and keep to the MTU.
 func (n *node) actLikeAWire(name string) {
-	n.do(func() {
-		fd := must(unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0))
-		defer unix.Close(fd)
-		for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_SSG, unix.ETHTOOL_SGSO} {
-			var request struct {
-				name  [unix.IFNAMSIZ]byte
-				value *[2]uint32
-				_     [24]byte
-			}
-			request.value = &[2]uint32{command, 0}
-			copy(request.name[:], name)
-			if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
-				panic(errno)
-			}
-		}
-	})
+	for _, offload := range []string{"tx-checksum-ip-generic", "tx-scatter-gather", "tx-generic-segmentation"} {
+		n.setOffload(name, offload, false)
+	}
 }
 
 func (n *node) open(maxFilters int) {
@@ -129,6 +124,9 @@ func (n *node) open(maxFilters int) {
 func (n *node) configure() {
 	n.t.Helper()
 	check(n.Configure(n.config))
+	if problems := n.Problems(); len(problems) > 0 {
+		n.t.Fatal(problems)
+	}
 	testenv.Eventually(n.t, func() (err error) {
 		check(each(n.objects.Maps["ports"], func(_ portID, v portValue) {
 			for i, ce := range v.CE {
@@ -174,6 +172,7 @@ const (
 
 var (
 	pe1, pe2 = addr("192.0.2.1"), addr("192.0.2.2")
+	pes      = []netip.Addr{pe1, pe2}
 	linksA   = []Link{{addr("198.51.100.1"), addr("198.51.100.2")}, {addr("2001:db8:a::1"), addr("2001:db8:a::2")}}
 	linksB   = []Link{{addr("203.0.113.1"), addr("203.0.113.2")}, {addr("2001:db8:b::1"), addr("2001:db8:b::2")}}
 	netsA    = []netip.Prefix{prefix("198.51.100.0/24"), prefix("2001:db8:a::/64")}
@@ -216,10 +215,10 @@ func wire(t testing.TB) *backbone {
 	w.pe2.ip("address add 192.0.2.2/32 dev lo", "address add 192.0.2.20/31 dev to-p", "address add 192.0.2.31/31 dev spare", "route add 192.0.2.1 via 192.0.2.21")
 	w.p.ip("address add 192.0.2.11/31 dev to-pe1", "address add 192.0.2.21/31 dev to-pe2", "route add 192.0.2.1 via 192.0.2.10", "route add 192.0.2.2 via 192.0.2.20")
 	w.pe1.config = Config{pe1, []Core{{"to-p", addr("192.0.2.11"), 0}, {"spare", addr("192.0.2.31"), 0}},
-		[]Site{{Name: "a", Interface: "site-a", Links: linksA, RSVP: true}, {Name: "c", Interface: "site-c", Links: linksB}}, nil}
+		[]Site{{Name: "a", Interface: "site-a", Links: linksA, RSVP: true}, {Name: "c", Interface: "site-c", Links: linksB}}, nil, pes}
 	w.pe2.config = Config{pe2, []Core{{"to-p", addr("192.0.2.21"), 0}, {"spare", addr("192.0.2.30"), 0}},
-		[]Site{{Name: "b", Interface: "site-b", Links: linksB, RSVP: true}}, nil}
-	w.p.config = Config{addr("192.0.2.3"), []Core{{"to-pe1", addr("192.0.2.10"), 0}, {"to-pe2", addr("192.0.2.20"), 0}}, nil, nil}
+		[]Site{{Name: "b", Interface: "site-b", Links: linksB, RSVP: true}}, nil, pes}
+	w.p.config = Config{addr("192.0.2.3"), []Core{{"to-pe1", addr("192.0.2.10"), 0}, {"to-pe2", addr("192.0.2.20"), 0}}, nil, nil, nil}
 	return w
 }
 

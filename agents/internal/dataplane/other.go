@@ -17,9 +17,12 @@ type host struct{ carriers chan Carrier }
 func openHost() (*host, error) { return nil, errNeedsLinux }
 
 func (*host) load(int) (*ebpf.Collection, bool, error)  { return nil, false, errNeedsLinux }
-func (*host) watch() error                              { return errNeedsLinux }
+func (*host) start() error                              { return errNeedsLinux }
 func (*host) configure(Config) error                    { return errNeedsLinux }
 func (*host) sendLabelled(portID, []byte) (bool, error) { return false, errNeedsLinux }
 func (*host) sendInUDP(_, _ netip.Addr, _ []byte) error { return errNeedsLinux }
 func (*host) removeAll() error                          { return errNeedsLinux }
 func (*host) close()                                    {}
+func (*host) listProblems() []*InterfaceError           { return nil }
+func (*host) takeRepairs() []Repair                     { return nil }
+func (*host) mtu(portID) uint32                         { return 0 }

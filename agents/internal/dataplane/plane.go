@@ -31,9 +31,9 @@ const DefaultMaxFilters = 1 << 20
 
 // Options are fixed for the life of a plane.
 type Options struct {
-	// MaxFilters bounds the filters of all reservations together. Each costs 32
-	// bytes of kernel memory from the start, so a router without sites should say
-	// 1. A plane with another bound is replaced and not taken over.
+	// MaxFilters bounds the filters of all reservations together, and likewise the
+	// bookings. Each costs 64 bytes of kernel memory from the start, so a router without
+	// sites should say 1. Reservations and bookings under another bound are not taken over.
 	MaxFilters int
 }
 
@@ -49,8 +49,9 @@ type Plane struct {
 
 	// Work on a million flows takes seconds, and must not hold up the switch to
 	// a standby tunnel. Whoever needs both locks takes flowsMu first.
-	flowsMu sync.Mutex
-	flows   flowTable
+	flowsMu  sync.Mutex
+	flows    flowTable
+	bookings bookingTable
 
 	mu sync.Mutex
 	// closed is written under both locks.
@@ -60,13 +61,15 @@ type Plane struct {
 	labels     *table[rsvp.Label, labelValue]
 	tunnels    *table[TunnelID, tunnelValue]
 	peers      *table[peerKey, TunnelID]
+	ownTunnels *table[ownTunnelKey, TunnelID]
+	contracts  *table[portID, contractValue]
 	detours    *table[address, detourValue]
 	allowances allowances
 }
 
 // Open takes over the plane in the calling thread's network namespace, with all
-// its entries and without losing a packet. If there is none, or its maps have
-// another layout, the new plane starts empty, and what is there forwards until
+// its entries and without losing a packet. A map that is missing there, or has
+// another layout, starts empty. The programs that are there forward until
 // Configure. Only one Plane can be open in a namespace.
 func Open(o Options) (*Plane, error) {
 	if o.MaxFilters < 0 || o.MaxFilters > 16*DefaultMaxFilters {
@@ -81,13 +84,22 @@ func Open(o Options) (*Plane, error) {
 		err = p.inherit()
 	}
 	if err == nil {
-		err = h.watch()
+		err = h.start()
 	}
 	if err != nil {
 		h.close()
 		return nil, err
 	}
 	return p, nil
+}
+
+// Probe returns the error that Open would give for the kernel or the process's privileges. It changes nothing.
+func Probe() error {
+	p, err := Open(Options{MaxFilters: 1})
+	if err != nil {
+		return err
+	}
+	return p.Close()
 }
 
 func (p *Plane) inherit() error {
@@ -97,6 +109,8 @@ func (p *Plane) inherit() error {
 	p.labels = newTable[rsvp.Label, labelValue](maps["labels"], ebpf.UpdateLock)
 	p.tunnels = newTable[TunnelID, tunnelValue](maps["tunnels"], ebpf.UpdateLock)
 	p.peers = newTable[peerKey, TunnelID](maps["peers"], ebpf.UpdateAny)
+	p.ownTunnels = newTable[ownTunnelKey, TunnelID](maps["own_tunnels"], ebpf.UpdateAny)
+	p.contracts = newTable[portID, contractValue](maps["contracts"], ebpf.UpdateLock)
 	p.detours = newTable[address, detourValue](maps["detours"], ebpf.UpdateAny)
 	p.routes = map[portID]*table[routeKey, routeValue]{}
 	err = errors.Join(err, p.saveSettings(),
@@ -104,7 +118,8 @@ func (p *Plane) inherit() error {
 		each(maps["labels"], p.labels.inherit), each(maps["tunnels"], p.tunnels.inherit), each(maps["peers"], p.peers.inherit),
 		each(maps["routes"], func(k routeKey, v routeValue) { p.routesOf(k.table()).inherit(k, v) }),
 		each(maps["detours"], p.detours.inherit), p.allowances.inherit(maps["allowances"]),
-		p.flows.inherit(maps["flows"], maps["buckets"]))
+		each(maps["own_tunnels"], p.ownTunnels.inherit), each(maps["contracts"], p.inheritContract),
+		p.flows.inherit(maps["flows"], maps["buckets"]), p.bookings.inherit(maps["bookings"], maps["masks"]))
 	if err != nil {
 		return fmt.Errorf("read the forwarding maps: %w", err)
 	}
@@ -133,17 +148,23 @@ const (
 	// Routes includes detours.
 	Routes Kind = 1 << iota
 	Labels
-	// Tunnels includes the choices made by SetClassWay.
+	// Tunnels includes the choices made by SetClassWay and SetOwnTunnels.
 	Tunnels
 	// Reservations includes the allowances of borders.
 	Reservations
-	Everything = Routes | Labels | Tunnels | Reservations
+	Bookings
+	Everything = Routes | Labels | Tunnels | Reservations | Bookings
 )
 
 // Sweep deletes the entries that Open took over and that have not been set since.
 func (p *Plane) Sweep(kinds Kind) error {
 	if kinds&Reservations != 0 {
 		if err := p.lockedFlows(p.flows.sweep); err != nil {
+			return err
+		}
+	}
+	if kinds&Bookings != 0 {
+		if err := p.lockedFlows(p.bookings.sweep); err != nil {
 			return err
 		}
 	}
@@ -161,7 +182,7 @@ func (p *Plane) Sweep(kinds Kind) error {
 			err = errors.Join(err, p.labels.sweep())
 		}
 		if kinds&Tunnels != 0 {
-			err = errors.Join(err, p.peers.sweep())
+			err = errors.Join(err, p.peers.sweep(), p.ownTunnels.sweep())
 			for id := range p.tunnels.inherited {
 				err = errors.Join(err, p.deleteTunnel(id))
 			}

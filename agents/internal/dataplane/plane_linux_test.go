@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"golang.org/x/sys/unix"
 
+	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -24,7 +25,9 @@ func TestLayoutMirrorsTheObject(t *testing.T) {
 	for name, value := range map[string]any{
 		"settings": settings{}, "attachment": attachmentValue{}, "port": portValue{}, "route_key": routeKey{}, "route": routeValue{},
 		"stack": stack{}, "tunnel": tunnelValue{}, "label": labelValue{}, "flow_key": flowKey{}, "flow": flowValue{}, "bucket": bucketValue{},
-		"peer_key": peerKey{}, "detour": detourValue{}, "allowance_key": allowanceKey{},
+		"peer_key": peerKey{}, "detour": detourValue{}, "allowance_key": allowanceKey{}, "own_tunnel_key": ownTunnelKey{},
+		"udp_path": udpPathValue{}, "site_pair": sitePair{}, "port_grid": flow.PortGrid{}, "mask": mask{}, "mask_list": maskList{},
+		"booking_key": bookingKey{}, "contract": contractValue{}, "punt": puntHeader{},
 	} {
 		var c *btf.Struct
 		check(spec.Types.TypeByName(name, &c))
@@ -49,7 +52,7 @@ func newRouter(t *testing.T) *node {
 	n := newNode(t)
 	n.sysctl("ipv4/ip_forward=1")
 	n.ip("link add core up type veth peer name x", "link add site up type veth peer name y")
-	n.config = Config{pe1, []Core{{Interface: "core", Rate: 1e6}}, []Site{{Name: "a", Interface: "site", Links: linksA}}, nil}
+	n.config = Config{pe1, []Core{{Interface: "core", Rate: 1e6}}, []Site{{Name: "a", Interface: "site", Links: linksA}}, nil, nil}
 	n.open(testFilters)
 	check(n.Configure(n.config))
 	return n
@@ -102,21 +105,33 @@ func TestReadBackAndSweep(t *testing.T) {
 
 func TestAnotherLayoutIsReplaced(t *testing.T) {
 	w := newBackbone(t)
-	for _, maxFilters := range []int{testFilters, 2 * testFilters} {
-		for _, n := range []*node{w.pe1, w.p, w.pe2} {
-			if maxFilters == testFilters {
-				n.settings.Layout++
-				check(n.saveSettings())
-			}
-			check(n.Close())
-			if n.open(maxFilters); n.TookOver() || len(n.Labels()) > 0 {
-				t.Fatal("took over maps of another layout")
-			}
-			check(n.Close())
+	for _, n := range []*node{w.pe1, w.p, w.pe2} {
+		n.settings.Layout++
+		check(n.saveSettings())
+		check(n.Close())
+		n.open(testFilters)
+		if n.TookOver() || len(n.Labels()) > 0 {
+			t.Fatal("took over maps of another layout")
 		}
-		w.transfer(t, linksB[0].CE)
-		w.start(maxFilters).transfer(t, linksB[0].CE)
+		check(n.Close())
 	}
+	w.transfer(t, linksB[0].CE)
+	w.start(testFilters).transfer(t, linksB[0].CE)
+}
+
+// A release that adds a map, or resizes one, keeps all the others and so goes on forwarding.
+func TestMapsThatFitAreTakenOver(t *testing.T) {
+	w := newBackbone(t)
+	check(w.pe1.SetReservations(toPort(5000)))
+	for _, n := range []*node{w.pe1, w.p, w.pe2} {
+		check(n.Close())
+		n.open(2 * testFilters)
+		n.configure()
+	}
+	if len(must(w.pe1.Reservations())) > 0 {
+		t.Error("took over a map of another size")
+	}
+	w.transfer(t, linksB[0].CE)
 }
 
 func TestReleaseAndRemove(t *testing.T) {
@@ -136,9 +151,9 @@ func TestReleaseAndRemove(t *testing.T) {
 	}
 	// The interface that is missing does not hold up the rest.
 	n.config.Sites[0].Interface = "absent"
-	var failed *InterfaceError
-	if err := n.Configure(n.config); !errors.As(err, &failed) || failed.Interface != "absent" {
-		t.Errorf("a missing interface: %v", err)
+	check(n.Configure(n.config))
+	if problems := n.Problems(); len(problems) != 1 || problems[0].Interface != "absent" {
+		t.Errorf("a missing interface: %v", problems)
 	}
 	if site, core := traces("site"), traces("core"); len(site) > 0 || len(core) != 3 {
 		t.Errorf("the site has %q and the core %q", site, core)
@@ -196,7 +211,7 @@ func TestRefusals(t *testing.T) {
 		"below the least":              site(Site{Name: "a", Interface: "site", Links: linksA, Rate: -1}),
 		"either a site":                n.SetRoute("a", netsB[0], Route{Site: "a", PE: pe2}),
 		"only to local sites":          n.SetRoute(GlobalTable, netsB[0], Route{PE: pe2}),
-		"label 1048576":                n.SetRoutes("a", map[netip.Prefix]Route{netsA[0]: {Site: "a"}, netsB[0]: {PE: pe2, Label: 1 << 20}}),
+		"label 1048576":                n.SetRoutes("a", map[netip.Prefix]Route{netsB[0]: {PE: pe2, Label: 1 << 20}}),
 		"label 3 is not":               n.SetLabel(3, LabelEntry{Action: Pop}),
 		"just one of":                  n.SetLabel(16, LabelEntry{Action: Swap, Interface: "core", Tunnel: 1}),
 		"a pop takes nothing":          n.SetLabel(16, LabelEntry{Action: Pop, Site: "a"}),

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -23,7 +24,9 @@ type port struct {
 	border *Border
 
 	// value is the entry in the map, whose Index is 0 unless the port works.
-	value    portValue
+	value portValue
+	// flags are those of its attachment.
+	flags    uint8
 	reported bool
 }
 
@@ -56,52 +59,26 @@ func (h *host) configure(c Config) error {
 			failed = append(failed, remove(ports, &id))
 		}
 	})
-	failed = append(failed, err)
+	h.self, h.pes = c.Address, slices.Clone(c.PEs)
+	h.reconcile()
 	for _, p := range all {
-		if err := h.update(p); err != nil {
-			failed = append(failed, &InterfaceError{p.iface, err})
-		}
 		h.solicit(p, false)
 	}
-	if len(c.Sites)+len(c.Borders) > 0 && len(c.Cores) > 0 {
-		failed = append(failed, h.checkForwarding(c.Address))
-	}
-	return errors.Join(append(failed, h.releaseUnused())...)
+	return errors.Join(append(failed, err)...)
 }
 
-func (h *host) releaseUnused() (err error) {
-	used := make(map[int]bool, len(h.ports))
-	for _, p := range h.ports {
-		used[int(p.value.Index)] = true
-	}
-	for index := range h.held {
-		if !used[index] {
-			err = errors.Join(err, h.release(index), remove(h.objects.Maps["attachments"], uint32(index)))
-		}
-	}
-	return err
-}
-
-// update brings a port's programs and entries in line with its interface.
-func (h *host) update(p *port) error {
-	link, err := h.netlink.LinkByName(p.iface)
-	if errors.As(err, &netlink.LinkNotFoundError{}) {
-		err = errors.New("there is no such interface")
-	}
-	if err == nil {
-		err = h.attach(link, hold{site: p.site != nil, current: true, mtu: link.Attrs().MTU, rate: p.rate})
-	}
+// enter brings a port's entries in line with its interface. Without a link the port is down.
+func (h *host) enter(p *port, link netlink.Link) error {
+	var err error
 	v := p.configured()
-	if err == nil {
+	if link != nil {
 		a := link.Attrs()
 		v.Index, v.Up = uint32(a.Index), flag(a.RawFlags&unix.IFF_LOWER_UP != 0)
 		if v.MTU == 0 || v.MTU > uint32(a.MTU) {
 			v.MTU = uint32(a.MTU)
 		}
 		copy(v.MAC[:], a.HardwareAddr)
-		if err = h.objects.Maps["attachments"].Put(v.Index, &attachmentValue{Port: p.id, MAC: v.MAC, Border: v.Border}); err != nil {
-			err = fmt.Errorf("write its entry: %w", err)
-		}
+		err = h.writeAttachment(v.Index, p.attachment(link))
 	}
 	wasUp := p.value.Up
 	err = errors.Join(err, h.write(p, v))
@@ -109,7 +86,38 @@ func (h *host) update(p *port) error {
 		p.reported = true
 		h.report(Carrier{p.iface, v.Up != 0})
 	}
+	if v.Up > wasUp {
+		h.solicit(p, true)
+	}
 	return err
+}
+
+func (p *port) attachment(link netlink.Link) attachmentValue {
+	v := attachmentValue{Port: p.id, Border: flag(p.border != nil), Flags: p.flags}
+	copy(v.MAC[:], link.Attrs().HardwareAddr)
+	return v
+}
+
+// writeAttachment leaves an entry that is right alone, since a packet could see it torn while it is replaced.
+func (h *host) writeAttachment(index uint32, v attachmentValue) error {
+	attachments := h.objects.Maps["attachments"]
+	var old attachmentValue
+	if attachments.Lookup(index, &old) == nil && old == v {
+		return nil
+	}
+	if err := attachments.Put(index, &v); err != nil {
+		return fmt.Errorf("write its entry: %w", err)
+	}
+	return nil
+}
+
+func (h *host) mtu(id portID) uint32 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if p := h.ports[id]; p != nil {
+		return p.value.MTU
+	}
+	return 0
 }
 
 // configured returns the part of a port's entry that does not depend on the kernel.

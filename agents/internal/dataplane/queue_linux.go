@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -8,14 +10,28 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
-// The handles of the queues, which bpf/queue.h knows too.
+// The handles of our qdiscs. The root is one HTB, or else an mq with an HTB for each transmit queue.
 const (
-	queueRoot  = 0x746c << 16
-	queueLink  = queueRoot + 1
-	firstQueue = queueRoot + 0x10
+	singleRoot   = 0x746c << 16
+	parallelRoot = 0x746b << 16
+	// perQueueHTB plus the number of a transmit queue is the major of its HTB.
+	perQueueHTB = 0x4000
 )
+
+// A queueSet is eight HTB classes from first on, beneath one that has their common rate. bpf/queue.h knows the first too.
+type queueSet struct{ parent, first uint32 }
+
+var (
+	ownQueues  = queueSet{1, 0x10}
+	vlanQueues = queueSet{2, 0x20}
+)
+
+// bestEffortPriority plus a class is the skb priority of that class, as in bpf/queue.h.
+const bestEffortPriority = 0x74000000
 
 const (
 	ethernetLen = 14
@@ -32,47 +48,189 @@ const (
 	htbTick = 64 * time.Nanosecond
 )
 
-// setQueues gives an interface one queue for each class, in strict priority.
-// Queues that are there are changed in place, and keep their packets.
-func (h *host) setQueues(link netlink.Link, want hold) error {
-	index := link.Attrs().Index
-	// A veth takes any rate, so without a shaper nothing would ever wait.
-	if want.rate == 0 && link.Type() == "veth" {
-		return h.removeQueues(index)
-	}
-	if err := h.addRoot(link, want.site); err != nil {
-		return err
-	}
-	// PRIO is missing from many kernels. In HTB, classes that have next to no rate
-	// of their own borrow the link's in order of priority.
-	rate, own := uint64(want.rate+7)/8, uint64(1)
-	if rate == 0 {
-		rate, own = unshaped, unshaped
-	}
-	// HTB refuses a rate whose low 32 bits are 0.
-	rate, own = rate|1, own|1
-	frame := uint64(want.mtu + ethernetLen)
-	burst := max(shaperBurst, time.Duration(2*frame*uint64(time.Second)/rate))
-	ticks := uint32(min(burst/htbTick, math.MaxUint32))
-	class := &netlink.HtbClass{ClassAttrs: netlink.ClassAttrs{LinkIndex: index, Parent: queueRoot, Handle: queueLink},
-		Rate: rate, Ceil: rate, Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frame)}
-	if err := h.netlink.ClassReplace(class); err != nil {
-		return err
-	}
-	for c := BestEffort; c <= NetworkControl; c++ {
-		class.Parent, class.Handle, class.Rate, class.Prio = queueLink, firstQueue+uint32(c), own, uint32(NetworkControl-c)
-		if err := h.netlink.ClassReplace(class); err != nil {
-			return err
+// A queuePlan is the queues that an interface shall have. The zero plan is none.
+type queuePlan struct {
+	root uint32
+	rate units.Bandwidth
+	mtu  int
+	// freeBytes is what the shaper leaves out of each frame.
+	freeBytes int
+	// split gives the frames of the interface's VLANs queues of their own, which the rate does not bound.
+	split bool
+}
+
+// planQueues puts queues where packets can wait: on an interface that is shaped, and on one
+// that has a driver beneath it. A VLAN or a bond passes each frame on at once. The port may be nil.
+func planQueues(s *snapshot, link netlink.Link, p *port) queuePlan {
+	a := link.Attrs()
+	plan := queuePlan{root: singleRoot, mtu: a.MTU, freeBytes: ethernetLen + labelSize*freeLabels}
+	switch {
+	case p != nil && p.rate != 0:
+		// A rate for the whole interface takes one shaper, however many transmit queues there are.
+		plan.rate, plan.split = p.rate, s.hasVLANs(link)
+		if p.site != nil {
+			plan.freeBytes = ethernetLen
 		}
-		err := h.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE,
-			&nl.TcMsg{Ifindex: int32(index), Parent: class.Handle, Handle: queueRoot + uint32(c+1)<<16},
-			nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bfifo")), nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(queueBytes(c, rate, frame))))
+	case len(s.lowers[a.Index]) > 0:
+		return queuePlan{}
+	case link.Type() == "veth" && len(s.uppers[a.Index]) == 0:
+		// A veth takes any rate.
+		return queuePlan{}
+	case a.NumTxQueues > 1:
+		// One qdisc at the root would make all cores share its lock.
+		plan.root = parallelRoot
+	}
+	return plan
+}
+
+func (plan queuePlan) ranker() string {
+	if plan.split {
+		return programSplit
+	}
+	return programRank
+}
+
+// queuesPart is one queue for each class, in strict priority.
+func (h *host) queuesPart(s *snapshot, link netlink.Link, p *port) part {
+	plan := planQueues(s, link, p)
+	present := func() bool { return plan == queuePlan{} || h.hasQueues(s.qdiscs[link.Attrs().Index], link, plan) }
+	install := func() error {
+		if plan == (queuePlan{}) {
+			return h.removeQueues(s, link)
+		}
+		if err := h.setQueues(s, link, plan); err != nil {
+			return fmt.Errorf("set up its queues, which need the kernel's HTB and cls_bpf: %w", err)
+		}
+		return nil
+	}
+	return part{"queues", plan, present, install}
+}
+
+// An htbPlace is where one of our HTBs belongs.
+type htbPlace struct{ parent, handle uint32 }
+
+// htbPlaces finds them among an interface's qdiscs. An mq lists a child for each transmit queue that is in use.
+func htbPlaces(qdiscs []netlink.Qdisc, plan queuePlan) (places []htbPlace) {
+	if plan.root == singleRoot {
+		return []htbPlace{{netlink.HANDLE_ROOT, singleRoot}}
+	}
+	for _, q := range childrenOf(qdiscs, parallelRoot) {
+		_, queue := netlink.MajorMinor(q.Attrs().Parent)
+		places = append(places, htbPlace{q.Attrs().Parent, netlink.MakeHandle(perQueueHTB+queue, 0)})
+	}
+	return places
+}
+
+func childrenOf(qdiscs []netlink.Qdisc, handle uint32) []netlink.Qdisc {
+	return slices.DeleteFunc(slices.Clone(qdiscs), func(q netlink.Qdisc) bool { return q.Attrs().Parent&^0xffff != handle })
+}
+
+func hasQdisc(qdiscs []netlink.Qdisc, handle uint32) bool {
+	return slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Attrs().Handle == handle })
+}
+
+func (h *host) hasQueues(qdiscs []netlink.Qdisc, link netlink.Link, plan queuePlan) bool {
+	want := int(NetworkControl) + 1
+	if plan.split {
+		want *= 2
+	}
+	for _, place := range htbPlaces(qdiscs, plan) {
+		fifos := slices.DeleteFunc(childrenOf(qdiscs, place.handle), func(q netlink.Qdisc) bool { return q.Type() != "bfifo" })
+		if len(fifos) < want || !h.hasFilter(link, place.handle, plan.ranker()) {
+			return false
+		}
+	}
+	return hasQdisc(qdiscs, plan.root)
+}
+
+// setQueues changes queues that are there in place, so that they keep their packets.
+func (h *host) setQueues(s *snapshot, link netlink.Link, plan queuePlan) error {
+	index := link.Attrs().Index
+	qdiscs := s.qdiscs[index]
+	if plan.root == parallelRoot && !hasQdisc(qdiscs, parallelRoot) {
+		err := h.setQdisc(index, netlink.HANDLE_ROOT, parallelRoot, "mq")
+		if err == nil {
+			qdiscs, err = retryDump(func() ([]netlink.Qdisc, error) { return h.netlink.QdiscList(link) })
+		}
 		if err != nil {
 			return err
 		}
 	}
-	return h.netlink.FilterReplace(&netlink.BpfFilter{
-		FilterAttrs: filterAt(index, queueRoot), Fd: h.objects.Programs[programRank].FD(), Name: programRank})
+	for _, place := range htbPlaces(qdiscs, plan) {
+		if !hasQdisc(qdiscs, place.handle) {
+			if err := h.addHTB(index, place, plan); err != nil {
+				return err
+			}
+		}
+		if err := h.fillHTB(index, place.handle, plan); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (h *host) setQdisc(index int, parent, handle uint32, kind string, attributes ...nl.NetlinkRequestData) error {
+	header := []nl.NetlinkRequestData{
+		&nl.TcMsg{Ifindex: int32(index), Parent: parent, Handle: handle}, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(kind)),
+	}
+	return h.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, append(header, attributes...)...)
+}
+
+func (h *host) addHTB(index int, place htbPlace, plan queuePlan) error {
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_HTB_INIT, (&nl.TcHtbGlob{Version: 3, Rate2Quantum: 10, Defcls: ownQueues.first}).Serialize())
+	// In struct tc_sizespec, only the overhead is set.
+	const stabBase = 1
+	sizes := make([]byte, 24)
+	native.PutUint32(sizes[4:], uint32(int32(-plan.freeBytes)))
+	stab := nl.NewRtAttr(nl.TCA_STAB, nil)
+	stab.AddRtAttr(stabBase, sizes)
+	return h.setQdisc(index, place.parent, place.handle, "htb", options, stab)
+}
+
+// fillHTB builds strict priority, for PRIO is missing from many kernels. HTB serves classes that stay within their
+// own rates in order of priority, and after them those that borrow. So all of an HTB's classes do the one or the other.
+func (h *host) fillHTB(index int, handle uint32, plan queuePlan) error {
+	const borrowing = 1
+	var err error
+	if plan.rate == 0 {
+		err = h.setClasses(index, handle, ownQueues, unshaped, unshaped, plan.mtu)
+	} else {
+		err = h.setClasses(index, handle, ownQueues, uint64(plan.rate+7)/8, borrowing, plan.mtu)
+	}
+	if err == nil && plan.split {
+		err = h.setClasses(index, handle, vlanQueues, unshaped, borrowing, plan.mtu)
+	}
+	if err != nil {
+		return err
+	}
+	return h.setFilter(index, handle, plan.ranker())
+}
+
+// setClasses takes its rates in bytes a second: the set's, and what each class has of its own.
+func (h *host) setClasses(index int, handle uint32, set queueSet, rate, own uint64, mtu int) error {
+	// HTB refuses a rate whose low 32 bits are 0.
+	rate, own = rate|1, own|1
+	frame := uint64(mtu + ethernetLen)
+	burst := max(shaperBurst, time.Duration(2*frame*uint64(time.Second)/rate))
+	ticks := uint32(min(burst/htbTick, math.MaxUint32))
+	class := &netlink.HtbClass{ClassAttrs: netlink.ClassAttrs{LinkIndex: index, Parent: handle, Handle: handle + set.parent},
+		Rate: rate, Ceil: rate, Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frame)}
+	if err := h.netlink.ClassReplace(class); err != nil {
+		return err
+	}
+	class.Parent, class.Rate = handle+set.parent, own
+	for c := BestEffort; c <= NetworkControl; c++ {
+		class.Handle, class.Prio = handle+set.first+uint32(c), uint32(NetworkControl-c)
+		if err := h.netlink.ClassReplace(class); err != nil {
+			return err
+		}
+		limit := nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(queueBytes(c, rate, frame)))
+		if err := h.setQdisc(index, class.Handle, netlink.HANDLE_NONE, "bfifo", limit); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // queueBytes keeps best effort's delay low. The other classes are policed or
@@ -84,33 +242,14 @@ func queueBytes(c Class, rate, frame uint64) uint32 {
 	return uint32(min(max(rate/4, 1<<20), 16<<20))
 }
 
-func (h *host) hasRoot(link netlink.Link) (bool, error) {
-	qdiscs, err := retryDump(func() ([]netlink.Qdisc, error) { return h.netlink.QdiscList(link) })
-	return slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Attrs().Handle == queueRoot }), err
-}
-
-func (h *host) addRoot(link netlink.Link, site bool) error {
-	if there, err := h.hasRoot(link); there || err != nil {
-		return err
+// removeQueues leaves another's qdisc where it is.
+func (h *host) removeQueues(s *snapshot, link netlink.Link) (err error) {
+	index := link.Attrs().Index
+	for _, root := range []uint32{singleRoot, parallelRoot} {
+		if hasQdisc(s.qdiscs[index], root) {
+			message := &nl.TcMsg{Ifindex: int32(index), Parent: netlink.HANDLE_ROOT, Handle: root}
+			err = errors.Join(err, unlessAbsent(h.request(unix.RTM_DELQDISC, 0, message)))
+		}
 	}
-	free := ethernetLen + labelSize*freeLabels
-	if site {
-		free = ethernetLen
-	}
-	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	options.AddRtAttr(nl.TCA_HTB_INIT, (&nl.TcHtbGlob{Version: 3, Rate2Quantum: 10, Defcls: firstQueue - queueRoot}).Serialize())
-	// In struct tc_sizespec, only the overhead is set.
-	const stabBase = 1
-	sizes := make([]byte, 24)
-	native.PutUint32(sizes[4:], uint32(int32(-free)))
-	stab := nl.NewRtAttr(nl.TCA_STAB, nil)
-	stab.AddRtAttr(stabBase, sizes)
-	return h.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE,
-		&nl.TcMsg{Ifindex: int32(link.Attrs().Index), Parent: netlink.HANDLE_ROOT, Handle: queueRoot},
-		nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("htb")), options, stab)
-}
-
-// removeQueues names our handle, so the kernel refuses to delete another's qdisc.
-func (h *host) removeQueues(index int) error {
-	return unlessAbsent(h.request(unix.RTM_DELQDISC, 0, &nl.TcMsg{Ifindex: int32(index), Parent: netlink.HANDLE_ROOT, Handle: queueRoot}))
+	return err
 }

@@ -11,6 +11,9 @@ import (
 // the flow's name is, the reservation keeps its counters and its bucket.
 type ReservationID uint64
 
+// MaxBurst is the deepest bucket, in bytes.
+const MaxBurst = 1 << 31
+
 // Reservation is one policer at the ingress PE, and the filters that share it.
 // The egress PE needs none, as it queues by the class in which a packet comes.
 type Reservation struct {
@@ -80,10 +83,16 @@ func (p *Plane) encodeReservation(r Reservation) (e encodedReservation, err erro
 	}
 	e.value = flowValue{Reservation: r.ID, Tunnel: r.Tunnel, Rate: uint64(r.Rate),
 		Burst: r.Burst, MinUnit: r.MinPolicedUnit, MaxPacket: r.MaxPacket, Class: uint16(r.Class)}
-	if r.Rate > 0 {
-		e.value.Depth = uint64(min(float64(r.Burst)*8*ticksPerSecond/float64(r.Rate), 1<<60)) + 1
-	}
+	e.value.Depth = depthOf(r.Burst, r.Rate)
 	return e, checkClass(r.Class)
+}
+
+// depthOf returns the ticks in which a rate fills a bucket of so many bytes.
+func depthOf(burst uint32, rate units.Bandwidth) uint64 {
+	if rate == 0 {
+		return 0
+	}
+	return uint64(min(float64(burst)*8*ticksPerSecond/float64(rate), 1<<60)) + 1
 }
 
 // DeleteReservations removes those of the reservations that are there.

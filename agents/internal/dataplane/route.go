@@ -21,18 +21,20 @@ type Route struct {
 	// Label is the PE's VPN label. With none (0 or implicit null), packets carry
 	// explicit null, by which the PE knows to look in its GlobalTable.
 	Label rsvp.Label
+	// Booked, unless 0, is the site that the route leads to, as bookings name it.
+	Booked BookedSite
 }
 
 func (p *Plane) encodeRoute(r Route) (routeValue, error) {
 	switch {
-	case r.Site != "" && r == Route{Site: r.Site}:
-		return routeValue{Site: p.siteID(r.Site)}, nil
+	case r.Site != "" && r == Route{Site: r.Site, Booked: r.Booked}:
+		return routeValue{Site: p.siteID(r.Site), BookedSite: r.Booked}, nil
 	case r.Site != "" || !isUnicast(r.PE):
 		return routeValue{}, errors.New("a route needs either a site, or a PE's unicast address")
 	case r.Label.IsNull():
-		return routeValue{PE: r.PE.As16()}, nil
+		return routeValue{PE: r.PE.As16(), BookedSite: r.Booked}, nil
 	}
-	return routeValue{PE: r.PE.As16(), Label: r.Label}, checkLabel(r.Label)
+	return routeValue{PE: r.PE.As16(), Label: r.Label, BookedSite: r.Booked}, checkLabel(r.Label)
 }
 
 func (p *Plane) routeEntry(site string, prefix netip.Prefix, r Route) (routeKey, routeValue, error) {
@@ -57,14 +59,17 @@ func (p *Plane) routesOf(site portID) *table[routeKey, routeValue] {
 }
 
 // SetRoutes makes these a site's only routes, but for those that Open took
-// over, which stay until Sweep. It writes only what differs.
+// over, which stay until Sweep. It writes only what differs. A faulty route is
+// left out and reported, and does not hold up the others.
 func (p *Plane) SetRoutes(site string, routes map[netip.Prefix]Route) error {
 	return p.locked(func() error {
 		want := make(map[routeKey]routeValue, len(routes))
+		var faulty error // one stands for all
 		for prefix, r := range routes {
 			k, v, err := p.routeEntry(site, prefix, r)
 			if err != nil {
-				return err
+				faulty = err
+				continue
 			}
 			want[k] = v
 		}
@@ -73,6 +78,6 @@ func (p *Plane) SetRoutes(site string, routes map[netip.Prefix]Route) error {
 		if len(t.entries) == 0 {
 			delete(p.routes, idOfSite(site))
 		}
-		return err
+		return errors.Join(faulty, err)
 	})
 }

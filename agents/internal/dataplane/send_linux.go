@@ -21,13 +21,17 @@ const (
 // sender has the sockets for the packets that this process makes.
 type sender struct {
 	frames int
+	// ranked sends frames in the class of its SO_PRIORITY. Only the reader of oversized packets uses it.
+	ranked int
+	// local hands the kernel IPv4 packets for its own address.
+	local int
 	// udp is -1 for a family that the kernel lacks.
 	udp [2]int
 }
 
 func (h *host) openSender() (err error) {
-	socket := func(domain, kind int) (int, error) {
-		fd, err := unix.Socket(domain, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	socket := func(domain, kind, protocol int) (int, error) {
+		fd, err := unix.Socket(domain, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
 		if err != nil {
 			return -1, err
 		}
@@ -37,7 +41,13 @@ func (h *host) openSender() (err error) {
 		return fd, nil
 	}
 	// With protocol 0 it receives nothing.
-	if h.frames, err = socket(unix.AF_PACKET, unix.SOCK_RAW); err != nil {
+	if h.frames, err = socket(unix.AF_PACKET, unix.SOCK_RAW, 0); err != nil {
+		return err
+	}
+	if h.ranked, err = socket(unix.AF_PACKET, unix.SOCK_RAW, 0); err != nil {
+		return err
+	}
+	if h.local, err = socket(unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_RAW); err != nil {
 		return err
 	}
 	// The far end takes no fragments, so the kernel must refuse to make them.
@@ -45,7 +55,7 @@ func (h *host) openSender() (err error) {
 		{unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS, unix.IP_MTU_DISCOVER},
 		{unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_MTU_DISCOVER},
 	} {
-		if h.udp[i], err = socket(f.domain, unix.SOCK_DGRAM); errors.Is(err, unix.EAFNOSUPPORT) {
+		if h.udp[i], err = socket(f.domain, unix.SOCK_DGRAM, 0); errors.Is(err, unix.EAFNOSUPPORT) {
 			continue
 		} else if err != nil {
 			return err
@@ -59,8 +69,24 @@ func (h *host) openSender() (err error) {
 	return nil
 }
 
-func (s *sender) sendFrame(index int, frame []byte) error {
-	return explainSend(unix.Sendto(s.frames, frame, 0, &unix.SockaddrLinklayer{Ifindex: index, Protocol: native.Uint16(frame[12:])}))
+func (s *sender) sendFrame(index int, frame []byte) error { return sendFrameOn(s.frames, index, frame) }
+
+func sendFrameOn(socket, index int, frame []byte) error {
+	return explainSend(unix.Sendto(socket, frame, 0, &unix.SockaddrLinklayer{Ifindex: index, Protocol: native.Uint16(frame[12:])}))
+}
+
+// sendInClass sends frames that the queues rank as they do the programs' own.
+func (s *sender) sendInClass(index int, class Class, frames [][]byte) error {
+	err := unix.SetsockoptInt(s.ranked, unix.SOL_SOCKET, unix.SO_PRIORITY, bestEffortPriority+int(class))
+	for _, frame := range frames {
+		err = errors.Join(err, sendFrameOn(s.ranked, index, frame))
+	}
+	return err
+}
+
+// sendToSelf passes a whole IPv4 packet through the loopback, where no route to its source is asked for.
+func (s *sender) sendToSelf(packet []byte) error {
+	return unix.Sendto(s.local, packet, 0, &unix.SockaddrInet4{Addr: [4]byte(packet[16:])})
 }
 
 // sendLabelled reports false if the port is down or has no neighbour.

@@ -2,11 +2,9 @@ package dataplane
 
 import (
 	"errors"
-	"runtime"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
-	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 )
 
@@ -44,29 +42,4 @@ func detachRelay(index int, id ebpf.ProgramID) error {
 		return err
 	}
 	return link.RawDetachProgram(link.RawDetachProgramOptions{Target: index, Program: program, Attach: ebpf.AttachTCXIngress})
-}
-
-// inNamespace is for bpf(2), which looks for an interface in the namespace of the calling thread.
-func (h *host) inNamespace(f func() error) error {
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		here, err := netns.Get()
-		if err != nil {
-			done <- err
-			return
-		}
-		defer here.Close()
-		if here.Equal(h.namespace) {
-			defer runtime.UnlockOSThread()
-		} else {
-			// The thread ends with the goroutine, so nothing else runs in the namespace.
-			err = netns.Set(h.namespace)
-		}
-		if err == nil {
-			err = f()
-		}
-		done <- err
-	}()
-	return <-done
 }

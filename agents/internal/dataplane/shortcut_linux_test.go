@@ -3,13 +3,12 @@ package dataplane
 import (
 	"errors"
 	"net"
+	"strings"
 	"testing"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
-
-	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
 func TestShortcutIsReplacedAndRemoved(t *testing.T) {
@@ -21,11 +20,18 @@ func TestShortcutIsReplacedAndRemoved(t *testing.T) {
 			found, err = link.QueryPrograms(link.QueryOptions{Target: must(net.InterfaceByName("core")).Index, Attach: ebpf.AttachTCXIngress})
 		})
 		if errors.Is(err, unix.EINVAL) {
-			testenv.Missing(t, "the kernel has no tcx")
+			return nil
 		}
-		return must(found, err).Programs
+		return append([]link.AttachedProgram{}, must(found, err).Programs...)
 	}
 	first := attached()
+	if first == nil {
+		// A kernel before 6.6 has no tcx, and the filter does all the work.
+		if filters := n.tc("filter show dev core ingress"); !strings.Contains(filters, programRelay) {
+			t.Errorf("neither tcx nor the filter has the relay: %s", filters)
+		}
+		return
+	}
 	check(n.Close())
 	n.open(testFilters)
 	check(n.Configure(n.config))

@@ -25,11 +25,8 @@ func (t *table[K, V]) inherit(k K, v V) { t.entries[k], t.inherited[k] = v, stru
 
 func (t *table[K, V]) set(k K, v V) error {
 	if old, ok := t.entries[k]; !ok || old != v {
-		err := t.kernel.Update(&k, &v, t.flags)
-		if errors.Is(err, syscall.E2BIG) || errors.Is(err, syscall.ENOSPC) {
-			return fmt.Errorf("the table is full, at its limit of %d entries", t.kernel.MaxEntries())
-		} else if err != nil {
-			return err
+		if err := t.kernel.Update(&k, &v, t.flags); err != nil {
+			return explainFull(t.kernel, err)
 		}
 		t.entries[k] = v
 	}
@@ -65,6 +62,13 @@ func (t *table[K, V]) replace(want map[K]V) (err error) {
 func (t *table[K, V]) sweep() (err error) {
 	for k := range t.inherited {
 		err = errors.Join(err, t.delete(k))
+	}
+	return err
+}
+
+func explainFull(m *ebpf.Map, err error) error {
+	if errors.Is(err, syscall.E2BIG) || errors.Is(err, syscall.ENOSPC) {
+		return fmt.Errorf("the table is full, at its limit of %d entries", m.MaxEntries())
 	}
 	return err
 }

@@ -91,6 +91,22 @@ func (p *Plane) SetClassWay(pe netip.Addr, class Class, id TunnelID) error {
 	})
 }
 
+// SiteAndPE stands for the unreserved packets of one site for one PE.
+type SiteAndPE struct {
+	Site string
+	PE   netip.Addr
+}
+
+// SetOwnTunnels makes these the only tunnels that sites' unreserved packets take ahead of the
+// choice of SetClassWay. Those that Open took over stay until Sweep.
+func (p *Plane) SetOwnTunnels(tunnels map[SiteAndPE]TunnelID) error {
+	want := make(map[ownTunnelKey]TunnelID, len(tunnels))
+	for k, id := range tunnels {
+		want[ownTunnelKey{idOfSite(k.Site), k.PE.As16()}] = id
+	}
+	return p.locked(func() error { return p.ownTunnels.replace(want) })
+}
+
 // Send sends a whole IP packet of the agent's to a PE under that PE's label (RFC
 // 6016 §3.1). It goes the best-effort way, but in the class NetworkControl. A
 // packet that does not fit the first link is refused.

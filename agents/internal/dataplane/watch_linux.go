@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
@@ -12,18 +13,20 @@ import (
 )
 
 const (
-	// solicitInterval is how often a missing MAC is asked for.
-	solicitInterval = time.Second
-	// Every confirmTicks intervals all are, so that a neighbour's replacement is found.
-	confirmTicks = 30
+	// tick is how soon a change that others have made to an interface is looked at.
+	tick = 250 * time.Millisecond
+	// Each second a missing MAC is asked for, and what has failed is tried again.
+	ticksPerRetry = 4
+	// Each 30 s all MACs are asked for, so that a neighbour's replacement is found, and every interface is checked.
+	ticksPerAudit = 120
 )
 
-// watch follows the kernel's interfaces and neighbours until close.
+// watch follows the kernel's interfaces, queues and neighbours until close.
 func (h *host) watch() error {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
 	if err == nil {
 		h.events = os.NewFile(uintptr(fd), "netlink")
-		err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_NEIGH})
+		err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_NEIGH | unix.RTMGRP_TC})
 	}
 	if err != nil {
 		return fmt.Errorf("watch the interfaces: %w", err)
@@ -39,51 +42,75 @@ func (h *host) watch() error {
 
 func (h *host) readEvents() {
 	buffer := make([]byte, 1<<16)
-	for tick := 1; h.events.SetReadDeadline(time.Now().Add(solicitInterval)) == nil; tick++ {
+	for ticks := 1; h.events.SetReadDeadline(time.Now().Add(tick)) == nil; ticks++ {
+		lost := false
 		for {
 			n, err := h.events.Read(buffer)
 			if errors.Is(err, unix.ENOBUFS) {
-				// Events were lost.
-				h.refresh(func(*port) bool { return true })
+				lost = true
 				continue
 			} else if err != nil {
 				break
 			}
 			messages, _ := syscall.ParseNetlinkMessage(buffer[:n])
 			for _, m := range messages {
-				if len(m.Data) < 8 {
-					continue
-				}
-				// struct ifinfomsg and struct ndmsg both have the index here.
-				index, isLink := native.Uint32(m.Data[4:]), m.Header.Type == unix.RTM_NEWLINK
-				h.refresh(func(p *port) bool { return p.value.Index == index || isLink && p.value.Index == 0 })
+				h.hear(m)
 			}
 		}
-		h.mu.Lock()
-		for _, p := range h.ports {
-			h.solicit(p, tick%confirmTicks == 0)
-		}
-		h.mu.Unlock()
+		h.upkeep(ticks, lost)
 	}
 }
 
-// refresh reads the state of some ports anew. One that fails is down.
-func (h *host) refresh(concerned func(*port) bool) {
+// hear passes a change of carrier or neighbour on at once, as the switch to a standby waits for it. The rest can wait for the next tick.
+func (h *host) hear(m syscall.NetlinkMessage) {
+	if len(m.Data) < 8 {
+		return
+	}
+	// struct ifinfomsg, ndmsg and tcmsg all have the index here.
+	index := native.Uint32(m.Data[4:])
+	kind := m.Header.Type
+	ofLink := kind == unix.RTM_NEWLINK || kind == unix.RTM_DELLINK
+	ofNeighbour := kind == unix.RTM_NEWNEIGH || kind == unix.RTM_DELNEIGH || kind == unix.RTM_GETNEIGH
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	moved := false
-	for _, p := range h.ports {
-		if !concerned(p) {
-			continue
-		}
-		before := p.value
-		_ = h.update(p)
-		if moved = moved || p.value.Index != before.Index; p.value.Up > before.Up {
-			h.solicit(p, true)
+	d := h.devices[int(index)]
+	// Any new interface may be a port, or a VLAN on one.
+	if ofLink || d != nil && !ofNeighbour {
+		h.changed[int(index)] = true
+	}
+	if d == nil || d.port == nil || d.port.value.Index != index || !ofLink && !ofNeighbour {
+		return
+	}
+	link, err := h.netlink.LinkByIndex(int(index))
+	if err != nil || !slices.Contains(namesOf(link), d.port.iface) {
+		link = nil
+	}
+	// The next reconcile meets the same fault, and reports it.
+	_ = h.enter(d.port, link)
+}
+
+// upkeep runs at each tick. With lost, the kernel has dropped events.
+func (h *host) upkeep(ticks int, lost bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.ports == nil {
+		return // what the last process set up stays as it is until Configure
+	}
+	retry, audit := ticks%ticksPerRetry == 0, ticks%ticksPerAudit == 0
+	if audit || lost {
+		for index := range h.devices {
+			h.changed[index] = true
 		}
 	}
-	if moved {
-		_ = h.releaseUnused()
+	if len(h.changed) > 0 || lost || retry && len(h.problems) > 0 {
+		h.reconcile()
+	} else if retry {
+		h.followSysctls()
+	}
+	if retry {
+		for _, p := range h.ports {
+			h.solicit(p, audit)
+		}
 	}
 }
 

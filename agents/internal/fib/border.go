@@ -90,9 +90,16 @@ func entryOf(b border.Binding) dataplane.LabelEntry {
 		return dataplane.LabelEntry{Action: dataplane.Pop}
 	default:
 		e.Action, e.Interface, e.PE, e.Labels = dataplane.Swap, InterfaceOf(b.Over), b.To, []rsvp.Label{b.Label}
+		if b.From != nil && b.To.IsValid() {
+			e.Sender = senderBehind(b.From, b.RD)
+		}
 	}
 	return e
 }
+
+// senderBehind stands for a site in the filters of the flows that come by a peering. VPNs share
+// addresses, so it includes the RD of the route that they follow. No site's name has a space.
+func senderBehind(g *network.Peering, rd rsvp.RD) string { return g.Name + " " + rd.String() }
 
 // InterfaceOf returns the interface of a peering's link, or "" if there is no peering or no link.
 func InterfaceOf(g *network.Peering) string {

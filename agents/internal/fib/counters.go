@@ -1,13 +1,16 @@
 package fib
 
 import (
+	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 )
 
 // Count answers a query for counters. It leaves out what cannot be read.
 func (f *FIB) Count(query *pb.AgentQuery) *pb.AgentAnswer {
-	answer := &pb.AgentAnswer{Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{}, Flows: map[uint32]*pb.FlowCounters{}}
+	answer := &pb.AgentAnswer{
+		Id: query.GetId(), Tunnels: map[uint32]*pb.TunnelCounters{}, Flows: map[uint32]*pb.FlowCounters{}, Bookings: map[uint32]*pb.FlowCounters{},
+	}
 	for i, name := range query.GetTunnels() {
 		if t := f.tunnels[name]; t != nil && t.entry.Link != "" {
 			if c, err := f.plane.TunnelCount(t.id); err == nil {
@@ -25,12 +28,21 @@ func (f *FIB) Count(query *pb.AgentQuery) *pb.AgentAnswer {
 			policer = policerOf(id.Name())
 		}
 		if c, err := f.plane.Policed(policer); err == nil {
-			answer.Flows[uint32(i)] = &pb.FlowCounters{
-				Packets: c.Conforming.Packets, Bytes: c.Conforming.Bytes, DemotedPackets: c.Demoted.Packets, DroppedPackets: c.Dropped.Packets,
-			}
+			answer.Flows[uint32(i)] = flowCounters(c)
+		}
+	}
+	for i, name := range query.GetBookings() {
+		if c, found := f.bookingPoliced(name); found {
+			answer.Bookings[uint32(i)] = flowCounters(c)
 		}
 	}
 	return answer
+}
+
+func flowCounters(c dataplane.Policed) *pb.FlowCounters {
+	return &pb.FlowCounters{
+		Packets: c.Conforming.Packets, Bytes: c.Conforming.Bytes, DemotedPackets: c.Demoted.Packets, DroppedPackets: c.Dropped.Packets,
+	}
 }
 
 // Drops returns how many packets were dropped, by reason.

@@ -1,5 +1,5 @@
 // Package fib keeps a router's data plane in line with what its control plane
-// knows: the configuration, the VPN routes, the LSPs and the admitted flows. It
+// knows: the configuration, the VPN routes, the LSPs, the admitted flows and the bookings. It
 // decides nothing itself. A FIB belongs to one goroutine.
 package fib
 
@@ -43,6 +43,9 @@ type FIB struct {
 
 	aggregates map[flow.ID]signaling.Grant
 	policers   map[flow.ID]dataplane.ReservationID // of the aggregates
+
+	bookings    bookings
+	bookedSites bookedSites
 }
 
 // Open takes over the machine's data plane, or starts one, and gives the routing
@@ -58,6 +61,7 @@ func Open(role network.Role, shape bool, routes *vrf.Table, lsps *lsp.Node) (*FI
 		return nil, err
 	}
 	f := &FIB{plane: plane, routes: routes, shape: shape, aggregates: make(map[flow.ID]signaling.Grant), admitted: make(map[string]units.Bandwidth)}
+	f.bookings, f.bookedSites = newBookings(), newBookedSites()
 	f.recoverLabels(lsps)
 	return f, nil
 }
@@ -69,7 +73,17 @@ func (f *FIB) Close() error { return f.plane.Close() }
 func (f *FIB) Carriers() <-chan dataplane.Carrier { return f.plane.Carriers() }
 
 // Sweep deletes what is left from before a restart, once all that still holds has had time to come back.
-func (f *FIB) Sweep() error { return f.plane.Sweep(dataplane.Everything) }
+// Bookings come back only from a controller, however long that takes, so they wait for SyncBookings.
+func (f *FIB) Sweep() error { return f.plane.Sweep(dataplane.Everything &^ dataplane.Bookings) }
+
+// Problems lists what is wrong with the interfaces now.
+func (f *FIB) Problems() []*dataplane.InterfaceError { return f.plane.Problems() }
+
+// TakeRepairs returns what the data plane has put back since the last call.
+func (f *FIB) TakeRepairs() []dataplane.Repair { return f.plane.TakeRepairs() }
+
+// LinkMTU returns the MTU of the router's interface on a backbone link, or 0 if that does not work.
+func (f *FIB) LinkMTU(link string) uint32 { return f.plane.MTU(f.interfaceOf(link)) }
 
 // Configure sets the interfaces, routes and labels of a router, which the routing
 // table must already reflect. Wires has the links whose ports are open. After an
@@ -80,6 +94,7 @@ func (f *FIB) Configure(net *network.Network, self *network.Router, wires map[st
 		for _, site := range f.self.Sites {
 			if now := net.Sites[site.Name]; now == nil || now.Router != self {
 				err = errors.Join(err, f.plane.SetRoutes(site.Name, nil))
+				delete(f.bookedSites.seenFrom, site.Name)
 			}
 		}
 	}
@@ -92,6 +107,11 @@ func (f *FIB) interfaces(wires map[string]lsp.Wire) dataplane.Config {
 	if !config.Address.IsValid() {
 		config.Address = f.self.ID()
 	}
+	for _, router := range f.net.Routers {
+		if router.Role == network.PE && router != f.self {
+			config.PEs = append(config.PEs, router.Address)
+		}
+	}
 	for _, link := range f.self.Links {
 		if wire, open := wires[link.Name]; open {
 			config.Cores = append(config.Cores, dataplane.Core{Interface: f.interfaceOf(link.Name), Neighbour: wire.Neighbour, Rate: f.rate(link.Bandwidth)})
@@ -99,7 +119,8 @@ func (f *FIB) interfaces(wires map[string]lsp.Wire) dataplane.Config {
 	}
 	for _, s := range f.self.Sites {
 		site := dataplane.Site{
-			Name: s.Name, Interface: s.Interface, MTU: int(s.MTU), RSVP: !s.Transparent, DropExcess: s.VPN.DropExcess, Rate: f.rate(s.Bandwidth),
+			Name: s.Name, Interface: s.Interface, MTU: int(s.MTU), RSVP: !s.Transparent, DropExcess: s.VPN.DropExcess,
+			Rate: f.rate(max(s.Bandwidth, s.ContractRate)), ContractRate: s.ContractRate,
 		}
 		for _, l := range s.Links {
 			site.Links = append(site.Links, dataplane.Link{PE: l.Address.Addr(), CE: l.CE})
@@ -126,28 +147,6 @@ func (f *FIB) interfaceOf(link string) string {
 		return near.Interface
 	}
 	return ""
-}
-
-// SetRoutes gives each site the routes that the routing table has for it now.
-func (f *FIB) SetRoutes() (err error) {
-	global := make(map[netip.Prefix]dataplane.Route)
-	for _, site := range f.self.Sites {
-		routes := make(map[netip.Prefix]dataplane.Route)
-		for prefix, r := range f.routes.Routes(site.Name) {
-			if routes[prefix] = routeOf(r); r.Global && r.Site != "" {
-				global[prefix] = routes[prefix]
-			}
-		}
-		err = errors.Join(err, f.plane.SetRoutes(site.Name, routes))
-	}
-	return errors.Join(err, f.plane.SetRoutes(dataplane.GlobalTable, global), f.setAggregates())
-}
-
-func routeOf(r vrf.Route) dataplane.Route {
-	if r.Site != "" {
-		return dataplane.Route{Site: r.Site}
-	}
-	return dataplane.Route{PE: r.NextHop, Label: r.Label}
 }
 
 // Send sends one of the router's own packets to a PE, under that PE's label.

@@ -10,15 +10,13 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	"github.com/trunkline-sdn/trunkline/agents/internal/signaling"
+	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
 // localClass queues a flow between two sites of one PE. Without a tunnel, a flow has no class in the backbone.
 const localClass dataplane.Class = 1
-
-// maxBurst is the deepest bucket, in bytes.
-const maxBurst = 1 << 31
 
 // Grant sets and deletes the policers of flows. A later grant replaces an earlier one for the same flow.
 func (f *FIB) Grant(grants []signaling.Grant) (err error) {
@@ -37,7 +35,7 @@ func (f *FIB) Grant(grants []signaling.Grant) (err error) {
 		default:
 			r := f.reservation(id, g)
 			for _, source := range g.Sources {
-				r.Filters = append(r.Filters, filterOf(g.Flow.Session, source))
+				r.Filters = append(r.Filters, f.filterOf(g.Flow.Session, source))
 			}
 			set[id] = r
 		}
@@ -75,13 +73,19 @@ func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) datapla
 	// Only the rate is admitted, so the bucket holds at most a second of it. It always
 	// holds the costliest packet that may conform, or nothing would (RFC 2211 §7).
 	var mtu uint32
+	fromAbroad := false
 	for _, source := range g.Sources {
 		if site := f.net.Sites[source.Site]; site != nil {
 			mtu = max(mtu, site.MTU)
+			fromAbroad = fromAbroad || site.Peering != nil
 		}
 	}
 	packet := min(cmp.Or(g.TSpec.MaxPacket, mtu), mtu)
-	r.Burst = max(uint32(min(g.TSpec.Burst, float32(g.TSpec.Rate), maxBurst)), packet)
+	r.Burst = max(uint32(min(g.TSpec.Burst, float32(g.TSpec.Rate), dataplane.MaxBurst)), packet)
+	if fromAbroad {
+		// The other AS has policed the flow already, and its queues have bunched the packets since.
+		r.Burst = uint32(min(float32(g.TSpec.Rate), dataplane.MaxBurst)) + packet
+	}
 	r.MinPolicedUnit = min(g.TSpec.MinUnit, packet)
 	if t := f.tunnels[g.Tunnel]; t != nil {
 		r.Tunnel, r.Class = t.id, 0
@@ -90,9 +94,9 @@ func (f *FIB) reservation(id dataplane.ReservationID, g signaling.Grant) datapla
 }
 
 // filterOf picks the packets of one sender (RFC 2205 §1.2, RFC 2207 §4.3).
-func filterOf(s rsvp.Session, source signaling.Source) dataplane.Filter {
+func (f *FIB) filterOf(s rsvp.Session, source signaling.Source) dataplane.Filter {
 	from := source.Sender
-	filter := dataplane.Filter{Site: source.Site, Dst: s.Addr, Src: from.Addr, Protocol: s.Protocol}
+	filter := dataplane.Filter{Site: f.senderOf(s, source), Dst: s.Addr, Src: from.Addr, Protocol: s.Protocol}
 	switch {
 	case from.Kind == rsvp.SenderFlowLabel:
 		filter.Match, filter.Protocol, filter.FlowLabel = dataplane.ByFlowLabel, 0, from.FlowLabel&(1<<20-1)
@@ -102,6 +106,22 @@ func filterOf(s rsvp.Session, source signaling.Source) dataplane.Filter {
 		filter.DstPort, filter.SrcPort = s.Port, from.Port
 	}
 	return filter
+}
+
+// senderOf returns the name under which the data plane files a source's filters.
+func (f *FIB) senderOf(s rsvp.Session, source signaling.Source) string {
+	if g := f.net.Peerings[source.Site]; g != nil {
+		return senderBehind(g, s.RD)
+	}
+	return source.Site
+}
+
+// routeFrom returns the route that a source's packets for a session take.
+func (f *FIB) routeFrom(s rsvp.Session, source signaling.Source) (vrf.Route, bool) {
+	if f.net.Peerings[source.Site] != nil {
+		return f.routes.Transit(s.RD, s.Addr)
+	}
+	return f.routes.Lookup(source.Site, s.Addr)
 }
 
 // An aggregatePolicer is shared by the aggregates whose packets cannot be told apart.
@@ -118,7 +138,7 @@ func (p *aggregatePolicer) absorb(twin *aggregatePolicer) {
 		}
 	}
 	p.flows = append(p.flows, twin.flows...)
-	p.Rate, p.Burst = p.Rate+twin.Rate, uint32(min(uint64(p.Burst)+uint64(twin.Burst), maxBurst))
+	p.Rate, p.Burst = p.Rate+twin.Rate, uint32(min(uint64(p.Burst)+uint64(twin.Burst), dataplane.MaxBurst))
 	if p.MaxPacket == 0 || twin.MaxPacket == 0 { // no limit
 		p.MaxPacket, twin.MaxPacket = 0, 0
 	}
@@ -133,8 +153,8 @@ func (f *FIB) aggregatePolicers() map[dataplane.Filter]*aggregatePolicer {
 	for id, g := range f.aggregates {
 		p := &aggregatePolicer{f.reservation(0, g), []flow.ID{id}}
 		for _, source := range g.Sources {
-			route, ok := f.routes.Lookup(source.Site, id.Session.Addr)
-			filter := dataplane.Filter{Site: source.Site, Match: dataplane.ByDSCPToward, DSCP: g.DSCP, Toward: routeOf(route)}
+			route, ok := f.routeFrom(id.Session, source)
+			filter := dataplane.Filter{Site: f.senderOf(id.Session, source), Match: dataplane.ByDSCPToward, DSCP: g.DSCP, Toward: routeOf(route)}
 			if !ok || owners[filter] == p {
 				continue
 			}

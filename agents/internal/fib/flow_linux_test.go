@@ -114,7 +114,7 @@ func TestBucketFollowsTheTSpec(t *testing.T) {
 		"at least a packet":            {rsvp.TSpec{Rate: 100, Burst: 1, MinUnit: 200, MaxPacket: 200}, 200, 200},
 		"no largest packet":            {rsvp.TSpec{Rate: 100, Burst: 1}, 1500, 0},
 		"a unit that is no packet":     {rsvp.TSpec{Rate: 100, Burst: 1, MinUnit: 9000}, 1500, 1500},
-		"the largest of all":           {rsvp.TSpec{Rate: 1e12, Burst: 250e9}, maxBurst, 0},
+		"the largest of all":           {rsvp.TSpec{Rate: 1e12, Burst: 250e9}, dataplane.MaxBurst, 0},
 	} {
 		g := grant(call, fromA)
 		g.TSpec = c.tspec

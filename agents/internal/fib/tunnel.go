@@ -37,6 +37,9 @@ func (f *FIB) Order(orders []*pb.TunnelOrder, all bool) (err error) {
 		}
 		t := &tunnel{order: order, id: dataplane.TunnelID(order.GetId()), tail: tail}
 		f.tunnels[name], f.byID[order.GetId()] = t, t
+		if old == nil || old.id != t.id {
+			f.bookings.markRidersOf(name)
+		}
 		if old != nil && old.id == t.id && old.entry.Link != "" {
 			t.entry = old.entry
 			err = errors.Join(err, f.setTunnel(t))
@@ -45,7 +48,7 @@ func (f *FIB) Order(orders []*pb.TunnelOrder, all bool) (err error) {
 	if all {
 		err = errors.Join(err, f.chooseWays())
 	}
-	return err
+	return errors.Join(err, f.writeBookings())
 }
 
 // Enter sets how packets enter tunnels.
@@ -80,43 +83,4 @@ func (f *FIB) setTunnel(t *tunnel) error {
 
 func (f *FIB) classOf(t *tunnel) dataplane.Class {
 	return dataplane.Class(f.net.MPLS.TrafficClasses[t.order.GetClassType()%network.ClassTypes])
-}
-
-// A way is the packets of one class for one PE that have no tunnel of their own.
-type way struct {
-	pe    netip.Addr
-	class dataplane.Class
-}
-
-// chooseWays sends unreserved packets for each PE down its first tunnel of class type 0.
-// An ASBR, which knows packets only by label and class, sends the others down the first tunnel of their class.
-func (f *FIB) chooseWays() (err error) {
-	first := make(map[way]*tunnel)
-	offer := func(t *tunnel, class dataplane.Class) {
-		if other := first[way{t.tail, class}]; other == nil || t.order.GetName() < other.order.GetName() {
-			first[way{t.tail, class}] = t
-		}
-	}
-	for _, t := range f.tunnels {
-		if t.order.GetOuter() || t.entry.Link == "" {
-			continue
-		}
-		if t.order.GetClassType() == 0 {
-			offer(t, dataplane.BestEffort)
-		}
-		if class := f.classOf(t); f.self.Border && class != dataplane.BestEffort {
-			offer(t, class)
-		}
-	}
-	for w := range f.ways {
-		if first[w] == nil {
-			err = errors.Join(err, f.plane.SetClassWay(w.pe, w.class, 0))
-		}
-	}
-	f.ways = make(map[way]dataplane.TunnelID, len(first))
-	for w, t := range first {
-		f.ways[w] = t.id
-		err = errors.Join(err, f.plane.SetClassWay(w.pe, w.class, t.id))
-	}
-	return err
 }

@@ -20,7 +20,8 @@ type Sample struct {
 	LocalRoutes, LearnedRoutes   int
 	Outcomes                     signaling.Outcomes
 	Messages                     softstate.Counts
-	QueueFull                    uint64
+	QueueFull, Repairs           uint64
+	Bookings                     int
 
 	taken time.Time
 }
@@ -38,6 +39,8 @@ var (
 	links        = metric.Gauge("agent_links", "Backbone links whose interface is open.", "router", "state")
 	paths        = metric.Gauge("agent_path_states", "Path states of customers' flows.", "router")
 	reservations = metric.Gauge("agent_reservations", "Reservations of customers' flows.", "router")
+	bookings     = metric.Gauge("agent_bookings", "Directions of bookings that the data plane was given to protect.", "router")
+	repairs      = metric.Counter("agent_repairs_total", "Parts of the data plane that something else had removed, and that were put back.", "router")
 	tunnels      = metric.Gauge("agent_tunnels", "Signaled tunnels that start at, pass or end at the router.", "router")
 	admissions   = metric.Counter("agent_admissions_total", "Requests for bandwidth, by what became of them.", "router", "result")
 	messages     = metric.Counter("agent_rsvp_messages_total", "RSVP messages.", "router", "direction", "type")
@@ -53,6 +56,8 @@ func (s *Sample) collect(out metric.Scrape, router string) {
 	metric.Put(out, paths, s.Paths, router)
 	metric.Put(out, reservations, s.Reservations, router)
 	metric.Put(out, tunnels, s.Tunnels, router)
+	metric.Put(out, bookings, s.Bookings, router)
+	metric.Put(out, repairs, s.Repairs, router)
 	o := s.Outcomes
 	for result, count := range map[string]uint64{"admitted": o.Admitted, "delegated": o.Delegated, "refused": o.Refused, "unanswered": o.Unanswered} {
 		metric.Put(out, admissions, count, router, result)

@@ -193,7 +193,9 @@ func (w *world) agree() {
 			believed[fmt.Sprint(p.name, " ", id, " ", id.Name())] = fmt.Sprint(c.held.Bandwidth, c.held.From, c.held.To, " ", c.tunnel)
 			g, granted := p.grants[id]
 			local := slices.ContainsFunc(c.held.From, func(site string) bool { return w.optionB(site) == nil })
-			if granted != local || local && g.Tunnel != c.tunnel || g.TSpec.Rate > rsvp.RateOf(c.held.Bandwidth) {
+			// What comes from another AS needs a filter only to find its tunnel.
+			policed := local || len(c.held.From) > 0 && c.tunnel != ""
+			if granted != policed || policed && g.Tunnel != c.tunnel || g.TSpec.Rate > rsvp.RateOf(c.held.Bandwidth) {
 				w.tb.Errorf("%s holds %+v on %q for %v, and grants %+v", p.name, c.held, c.tunnel, id, g)
 			}
 		}

@@ -20,7 +20,7 @@ type Grant struct {
 	DSCP   uint8 // of an aggregate
 }
 
-// Source is a sender in one of the PE's sites. In the wildcard style it is any sender, and has no address.
+// Source is a sender in one of the PE's sites, or behind one of its peerings. In the wildcard style it is any sender, and has no address.
 type Source struct {
 	Site   string
 	Sender rsvp.Sender
@@ -49,7 +49,7 @@ func (r *reservation) grant() Grant {
 	var merged rsvp.FlowSpec
 	for _, u := range r.upstreams {
 		for _, p := range u.senders {
-			if !p.in.isSite() || r.claim.owner == nil {
+			if !r.isPolicedFrom(p.in) {
 				continue
 			}
 			source := Source{Site: p.in.site.Name, Sender: p.sender.Plain()}
@@ -68,6 +68,14 @@ func (r *reservation) grant() Grant {
 		g.TSpec.Rate = min(g.TSpec.Rate, rsvp.RateOf(held.Bandwidth))
 	}
 	return g
+}
+
+// isPolicedFrom reports whether the packets that come by a port need a filter. A peering's need one only to find their tunnel.
+func (r *reservation) isPolicedFrom(in *port) bool {
+	if r.claim.owner == nil {
+		return false
+	}
+	return in.isSite() || in.isBooked() && r.claim.tunnel != ""
 }
 
 // digest stands in for a grant that was stated, at a tenth of its size. That of no grant is 0.

@@ -2,8 +2,8 @@ package signaling
 
 import "github.com/trunkline-sdn/trunkline/units"
 
-// inflows sums what has been admitted from each peering. Its packets come under
-// labels that stand for routes and not for flows, so only the sum can be policed.
+// inflows sums what has been admitted from each peering. The sum bounds its
+// reserved packets, also those that no flow's filter picks.
 type inflows struct {
 	sums    map[string]units.Bandwidth
 	counted map[*claim][]inflow

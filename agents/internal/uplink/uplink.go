@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// holdsPerMessage is the API's limit, for tunnels' reports and splices too.
+	// holdsPerMessage is the API's limit, for tunnels' reports, splices and repairs too.
 	holdsPerMessage = 4096
 	// maxQueued is how many holds may wait to be sent. With more, the stream is
 	// given up, and the next one starts from the agent's state.
@@ -108,18 +108,9 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 		}
 		last.Holds = append(last.Holds, hold)
 	}
-	for _, report := range req.GetTunnels() {
-		if len(s.last().Tunnels) == holdsPerMessage {
-			s.queue = append(s.queue, &pb.ConnectRequest{})
-		}
-		s.last().Tunnels = append(s.last().Tunnels, report)
-	}
-	for _, splice := range req.GetSplices() {
-		if len(s.last().Splices) == holdsPerMessage {
-			s.queue = append(s.queue, &pb.ConnectRequest{})
-		}
-		s.last().Splices = append(s.last().Splices, splice)
-	}
+	enqueue(s, req.GetTunnels(), func(r *pb.ConnectRequest) *[]*pb.TunnelReport { return &r.Tunnels })
+	enqueue(s, req.GetSplices(), func(r *pb.ConnectRequest) *[]*pb.Splice { return &r.Splices })
+	enqueue(s, req.GetRepairs(), func(r *pb.ConnectRequest) *[]*pb.Repair { return &r.Repairs })
 	last := s.last()
 	last.Answers = append(last.Answers, req.GetAnswers()...)
 	last.Hello, last.Report = cmp.Or(req.GetHello(), last.Hello), cmp.Or(req.GetReport(), last.Report)
@@ -129,6 +120,17 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 		s.wake()
 	case first:
 		time.AfterFunc(noticeDelay, s.wake)
+	}
+}
+
+// enqueue adds items to one list of the last message, and starts another message whenever that list is full.
+func enqueue[T any](s *Stream, items []T, listOf func(*pb.ConnectRequest) *[]T) {
+	for _, item := range items {
+		if len(*listOf(s.last())) == holdsPerMessage {
+			s.queue = append(s.queue, &pb.ConnectRequest{})
+		}
+		list := listOf(s.last())
+		*list = append(*list, item)
 	}
 }
 

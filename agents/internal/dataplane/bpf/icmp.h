@@ -2,10 +2,7 @@
 #pragma once
 
 #include "parse.h"
-
-// For each site, 100 errors a second and 50 at once (RFC 1812 §4.3.2.8, RFC 4443 §2.4).
-#define ICMP_INTERVAL_NS 10000000ULL
-#define ICMP_BURST 50
+#include "punt.h"
 
 // An error fills at most 576 or 1280 bytes (RFC 1812 §4.3.2.3, RFC 4443 §2.4).
 #define QUOTE_IPV4 548
@@ -32,14 +29,29 @@ static __always_inline int deserves_error(const struct packet *p)
 	return p->ipv6 ? type >= 128 && type != 137 : type == 0 || type == 8 || type >= 13;
 }
 
-// CPUs that race here let a few more through.
-static __always_inline int may_send_error(struct port *site)
+// is_too_big_error is for a parsed packet.
+static __always_inline int is_too_big_error(const struct packet *p)
 {
-	u64 now = bpf_ktime_get_ns(), due = site->icmp_due > now ? site->icmp_due : now;
-	if (due >= now + ICMP_BURST * ICMP_INTERVAL_NS)
+	u16 type_and_code = bpf_ntohs((u16)p->head[0]);
+	if (!p->has_head || p->fragment)
 		return 0;
-	site->icmp_due = due + ICMP_INTERVAL_NS;
-	return 1;
+	return p->ipv6 ? p->protocol == ICMPV6 && type_and_code == 0x0200 : p->protocol == ICMP && type_and_code == 0x0304;
+}
+
+// unwrap_error leaves of a "too big" error the packet that it quotes, with that
+// packet's addresses in work.packet and the error's MTU in work.limit.
+static __always_inline enum drop unwrap_error(struct xdp_md *ctx, struct work *w)
+{
+	struct packet *p = &w->packet;
+	w->limit = bpf_ntohl(p->head[1]) & 0xffff;
+	if (bpf_xdp_adjust_head(ctx, p->transport + sizeof(struct icmp)))
+		return DROP_MALFORMED;
+	p->src = p->dst;
+	// The router that made the error has seen that the quoted packet deserves one.
+	p->protocol = UDP;
+	long failed = p->ipv6 ? bpf_xdp_load_bytes(ctx, __builtin_offsetof(struct ipv6, dst), &p->dst, sizeof(p->dst))
+	                      : bpf_xdp_load_bytes(ctx, __builtin_offsetof(struct ipv4, dst), &p->dst.word[3], sizeof(u32));
+	return failed ? DROP_MALFORMED : OK;
 }
 
 // sum_chunk is global, like has_router_alert.
@@ -65,7 +77,7 @@ static __noinline int make_error(struct xdp_md *ctx, struct work *w, struct port
 	const struct address *self = p->ipv6 ? &site->pe[1] : &site->pe[0];
 	if (drop != DROP_TTL_EXPIRED && drop != DROP_TOO_BIG)
 		return 0;
-	if (!(self->word[0] | self->word[3]) || !deserves_error(p) || !may_send_error(site))
+	if (!(self->word[0] | self->word[3]) || !deserves_error(p) || !is_due(&site->icmp_due, ICMP_INTERVAL_NS, ICMP_BURST))
 		return 0;
 	struct icmp header = {p->ipv6 ? 3 : 11};
 	if (drop == DROP_TOO_BIG)
@@ -73,6 +85,7 @@ static __noinline int make_error(struct xdp_md *ctx, struct work *w, struct port
 	if (trim(ctx, p->ipv6 ? QUOTE_IPV6 : QUOTE_IPV4))
 		return 0;
 	u64 sum = sum_words(&header, sizeof(header));
+#pragma unroll
 	for (u32 offset = 0; offset < QUOTE_IPV6; offset += CHUNK)
 		sum += sum_chunk(ctx, offset);
 	if (p->ipv6)

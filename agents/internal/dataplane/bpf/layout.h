@@ -1,4 +1,5 @@
-// The maps, which layout.go mirrors. A change of meaning needs a new layoutVersion there.
+// The maps, which layout.go mirrors. A new agent takes over each map whose name and size
+// it knows, so bytes that change their meaning need a new map name, or a new layoutVersion there.
 #pragma once
 
 #include <linux/bpf.h>
@@ -27,11 +28,16 @@ struct settings {
 	struct address address;
 };
 
+// VLAN interfaces sit on top of this one.
+#define IS_TRUNK 1
+// The kernel forwards labelled packets from this interface too.
+#define KERNEL_TAKES_LABELS 2
+
 struct attachment {
 	u64 port;
 	struct mac mac;
 	u8 border;
-	u8 pad;
+	u8 flags;
 };
 
 // A site, a core interface or a border. Pairs are for IPv4 and IPv6.
@@ -65,7 +71,8 @@ struct route {
 	u64 site;
 	struct address pe;
 	u32 label;
-	u32 pad;
+	// The site that it leads to, if bookings name that site, or else 0.
+	u32 booked_site;
 };
 
 struct stack {
@@ -90,6 +97,7 @@ enum op { OP_SWAP_TO_PORT = 1, OP_SWAP_TO_TUNNEL, OP_SWAP_TO_PE, OP_POP, OP_DELI
 struct label {
 	struct bpf_spin_lock lock;
 	u32 op;
+	// A port or a tunnel. In a swap to a PE, the sender under which the label's flows are filed, or 0.
 	u64 target;
 	struct address address;
 	struct stack stack;
@@ -102,6 +110,18 @@ struct label {
 struct peer_key {
 	struct address pe;
 	u32 class;
+};
+
+struct own_tunnel_key {
+	u64 site;
+	struct address pe;
+};
+
+// What the agent knows of the way that MPLS-in-UDP takes to a PE. Either field may be 0.
+struct udp_path {
+	// Where to leave if the kernel's route pushes labels.
+	u32 index;
+	u32 mtu;
 };
 
 // The way to a router of another AS: out of a port, or else by way of an ASBR.
@@ -170,7 +190,95 @@ struct flow {
 	struct meter meter;
 	u64 reservation;
 	u32 burst;
+	// In a booking, the most that happens to a packet beyond the rate.
+	u32 excess;
+};
+
+// What happens to a packet that finds its bucket empty.
+enum excess { DEMOTE, DISCARD, TRY_NEXT_PART };
+
+struct site_pair {
+	u64 from;
+	u32 to;
 	u32 pad;
+};
+
+// These two are flow.PortGrid and flow.Mask.
+struct port_grid {
+	u16 span;
+	u16 offset;
+};
+
+#define COMPARES_PROTOCOL 1
+#define COMPARES_DSCP 2
+
+struct mask {
+	u8 address_bits;
+	u8 src_bits;
+	u8 dst_bits;
+	u8 compares;
+	struct port_grid src_port;
+	struct port_grid dst_port;
+};
+
+#define MAX_MASKS 64
+
+// The masks of the bookings between two sites, the most specific first.
+struct mask_list {
+	u32 count;
+	struct mask mask[MAX_MASKS];
+};
+
+// The bookings of one match have a part, with its own bucket, for each tunnel that they ride.
+#define MAX_PARTS 16
+
+// Ports are the first of their ranges. What the mask does not compare is 0.
+struct booking_key {
+	struct site_pair pair;
+	struct mask mask;
+	u16 src_port;
+	u16 dst_port;
+	struct address src;
+	struct address dst;
+	u8 protocol;
+	u8 dscp;
+	u16 part;
+	u32 pad;
+};
+
+// The bucket of all that a site sends.
+struct contract {
+	struct bpf_spin_lock lock;
+	u32 pad;
+	u64 rate;
+	u64 depth;
+	u64 due;
+};
+
+enum punt_kind { PUNT_NONE, PUNT_FRAGMENT, PUNT_TOO_BIG, PUNT_PATH_MTU, PUNT_CONTROL };
+
+// The header of a frame that goes to the agent. For an oversized packet, the frame is as it would have left.
+struct punt {
+	u32 kind;
+	u32 index;
+	u32 class;
+	// The length of the IP packet at the frame's end, and the most that it may have.
+	u32 length;
+	u32 limit;
+	u32 udp;
+};
+
+#define MAX_PUNTED 16384
+
+struct punted {
+	struct punt header;
+	u8 frame[MAX_PUNTED];
+};
+
+struct pace_key {
+	u64 port;
+	u32 kind;
+	u32 class;
 };
 
 struct bucket {
@@ -195,7 +303,10 @@ enum drop {
 	DROP_NOT_CONTROL,
 	DROP_NO_HEADROOM,
 	DROP_NOT_ADVERTISED,
+	DROP_OVER_CONTRACT,
 	DROP_REASONS,
+	// No drop: the frame may be a VLAN's, which only tc can tell.
+	ASK_TC,
 };
 
 // What parse_ip found.
@@ -215,6 +326,7 @@ struct packet {
 	u8 router_alert;
 	// Whether head holds the first bytes of the transport header.
 	u8 has_head;
+	u8 may_fragment;
 	u32 head[2];
 };
 
@@ -245,6 +357,25 @@ struct handoff {
 	u32 from;
 	u32 length;
 	u32 class;
+	// XDP has decided nothing, and wants the frame back if it has no VLAN tag.
+	u32 undecided;
+};
+
+// A step is a label that has been looked up, and what its entry says.
+struct step {
+	u32 entry;
+	u32 op;
+	u32 class;
+	u32 signaling;
+	u64 target;
+	u64 from;
+	struct address address;
+};
+
+// What a packet within its reservation gets. Either field may be 0.
+struct grant {
+	u64 tunnel;
+	u32 class;
 };
 
 // One packet's state. Off the stack, it also spares the verifier following its values.
@@ -253,8 +384,14 @@ struct work {
 	u32 entropy;
 	// The MTU to report after DROP_TOO_BIG.
 	u32 limit;
+	// The frame came on a trunk, and may have had a VLAN tag taken off.
+	u32 may_be_tagged;
+	struct punt punt;
 	struct mac sender;
 	struct packet packet;
+	struct step step;
+	struct grant grant;
+	struct booking_key booking;
 	struct way way;
 	struct stack swap;
 };
@@ -280,9 +417,27 @@ MAP(allowances, HASH, struct allowance_key, struct flow, 2 * 8192, BPF_F_NO_PREA
 MAP(tunnels, HASH, u64, struct tunnel, 1 << 16, BPF_F_NO_PREALLOC);
 MAP(tunnel_counts, PERCPU_HASH, u64, struct count, 1 << 16, BPF_F_NO_PREALLOC);
 MAP(labels, HASH, u32, struct label, 1 << 18, BPF_F_NO_PREALLOC);
-// The loader sizes these two.
+MAP(own_tunnels, HASH, struct own_tunnel_key, u64, 1 << 16, BPF_F_NO_PREALLOC);
+MAP(udp_paths, HASH, struct address, struct udp_path, 1 << 14, BPF_F_NO_PREALLOC);
+MAP(contracts, HASH, u64, struct contract, 8192, BPF_F_NO_PREALLOC);
+MAP(untagged_mark, ARRAY, u32, struct mac, 1, 0);
+MAP(paces, LRU_HASH, struct pace_key, u64, 8192, 0);
+MAP(punt_buffer, PERCPU_ARRAY, u32, struct punted, 1, 0);
+// The loader sizes these four.
+MAP(masks, HASH, struct site_pair, struct mask_list, 1, BPF_F_NO_PREALLOC);
+MAP(bookings, HASH, struct booking_key, struct flow, 1, BPF_F_NO_PREALLOC);
 MAP(flows, HASH, struct flow_key, struct flow, 1, BPF_F_NO_PREALLOC);
 MAP(buckets, HASH, u64, struct bucket, 1, BPF_F_NO_PREALLOC);
+
+#define RING(name, bytes)                   \
+	struct {                                \
+		__uint(type, BPF_MAP_TYPE_RINGBUF); \
+		__uint(max_entries, bytes);         \
+	} name SEC(".maps")
+
+// Customers' large packets have a ring of their own, so that they cannot crowd out the routers' messages.
+RING(oversized, 1 << 21);
+RING(messages, 1 << 21);
 
 static __always_inline void *only_entry(void *map)
 {

@@ -40,6 +40,7 @@ static __always_inline enum drop parse_ipv4(struct xdp_md *ctx, struct packet *p
 	p->ttl = ip->ttl;
 	p->fragment = (ip->place & FRAGMENT_BITS) != 0;
 	p->later_fragment = (ip->place & FRAGMENT_OFFSET) != 0;
+	p->may_fragment = !(ip->place & DONT_FRAGMENT);
 	return OK;
 }
 
@@ -81,8 +82,8 @@ static __always_inline enum drop parse_ipv6(struct xdp_md *ctx, struct packet *p
 static __always_inline int read_head(struct xdp_md *ctx, struct packet *p, u64 at)
 {
 	barrier_var(at);
-	u32 *head = (void *)(long)ctx->data + (at & 255);
-	if (at > 255 || (void *)(head + 2) > (void *)(long)ctx->data_end)
+	u32 *head = BOUND(ctx, data) + (at & 255);
+	if (at > 255 || (void *)(head + 2) > BOUND(ctx, data_end))
 		return !bpf_xdp_load_bytes(ctx, at, p->head, sizeof(p->head));
 	p->head[0] = head[0];
 	p->head[1] = head[1];

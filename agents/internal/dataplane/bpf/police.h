@@ -1,4 +1,4 @@
-// Finding a packet's reservation and holding it to its token bucket.
+// Finding a packet's RSVP reservation, and holding packets to token buckets.
 #pragma once
 
 #include "parse.h"
@@ -62,8 +62,14 @@ static __always_inline struct flow *classify(const struct packet *p, u64 site, c
 	return try_shape(&key, shapes, SHAPE_TOWARD, route->label << 6 | p->dscp);
 }
 
-// take spends a packet's tokens if the bucket has them, and counts it either way.
-static __always_inline int take(struct meter *meter, u64 now, u64 depth, u64 cost, u32 length, int drop_excess)
+// cost_of is the ticks in which a rate earns a packet's tokens.
+static __always_inline u64 cost_of(u32 length, u64 rate)
+{
+	return length * (8000000000 * TICKS_PER_NS) / rate;
+}
+
+// take spends a packet's tokens if the bucket has them. It counts the packet, unless another bucket gets to try.
+static __always_inline int take(struct meter *meter, u64 now, u64 depth, u64 cost, u32 length, enum excess excess)
 {
 	u64 due = meter->due > now ? meter->due : now;
 	// A bucket is never less than empty, even just after it was made smaller.
@@ -71,22 +77,24 @@ static __always_inline int take(struct meter *meter, u64 now, u64 depth, u64 cos
 		due = now + depth;
 	int fits = due + cost <= now + depth;
 	meter->due = fits ? due + cost : due;
-	struct count *count = fits ? &meter->conforming : drop_excess ? &meter->dropped : &meter->demoted;
+	if (!fits && excess == TRY_NEXT_PART)
+		return 0;
+	struct count *count = fits ? &meter->conforming : excess == DISCARD ? &meter->dropped : &meter->demoted;
 	count->packets++;
 	count->bytes += length;
 	return fits;
 }
 
-static __always_inline int conforms(struct flow *flow, u32 length, int drop_excess)
+static __always_inline int conforms(struct flow *flow, u32 length, enum excess excess)
 {
 	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, depth = flow->depth, cost = depth + 1;
 	u32 unit = flow->min_unit < 0xffff ? flow->min_unit : 0xffff;
 	if (flow->rate && (!flow->max_packet || length <= flow->max_packet))
-		cost = (length > unit ? length : unit) * (8000000000 * TICKS_PER_NS) / flow->rate;
+		cost = cost_of(length > unit ? length : unit, flow->rate);
 	int fits;
 	if (!flow->shared) {
 		bpf_spin_lock(&flow->lock);
-		fits = take(&flow->meter, now, depth, cost, length, drop_excess);
+		fits = take(&flow->meter, now, depth, cost, length, excess);
 		bpf_spin_unlock(&flow->lock);
 		return fits;
 	}
@@ -94,7 +102,47 @@ static __always_inline int conforms(struct flow *flow, u32 length, int drop_exce
 	if (!bucket)
 		return 0;
 	bpf_spin_lock(&bucket->lock);
-	fits = take(&bucket->meter, now, depth, cost, length, drop_excess);
+	fits = take(&bucket->meter, now, depth, cost, length, excess);
 	bpf_spin_unlock(&bucket->lock);
 	return fits;
+}
+
+// What a policer has made of a packet. Only with RESERVED is work.grant set.
+enum verdict { NO_MATCH, RESERVED, DEMOTED, DISCARDED };
+
+static __always_inline enum verdict police(struct work *w, struct flow *flow, enum excess excess)
+{
+	if (!conforms(flow, w->packet.length, excess))
+		return excess == DISCARD ? DISCARDED : DEMOTED;
+	w->grant = (struct grant){flow->tunnel, flow->class};
+	return RESERVED;
+}
+
+// police_call holds the parsed packet to its RSVP reservation, if it has one.
+__noinline int police_call(u64 sender, const struct route *route, int excess)
+{
+	struct work *w = only_entry(&work);
+	if (!w || !route)
+		return NO_MATCH;
+	struct flow *flow = classify(&w->packet, sender, route);
+	return flow ? police(w, flow, excess) : NO_MATCH;
+}
+
+// A reservation's bucket holds at most a second, so that is the most by which reserved packets run ahead of a contract.
+#define MAX_DEBT (1000000000ULL * TICKS_PER_NS)
+
+// within_contract always lets a reserved packet pass. What that overdraws is taken from best effort.
+static __always_inline int within_contract(u64 site, u32 length, int reserved)
+{
+	struct contract *contract = bpf_map_lookup_elem(&contracts, &site);
+	if (!contract)
+		return 1;
+	u64 now = bpf_ktime_get_ns() * TICKS_PER_NS, cost = cost_of(length, contract->rate), empty = now + contract->depth;
+	bpf_spin_lock(&contract->lock);
+	u64 due = (contract->due > now ? contract->due : now) + cost;
+	int passes = reserved || due <= empty;
+	if (passes)
+		contract->due = due < empty + MAX_DEBT ? due : empty + MAX_DEBT;
+	bpf_spin_unlock(&contract->lock);
+	return passes;
 }

@@ -10,6 +10,23 @@
 // The kernel lends bpf_fib_lookup only to programs whose licence is compatible with the GPL.
 char licence[] SEC("license") = "Dual MIT/GPL";
 
+// hand_to_agent returns what XDP does with a frame of which the agent is to get a copy.
+static __always_inline int hand_to_agent(struct xdp_md *ctx, struct work *w)
+{
+	w->handoff.from = 0;
+	int copied = punt(ctx);
+	switch (w->punt.kind) {
+	case PUNT_PATH_MTU:
+		// The kernel's own sockets need the error too.
+		return XDP_PASS;
+	case PUNT_CONTROL:
+		return copied ? XDP_DROP : XDP_PASS;
+	}
+	if (!copied || w->punt.kind == PUNT_TOO_BIG)
+		count_drop(DROP_TOO_BIG);
+	return XDP_DROP;
+}
+
 static __always_inline int receive(struct xdp_md *ctx, int from_site)
 {
 	u32 index = ctx->ingress_ifindex;
@@ -18,11 +35,19 @@ static __always_inline int receive(struct xdp_md *ctx, int from_site)
 	if (!w || !in)
 		return from_site ? XDP_DROP : XDP_PASS;
 	w->handoff.from = 0;
+	w->punt.kind = PUNT_NONE;
+	strip_priority_tag(ctx);
+	w->may_be_tagged = in->flags & IS_TRUNK && !take_untagged_mark(ctx, in);
 	enum drop drop = from_site    ? receive_from_site(ctx, w, in->port)
 	                 : in->border ? receive_from_border(ctx, w, in)
 	                              : receive_from_core(ctx, w, in);
 	if (!drop)
+		return w->punt.kind ? hand_to_agent(ctx, w) : XDP_PASS;
+	// What this interface would drop may be right for one of its VLANs.
+	if (w->may_be_tagged) {
+		w->handoff = (struct handoff){.from = index, .length = bpf_xdp_get_buff_len(ctx), .undecided = 1};
 		return XDP_PASS;
+	}
 	count_drop(drop);
 	return XDP_DROP;
 }
@@ -46,12 +71,14 @@ SEC("tc")
 int trunkline_gate(struct __sk_buff *skb)
 {
 	int action = take_handoff(skb);
-	if (action != TC_ACT_UNSPEC || (skb->vlan_present && skb->vlan_tci & 0xfff))
+	if (action != TC_ACT_UNSPEC || is_of_a_vlan(skb))
 		return action;
 	// Packet sockets have had the frame, and the kernel's own stack must not.
 	if (!answer_neighbour(skb))
 		return TC_ACT_SHOT;
-	skb->priority = QUEUE(NETWORK_CONTROL);
+	if (skb->vlan_present && bpf_skb_vlan_pop(skb))
+		return TC_ACT_SHOT;
+	skb->priority = PRIORITY(NETWORK_CONTROL);
 	return bpf_redirect(skb->ifindex, 0);
 }
 
@@ -64,5 +91,14 @@ int trunkline_relay(struct __sk_buff *skb)
 SEC("tc")
 int trunkline_rank(struct __sk_buff *skb)
 {
-	return QUEUE(class_of_own(skb));
+	skb->tc_classid = OWN_QUEUES + class_of(skb);
+	return TC_ACT_OK;
+}
+
+// This ranks for a trunk that is shaped. The rate is that of its own site or link, and does not bound its VLANs.
+SEC("tc")
+int trunkline_split(struct __sk_buff *skb)
+{
+	skb->tc_classid = (skb->vlan_present ? VLAN_QUEUES : OWN_QUEUES) + class_of(skb);
+	return TC_ACT_OK;
 }

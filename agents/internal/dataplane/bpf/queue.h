@@ -1,27 +1,34 @@
 // Putting packets into the queues that queue_linux.go builds.
 #pragma once
 
-#include <linux/pkt_cls.h>
+#include "vlan.h"
 
-#include "wire.h"
+// A packet's priority names its class. The priority stays with it through VLAN and bond interfaces, down to the port's queues.
+#define PRIORITY(class) (0x74000000 + (class))
 
-// The HTB class of an MPLS traffic class. HTB takes a packet's priority for its
-// class, and asks its filters only about packets that name none.
-#define QUEUE(class) (0x746c0010 + (class))
+// The first HTB classes of the two sets of queues.
+#define OWN_QUEUES 0x10
+#define VLAN_QUEUES 0x20
 
-// take_handoff returns what tc shall do with a packet that XDP decided on, or else TC_ACT_UNSPEC.
+// take_handoff returns what tc shall do with a packet that XDP has seen to, or else TC_ACT_UNSPEC.
 static __always_inline int take_handoff(struct __sk_buff *skb)
 {
 	struct work *w = only_entry(&work);
 	if (!w || w->handoff.from != skb->ifindex || w->handoff.length != skb->len)
 		return TC_ACT_UNSPEC;
 	w->handoff.from = 0;
-	// XDP cannot see a tag that the device took off, so it mistook whose frame this is.
-	if (skb->vlan_present) {
+	if (is_of_a_vlan(skb)) {
+		if (w->handoff.undecided)
+			return TC_ACT_UNSPEC;
+		// The VLAN has no interface, so XDP did not ask, and mistook whose frame this is.
 		count_drop(DROP_NOT_FORWARDABLE);
 		return TC_ACT_SHOT;
 	}
-	skb->priority = QUEUE(w->handoff.class);
+	if (skb->vlan_present && bpf_skb_vlan_pop(skb))
+		return TC_ACT_SHOT;
+	if (w->handoff.undecided)
+		return send_round(skb);
+	skb->priority = PRIORITY(w->handoff.class);
 	return w->way.unresolved ? bpf_redirect_neigh(w->way.index, 0, 0, 0) : bpf_redirect(w->way.index, 0);
 }
 
@@ -59,4 +66,10 @@ static __always_inline u32 class_of_own(struct __sk_buff *skb)
 	if (protocol != TCP || bpf_skb_load_bytes(skb, sizeof(struct ethernet) + transport, ports, sizeof(ports)))
 		return BEST_EFFORT;
 	return ports[0] == bpf_htons(BGP_PORT) || ports[1] == bpf_htons(BGP_PORT) ? NETWORK_CONTROL : BEST_EFFORT;
+}
+
+static __always_inline u32 class_of(struct __sk_buff *skb)
+{
+	u32 class = skb->priority - PRIORITY(0);
+	return class <= NETWORK_CONTROL ? class : class_of_own(skb);
 }

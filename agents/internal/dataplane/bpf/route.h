@@ -1,6 +1,7 @@
 // Routing an IP packet in a site's table.
 #pragma once
 
+#include "punt.h"
 #include "way.h"
 
 static __always_inline int find_route(struct route *route, u64 table, const struct packet *p)
@@ -14,18 +15,31 @@ static __always_inline int find_route(struct route *route, u64 table, const stru
 	return route->site || route->label || !same_address(&route->pe, &p->dst);
 }
 
-static __always_inline enum drop way_by_route(struct xdp_md *ctx, struct work *w, const struct route *route)
+// way_by_route is for a packet of a site that has no reservation.
+static __always_inline enum drop way_by_route(struct xdp_md *ctx, struct work *w, u64 site, const struct route *route)
 {
-	return route->site ? way_to_port(&w->way, route->site, w->packet.ipv6) : way_to_pe(ctx, &route->pe, BEST_EFFORT);
+	if (route->site)
+		return way_to_port(&w->way, route->site, w->packet.ipv6);
+	if (takes_own_tunnel(&w->way, site, &route->pe))
+		return OK;
+	return way_to_pe(ctx, &route->pe, BEST_EFFORT);
 }
 
-// check_size notes the limit in work, for the ICMP error.
-static __always_inline enum drop check_size(struct work *w, u32 label_bytes)
+// fits notes the limit in work, for the ICMP error.
+static __always_inline int fits(struct work *w, u32 label_bytes)
 {
 	w->limit = w->way.room - label_bytes;
 	if (w->way.mtu && w->way.mtu < w->limit)
 		w->limit = w->way.mtu;
-	return w->packet.length > w->limit ? DROP_TOO_BIG : OK;
+	return w->packet.length <= w->limit;
+}
+
+// check_size lets a packet go on that fits, or that the agent will fragment on a site's account.
+static __always_inline enum drop check_size(struct work *w, u32 label_bytes, u64 site, u32 class)
+{
+	if (fits(w, label_bytes))
+		return OK;
+	return w->packet.may_fragment && divert(w, site, PUNT_FRAGMENT, class) ? OK : DROP_TOO_BIG;
 }
 
 // emit_by_route puts the class on every label, so that it outlives penultimate-hop popping.

@@ -1,9 +1,10 @@
 // XDP on a site's interface: what a CE sends.
 #pragma once
 
+#include "booking.h"
 #include "icmp.h"
-#include "police.h"
 #include "route.h"
+#include "vlan.h"
 
 // is_for_agent picks what the agent's packet socket should see. After that, tc drops it.
 static __always_inline int is_for_agent(const struct packet *p, const struct port *site)
@@ -26,34 +27,40 @@ static __always_inline u32 flow_entropy(const struct packet *p)
 	return (u32)((p->src.word[3] * 31 + p->dst.word[3] + ports) * 0x9e3779b1) >> 18;
 }
 
-static __noinline enum drop forward_from_site(struct xdp_md *ctx, struct work *w, u64 id, int drop_excess)
+// forward_from_site sends the parsed packet on. A call's filter comes before any booking.
+__noinline int forward_from_site(struct xdp_md *ctx, u64 id, int excess)
 {
-	struct packet *p = &w->packet;
+	struct work *w = only_entry(&work);
 	struct route route;
-	if (!find_route(&route, id, p))
+	if (!w || !find_route(&route, id, &w->packet))
 		return DROP_NO_ROUTE;
+	struct packet *p = &w->packet;
 	if (p->ttl <= 1)
 		return DROP_TTL_EXPIRED;
 
+	int verdict = police_call(id, &route, excess);
+	if (verdict == NO_MATCH && route.booked_site)
+		verdict = police_booking(id, route.booked_site, excess);
+	if (verdict == DISCARDED)
+		return DROP_EXCESS;
+	int reserved = verdict == RESERVED;
+	if (!within_contract(id, p->length, reserved))
+		return DROP_OVER_CONTRACT;
+
 	u32 class = BEST_EFFORT;
-	struct flow *flow = classify(p, id, &route);
-	if (flow && !conforms(flow, p->length, drop_excess)) {
-		if (drop_excess)
-			return DROP_EXCESS;
-		flow = 0;
-	}
-	enum drop drop = OK;
-	if (flow && !route.site && way_by_tunnel(&w->way, flow->tunnel, &route.pe) == OK) {
-		class = flow->class ?: w->way.class;
+	if (reserved && !route.site && way_by_tunnel(&w->way, w->grant.tunnel, &route.pe) == OK) {
+		class = w->grant.class ?: w->way.class;
 	} else {
 		w->entropy = flow_entropy(p);
-		drop = way_by_route(ctx, w, &route);
+		enum drop drop = way_by_route(ctx, w, id, &route);
+		if (drop)
+			return drop;
 		// A flow that leaves straight for a site or another AS needs no tunnel.
-		if (flow && !flow->tunnel && !w->way.tunnel && !w->way.udp)
-			class = flow->class ?: 1;
+		if (reserved && !w->grant.tunnel && !w->way.tunnel && !w->way.udp)
+			class = w->grant.class ?: 1;
 	}
-	if (drop || (drop = check_size(w, route.site ? 0 : LABEL_SIZE)))
-		return drop;
+	if (check_size(w, route.site ? 0 : LABEL_SIZE, id, class))
+		return DROP_TOO_BIG;
 	decrement_ttl(ctx, p->ipv6);
 	return emit_by_route(ctx, w, &route, class);
 }
@@ -67,7 +74,7 @@ static __always_inline enum drop receive_from_site(struct xdp_md *ctx, struct wo
 		return DROP_NOT_FORWARDABLE;
 	u16 type = eth->type;
 	// A tagged frame belongs to a VLAN's interface, which may be another site's.
-	if (type == ETHER_ARP || type == ETHER_VLAN || type == ETHER_SERVICE_VLAN)
+	if (type == ETHER_ARP || is_vlan_type(type))
 		return OK;
 	if (type == ETHER_MPLS || type == ETHER_MPLS_UPSTREAM)
 		return DROP_LABELLED_FROM_SITE;
@@ -79,13 +86,15 @@ static __always_inline enum drop receive_from_site(struct xdp_md *ctx, struct wo
 		return DROP_MALFORMED;
 	if (is_for_agent(p, site))
 		return OK;
+	if (w->may_be_tagged)
+		return ASK_TC;
 	if (!for_us || !is_routable(&p->dst, p->ipv6) || !is_routable(&p->src, p->ipv6) ||
 	    same_address(&p->dst, p->ipv6 ? &site->pe[1] : &site->pe[0]))
 		return DROP_NOT_FORWARDABLE;
 	if (bpf_xdp_adjust_head(ctx, sizeof(*eth)) || trim(ctx, p->length))
 		return DROP_MALFORMED;
 
-	enum drop drop = forward_from_site(ctx, w, id, site->drop_excess);
+	enum drop drop = forward_from_site(ctx, id, site->drop_excess ? DISCARD : DEMOTE);
 	if (!drop || !make_error(ctx, w, site, drop))
 		return drop;
 	count_drop(drop);

@@ -63,9 +63,13 @@ static __noinline enum drop way_in_udp(struct xdp_md *ctx, struct work *w, const
 		overhead += sizeof(struct ipv6);
 	}
 	long found = bpf_fib_lookup(ctx, &fib, sizeof(fib), 0);
-	if (found != BPF_FIB_LKUP_RET_SUCCESS && found != BPF_FIB_LKUP_RET_NO_NEIGH)
+	struct udp_path *known = bpf_map_lookup_elem(&udp_paths, pe);
+	struct udp_path path = known ? *known : (struct udp_path){};
+	// The kernel tells nothing of a route that pushes labels, as those of LDP and segment routing do.
+	int labelled_route = found == BPF_FIB_LKUP_RET_UNSUPP_LWT;
+	if (!labelled_route && found != BPF_FIB_LKUP_RET_SUCCESS && found != BPF_FIB_LKUP_RET_NO_NEIGH)
 		return DROP_NO_ROUTE;
-	struct attachment *out = bpf_map_lookup_elem(&attachments, &fib.ifindex);
+	struct attachment *out = bpf_map_lookup_elem(&attachments, labelled_route ? &path.index : &fib.ifindex);
 	struct port *port = out ? bpf_map_lookup_elem(&ports, &out->port) : 0;
 	if (!port || port->site || port->border)
 		return DROP_NO_ROUTE;
@@ -74,11 +78,22 @@ static __noinline enum drop way_in_udp(struct xdp_md *ctx, struct work *w, const
 	way->udp = 1;
 	way->unresolved = found == BPF_FIB_LKUP_RET_NO_NEIGH;
 	way->index = port->index;
-	way->room = port->mtu - overhead;
+	way->room = (path.mtu && path.mtu < port->mtu ? path.mtu : port->mtu) - overhead;
 	way->pe = *pe;
 	way->src = port->mac;
-	way->dst = way->unresolved ? port->mac : *(struct mac *)fib.dmac;
-	return OK;
+	if (labelled_route)
+		way->dst = port->neighbour[0];
+	else
+		way->dst = way->unresolved ? port->mac : *(struct mac *)fib.dmac;
+	return is_host_mac(&way->dst) ? OK : DROP_NO_NEIGHBOUR;
+}
+
+// takes_own_tunnel is for a site whose VPN the mapping gives tunnels that others may not use.
+static __always_inline int takes_own_tunnel(struct way *way, u64 site, const struct address *pe)
+{
+	struct own_tunnel_key key = {site, *pe};
+	u64 *tunnel = bpf_map_lookup_elem(&own_tunnels, &key);
+	return tunnel && way_by_tunnel(way, *tunnel, pe) == OK;
 }
 
 static __always_inline int takes_tunnel(struct way *way, const struct address *pe, u32 class)
@@ -95,11 +110,13 @@ static __noinline enum drop way_by_choice(struct way *way, const struct address 
 }
 
 // way_to_pe is for a packet without a tunnel of its own. The verifier reads a global function only once.
-__noinline int way_to_pe(struct xdp_md *ctx, const struct address *pe, u32 class)
+__noinline int way_to_pe(struct xdp_md *ctx, const struct address *to, u32 class)
 {
 	struct work *w = only_entry(&work);
-	if (!w || !pe)
+	if (!w || !to)
 		return DROP_NO_ROUTE;
+	// Linux 6.1 does not take a global function's argument for a map's key.
+	const struct address copy = *to, *pe = &copy;
 	if (way_by_choice(&w->way, pe, class) == OK)
 		return OK;
 	struct detour *found = bpf_map_lookup_elem(&detours, pe);
@@ -120,6 +137,7 @@ __noinline int way_to_pe(struct xdp_md *ctx, const struct address *pe, u32 class
 // the bottom-of-stack bit for the first label that it pushes.
 static __always_inline enum drop push_labels(struct xdp_md *ctx, const struct stack *stack, u32 low_bits)
 {
+#pragma unroll
 	for (int i = MAX_LABELS - 1; i >= 0; i--) {
 		if (i >= stack->depth)
 			continue;

@@ -16,6 +16,7 @@ enum protocol {
 	ICMP = 1,
 	TCP = 6,
 	UDP = 17,
+	DCCP = 33,
 	ROUTING = 43,
 	FRAGMENT = 44,
 	RSVP = 46,
@@ -24,6 +25,8 @@ enum protocol {
 	ICMPV6 = 58,
 	DESTINATION_OPTIONS = 60,
 	OSPF = 89,
+	SCTP = 132,
+	UDP_LITE = 136,
 };
 
 #define BGP_PORT 179
@@ -36,6 +39,9 @@ enum protocol {
 #define EXPLICIT_NULL_IPV6 2
 #define BOTTOM_OF_STACK 0x100
 #define LABEL_SIZE 4
+
+#define VLAN_TAG_SIZE 4
+#define VLAN_ID 0xfff
 
 #define BEST_EFFORT 0
 #define NETWORK_CONTROL 7
@@ -79,11 +85,22 @@ struct udp {
 	u16 checksum;
 };
 
+// The frame's bounds are loaded in assembly. The compiler takes them for 32-bit numbers, and may
+// widen one where two branches meet, after which the verifier does not take it for a pointer.
+#define BOUND(ctx, field)                                                          \
+	({                                                                             \
+		void *bound_;                                                              \
+		asm volatile("%0 = *(u32 *)(%1 + %2)"                                      \
+		             : "=r"(bound_)                                                \
+		             : "r"(ctx), "i"(__builtin_offsetof(struct xdp_md, field)));   \
+		bound_;                                                                    \
+	})
+
 // AT points to a header in the packet, or is null if the packet ends before it does.
-#define AT(ctx, type, offset)                                    \
-	({                                                           \
-		type *at_ = (void *)(long)(ctx)->data + (offset);        \
-		(void *)(at_ + 1) > (void *)(long)(ctx)->data_end ? 0 : at_; \
+#define AT(ctx, type, offset)                                \
+	({                                                       \
+		type *at_ = BOUND(ctx, data) + (offset);             \
+		(void *)(at_ + 1) > BOUND(ctx, data_end) ? 0 : at_; \
 	})
 
 // PUSH makes room for a header in front of the packet.
@@ -92,10 +109,7 @@ struct udp {
 // linear_length leaves out the fragments, which only a site's large frames have.
 static __always_inline u32 linear_length(struct xdp_md *ctx)
 {
-	u64 start = ctx->data, end = ctx->data_end;
-	barrier_var(start);
-	barrier_var(end);
-	return end - start;
+	return BOUND(ctx, data_end) - BOUND(ctx, data);
 }
 
 static __always_inline int has_bytes(struct xdp_md *ctx, u32 length)
