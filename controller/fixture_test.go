@@ -242,16 +242,17 @@ type agentStream struct {
 	orders  map[string]*pb.TunnelOrder
 	splices map[uint32]*pb.Splice
 	queries []*pb.AgentQuery
+	booked  bookedState
 }
 
-// agent opens a router's stream, and returns once it has its configuration.
+// agent opens a router's stream, and returns once it has its configuration and its bookings.
 func (f *fixture) agent(router string) *agentStream {
 	f.t.Helper()
 	stream, err := f.Connect(f.ctx)
 	f.must(err)
 	a := &agentStream{AgentService_ConnectClient: stream, f: f}
 	f.must(a.Send(&pb.ConnectRequest{Hello: &pb.Hello{Router: router, Version: "test"}}))
-	f.must(a.read())
+	a.until(func() bool { return a.booked.synced })
 	return a
 }
 
@@ -259,7 +260,10 @@ func (f *fixture) agent(router string) *agentStream {
 func (a *agentStream) read() error {
 	resp, err := a.Recv()
 	if resp.GetConfig() != nil {
-		a.config, a.orders, a.splices = resp.GetConfig(), map[string]*pb.TunnelOrder{}, map[uint32]*pb.Splice{}
+		a.config = resp.GetConfig()
+	}
+	if resp.GetConfig() != nil && !a.config.GetSameTunnels() {
+		a.orders, a.splices = map[string]*pb.TunnelOrder{}, map[uint32]*pb.Splice{}
 	}
 	for _, order := range resp.GetTunnels() {
 		if a.orders[order.GetName()] = order; order.GetId() == 0 {
@@ -271,6 +275,7 @@ func (a *agentStream) read() error {
 			delete(a.splices, splice.GetLabel())
 		}
 	}
+	a.applyBookings(resp)
 	a.queries = append(a.queries, resp.GetQueries()...)
 	a.unread = append(a.unread, resp.GetDecisions()...)
 	return err

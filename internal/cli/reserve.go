@@ -11,9 +11,15 @@ import (
 func newReserveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "reserve FROM TO --bandwidth B",
-		Short: "Book bandwidth between two sites, without RSVP",
+		Short: "Book bandwidth between two sites and protect their packets, without RSVP",
 		Long: `Book bandwidth from one site to another, on both access links and a tunnel,
 all or nothing. The booking ends after its lifetime unless it is renewed.
+
+The sending PE polices the packets that match, marks them and sends them down
+the booking's tunnel. --source, --destination, --protocol, --source-port, --port
+and --dscp each narrow the match; with none of them it is all that FROM sends to
+TO. With --two-way the answers match too, with source and destination swapped.
+--hold-only sets the bandwidth aside and protects no packet.
 
 The network's mapping rules choose its tunnel by --service, --dscp, --application
 and --priority. A priority is clamped to the range that the VPN is granted, and
@@ -22,6 +28,8 @@ may then preempt reservations of a lower one.
 With --key a retry is safe: while the booking lasts, the same key returns it.
 To book from a site named renew or release, put -- before the sites.`,
 		Example: `  trunkline reserve red-a red-b --bandwidth 80k
+  trunkline reserve red-a red-b --bandwidth 200k --destination 203.0.113.10 --protocol udp --port 5004-5005
+  trunkline reserve red-a red-b --bandwidth 100k --hold-only
   trunkline reserve red-a red-b --bandwidth 1M --two-way --lifetime 15m --key meeting-42
   trunkline reserve red-a red-b --bandwidth 80k --application APP=voice --priority 100
   name=$(trunkline reserve red-a red-b --bandwidth 80k -o json | jq -r .name)
@@ -34,17 +42,22 @@ To book from a site named renew or release, put -- before the sites.`,
 	cmd.Flags().BoolVar(&request.TwoWay, "two-way", false, "book the same in the other direction too")
 	cmd.Flags().Var(durationText(&request.Lifetime), "lifetime", "how long it lasts unless renewed, from 1s to 8760h (default 1h)")
 	cmd.Flags().StringVar(&request.IdempotencyKey, "key", "", "an idempotency key of at most 128 bytes")
+	addMatchFlags(cmd, request)
 	traits := addTraitFlags(cmd)
 	cmd.ValidArgsFunction = controller.completeNames(siteKind, 2)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if request.GetBandwidth() == "" {
 			return usagef("say how much with --bandwidth, as in --bandwidth 80k")
 		}
-		request.FromSite, request.ToSite, request.Traits = args[0], args[1], traits().Proto()
+		if err := checkMatchFlags(request); err != nil {
+			return err
+		}
+		request.FromSite, request.ToSite = args[0], args[1]
+		request.Traits = traits().Proto()
 		return controller.use(func(c *client) error {
 			response, err := pb.NewReservationServiceClient(c).CreateReservation(cmd.Context(), request)
 			if err != nil {
-				return err
+				return withMatchFlags(err)
 			}
 			if response.GetExisted() {
 				printLine(cmd.ErrOrStderr(), "The key %q already has this booking; nothing more was booked.", request.GetIdempotencyKey())

@@ -14,6 +14,10 @@ type Booking struct {
 	Key      string
 	Lifetime time.Duration
 	Expires  time.Time
+	// Match picks the packets of the first claim. It has no DSCP, since the claims' traits have that.
+	Match flow.Match
+	// HoldOnly means that the booking sets bandwidth aside and protects no packet.
+	HoldOnly bool
 }
 
 // Order asks for a booking.
@@ -25,6 +29,9 @@ type Order struct {
 	Bandwidth units.Bandwidth
 	Lifetime  time.Duration
 	Traits    flow.Traits
+	// Match and HoldOnly are as in a Booking.
+	Match    flow.Match
+	HoldOnly bool
 	// Reply, unless nil, lets the order wait for tunnels to be set up or to grow.
 	Reply Reply
 }
@@ -50,7 +57,11 @@ func (l *Ledger) Book(now time.Time, o Order) Answer {
 // Matches reports whether a booking is what an order asks for.
 func (o Order) Matches(r *Reservation) bool {
 	first := r.claims[0].unpack()
-	return first.From[0] == o.From && first.To == o.To && first.Bandwidth == o.Bandwidth && (len(r.claims) == 2) == o.TwoWay
+	sameClaims := first.From[0] == o.From && first.To == o.To && first.Bandwidth == o.Bandwidth && (len(r.claims) == 2) == o.TwoWay
+	if !sameClaims || r.Booking.HoldOnly != o.HoldOnly {
+		return false
+	}
+	return o.HoldOnly || directionMatch(r.Booking.Match, first.Traits, 0) == directionMatch(o.Match, o.Traits, 0)
 }
 
 // directions returns the sending and the receiving site of each claim.
@@ -78,6 +89,10 @@ func (l *Ledger) book(now time.Time, o Order, deadline time.Time) (Answer, []ask
 		c.Toward = l.books.sites[d[1]].Router.Name
 		wanted = append(wanted, c)
 	}
+	// This comes before any tunnel grows or any flow is preempted for the order, and again after each wait.
+	if refusal := l.register.pairs.checkMasks(o); refusal != nil {
+		return Answer{Refusal: refusal}, nil
+	}
 	claims, refusal := l.books.admitAll(wanted)
 	if refusal != nil {
 		var asks []ask
@@ -85,7 +100,8 @@ func (l *Ledger) book(now time.Time, o Order, deadline time.Time) (Answer, []ask
 			return Answer{Refusal: refusal, Waits: asks != nil}, asks
 		}
 	}
-	r := (&Reservation{Name: o.Name, created: now.UnixMilli(), Booking: newBooking(now, o.Key, o.Lifetime)}).with(claims)
+	terms := Booking{Key: o.Key, Match: o.Match, HoldOnly: o.HoldOnly}
+	r := (&Reservation{Name: o.Name, created: now.UnixMilli(), Booking: terms.lasting(now, o.Lifetime)}).with(claims)
 	l.record(Change{After: r})
 	return Answer{Booking: r}, nil
 }
@@ -97,8 +113,11 @@ func reaches(from, to *network.Site) *Refusal {
 	return nil
 }
 
-func newBooking(now time.Time, key string, lifetime time.Duration) *Booking {
-	return &Booking{Key: key, Lifetime: lifetime.Truncate(time.Millisecond), Expires: stamp(now.Add(lifetime))}
+// lasting returns a copy of the terms whose lifetime starts now.
+func (k Booking) lasting(now time.Time, lifetime time.Duration) *Booking {
+	k.Lifetime = lifetime.Truncate(time.Millisecond)
+	k.Expires = stamp(now.Add(lifetime))
+	return &k
 }
 
 // Renew starts a booking's lifetime again. A lifetime of zero keeps the one that it has.
@@ -113,7 +132,7 @@ func (l *Ledger) Renew(now time.Time, name string, lifetime time.Duration) (*Res
 		lifetime = r.Booking.Lifetime
 	}
 	renewed := r.with(r.Claims())
-	renewed.Booking = newBooking(now, r.Booking.Key, lifetime)
+	renewed.Booking = r.Booking.lasting(now, lifetime)
 	l.record(Change{Before: r, After: renewed})
 	return renewed, nil
 }

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -14,11 +15,13 @@ func (l *Ledger) Check() error {
 	}
 	l.rankSome(l.Len())
 	fresh, bookings, claims := newBooks(l.Backbone()), 0, 0
+	pairs := make(pairIndex)
 	for r := range l.Reservations("") {
 		if refusal := fresh.checkReservation(r); refusal != nil {
 			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
 		}
 		fresh.rank(r)
+		pairs.add(r)
 		claims += len(r.claims)
 		if r.Booking != nil {
 			if due, _ := l.register.bookings.Get(r); due != r {
@@ -29,6 +32,9 @@ func (l *Ledger) Check() error {
 	}
 	if bookings != l.register.bookings.Len() {
 		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.register.bookings.Len(), bookings)
+	}
+	if !pairs.equal(l.register.pairs) {
+		return errors.New("the index by pair of sites disagrees with the bookings")
 	}
 	if err := l.checkCohorts(claims); err != nil {
 		return err

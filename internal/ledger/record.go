@@ -48,5 +48,20 @@ func (p *packedClaim) appendFields(b []byte) []byte {
 }
 
 func (k *Booking) appendFields(b []byte) []byte {
-	return pbwire.Int(pbwire.Int(pbwire.String(b, 1, k.Key), 2, k.Lifetime.Milliseconds()), 3, k.Expires.UnixMilli())
+	b = pbwire.String(b, 1, k.Key)
+	b = pbwire.Int(b, 2, k.Lifetime.Milliseconds())
+	b = pbwire.Int(b, 3, k.Expires.UnixMilli())
+	if k.Match.NamesPackets() {
+		b = pbwire.Message(b, 4, k.appendMatch)
+	}
+	return pbwire.Bool(b, 5, k.HoldOnly)
+}
+
+func (k *Booking) appendMatch(b []byte) []byte {
+	match := k.Match.Proto()
+	b = pbwire.String(b, 1, match.GetSource())
+	b = pbwire.String(b, 2, match.GetDestination())
+	b = pbwire.String(b, 3, match.GetProtocol())
+	b = pbwire.String(b, 4, match.GetSourcePort())
+	return pbwire.String(b, 5, match.GetPort())
 }

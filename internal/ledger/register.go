@@ -17,6 +17,7 @@ type register struct {
 	bookings *btree.BTreeG[*Reservation] // those that expire, soonest first
 	cohorts  map[unique.Handle[leg]]*cohort
 	byRouter map[string]map[*cohort]struct{}
+	pairs    pairIndex
 }
 
 // A cohort is the claims that have one leg, and so take from the same pools.
@@ -32,6 +33,7 @@ func newRegister() *register {
 		bookings: btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
 		cohorts:  make(map[unique.Handle[leg]]*cohort),
 		byRouter: make(map[string]map[*cohort]struct{}),
+		pairs:    make(pairIndex),
 	}
 }
 
@@ -51,10 +53,12 @@ func (g *register) replace(before, after *Reservation) {
 		}
 		if before.Booking != nil {
 			g.bookings.Delete(before)
+			g.pairs.remove(before)
 		}
 	}
 	if after != nil && after.Booking != nil {
 		g.bookings.Set(after)
+		g.pairs.add(after)
 	}
 }
 

@@ -74,10 +74,16 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 		})
 	}
 	if b := stored.GetBooking(); b != nil {
+		match, err := flow.MatchFromProto(b.GetMatch())
+		if err != nil {
+			return nil, fmt.Errorf("its match: %w", err)
+		}
 		r.Booking = &Booking{
 			Key:      b.GetKey(),
 			Lifetime: time.Duration(b.GetLifetimeMs()) * time.Millisecond,
 			Expires:  time.UnixMilli(b.GetExpiresMs()),
+			Match:    match,
+			HoldOnly: b.GetHoldOnly(),
 		}
 		return r.with(claims), nil
 	}

@@ -40,6 +40,7 @@ func (s *Snapshot) Ledger(ctx context.Context) (*Ledger, error) {
 		}
 		copied := r.owning(claims)
 		l.register.byName.set(copied)
+		l.register.pairs.add(copied)
 		for i := range copied.claims {
 			l.register.join(&copied.claims[i])
 		}

@@ -28,7 +28,10 @@ func (r Request) Wish() Wish {
 func (r *Reservation) Wish() (w Wish) {
 	claims := r.Claims()
 	if c := claims[0]; r.Booking != nil {
-		return Order{Name: r.Name, From: c.From[0], To: c.To, TwoWay: len(claims) == 2, Bandwidth: c.Bandwidth, Lifetime: r.Booking.Lifetime, Traits: c.Traits}.Wish()
+		return Order{
+			Name: r.Name, From: c.From[0], To: c.To, TwoWay: len(claims) == 2, Bandwidth: c.Bandwidth,
+			Lifetime: r.Booking.Lifetime, Traits: c.Traits, Match: r.Booking.Match, HoldOnly: r.Booking.HoldOnly,
+		}.Wish()
 	}
 	for _, c := range claims {
 		c.Tunnel = ""

@@ -31,7 +31,7 @@ type Agent struct {
 // Agent returns the connected agent of a router, or nil.
 func (s *State) Agent(router string) *Agent { return s.agents[router] }
 
-// Connect makes a the agent of its router, and sends it its configuration.
+// Connect makes a the agent of its router, and sends it its configuration and its bookings.
 func (s *State) Connect(a *Agent) {
 	if err := refusal(s.Ledger.Network(), a.Router); err != nil {
 		s.whenDurable(func() { a.Outbox.close(err) })
@@ -45,6 +45,7 @@ func (s *State) Connect(a *Agent) {
 	s.agents[a.Router] = a
 	s.Ledger.Backbone().SetAgent(a.Router, true)
 	s.configure(a)
+	s.syncBookings(a)
 	s.touchAgent(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_CONNECTED, Subject: a.Router, Message: "version " + a.Version})
 }
@@ -119,10 +120,15 @@ func (s *State) reportSessions(before, after *pb.AgentReport) {
 }
 
 func (s *State) tell(a *Agent, message *pb.ConnectResponse) {
-	s.whenDurable(func() { a.Outbox.put(Parcel{Message: message}) })
+	s.post(a, Parcel{message: message})
 }
 
-// configure sends some agents their parts of the network, with all their orders.
+// post sends a parcel once everything decided so far is durable.
+func (s *State) post(a *Agent, parcel Parcel) {
+	s.whenDurable(func() { a.Outbox.put(parcel) })
+}
+
+// configure sends some agents their parts of the network, with all their tunnels and splices.
 func (s *State) configure(agents ...*Agent) {
 	if len(agents) == 0 {
 		return
@@ -134,9 +140,13 @@ func (s *State) configure(agents ...*Agent) {
 	tunnels := s.Ledger.Backbone()
 	orders, splices := tunnels.Orders(func(router string) bool { return due[router] }), tunnels.Splices()
 	for _, a := range agents {
-		parcel := Parcel{Network: tunnels.Network, Message: &pb.ConnectResponse{
+		s.postConfig(a, &pb.ConnectResponse{
 			Config: &pb.AgentConfig{Revision: s.Revision}, Tunnels: orders[a.Router], Splices: splices[a.Router],
-		}}
-		s.whenDurable(func() { a.Outbox.put(parcel) })
+		})
 	}
+}
+
+// postConfig sends a message that has a config, with the network and all the booked sites that go with one.
+func (s *State) postConfig(a *Agent, message *pb.ConnectResponse) {
+	s.post(a, Parcel{message: message, network: s.Ledger.Network(), bookedSites: s.bookedSites(a.Router)})
 }

@@ -70,6 +70,7 @@ func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
 
 // Commit carries out a plan from this same step, with the edit that it is for. Without an edit, it only moves tunnels.
 func (s *State) Commit(e *Edit, plan *ledger.Plan) {
+	previous := s.Ledger.Network()
 	s.Ledger.Commit(plan)
 	if e == nil {
 		return
@@ -82,17 +83,16 @@ func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 	})
 	s.announceTunnels(s.Ledger.Backbone().Drain())
 	// Agents hear which flows end, and why, before they see their sites or tunnels go.
-	changes := s.Ledger.Drain()
+	changes := slices.Clone(s.Ledger.Drain()) // a Disconnect below may have the ledger reuse its slice
 	moved := func(c ledger.Change) bool { return c.Cause == ledger.Moved }
-	s.announce(slices.DeleteFunc(slices.Clone(changes), moved))
+	s.announceIn(previous, slices.DeleteFunc(slices.Clone(changes), moved))
 	var due []*Agent
 	for router, a := range s.agents {
 		switch err := refusal(e.Network, router); {
 		case err != nil:
 			s.Disconnect(a, err)
 		case e.onlyVPNs && a.Report.GetRevision() == s.Revision-1: // one that could not use the last config lacks its orders
-			parcel := Parcel{Network: e.Network, Message: &pb.ConnectResponse{Config: &pb.AgentConfig{Revision: s.Revision, SameTunnels: true}}}
-			s.whenDurable(func() { a.Outbox.put(parcel) })
+			s.postConfig(a, &pb.ConnectResponse{Config: &pb.AgentConfig{Revision: s.Revision, SameTunnels: true}})
 		default:
 			due = append(due, a)
 		}

@@ -22,7 +22,7 @@ func (a *Agent) Query(query *pb.AgentQuery) <-chan *pb.AgentAnswer {
 	answer := make(chan *pb.AgentAnswer, 1)
 	a.lastQuery++
 	query.Id, a.queries[a.lastQuery] = a.lastQuery, answer
-	a.Outbox.put(Parcel{Message: &pb.ConnectResponse{Queries: []*pb.AgentQuery{query}}})
+	a.Outbox.put(Parcel{message: &pb.ConnectResponse{Queries: []*pb.AgentQuery{query}}})
 	return answer
 }
 

@@ -7,6 +7,7 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -85,11 +86,16 @@ func (s *State) publish() {
 }
 
 // announce hands changes to the journal, the watchers, the agents and the event log.
-func (s *State) announce(changes []ledger.Change) {
+func (s *State) announce(changes []ledger.Change) { s.announceIn(s.Ledger.Network(), changes) }
+
+// announceIn is announce for reservations whose sites are where net has them. An edit that drops a booking
+// may have moved or removed its sites, and then only the previous network tells which PE has the booking.
+func (s *State) announceIn(net *network.Network, changes []ledger.Change) {
 	for i, c := range changes {
 		s.round.batch.Append(&changes[i])
 		s.touchReservation(c.Before)
 		s.touchReservation(c.After)
+		s.orderBooking(net, c)
 		switch c.Cause {
 		case ledger.Asked:
 			continue

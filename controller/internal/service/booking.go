@@ -48,7 +48,15 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 				return
 			}
 		}
-		b.state, b.finish, b.order.Name, b.order.Reply = state, finish, flow.BookingName(state.VPN(order.From), identity), b
+		b.state, b.finish = state, finish
+		b.order.Name = flow.BookingName(state.VPN(order.From), identity)
+		b.order.Reply = b
+		// A retry gets its booking even if an edit has since taken away the prefix that it matches.
+		isRetry := state.Ledger.Reservation(b.order.Name) != nil
+		if err := checkMatchFits(state.Ledger.Network(), order); err != nil && !isRetry {
+			finish(err)
+			return
+		}
 		if answer := state.Ledger.Book(state.Now, b.order); !answer.Waits {
 			b.Answer(answer)
 		}
@@ -105,9 +113,10 @@ func readOrder(req *pb.CreateReservationRequest) (ledger.Order, error) {
 	if err != nil {
 		f = append(f, network.Problem{Field: "traits", Message: err.Error()}) // it names its own field
 	}
+	match := f.match(req)
 	return ledger.Order{
 		Key: req.GetIdempotencyKey(), From: req.GetFromSite(), To: req.GetToSite(), TwoWay: req.GetTwoWay(),
-		Bandwidth: bandwidth, Lifetime: lifetime, Traits: traits,
+		Bandwidth: bandwidth, Lifetime: lifetime, Traits: traits, Match: match, HoldOnly: req.GetHoldOnly(),
 	}, f.err()
 }
 

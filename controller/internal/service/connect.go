@@ -172,11 +172,10 @@ func speak(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Age
 		}
 		parcels, closed := a.Outbox.Take()
 		for _, p := range parcels {
-			if p.Network != nil {
-				p.Message.Config.Network = p.Network.View(a.Router)
-			}
-			if err := stream.Send(p.Message); err != nil {
-				return err
+			for message := range p.Messages(a.Router) {
+				if err := stream.Send(message); err != nil {
+					return err
+				}
 			}
 		}
 		if closed != nil {

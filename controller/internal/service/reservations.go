@@ -74,6 +74,7 @@ func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 		out.Origin = &pb.Reservation_Booking{Booking: &pb.Booking{
 			FromSite: s.Ledger.Home(r), ToSite: claims[0].To, TwoWay: len(claims) == 2,
 			IdempotencyKey: b.Key, Lifetime: units.FormatDuration(b.Lifetime), ExpireTime: timestamppb.New(b.Expires),
+			Match: b.Match.Proto(), HoldOnly: b.HoldOnly,
 		}}
 	} else {
 		out.Origin = &pb.Reservation_Flow{Flow: r.Flow.Proto()}

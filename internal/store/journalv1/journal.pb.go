@@ -317,7 +317,11 @@ type Booking struct {
 	// How long a renewal lasts, in milliseconds.
 	LifetimeMs int64 `protobuf:"varint,2,opt,name=lifetime_ms,json=lifetimeMs,proto3" json:"lifetime_ms,omitempty"`
 	// When it ends, in milliseconds since 1970.
-	ExpiresMs     int64 `protobuf:"varint,3,opt,name=expires_ms,json=expiresMs,proto3" json:"expires_ms,omitempty"`
+	ExpiresMs int64 `protobuf:"varint,3,opt,name=expires_ms,json=expiresMs,proto3" json:"expires_ms,omitempty"`
+	// The packets that its first claim protects, beside the DSCP of its traits. Absent if it names none.
+	Match *v1.PacketMatch `protobuf:"bytes,4,opt,name=match,proto3" json:"match,omitempty"`
+	// It protects no packet.
+	HoldOnly      bool `protobuf:"varint,5,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -371,6 +375,20 @@ func (x *Booking) GetExpiresMs() int64 {
 		return x.ExpiresMs
 	}
 	return 0
+}
+
+func (x *Booking) GetMatch() *v1.PacketMatch {
+	if x != nil {
+		return x.Match
+	}
+	return nil
+}
+
+func (x *Booking) GetHoldOnly() bool {
+	if x != nil {
+		return x.HoldOnly
+	}
+	return false
 }
 
 // Claim is bandwidth taken from a few pools.
@@ -875,13 +893,15 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\ato_site\x18\x04 \x01(\tR\x06toSite\x12#\n" +
 	"\rbandwidth_bps\x18\x05 \x01(\x03R\fbandwidthBps\x12\x14\n" +
 	"\x05flows\x18\x06 \x01(\rR\x05flows\x12\x14\n" +
-	"\x05ended\x18\a \x01(\bR\x05ended\"[\n" +
+	"\x05ended\x18\a \x01(\bR\x05ended\"\xa9\x01\n" +
 	"\aBooking\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1f\n" +
 	"\vlifetime_ms\x18\x02 \x01(\x03R\n" +
 	"lifetimeMs\x12\x1d\n" +
 	"\n" +
-	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\"\xda\x01\n" +
+	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\x12/\n" +
+	"\x05match\x18\x04 \x01(\v2\x19.trunkline.v1.PacketMatchR\x05match\x12\x1b\n" +
+	"\thold_only\x18\x05 \x01(\bR\bholdOnly\"\xda\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
@@ -934,17 +954,18 @@ func file_trunkline_journal_v1_journal_proto_rawDescGZIP() []byte {
 
 var file_trunkline_journal_v1_journal_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_trunkline_journal_v1_journal_proto_goTypes = []any{
-	(*Record)(nil),      // 0: trunkline.journal.v1.Record
-	(*Reservation)(nil), // 1: trunkline.journal.v1.Reservation
-	(*Loan)(nil),        // 2: trunkline.journal.v1.Loan
-	(*Booking)(nil),     // 3: trunkline.journal.v1.Booking
-	(*Claim)(nil),       // 4: trunkline.journal.v1.Claim
-	(*Tunnel)(nil),      // 5: trunkline.journal.v1.Tunnel
-	(*Built)(nil),       // 6: trunkline.journal.v1.Built
-	(*Lsp)(nil),         // 7: trunkline.journal.v1.Lsp
-	(*Hop)(nil),         // 8: trunkline.journal.v1.Hop
-	(*v1.Flow)(nil),     // 9: trunkline.v1.Flow
-	(*v1.Traits)(nil),   // 10: trunkline.v1.Traits
+	(*Record)(nil),         // 0: trunkline.journal.v1.Record
+	(*Reservation)(nil),    // 1: trunkline.journal.v1.Reservation
+	(*Loan)(nil),           // 2: trunkline.journal.v1.Loan
+	(*Booking)(nil),        // 3: trunkline.journal.v1.Booking
+	(*Claim)(nil),          // 4: trunkline.journal.v1.Claim
+	(*Tunnel)(nil),         // 5: trunkline.journal.v1.Tunnel
+	(*Built)(nil),          // 6: trunkline.journal.v1.Built
+	(*Lsp)(nil),            // 7: trunkline.journal.v1.Lsp
+	(*Hop)(nil),            // 8: trunkline.journal.v1.Hop
+	(*v1.Flow)(nil),        // 9: trunkline.v1.Flow
+	(*v1.PacketMatch)(nil), // 10: trunkline.v1.PacketMatch
+	(*v1.Traits)(nil),      // 11: trunkline.v1.Traits
 }
 var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
 	1,  // 0: trunkline.journal.v1.Record.reservation:type_name -> trunkline.journal.v1.Reservation
@@ -953,17 +974,18 @@ var file_trunkline_journal_v1_journal_proto_depIdxs = []int32{
 	4,  // 3: trunkline.journal.v1.Reservation.claims:type_name -> trunkline.journal.v1.Claim
 	9,  // 4: trunkline.journal.v1.Reservation.flow:type_name -> trunkline.v1.Flow
 	3,  // 5: trunkline.journal.v1.Reservation.booking:type_name -> trunkline.journal.v1.Booking
-	10, // 6: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
-	7,  // 7: trunkline.journal.v1.Tunnel.active:type_name -> trunkline.journal.v1.Lsp
-	7,  // 8: trunkline.journal.v1.Tunnel.next:type_name -> trunkline.journal.v1.Lsp
-	7,  // 9: trunkline.journal.v1.Tunnel.standby:type_name -> trunkline.journal.v1.Lsp
-	6,  // 10: trunkline.journal.v1.Tunnel.built:type_name -> trunkline.journal.v1.Built
-	8,  // 11: trunkline.journal.v1.Lsp.hops:type_name -> trunkline.journal.v1.Hop
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	10, // 6: trunkline.journal.v1.Booking.match:type_name -> trunkline.v1.PacketMatch
+	11, // 7: trunkline.journal.v1.Claim.traits:type_name -> trunkline.v1.Traits
+	7,  // 8: trunkline.journal.v1.Tunnel.active:type_name -> trunkline.journal.v1.Lsp
+	7,  // 9: trunkline.journal.v1.Tunnel.next:type_name -> trunkline.journal.v1.Lsp
+	7,  // 10: trunkline.journal.v1.Tunnel.standby:type_name -> trunkline.journal.v1.Lsp
+	6,  // 11: trunkline.journal.v1.Tunnel.built:type_name -> trunkline.journal.v1.Built
+	8,  // 12: trunkline.journal.v1.Lsp.hops:type_name -> trunkline.journal.v1.Hop
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_journal_v1_journal_proto_init() }

@@ -1,0 +1,71 @@
+package service
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/flow"
+	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+)
+
+// match reads the packets that a request names.
+func (f *faults) match(req *pb.CreateReservationRequest) flow.Match {
+	match, err := flow.MatchFromProto(req.GetMatch())
+	if bad, ok := errors.AsType[*flow.MatchError](err); ok {
+		f.add("match."+bad.Field, "%s", bad.Problem)
+	}
+	if req.GetHoldOnly() && match.NamesPackets() {
+		f.add("hold_only", "a hold-only booking protects no packet, so its match would have no effect: leave out one of the two")
+	}
+	return match
+}
+
+// checkMatchFits refuses an order whose match no packet between its sites could fit. The sites must exist.
+func checkMatchFits(net *network.Network, o ledger.Order) error {
+	from, to := net.Sites[o.From], net.Sites[o.To]
+	if from.Peering != nil || to.Peering != nil {
+		return nil // the ledger refuses these, and says why
+	}
+	var f faults
+	f.family("match.source", o.Match.Source, from, to)
+	f.family("match.destination", o.Match.Destination, from, to)
+	if len(f) > 0 {
+		return f[:1].err() // both prefixes are of one family, so a second fault would repeat the first
+	}
+	f.leadsTo("match.destination", o.Match.Destination, to)
+	if o.TwoWay { // the answers go to the source
+		f.leadsTo("match.source", o.Match.Source, from)
+	}
+	return f.err()
+}
+
+// family checks that some sites have a link in the family of a prefix, which may be unset.
+func (f *faults) family(field string, prefix netip.Prefix, sites ...*network.Site) {
+	if !prefix.IsValid() {
+		return
+	}
+	family := "IPv6"
+	if prefix.Addr().Is4() {
+		family = "IPv4"
+	}
+	for _, site := range sites {
+		if _, linked := site.Link(prefix.Addr()); !linked {
+			f.add(field, "%v is %s, and site %s has no %[2]s link: use a prefix of the other family, or give the site such a link", prefix, family, site.Name)
+		}
+	}
+}
+
+// leadsTo checks that packets for a prefix, which may be unset, can be routed to a site.
+// What a site announces by BGP is known only to its PE, so any prefix passes for such a site.
+func (f *faults) leadsTo(field string, prefix netip.Prefix, site *network.Site) {
+	if !prefix.IsValid() || site.BGP != nil {
+		return
+	}
+	link, _ := site.Link(prefix.Addr())
+	if !prefix.Overlaps(link.Address) && !slices.ContainsFunc(site.Prefixes, prefix.Overlaps) {
+		f.add(field, "%v overlaps neither the prefixes of site %s nor the subnet of its link, so no packet for it goes there: use the site's addresses, or add the prefix to the site", prefix, site.Name)
+	}
+}
