@@ -123,6 +123,14 @@ groups:
           summary: 'Tunnels that lack their standby: {{ $value }}'
           description: '"trunkline status" names some, and says why.'
 
+      - alert: TrunklineBookingsNotEnforced
+        expr: max(trunkline_booking_directions{state="not-enforced"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Directions of bookings whose packets are not protected: {{ $value }}'
+          description: '"trunkline get reservations --search not-enforced -o wide" lists them, and says why.'
+
       - alert: TrunklineLinkNearlyFull
         expr: max by (link, from) (trunkline_link_allocated_bps / (trunkline_link_bandwidth_bps > 0)) > 0.9
         for: 30m

@@ -15,7 +15,7 @@ var usual = map[string]string{
 var details = map[*kind][]string{
 	tunnelKind:      {"SIZING", "RESIZES", "BYTES", "ROUTE"},
 	siteKind:        {"RD"},
-	reservationKind: {"AGE"},
+	reservationKind: {"AGE", "WHY NOT ENFORCED"},
 	agentKind:       {"VERSION", "METRICS"},
 }
 

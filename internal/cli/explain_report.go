@@ -22,6 +22,7 @@ func (s *story) flow(e *pb.ExplainFlowResponse) {
 	if r.GetStatus().GetState() == pb.ReservationState_RESERVATION_STATE_PARTIAL {
 		s.say("It is partial: a PE has yet to ask, was refused, or has let go.")
 	}
+	s.packets(r)
 	s.section("Route")
 	for _, found := range e.GetRoutes() {
 		s.say("%s", found.GetSummary())
@@ -47,6 +48,39 @@ func (s *story) flow(e *pb.ExplainFlowResponse) {
 	}
 	s.section("Pools")
 	s.pools(pools)
+}
+
+// packets says which packets a booking protects and whether it does, and what has been counted for any reservation.
+func (s *story) packets(r *pb.Reservation) {
+	counters := r.GetStatus().GetCounters()
+	if r.GetBooking() == nil && counters == nil {
+		return
+	}
+	s.section("Packets")
+	if words := matchWords(r); words != "" {
+		s.say("Its match is: %s.", words)
+	}
+	if r.GetBooking().GetTwoWay() && r.GetBooking().GetMatch() != nil {
+		s.say("In the other direction, source and destination are swapped.")
+	}
+	if r.GetBooking() != nil {
+		s.say("%s", enforcementSentence(r.GetStatus()))
+	}
+	if counters != nil {
+		s.say("Packets so far: %d within its rate, %d demoted and %d dropped.", counters.GetPackets(), counters.GetDemotedPackets(), counters.GetDroppedPackets())
+	}
+}
+
+func enforcementSentence(status *pb.ReservationStatus) string {
+	switch status.GetEnforcement() {
+	case pb.Enforcement_ENFORCEMENT_ENFORCED:
+		return "It is enforced: the packets that match are policed, marked and counted."
+	case pb.Enforcement_ENFORCEMENT_HOLD_ONLY:
+		return "It is hold-only: it sets bandwidth aside and protects no packet."
+	case pb.Enforcement_ENFORCEMENT_NOT_ENFORCED:
+		return "It is not enforced: " + status.GetEnforcementReason() + "."
+	}
+	return "Whether it is enforced is unknown: " + cmp.Or(status.GetEnforcementReason(), "the controller does not say") + "."
 }
 
 func microseconds(us int64) string { return units.FormatDuration(time.Duration(us) * time.Microsecond) }

@@ -62,6 +62,9 @@ To book from a site named renew or release, put -- before the sites.`,
 			if response.GetExisted() {
 				printLine(cmd.ErrOrStderr(), "The key %q already has this booking; nothing more was booked.", request.GetIdempotencyKey())
 			}
+			if status := response.GetReservation().GetStatus(); *output == formatTable && status.GetEnforcementReason() != "" {
+				printLine(cmd.ErrOrStderr(), "%s", enforcementSentence(status))
+			}
 			return printReservation(cmd.OutOrStdout(), *output, response.GetReservation())
 		})
 	}

@@ -86,13 +86,13 @@ func quota(q *pb.Quota) string {
 	return strings.Join(bounds, ", ")
 }
 
-var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "FROM SITE", "TO SITE", "QUOTA", "PREFIXES", "BGP"}
+var siteHeader = []string{"NAME", "VPN", "ROUTER", "CE", "RD", "BANDWIDTH", "CONTRACT RATE", "FROM SITE", "TO SITE", "QUOTA", "PREFIXES", "BGP"}
 
 func siteRow(o object) []string {
 	s := o.message.(*pb.Site)
 	return []string{
 		s.GetName(), o.vpn, s.GetRouter(), addresses(s.GetCe(), s.GetCe6()), s.GetRd(), rate(s.GetStatus().GetFromSite().GetBandwidthBps()),
-		poolUse(s.GetStatus().GetFromSite()), poolUse(s.GetStatus().GetToSite()), quota(s.GetQuota()), commas(s.GetPrefixes()),
+		specRate(s.GetContractRate()), poolUse(s.GetStatus().GetFromSite()), poolUse(s.GetStatus().GetToSite()), quota(s.GetQuota()), commas(s.GetPrefixes()),
 		sessions(s.GetStatus().GetBgp()),
 	}
 }

@@ -13,11 +13,11 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-var reservationHeader = []string{"NAME", "VPN", "KIND", "SITES", "FROM", "TO", "BANDWIDTH", "STATE", "TUNNEL", "PACKETS", "AGE", "EXPIRES", "TRAITS"}
+var reservationHeader = []string{"NAME", "VPN", "KIND", "SITES", "FROM", "TO", "MATCH", "BANDWIDTH", "STATE", "ENFORCEMENT", "TUNNEL", "PACKETS", "AGE", "EXPIRES", "TRAITS", "WHY NOT ENFORCED"}
 
 func reservationRow(o object) []string {
 	r := o.message.(*pb.Reservation)
-	var origin, from, to, expires string
+	var origin, from, to, enforcement, expires string
 	if flow := r.GetFlow(); flow != nil {
 		origin, from, to = flowCells(flow)
 	} else if booking := r.GetBooking(); booking != nil {
@@ -25,6 +25,7 @@ func reservationRow(o object) []string {
 		if booking.GetTwoWay() {
 			origin = "two-way"
 		}
+		enforcement = enumWord(r.GetStatus().GetEnforcement())
 		expires = "in " + roughly(time.Until(booking.GetExpireTime().AsTime()))
 	}
 	var tunnels []string
@@ -39,10 +40,43 @@ func reservationRow(o object) []string {
 		}
 	}
 	return []string{
-		r.GetName(), r.GetVpn(), origin, sitesOf(r), from, to, rate(r.GetStatus().GetBandwidthBps()),
-		enumWord(r.GetStatus().GetState()), commas(tunnels), policed(r.GetStatus().GetCounters()),
-		age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits),
+		r.GetName(), r.GetVpn(), origin, sitesOf(r), from, to, matchWords(r), rate(r.GetStatus().GetBandwidthBps()),
+		enumWord(r.GetStatus().GetState()), enforcement, commas(tunnels), policed(r.GetStatus().GetCounters()),
+		age(r.GetStatus().GetCreateTime()), expires, unusualTraits(traits), r.GetStatus().GetEnforcementReason(),
 	}
+}
+
+// matchWords describes the packets that a booking protects, as in "udp to 203.0.113.10/32 port 5004".
+// It is empty for a flow and for a hold-only booking.
+func matchWords(r *pb.Reservation) string {
+	if r.GetBooking() == nil || r.GetBooking().GetHoldOnly() {
+		return ""
+	}
+	match := r.GetBooking().GetMatch()
+	words := []string{
+		match.GetProtocol(),
+		matchEnd("from", match.GetSource(), match.GetSourcePort()),
+		matchEnd("to", match.GetDestination(), match.GetPort()),
+	}
+	if claims := r.GetStatus().GetClaims(); len(claims) > 0 && claims[0].GetTraits() != nil && claims[0].GetTraits().Dscp != nil {
+		words = append(words, fmt.Sprintf("dscp %d", claims[0].GetTraits().GetDscp()))
+	}
+	words = slices.DeleteFunc(words, func(word string) bool { return word == "" })
+	return cmp.Or(strings.Join(words, " "), "all")
+}
+
+func matchEnd(preposition, prefix, ports string) string {
+	var text string
+	if prefix != "" {
+		text += " " + prefix
+	}
+	if ports != "" {
+		text += " port " + ports
+	}
+	if text == "" {
+		return ""
+	}
+	return preposition + text
 }
 
 // sitesOf returns the sending and receiving sites, with "?" for an end at which no PE has a claim.

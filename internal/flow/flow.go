@@ -1,5 +1,6 @@
 // Package flow names an RSVP reservation, so that both of its PEs, the
-// controller and the journal mean the same one. It does no I/O.
+// controller and the journal mean the same one. It also has the match that picks
+// a booking's packets. It does no I/O.
 package flow
 
 import (

@@ -36,6 +36,16 @@ func (r *Reservation) Directions() []Direction {
 	return directions
 }
 
+// DirectionFrom returns the one of its Directions in which a site sends, or the zero Direction.
+func (r *Reservation) DirectionFrom(site string) Direction {
+	for _, d := range r.Directions() {
+		if d.From == site {
+			return d
+		}
+	}
+	return Direction{}
+}
+
 // directionMatch returns the match of a booking's claim. Claim 0 is the direction that was asked for, and claim 1 answers it.
 func directionMatch(match flow.Match, traits flow.Traits, claim int) flow.Match {
 	match.HasDSCP, match.DSCP = traits.HasDSCP, traits.DSCP

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"fmt"
 	"iter"
 	"maps"
@@ -63,19 +64,46 @@ const MaskAdvice = "give it the same fields, prefix lengths and port ranges as o
 
 // checkMasks refuses an order that would give a pair of sites more masks than a PE looks up.
 func (x pairIndex) checkMasks(o Order) *Refusal {
-	if o.HoldOnly {
+	sites, full := x.fullPair(o)
+	if !full {
 		return nil
+	}
+	return &Refusal{Reason: TooManyMasks, Message: fmt.Sprintf(
+		"the bookings from %s to %s already have %d shapes of match, and this one would add another: %s",
+		sites.From, sites.To, flow.MaxMasks, MaskAdvice)}
+}
+
+// fullPair returns the first direction of an order whose pair has no room for its mask.
+func (x pairIndex) fullPair(o Order) (SitePair, bool) {
+	if o.HoldOnly {
+		return SitePair{}, false
 	}
 	for i, sites := range o.directions() {
 		pair := x[sites[0]][sites[1]]
 		mask := directionMatch(o.Match, o.Traits, i).Mask()
 		if pair != nil && len(pair.masks) >= flow.MaxMasks && pair.masks[mask] == 0 {
-			return &Refusal{Reason: TooManyMasks, Message: fmt.Sprintf(
-				"the bookings from %s to %s already have %d shapes of match, and this one would add another: %s",
-				sites[0], sites[1], flow.MaxMasks, MaskAdvice)}
+			return SitePair{From: sites[0], To: sites[1]}, true
 		}
 	}
-	return nil
+	return SitePair{}, false
+}
+
+// MaskHolders returns, in name order, the fewest bookings whose end frees a mask for an order
+// that was refused for TooManyMasks. It visits every booking of the pair of sites.
+func (l *Ledger) MaskHolders(o Order) []*Reservation {
+	sites, full := l.register.pairs.fullPair(o)
+	if !full {
+		return nil
+	}
+	byMask := make(map[flow.Mask][]*Reservation)
+	for r := range l.PairBookings(sites) {
+		mask := r.DirectionFrom(sites.From).Match.Mask()
+		byMask[mask] = append(byMask[mask], r)
+	}
+	rarest := slices.MinFunc(slices.Collect(maps.Keys(byMask)), func(a, b flow.Mask) int {
+		return cmp.Or(cmp.Compare(len(byMask[a]), len(byMask[b])), a.Compare(b))
+	})
+	return inNameOrder(byMask[rarest])
 }
 
 // BookedPairs returns, in order, the pairs whose sending site is on a router and which have a booking that protects packets.

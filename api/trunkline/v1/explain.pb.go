@@ -204,7 +204,7 @@ func (x *ExplainFlowRequest) GetName() string {
 // ExplainFlowResponse is the way of one reservation. A tenant gets no mapping, tunnel or provider's pool.
 type ExplainFlowResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The reservation, without counters.
+	// The reservation.
 	Reservation *Reservation `protobuf:"bytes,1,opt,name=reservation,proto3" json:"reservation,omitempty"`
 	// The route that each sending site has to the receiver.
 	Routes []*VpnRoute `protobuf:"bytes,2,rep,name=routes,proto3" json:"routes,omitempty"`

@@ -859,7 +859,7 @@ type ReservationStatus struct {
 	Claims []*Claim `protobuf:"bytes,3,rep,name=claims,proto3" json:"claims,omitempty"`
 	// When it was first admitted.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// What its senders' PEs have policed. Only Get and List fill it, and only if those PEs forward and answer.
+	// What its senders' PEs have policed. Only Get, List and ExplainFlow fill it, and only if those PEs forward and answer.
 	Counters *FlowCounters `protobuf:"bytes,5,opt,name=counters,proto3" json:"counters,omitempty"`
 	// Whether a booking's packets are protected.
 	Enforcement Enforcement `protobuf:"varint,6,opt,name=enforcement,proto3,enum=trunkline.v1.Enforcement" json:"enforcement,omitempty"`
@@ -1773,7 +1773,8 @@ type ListReservationsRequest struct {
 	// Only reservations in this state.
 	State ReservationState `protobuf:"varint,7,opt,name=state,proto3,enum=trunkline.v1.ReservationState" json:"state,omitempty"`
 	// Only reservations that have each of these words, in any case, within their name, VPN,
-	// sites, tunnels, idempotency key, or source or destination written as ADDRESS:PORT.
+	// sites, tunnels, or source or destination written as ADDRESS:PORT. A booking is also found by its
+	// idempotency key, the values of its match, and its enforcement, as in "not-enforced".
 	Search        string `protobuf:"bytes,8,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -1,8 +1,8 @@
 // Package census counts what the leader has, for its metrics and its status, and
 // says what needs attention. It changes nothing.
 //
-// It never visits a reservation. It visits each router, link, tunnel, VPN and site, a
-// few hundred in one turn of the engine, so a census is no snapshot. Its size is bounded.
+// It never visits a reservation. It visits each router, link, tunnel, VPN, site and booked pair of sites,
+// a few hundred in one turn of the engine, so a census is no snapshot. Its size is bounded.
 package census
 
 import (
@@ -33,6 +33,7 @@ type Census struct {
 	Links        *pb.LinkSummary
 	Tunnels      *pb.TunnelSummary
 	Reservations *pb.ReservationSummary
+	Bookings     BookingDirections
 
 	// These have the fullest first, and Routers those without an agent.
 	LinkLoads, TunnelLoads, SiteLoads, VPNLoads *shortlist.List[Load]
@@ -134,6 +135,7 @@ func (c *Census) steps(spec *pb.Network) []step {
 	}
 	return slices.Concat(
 		stepsOver(spec.GetRouters(), perStep/10, c.router), // An agent's report grows with its peers.
+		stepsOver(spec.GetRouters(), perStep/10, c.bookingsFrom),
 		stepsOver(spec.GetLinks(), perStep, c.link), stepsOver(spec.GetVpns(), perStep, c.vpn), stepsOver(sites, perStep, c.site), []step{tunnels},
 	)
 }

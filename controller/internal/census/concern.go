@@ -20,10 +20,12 @@ const (
 	linkAvoided
 	tunnelDown
 	tunnelUnprotected
+	bookingUnenforced
 	agentProblem
 	bgpDown
 	tunnelWaiting
 	tunnelDegraded
+	bookingSignalOnly
 	linkDrained
 	linkFull
 	noStandby
@@ -52,10 +54,12 @@ var kinds = [numKinds]struct {
 	linkAvoided:       {"link-avoided", warning, "links that are avoided"},
 	tunnelDown:        {"tunnel-down", warning, "tunnels that are down"},
 	tunnelUnprotected: {"tunnel-unprotected", warning, "unprotected tunnels"},
+	bookingUnenforced: {"booking-unenforced", warning, "pairs of sites whose bookings are not enforced"},
 	agentProblem:      {"agent-problem", warning, "problems of agents"},
 	bgpDown:           {"bgp-down", warning, "BGP sessions that are down"},
 	tunnelWaiting:     {"tunnel-waiting", warning, "tunnels that are not up yet"},
 	tunnelDegraded:    {"tunnel-degraded", notice, "tunnels that are not as they should be"},
+	bookingSignalOnly: {"booking-signal-only", notice, "PEs that have bookings and only signal"},
 	linkDrained:       {"link-drained", notice, "drained links"},
 	linkFull:          {"link-full", notice, "link directions that are nearly full"},
 	noStandby:         {"no-standby", notice, ""},

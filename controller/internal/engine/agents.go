@@ -23,6 +23,8 @@ type Agent struct {
 
 	// unconfirmedLoans are those of its router that the agent has not mentioned since it connected.
 	unconfirmedLoans map[ledger.Way]struct{}
+	// unenforced has the reasons of the pairs that Report lists.
+	unenforced map[ledger.SitePair]string
 	// queries wait for its answers, by ID.
 	queries   map[uint64]chan<- *pb.AgentAnswer
 	lastQuery uint64
@@ -47,6 +49,7 @@ func (s *State) Connect(a *Agent) {
 	s.configure(a)
 	s.syncBookings(a)
 	s.touchAgent(a.Router)
+	s.touchBookingsFrom(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_CONNECTED, Subject: a.Router, Message: "version " + a.Version})
 }
 
@@ -65,6 +68,7 @@ func (s *State) Disconnect(a *Agent, cause error) {
 	s.Ledger.Advance(s.Now)
 	s.whenDurable(func() { a.Outbox.close(cause) })
 	s.touchAgent(a.Router)
+	s.touchBookingsFrom(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_DISCONNECTED, Subject: a.Router, Message: cause.Error()})
 }
 
@@ -84,7 +88,7 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	tunnels := s.Ledger.Backbone()
 	if report := req.GetReport(); report != nil {
 		s.reportSessions(a.Report, report)
-		a.Report = report
+		s.setReport(a, report)
 		tunnels.HearLinks(a.Router, report.GetLinks())
 		s.touchAgent(a.Router)
 	}
@@ -96,6 +100,10 @@ func (s *State) Hear(a *Agent, holds []Hold, req *pb.ConnectRequest) {
 	}
 	for _, answer := range req.GetAnswers() {
 		a.answered(answer)
+	}
+	for _, repair := range req.GetRepairs() {
+		message := fmt.Sprintf("put back %s on interface %s, which something else had removed", network.Quote(repair.GetPart()), network.Quote(repair.GetInterface()))
+		s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_FORWARDING_REPAIRED, Subject: a.Router, Message: message})
 	}
 }
 

@@ -63,12 +63,6 @@ func (b sentBooking) compare(other sentBooking) int {
 	return cmp.Or(cmp.Compare(b.Name, other.Name), cmp.Compare(b.from, other.from))
 }
 
-func (b sentBooking) order() *pb.BookingOrder {
-	directions := b.Directions()
-	i := slices.IndexFunc(directions, func(d ledger.Direction) bool { return d.From == b.from })
-	return bookingOrder(b.Name, directions[i])
-}
-
 func bookingOrder(name string, d ledger.Direction) *pb.BookingOrder {
 	order := &pb.BookingOrder{
 		Name: name, FromSite: d.From, ToSite: d.To,

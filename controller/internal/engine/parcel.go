@@ -30,7 +30,7 @@ func (p Parcel) Messages(router string) iter.Seq[*pb.ConnectResponse] {
 		for some := range slices.Chunk(p.allBookings, parcelItems) {
 			orders := make([]*pb.BookingOrder, len(some))
 			for i, booking := range some {
-				orders[i] = booking.order()
+				orders[i] = bookingOrder(booking.Name, booking.DirectionFrom(booking.from))
 			}
 			if !yield(&pb.ConnectResponse{Bookings: orders}) {
 				return

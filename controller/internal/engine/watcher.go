@@ -38,6 +38,16 @@ func (s *State) Changed(w *Watcher) (names map[string]struct{}, all bool) {
 	return names, all
 }
 
+// collects reports whether any watcher has a use for the names of a kind.
+func (s *State) collects(kind pb.Kind) bool {
+	for w := range s.watchers {
+		if w.kind == kind && !w.all {
+			return true
+		}
+	}
+	return false
+}
+
 func (s *State) touch(kind pb.Kind, name string) {
 	for w := range s.watchers {
 		if w.kind != kind || w.all {

@@ -50,7 +50,9 @@ func (q inquiry) remedies(ctx context.Context, refused *trial.Trial, why *ledger
 func (q inquiry) pursue(ctx context.Context, r *pb.Remedy, next step, l *ledger.Ledger, why *ledger.Refusal) error {
 	for range maxSteps {
 		// What a tenant is told must not depend on the figures of a pool that is not its own.
-		if !q.to.seesPool(l.Network(), why.Pool) || !next(r, l, why) {
+		// The masks of a pair of sites are in no pool, and a tenant that sees both sites sees all that have them.
+		visible := why.Reason == ledger.TooManyMasks || q.to.seesPool(l.Network(), why.Pool)
+		if !visible || !next(r, l, why) {
 			return nil
 		}
 		net, valid := q.edited(r)
@@ -169,6 +171,9 @@ func (q inquiry) raisePriority(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refus
 
 // release ends the smallest holder that makes enough room, or else the largest and then the smallest that makes the rest.
 func (q inquiry) release(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refusal) bool {
+	if why.Reason == ledger.TooManyMasks {
+		return q.freeMask(r, l)
+	}
 	if why.Reason != ledger.NoBandwidth && why.Reason != ledger.Quota {
 		return false
 	}
@@ -192,6 +197,14 @@ func (q inquiry) release(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refusal) bo
 		r.Reservations, short = append(r.Reservations, pick.Name), short-pick.bandwidth
 	}
 	return true
+}
+
+// freeMask ends the bookings of the mask that the fewest have.
+func (q inquiry) freeMask(r *pb.Remedy, l *ledger.Ledger) bool {
+	for _, booking := range l.MaskHolders(*q.wish.Order) {
+		r.Reservations = append(r.Reservations, booking.Name)
+	}
+	return len(r.GetReservations()) <= maxReleased
 }
 
 // lacksPlaces reports whether a quota has refused for the number of flows.

@@ -34,6 +34,7 @@ var (
 	allSize      = metric.Gauge("tunnels_bandwidth_bps", "The sizes of the tunnels that carry flows, added up.")
 	allUsed      = metric.Gauge("tunnels_allocated_bps", "What is claimed of all tunnels that carry flows.")
 	reservations = metric.Gauge("reservations", "Reservations, made by RSVP or booked by gRPC.", "kind")
+	directions   = metric.Gauge("booking_directions", "Directions of bookings that are to protect packets, by what their sending PEs do.", "state")
 	admissions   = metric.Counter("admissions_total", "Requests for bandwidth that were admitted.")
 	refusals     = metric.Counter("refusals_total", "Requests for bandwidth that were refused.", "reason")
 	revocations  = metric.Counter("revocations_total", "Reservations that were dropped or reduced.", "reason")
@@ -84,6 +85,10 @@ func collectTotals(out metric.Scrape, c *census.Census) {
 		links:        {"up": c.Links.GetUp(), "avoided": c.Links.GetAvoided(), "down": c.Links.GetDown()},
 		tunnels:      {"up": c.Tunnels.GetUp(), "signaling": c.Tunnels.GetSignaling(), "down": c.Tunnels.GetDown()},
 		reservations: {"flow": c.Reservations.GetFlows(), "booking": c.Reservations.GetBookings()},
+		directions: {
+			"enforced": c.Bookings.Enforced, "not-enforced": c.Bookings.NotEnforced,
+			"signal-only": c.Bookings.SignalOnly, "unknown": c.Bookings.Unknown,
+		},
 	} {
 		for label, count := range counts {
 			metric.Put(out, family, count, label)

@@ -100,9 +100,9 @@ func listen(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Ag
 func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 	var f faults
 	requests := message.GetHolds()
-	for i, count := range [...]int{len(requests), len(message.GetTunnels()), len(message.GetSplices())} {
+	for i, count := range [...]int{len(requests), len(message.GetTunnels()), len(message.GetSplices()), len(message.GetRepairs())} {
 		if count > maxHolds {
-			f.add([...]string{"holds", "tunnels", "splices"}[i], "a message has at most %d", maxHolds)
+			f.add([...]string{"holds", "tunnels", "splices", "repairs"}[i], "a message has at most %d", maxHolds)
 			return nil, f.err()
 		}
 	}

@@ -23,7 +23,7 @@ func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (
 	if err := checkName(req.GetName()); err != nil {
 		return nil, err
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
+	explanation, err := ask(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
 		v, r := scopeOf(ctx), state.Ledger.Reservation(req.GetName())
 		if r == nil || !v.hasReservation(state, r.Name) {
 			return nil, notFound("reservation", req.GetName(), ": if it was refused or dropped, explain its refusal")
@@ -35,6 +35,8 @@ func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (
 		}
 		return resp, nil
 	})
+	s.countReservations(ctx, explanation.GetReservation())
+	return explanation, err
 }
 
 // ExplainTunnel implements ExplainService. Its few path searches hold the engine for far less than a snapshot would.

@@ -58,6 +58,8 @@ func reservationState(s *engine.State, r *ledger.Reservation) pb.ReservationStat
 
 func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 	status := &pb.ReservationStatus{State: reservationState(s, r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created())}
+	enforcement := s.Enforcement(r)
+	status.Enforcement, status.EnforcementReason = enforcement.State, enforcement.Reason
 	claims := r.Claims()
 	for _, c := range claims {
 		status.Claims = append(status.Claims, &pb.Claim{
@@ -103,13 +105,13 @@ func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservati
 // GetReservation implements ReservationService.
 func (s *Service) GetReservation(ctx context.Context, req *pb.GetReservationRequest) (*pb.GetReservationResponse, error) {
 	reservation, err := reservations(nil).get(ctx, s, req.GetName())
-	s.countFlows(ctx, reservation)
+	s.countReservations(ctx, reservation)
 	return &pb.GetReservationResponse{Reservation: reservation}, err
 }
 
 // ListReservations implements ReservationService.
 func (s *Service) ListReservations(ctx context.Context, req *pb.ListReservationsRequest) (*pb.ListReservationsResponse, error) {
 	objects, next, err := reservations(req).list(ctx, s, req)
-	s.countFlows(ctx, objects...)
+	s.countReservations(ctx, objects...)
 	return &pb.ListReservationsResponse{Reservations: objects, NextPageToken: next}, err
 }

@@ -61,8 +61,25 @@ func reservationTexts(r *pb.Reservation) []string {
 			net.JoinHostPort(f.GetSource(), strconv.Itoa(int(f.GetSourcePort()))),
 			net.JoinHostPort(f.GetDestination(), strconv.Itoa(int(f.GetDestinationPort()))))
 	}
+	if r.GetBooking() != nil {
+		texts = append(texts, bookingTexts(r)...)
+	}
 	for _, c := range r.GetStatus().GetClaims() {
 		texts = append(append(texts, c.GetTunnel(), c.GetToSite()), c.GetFromSites()...)
+	}
+	return texts
+}
+
+// bookingTexts has a booking's match, and its enforcement as the CLI spells it.
+func bookingTexts(r *pb.Reservation) []string {
+	match := r.GetBooking().GetMatch()
+	enforcement := strings.TrimPrefix(r.GetStatus().GetEnforcement().String(), "ENFORCEMENT_")
+	texts := []string{
+		match.GetSource(), match.GetDestination(), match.GetProtocol(), match.GetSourcePort(), match.GetPort(),
+		strings.ReplaceAll(enforcement, "_", "-"),
+	}
+	if traits := r.GetStatus().GetClaims()[0].GetTraits(); traits.Dscp != nil {
+		texts = append(texts, "dscp", strconv.Itoa(int(traits.GetDscp())))
 	}
 	return texts
 }

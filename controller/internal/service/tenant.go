@@ -60,12 +60,19 @@ func (v scope) hasReservation(s *engine.State, name string) bool {
 	return true
 }
 
-// reservation takes the tunnels out of r: those are the provider's, and may be named after other customers.
+// bareEnforcement stands in for reasons that quote an agent, whose words may be about the provider's routers or other customers.
+var bareEnforcement = map[pb.Enforcement]string{
+	pb.Enforcement_ENFORCEMENT_NOT_ENFORCED: "the provider's network does not protect its packets at present: ask the provider why",
+	pb.Enforcement_ENFORCEMENT_UNKNOWN:      "the provider's network has not confirmed that it protects its packets",
+}
+
+// reservation takes the tunnels and the agents' words out of r. Tunnels are the provider's, and may be named after other customers.
 func (v scope) reservation(r *pb.Reservation) *pb.Reservation {
 	if v != "" {
 		for _, c := range r.GetStatus().GetClaims() {
 			c.Tunnel = ""
 		}
+		r.Status.EnforcementReason = bareEnforcement[r.GetStatus().GetEnforcement()]
 	}
 	return r
 }

@@ -124,6 +124,7 @@ func (f *faults) demand(at string, d *pb.Demand) whatif.Demand {
 	f.check(at+"traits", err)
 	return whatif.Demand{Spec: d, Order: ledger.Order{
 		From: d.GetFrom(), To: d.GetTo(), TwoWay: d.GetTwoWay(), Bandwidth: bandwidth, Lifetime: maxLifetime, Traits: traits,
+		HoldOnly: true, // A demand asks only whether there is room, so the limit on masks must not refuse it.
 	}}
 }
 

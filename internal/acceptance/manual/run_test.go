@@ -21,6 +21,7 @@ var testedElsewhere = []string{"api.md", "voice.md"}
 // What a page needs of the machine, besides what testdata/PAGE.sh sets the stage with.
 var programs = map[string][]string{
 	"lab.md":        {"ping", "iperf3", "tshark", "bgpd"},
+	"bookings.md":   {"jq"},
 	"decode.md":     {"jq"},
 	"explain.md":    {"jq"},
 	"operations.md": {"grpcurl"},

@@ -1,8 +1,8 @@
 import { explainService, reservationService } from "../api/call";
 import { usePoll } from "../api/poll";
 import { useOverlay } from "../map/overlay";
-import { clock, count, flowOf, rate, sitesOf, tunnelsOf } from "../ui/format";
-import { Path, Ref, Refs, State } from "../ui/parts";
+import { clock, count, flowOf, matchOf, rate, sitesOf, tunnelsOf } from "../ui/format";
+import { Enforcement, Path, Ref, Refs, State } from "../ui/parts";
 import { WhyFlow } from "../why/flow";
 import { Facts, Trouble } from "./facts";
 
@@ -27,6 +27,15 @@ export function ReservationDetails({ name }: { name: string }) {
           ["Flow", r.flow && flowOf(r)],
           ["VPN", <Ref kind="vpn" name={r.vpn} />],
           ["Sites", sitesOf(r)],
+          ["Match", matchOf(r)],
+          [
+            "Enforcement",
+            r.booking && (
+              <>
+                <Enforcement of={r} /> {r.status?.enforcementReason}
+              </>
+            ),
+          ],
           ["Tunnel", tunnels.length > 0 && <Refs kind="tunnel" names={tunnelsOf(r)} />],
           [
             "Path",

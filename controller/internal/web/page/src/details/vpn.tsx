@@ -33,6 +33,7 @@ export function VpnDetails({ name }: { name: string }) {
             of={[
               ["From it", <Meter pool={site.status?.fromSite} />],
               ["To it", <Meter pool={site.status?.toSite} />],
+              ["Contract rate", site.contractRate],
             ]}
           />
         </div>

@@ -8,7 +8,7 @@ export let chosenEvent: NetworkEvent | undefined;
 function kindOf({ type = "EVENT_TYPE_UNSPECIFIED" }: NetworkEvent): Kind | undefined {
   if (/_(TUNNEL|LSP)_/.test(type)) return "tunnel";
   if (type.includes("_LINK_")) return "link";
-  return type.includes("_AGENT_") ? "agent" : undefined;
+  return /_(AGENT|FORWARDING)_/.test(type) ? "agent" : undefined;
 }
 
 export function chooseEvent(event: NetworkEvent): void {

@@ -2,8 +2,8 @@
 import { live } from "../api/live";
 import { listAgents, listHeld, listReservations, listTunnels, listVpns } from "../api/pages";
 import type { Agent, Link, Reservation, Router, Tunnel, Vpn } from "../api/types";
-import { clock, count, counted, flowOf, rate, sitesOf, tunnelsOf, word } from "../ui/format";
-import { Badge, Meter, State } from "../ui/parts";
+import { clock, count, counted, flowOf, matchOf, rate, sitesOf, tunnelsOf, word } from "../ui/format";
+import { Badge, Enforcement, Meter, State } from "../ui/parts";
 import type { Listing } from "./table";
 
 export const tunnels: Listing<Tunnel> = {
@@ -46,10 +46,11 @@ export const reservations: Listing<Reservation> = {
   kind: "reservation",
   list: listReservations,
   columns: [
-    { title: "Flow or booking", width: 32, cell: flowOf },
+    { title: "Flow or booking", width: 31, cell: (r) => [flowOf(r), matchOf(r)].filter(Boolean).join(": ") },
     { title: "State", width: 9, cell: (r) => <State of={r.status?.state} /> },
-    { title: "Sites", width: 28, cell: sitesOf },
-    { title: "Tunnel", width: 20, cell: (r) => tunnelsOf(r).join(", ") },
+    { title: "Enforcement", width: 14, cell: (r) => <Enforcement of={r} /> },
+    { title: "Sites", width: 21, cell: sitesOf },
+    { title: "Tunnel", width: 14, cell: (r) => tunnelsOf(r).join(", ") },
     { title: "Bandwidth", width: 11, numeric: true, cell: (r) => rate(r.status?.bandwidthBps) },
   ],
 };

@@ -51,6 +51,29 @@ export function flowOf({ flow, name = "" }: Reservation): string {
   return `${endpoint(flow.source, flow.sourcePort)} → ${endpoint(flow.destination, flow.destinationPort)}`;
 }
 
+/** Turns ENFORCEMENT_NOT_ENFORCED into "not enforced". A flow has none. */
+export function enforcementOf({ status }: Reservation): string {
+  return (status?.enforcement ?? "").toLowerCase().split("_").slice(1).join(" ");
+}
+
+function matchEnd(preposition: string, prefix?: string, ports?: string) {
+  return prefix || ports ? [preposition, prefix, ports && `port ${ports}`] : [];
+}
+
+/** The packets that a booking protects, as in "udp to 203.0.113.10/32 port 5004". */
+export function matchOf({ booking, status }: Reservation): string {
+  if (!booking || booking.holdOnly) return "";
+  const { protocol, source, sourcePort, destination, port } = booking.match ?? {};
+  const dscp = status?.claims?.[0]?.traits?.dscp;
+  const words = [
+    protocol,
+    ...matchEnd("from", source, sourcePort),
+    ...matchEnd("to", destination, port),
+    dscp !== undefined && `dscp ${dscp}`,
+  ];
+  return words.filter(Boolean).join(" ") || "all packets";
+}
+
 export function sitesOf({ booking, status }: Reservation): string {
   if (booking) return `${booking.fromSite} ${booking.twoWay ? "↔" : "→"} ${booking.toSite}`;
   const claims = status?.claims ?? [];

@@ -1,6 +1,6 @@
 // The small parts that tables and details are made of.
-import type { Pool } from "../api/types";
-import { percent, rate, word } from "./format";
+import type { Pool, Reservation } from "../api/types";
+import { enforcementOf, percent, rate, word } from "./format";
 import { bandOf, shareOf } from "./load";
 import { addressOf, type Kind } from "./selection";
 
@@ -9,6 +9,9 @@ const tones: Record<string, string> = {
   active: "good",
   connected: "good",
   verified: "good",
+  enforced: "good",
+  "hold only": "good",
+  "not enforced": "bad",
   down: "bad",
   absent: "bad",
   "reservation refused": "bad",
@@ -20,6 +23,10 @@ export function Badge({ text }: { text: string }) {
 
 export function State({ of }: { of?: string }) {
   return <Badge text={word(of)} />;
+}
+
+export function Enforcement({ of }: { of: Reservation }) {
+  return of.booking ? <Badge text={enforcementOf(of)} /> : null;
 }
 
 /** A tunnel that sizes itself is meant to be nearly full, so its meter is plain. */
