@@ -10,6 +10,7 @@ import (
 // another. The zero Match picks them all. It is comparable.
 type Match struct {
 	// Source and Destination are masked, and of one family if both are set.
+	// A prefix of length 0 only picks a family, and then is the Destination of a match without a Source.
 	Source, Destination netip.Prefix
 	// Protocol is 0 for any. Ports then match in every protocol that has them.
 	Protocol         uint8
@@ -30,6 +31,19 @@ func (m Match) NamesPackets() bool {
 func (m Match) Reverse() Match {
 	m.Source, m.Destination = m.Destination, m.Source
 	m.SourcePort, m.Port = m.Port, m.SourcePort
+	return m.canonical()
+}
+
+// canonical gives one form to the matches that differ only in prefixes of length 0.
+// They have the same mask and the same packets, so they must be equal to share a bucket.
+func (m Match) canonical() Match {
+	switch {
+	case m.Source.Bits() == 0:
+		m.Destination = cmp.Or(m.Destination, m.Source)
+		m.Source = netip.Prefix{}
+	case m.Destination.Bits() == 0 && m.Source.IsValid():
+		m.Destination = netip.Prefix{}
+	}
 	return m
 }
 

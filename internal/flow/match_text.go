@@ -51,7 +51,7 @@ func MatchFromProto(spec *pb.PacketMatch) (Match, error) {
 	if hasPorts && m.Protocol != 0 && !slices.Contains(portProtocols, m.Protocol) {
 		return Match{}, &MatchError{"protocol", protocolName(m.Protocol) + " has no ports: leave the ports out"}
 	}
-	return m, nil
+	return m.canonical(), nil
 }
 
 // Proto returns the API's form of a match, without its DSCP, or nil if it names no packets.
