@@ -1,6 +1,8 @@
 package controller_test
 
 import (
+	"testing"
+
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
@@ -46,4 +48,44 @@ func (a *agentStream) applyBookings(resp *pb.ConnectResponse) {
 		}
 	}
 	state.synced = state.synced || resp.GetBookingsSynced()
+}
+
+// bookedOrders returns what the agent has once it has read all that has been decided so far.
+func (a *agentStream) bookedOrders() map[orderKey]*pb.BookingOrder {
+	a.f.t.Helper()
+	a.heard()
+	return a.booked.orders
+}
+
+// says sends a report, and returns once the controller has taken it.
+func (a *agentStream) says(report *pb.AgentReport) {
+	a.f.t.Helper()
+	a.f.must(a.Send(&pb.ConnectRequest{Report: report}))
+	a.heard()
+}
+
+// enforcing is the report of an agent that protects its bookings, but for those of some pairs.
+func enforcing(but ...*pb.UnenforcedPair) *pb.AgentReport {
+	return &pb.AgentReport{Forwarding: true, EnforcesBookings: true, Unenforced: but}
+}
+
+// redBooking asks for 1 kb/s from red-a to red-b.
+func redBooking(match *pb.PacketMatch) *pb.CreateReservationRequest {
+	return &pb.CreateReservationRequest{FromSite: "red-a", ToSite: "red-b", Bandwidth: "1k", Match: match}
+}
+
+// create makes a booking, which must be admitted.
+func (f *fixture) create(req *pb.CreateReservationRequest) *pb.Reservation {
+	f.t.Helper()
+	resp, err := f.CreateReservation(f.ctx, req)
+	f.must(err)
+	return resp.GetReservation()
+}
+
+// startBothWays is startTwoSites with a tunnel back.
+func startBothWays(t *testing.T) *fixture {
+	t.Helper()
+	f := startTwoSites(t)
+	f.apply(f.parse(`tunnels: [{name: west, from: pe2, to: pe1, bandwidth: 500k}]`))
+	return f
 }

@@ -37,3 +37,22 @@ func TestPageExplains(t *testing.T) {
 	b.show("event=999999")
 	b.sees(".details", "no refusal with the sequence number 999999")
 }
+
+func TestPageShowsWhatABookingProtects(t *testing.T) {
+	f, b := startPage(t)
+	spec := twoSites(t)
+	spec.Vpns[0].Sites[0].ContractRate = "50M"
+	f.apply(spec)
+	pe1 := f.agent("pe1")
+	pe1.says(&pb.AgentReport{ForwardingNote: "it lacks CAP_BPF"})
+	booked := f.create(redBooking(&pb.PacketMatch{Destination: "203.0.113.10", Protocol: "udp", Port: "5004"}))
+
+	b.show("reservation=" + booked.GetName())
+	b.sees(".details", "udp to 203.0.113.10/32 port 5004", "not enforced", "it lacks CAP_BPF")
+	b.show("vpn=red")
+	b.sees(".details", "Contract rate", "50M")
+
+	f.must(pe1.Send(&pb.ConnectRequest{Repairs: []*pb.Repair{{Interface: "red-a", Part: "queues"}}}))
+	b.click("#events li", "forwarding repaired")
+	b.sees(".details", "pe1")
+}

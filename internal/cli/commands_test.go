@@ -181,8 +181,8 @@ pe2   pe    192.0.2.2  65000  0      -        -
 `)
 	sh.contains(sh.ok("get links --router p2"), "20      5ms    10 Mb/s    2 Mb/s (20%)  0 b/s")
 	sh.prints("get sites --vpn blue --router pe2 -o wide", `
-NAME    VPN   ROUTER  CE           RD         BANDWIDTH  FROM SITE  TO SITE         QUOTA  PREFIXES        BGP
-blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   0 b/s      160 kb/s (40%)  -      203.0.113.0/24  -
+NAME    VPN   ROUTER  CE           RD         BANDWIDTH  CONTRACT RATE  FROM SITE  TO SITE         QUOTA  PREFIXES        BGP
+blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   -              0 b/s      160 kb/s (40%)  -      203.0.113.0/24  -
 `)
 	sh.prints("get vpn red -o wide", `
 NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED  FLOWS  PE QUOTA  DESCRIPTION

@@ -10,6 +10,11 @@ func TestExplain(t *testing.T) {
 	name := sh.at(sh.ok("reserve red-a red-b --bandwidth 1900k -o json"), "name").(string)
 	sh.prints("explain flow "+name, name+` is a booking in VPN red, and holds 1.9 Mb/s on red-a > red-b.
 
+Packets
+  Its match is: all packets.
+  Whether it is enforced is unknown: the agent of pe1 is not connected or has not reported yet; what
+  it had installed stays in force, and a PE without an agent is booked for and not enforced.
+
 Route
   red-a reaches 203.0.113.0/24 at red-b under RD 65000:102, with the next hop pe2. It imports the
   route by the target 65000:100.

@@ -62,14 +62,22 @@ To book from a site named renew or release, put -- before the sites.`,
 			if response.GetExisted() {
 				printLine(cmd.ErrOrStderr(), "The key %q already has this booking; nothing more was booked.", request.GetIdempotencyKey())
 			}
-			if status := response.GetReservation().GetStatus(); *output == formatTable && status.GetEnforcementReason() != "" {
-				printLine(cmd.ErrOrStderr(), "%s", enforcementSentence(status))
-			}
+			warnUnlessEnforced(cmd.ErrOrStderr(), *output, response.GetReservation().GetStatus())
 			return printReservation(cmd.OutOrStdout(), *output, response.GetReservation())
 		})
 	}
 	cmd.AddCommand(newRenewCommand(), newReleaseCommand())
 	return cmd
+}
+
+// warnUnlessEnforced says why a new booking's packets may be unprotected, unless the output has that.
+func warnUnlessEnforced(stderr io.Writer, output format, status *pb.ReservationStatus) {
+	switch {
+	case status.GetEnforcement() == pb.Enforcement_ENFORCEMENT_UNSPECIFIED:
+		printLine(stderr, "The controller is of an older release: it has ignored any match and --hold-only, and protects no packet. Upgrade it, and book again.")
+	case status.GetEnforcementReason() != "" && output == formatTable:
+		printLine(stderr, "%s", enforcementSentence(status))
+	}
 }
 
 func newRenewCommand() *cobra.Command {

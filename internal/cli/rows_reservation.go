@@ -62,7 +62,7 @@ func matchWords(r *pb.Reservation) string {
 		words = append(words, fmt.Sprintf("dscp %d", claims[0].GetTraits().GetDscp()))
 	}
 	words = slices.DeleteFunc(words, func(word string) bool { return word == "" })
-	return cmp.Or(strings.Join(words, " "), "all")
+	return cmp.Or(strings.Join(words, " "), "all packets")
 }
 
 func matchEnd(preposition, prefix, ports string) string {

@@ -35,7 +35,10 @@ Links         4 up; the fullest is p2:pe1 from pe1, with 2 Mb/s (20%)
 Tunnels       1 up; 300 kb/s (15%) reserved of 2 Mb/s
 Reservations  0 flows, 1 booking
 Refusals      1 in the last 5 minutes
-              * ago: booking from blue-a to blue-b: access link to blue-b has 100 kb/s free of 400 kb/s, and 300 kb/s is needed`)
+              * ago: booking from blue-a to blue-b: access link to blue-b has 100 kb/s free of 400 kb/s, and 300 kb/s is needed
+
+Needs attention
+  notice  bookings are not enforced: the agent of pe1 only signals, and forwards no packets: its links are loopback sockets`)
 
 	absent := "unix://" + t.TempDir() + "/absent"
 	out, _ := sh.exits(exitDegraded, "status -o json --controller "+absent+","+system.Address)

@@ -49,7 +49,6 @@ func (s *State) Connect(a *Agent) {
 	s.configure(a)
 	s.syncBookings(a)
 	s.touchAgent(a.Router)
-	s.touchBookingsFrom(a.Router)
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_CONNECTED, Subject: a.Router, Message: "version " + a.Version})
 }
 

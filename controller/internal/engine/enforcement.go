@@ -22,8 +22,13 @@ func notEnforced(what, agentsWords string) Enforcement {
 	return Enforcement{State: pb.Enforcement_ENFORCEMENT_NOT_ENFORCED, Reason: what}
 }
 
-func enforcementUnknown(reason string) Enforcement {
-	return Enforcement{State: pb.Enforcement_ENFORCEMENT_UNKNOWN, Reason: reason}
+// unreported is the same before an agent connects and until its first report, so that a connect changes no booking.
+func unreported(router string) Enforcement {
+	return Enforcement{
+		State: pb.Enforcement_ENFORCEMENT_UNKNOWN,
+		Reason: "the agent of " + router + " is not connected or has not reported yet; " +
+			"what it had installed stays in force, and a PE without an agent is booked for and not enforced",
+	}
 }
 
 // Enforcement returns that of a booking's least protected direction, and nothing for a flow.
@@ -52,8 +57,7 @@ func (s *State) PairEnforcement(pair ledger.SitePair) Enforcement {
 	router := s.Ledger.Network().Sites[pair.From].Router.Name
 	a := s.agents[router]
 	if a == nil {
-		return enforcementUnknown("the agent of " + router + " is not connected: what it had installed stays in force, " +
-			"and a PE without an agent is booked for and not enforced")
+		return unreported(router)
 	}
 	if e := a.enforcement(); e != enforced {
 		return e
@@ -68,7 +72,7 @@ func (s *State) PairEnforcement(pair ledger.SitePair) Enforcement {
 func (a *Agent) enforcement() Enforcement {
 	switch {
 	case a.Report == nil:
-		return enforcementUnknown("the agent of " + a.Router + " has not reported yet")
+		return unreported(a.Router)
 	case !a.Report.GetForwarding():
 		return notEnforced("the agent of "+a.Router+" only signals, and forwards no packets", a.Report.GetForwardingNote())
 	case !a.Report.GetEnforcesBookings():

@@ -53,7 +53,7 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 		b.order.Reply = b
 		// A retry gets its booking even if an edit has since taken away the prefix that it matches.
 		isRetry := state.Ledger.Reservation(b.order.Name) != nil
-		if err := checkMatchFits(state.Ledger.Network(), order); err != nil && !isRetry {
+		if err := checkMatchFits(state.Ledger.Network(), req, order.Match); err != nil && !isRetry {
 			finish(err)
 			return
 		}

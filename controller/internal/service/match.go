@@ -1,13 +1,13 @@
 package service
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
-	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -23,21 +23,24 @@ func (f *faults) match(req *pb.CreateReservationRequest) flow.Match {
 	return match
 }
 
-// checkMatchFits refuses an order whose match no packet between its sites could fit. The sites must exist.
-func checkMatchFits(net *network.Network, o ledger.Order) error {
-	from, to := net.Sites[o.From], net.Sites[o.To]
+// checkMatchFits refuses a request whose match no packet between its sites could fit. The sites must exist.
+func checkMatchFits(net *network.Network, req *pb.CreateReservationRequest, match flow.Match) error {
+	from, to := net.Sites[req.GetFromSite()], net.Sites[req.GetToSite()]
 	if from.Peering != nil || to.Peering != nil {
 		return nil // the ledger refuses these, and says why
 	}
 	var f faults
-	f.family("match.source", o.Match.Source, from, to)
-	f.family("match.destination", o.Match.Destination, from, to)
-	if len(f) > 0 {
-		return f[:1].err() // both prefixes are of one family, so a second fault would repeat the first
+	familyField := "match.destination"
+	if req.GetMatch().GetDestination() == "" {
+		familyField = "match.source"
 	}
-	f.leadsTo("match.destination", o.Match.Destination, to)
-	if o.TwoWay { // the answers go to the source
-		f.leadsTo("match.source", o.Match.Source, from)
+	f.family(familyField, cmp.Or(match.Destination, match.Source), from, to)
+	if len(f) > 0 {
+		return f.err()
+	}
+	f.leadsTo("match.destination", match.Destination, to)
+	if req.GetTwoWay() { // the answers go to the source
+		f.leadsTo("match.source", match.Source, from)
 	}
 	return f.err()
 }
