@@ -24,10 +24,15 @@ func (f *fixture) order(o Order) *Refusal {
 	return refusal
 }
 
+func (f *fixture) mustOrder(o Order) {
+	f.t.Helper()
+	f.equal("the refusal of "+o.Name, f.order(o), (*Refusal)(nil))
+}
+
 func (f *fixture) fillMasks(count int) {
 	f.t.Helper()
 	for width := 1; width <= count; width++ {
-		f.equal("the refusal", f.order(shaped(fmt.Sprint("b", width), width)), (*Refusal)(nil))
+		f.mustOrder(shaped(fmt.Sprint("b", width), width))
 	}
 }
 
@@ -86,8 +91,8 @@ func TestMatchOutlivesRenewalsRestartsAndCopies(t *testing.T) {
 	o.To, o.TwoWay = "red-d", true
 	o.Match.Source, o.Match.Protocol = netip.MustParsePrefix("198.18.97.0/25"), 17
 	o.Traits = flow.Traits{HasDSCP: true, DSCP: 46}
-	f.order(o)
-	f.order(Order{Name: "held", From: "red-a", To: "red-d", Bandwidth: k, Lifetime: time.Hour, HoldOnly: true})
+	f.mustOrder(o)
+	f.mustOrder(Order{Name: "held", From: "red-a", To: "red-d", Bandwidth: k, Lifetime: time.Hour, HoldOnly: true})
 	for _, name := range []string{"b", "held"} {
 		_, err := f.Renew(f.now, name, 0)
 		f.must(err)
