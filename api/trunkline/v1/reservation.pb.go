@@ -325,6 +325,8 @@ const (
 	RefusalReason_REFUSAL_REASON_MTU RefusalReason = 5
 	// An aggregate had to give way in part, and keeps available_bps (RFC 4495). RSVP error 2/102.
 	RefusalReason_REFUSAL_REASON_REDUCED RefusalReason = 6
+	// The bookings from one site to the other have as many shapes of match as a PE looks up. RSVP never meets it.
+	RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS RefusalReason = 7
 )
 
 // Enum value maps for RefusalReason.
@@ -337,15 +339,17 @@ var (
 		4: "REFUSAL_REASON_QUOTA",
 		5: "REFUSAL_REASON_MTU",
 		6: "REFUSAL_REASON_REDUCED",
+		7: "REFUSAL_REASON_TOO_MANY_MASKS",
 	}
 	RefusalReason_value = map[string]int32{
-		"REFUSAL_REASON_UNSPECIFIED":  0,
-		"REFUSAL_REASON_NO_BANDWIDTH": 1,
-		"REFUSAL_REASON_NO_ROUTE":     2,
-		"REFUSAL_REASON_PREEMPTED":    3,
-		"REFUSAL_REASON_QUOTA":        4,
-		"REFUSAL_REASON_MTU":          5,
-		"REFUSAL_REASON_REDUCED":      6,
+		"REFUSAL_REASON_UNSPECIFIED":    0,
+		"REFUSAL_REASON_NO_BANDWIDTH":   1,
+		"REFUSAL_REASON_NO_ROUTE":       2,
+		"REFUSAL_REASON_PREEMPTED":      3,
+		"REFUSAL_REASON_QUOTA":          4,
+		"REFUSAL_REASON_MTU":            5,
+		"REFUSAL_REASON_REDUCED":        6,
+		"REFUSAL_REASON_TOO_MANY_MASKS": 7,
 	}
 )
 
@@ -855,7 +859,7 @@ type ReservationStatus struct {
 	Claims []*Claim `protobuf:"bytes,3,rep,name=claims,proto3" json:"claims,omitempty"`
 	// When it was first admitted.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// What its senders' PEs have policed. Only Get and List fill it, and only if those PEs forward and answer.
+	// What its senders' PEs have policed. Only Get, List and ExplainFlow fill it, and only if those PEs forward and answer.
 	Counters *FlowCounters `protobuf:"bytes,5,opt,name=counters,proto3" json:"counters,omitempty"`
 	// Whether a booking's packets are protected.
 	Enforcement Enforcement `protobuf:"varint,6,opt,name=enforcement,proto3,enum=trunkline.v1.Enforcement" json:"enforcement,omitempty"`
@@ -1769,7 +1773,8 @@ type ListReservationsRequest struct {
 	// Only reservations in this state.
 	State ReservationState `protobuf:"varint,7,opt,name=state,proto3,enum=trunkline.v1.ReservationState" json:"state,omitempty"`
 	// Only reservations that have each of these words, in any case, within their name, VPN,
-	// sites, tunnels, idempotency key, or source or destination written as ADDRESS:PORT.
+	// sites, tunnels, or source or destination written as ADDRESS:PORT. A booking is also found by its
+	// idempotency key, the values of its match, and its enforcement, as in "not-enforced".
 	Search        string `protobuf:"bytes,8,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2066,7 +2071,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x1b\n" +
 	"\x17SERVICE_CONTROLLED_LOAD\x10\x01\x12\x16\n" +
-	"\x12SERVICE_GUARANTEED\x10\x02*\xd9\x01\n" +
+	"\x12SERVICE_GUARANTEED\x10\x02*\xfc\x01\n" +
 	"\rRefusalReason\x12\x1e\n" +
 	"\x1aREFUSAL_REASON_UNSPECIFIED\x10\x00\x12\x1f\n" +
 	"\x1bREFUSAL_REASON_NO_BANDWIDTH\x10\x01\x12\x1b\n" +
@@ -2074,7 +2079,8 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x18REFUSAL_REASON_PREEMPTED\x10\x03\x12\x18\n" +
 	"\x14REFUSAL_REASON_QUOTA\x10\x04\x12\x16\n" +
 	"\x12REFUSAL_REASON_MTU\x10\x05\x12\x1a\n" +
-	"\x16REFUSAL_REASON_REDUCED\x10\x062\x92\x04\n" +
+	"\x16REFUSAL_REASON_REDUCED\x10\x06\x12!\n" +
+	"\x1dREFUSAL_REASON_TOO_MANY_MASKS\x10\a2\x92\x04\n" +
 	"\x12ReservationService\x12d\n" +
 	"\x11CreateReservation\x12&.trunkline.v1.CreateReservationRequest\x1a'.trunkline.v1.CreateReservationResponse\x12f\n" +
 	"\x10RenewReservation\x12%.trunkline.v1.RenewReservationRequest\x1a&.trunkline.v1.RenewReservationResponse\"\x03\x90\x02\x02\x12d\n" +

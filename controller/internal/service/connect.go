@@ -100,9 +100,9 @@ func listen(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Ag
 func readHolds(message *pb.ConnectRequest) ([]engine.Hold, error) {
 	var f faults
 	requests := message.GetHolds()
-	for i, count := range [...]int{len(requests), len(message.GetTunnels()), len(message.GetSplices())} {
+	for i, count := range [...]int{len(requests), len(message.GetTunnels()), len(message.GetSplices()), len(message.GetRepairs())} {
 		if count > maxHolds {
-			f.add([...]string{"holds", "tunnels", "splices"}[i], "a message has at most %d", maxHolds)
+			f.add([...]string{"holds", "tunnels", "splices", "repairs"}[i], "a message has at most %d", maxHolds)
 			return nil, f.err()
 		}
 	}
@@ -172,11 +172,10 @@ func speak(ctx context.Context, e *engine.Engine, a *engine.Agent, stream pb.Age
 		}
 		parcels, closed := a.Outbox.Take()
 		for _, p := range parcels {
-			if p.Network != nil {
-				p.Message.Config.Network = p.Network.View(a.Router)
-			}
-			if err := stream.Send(p.Message); err != nil {
-				return err
+			for message := range p.Messages(a.Router) {
+				if err := stream.Send(message); err != nil {
+					return err
+				}
 			}
 		}
 		if closed != nil {

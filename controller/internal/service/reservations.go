@@ -58,6 +58,8 @@ func reservationState(s *engine.State, r *ledger.Reservation) pb.ReservationStat
 
 func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 	status := &pb.ReservationStatus{State: reservationState(s, r), BandwidthBps: int64(r.Bandwidth()), CreateTime: timestamppb.New(r.Created())}
+	enforcement := s.Enforcement(r)
+	status.Enforcement, status.EnforcementReason = enforcement.State, enforcement.Reason
 	claims := r.Claims()
 	for _, c := range claims {
 		status.Claims = append(status.Claims, &pb.Claim{
@@ -74,6 +76,7 @@ func reservationProto(s *engine.State, r *ledger.Reservation) *pb.Reservation {
 		out.Origin = &pb.Reservation_Booking{Booking: &pb.Booking{
 			FromSite: s.Ledger.Home(r), ToSite: claims[0].To, TwoWay: len(claims) == 2,
 			IdempotencyKey: b.Key, Lifetime: units.FormatDuration(b.Lifetime), ExpireTime: timestamppb.New(b.Expires),
+			Match: b.Match.Proto(), HoldOnly: b.HoldOnly,
 		}}
 	} else {
 		out.Origin = &pb.Reservation_Flow{Flow: r.Flow.Proto()}
@@ -102,13 +105,13 @@ func (s *Service) DeleteReservation(ctx context.Context, req *pb.DeleteReservati
 // GetReservation implements ReservationService.
 func (s *Service) GetReservation(ctx context.Context, req *pb.GetReservationRequest) (*pb.GetReservationResponse, error) {
 	reservation, err := reservations(nil).get(ctx, s, req.GetName())
-	s.countFlows(ctx, reservation)
+	s.countReservations(ctx, reservation)
 	return &pb.GetReservationResponse{Reservation: reservation}, err
 }
 
 // ListReservations implements ReservationService.
 func (s *Service) ListReservations(ctx context.Context, req *pb.ListReservationsRequest) (*pb.ListReservationsResponse, error) {
 	objects, next, err := reservations(req).list(ctx, s, req)
-	s.countFlows(ctx, objects...)
+	s.countReservations(ctx, objects...)
 	return &pb.ListReservationsResponse{Reservations: objects, NextPageToken: next}, err
 }

@@ -60,12 +60,19 @@ func (v scope) hasReservation(s *engine.State, name string) bool {
 	return true
 }
 
-// reservation takes the tunnels out of r: those are the provider's, and may be named after other customers.
+// bareEnforcement stands in for reasons that quote an agent, whose words may be about the provider's routers or other customers.
+var bareEnforcement = map[pb.Enforcement]string{
+	pb.Enforcement_ENFORCEMENT_NOT_ENFORCED: "the provider's network does not protect its packets at present: ask the provider why",
+	pb.Enforcement_ENFORCEMENT_UNKNOWN:      "the provider's network has not confirmed that it protects its packets",
+}
+
+// reservation takes the tunnels and the agents' words out of r. Tunnels are the provider's, and may be named after other customers.
 func (v scope) reservation(r *pb.Reservation) *pb.Reservation {
 	if v != "" {
 		for _, c := range r.GetStatus().GetClaims() {
 			c.Tunnel = ""
 		}
+		r.Status.EnforcementReason = bareEnforcement[r.GetStatus().GetEnforcement()]
 	}
 	return r
 }
@@ -82,12 +89,13 @@ func (v scope) hasPool(s *engine.State, pool string) bool {
 }
 
 var bareReasons = map[pb.RefusalReason]string{
-	pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH: "the provider's network has no room for it",
-	pb.RefusalReason_REFUSAL_REASON_NO_ROUTE:     "no route or tunnel leads there",
-	pb.RefusalReason_REFUSAL_REASON_PREEMPTED:    "it was preempted or deleted",
-	pb.RefusalReason_REFUSAL_REASON_QUOTA:        "a quota is used up",
-	pb.RefusalReason_REFUSAL_REASON_MTU:          "its packets are too large for the provider's network",
-	pb.RefusalReason_REFUSAL_REASON_REDUCED:      "it had to give way in part",
+	pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH:   "the provider's network has no room for it",
+	pb.RefusalReason_REFUSAL_REASON_NO_ROUTE:       "no route or tunnel leads there",
+	pb.RefusalReason_REFUSAL_REASON_PREEMPTED:      "it was preempted or deleted",
+	pb.RefusalReason_REFUSAL_REASON_QUOTA:          "a quota is used up",
+	pb.RefusalReason_REFUSAL_REASON_MTU:            "its packets are too large for the provider's network",
+	pb.RefusalReason_REFUSAL_REASON_REDUCED:        "it had to give way in part",
+	pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS: "the bookings between its sites already have as many shapes of match as they may: " + ledger.MaskAdvice,
 }
 
 // refusal keeps only the reason, unless the pool is the tenant's own.
