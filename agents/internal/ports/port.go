@@ -1,6 +1,6 @@
 // Package ports carries RSVP packets between a PE and its sites, between routers'
 // own addresses, and over backbone links. It owns the sockets and what lies below
-// RSVP: neighbours, fragments, the isolation of sites, and TCP for their BGP. It looks
+// RSVP: neighbours, fragments, and TCP for the sites' BGP. It looks
 // inside a message only to tell RSVP-TE from the rest, and keeps no RSVP state.
 package ports
 

@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/isolation"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -99,7 +100,8 @@ func (s *site) open(links []Link, bgp bool) error {
 		return fmt.Errorf("open a packet socket: %w", err)
 	}
 	s.file = os.NewFile(uintptr(fd), s.name)
-	if err := isolate(link); err != nil {
+	err = isolation.Isolate(link)
+	if err != nil {
 		return err
 	}
 	growBuffers(s.file)

@@ -2,6 +2,7 @@ package ports
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 )
+
+var native = binary.NativeEndian
+
+func networkOrder(v uint16) uint16 { return native.Uint16(be.AppendUint16(nil, v)) }
 
 // control runs f on a socket's descriptor, which stays open meanwhile.
 func control(conn syscall.Conn, f func(fd int) error) error {

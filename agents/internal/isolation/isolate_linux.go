@@ -1,4 +1,4 @@
-package ports
+package isolation
 
 import (
 	"encoding/binary"
@@ -11,6 +11,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
@@ -29,26 +30,15 @@ var siteSysctls = []struct{ protocol, name, value string }{
 	{"mpls", "input", "0"},
 }
 
-// isolate keeps a site's packets from the kernel's own stack. It is not undone
-// when the port closes, since the site is then no more to be trusted.
-func isolate(link netlink.Link) error {
-	attrs := link.Attrs()
-	if attrs.EncapType != "ether" {
-		return fmt.Errorf("it is of type %s, and a site needs Ethernet", attrs.EncapType)
-	}
-	if attrs.MasterIndex != 0 {
-		return errors.New("it is part of a bridge, bond or VRF; name an interface that stands alone")
-	}
-	// This also saves a core or management interface that was named by mistake.
-	addresses, err := netlink.AddrList(link, netlink.FAMILY_ALL)
+// Isolate keeps a site's packets from the kernel's own stack, unless Check refuses the
+// interface. Nothing undoes it, since a site without an agent is no more to be trusted.
+func Isolate(link netlink.Link) error {
+	// The zero handle works in the network namespace of the calling thread.
+	err := Check(&netlink.Handle{}, link)
 	if err != nil {
-		return fmt.Errorf("list its addresses: %w", err)
+		return err
 	}
-	for _, a := range addresses {
-		if a.IP.To4() != nil || !a.IP.IsLinkLocalUnicast() {
-			return fmt.Errorf("it has the address %v in the kernel; remove that, as the agent answers for the link itself", a.IPNet)
-		}
-	}
+	attrs := link.Attrs()
 	for _, s := range siteSysctls {
 		path := filepath.Join("/proc/sys/net", s.protocol, "conf", attrs.Name, s.name)
 		now, err := os.ReadFile(path)
@@ -65,6 +55,17 @@ func isolate(link netlink.Link) error {
 	return nil
 }
 
+// dropOwnFrames drops the frames of the interface itself, which have no tag or only a
+// priority. The frames of its VLANs belong to other interfaces, and pass.
+var dropOwnFrames = []bpf.Instruction{
+	bpf.LoadExtension{Num: bpf.ExtVLANTagPresent},
+	bpf.JumpIf{Cond: bpf.JumpEqual, Val: 0, SkipTrue: 2},
+	bpf.LoadExtension{Num: bpf.ExtVLANTag},
+	bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: 0xfff, SkipTrue: 1},
+	bpf.RetConstant{Val: uint32(netlink.TC_ACT_SHOT)},
+	bpf.RetConstant{Val: uint32(netlink.TC_ACT_OK)},
+}
+
 // dropIngress drops each frame after XDP, packet sockets and other tc filters
 // have had it. The sysctls alone let broadcasts from 0.0.0.0 through, and a
 // later write to conf/all overrides them.
@@ -74,7 +75,7 @@ func dropIngress(index int) error {
 	if err != nil && !errors.Is(err, unix.EEXIST) {
 		return err
 	}
-	filter, err := assemble(byVLAN(verdict(uint32(netlink.TC_ACT_SHOT)), verdict(uint32(netlink.TC_ACT_OK))))
+	filter, err := bpf.Assemble(dropOwnFrames)
 	if err != nil {
 		return err
 	}
@@ -96,4 +97,4 @@ func dropIngress(index int) error {
 	return err
 }
 
-func networkOrder(v uint16) uint16 { return native.Uint16(be.AppendUint16(nil, v)) }
+func networkOrder(v uint16) uint16 { return native.Uint16(binary.BigEndian.AppendUint16(nil, v)) }
