@@ -30,6 +30,9 @@ type Config struct {
 	TLS TLSFiles
 	// SecretsDir holds the files that the network's INTEGRITY keys name. They are read again every second.
 	SecretsDir string
+	// StateDir is where the agent remembers the interfaces of its sites and option B peerings, so that after a boot it
+	// isolates them before it has a controller. Without one, or with Loopback, nothing is remembered.
+	StateDir string
 	// NoForwarding has the agent only signal, and removes the data plane that an earlier agent left.
 	// Without it the agent forwards if the machine allows, and otherwise says why not.
 	NoForwarding bool
@@ -82,6 +85,12 @@ func Run(ctx context.Context, cfg Config) error {
 	if cfg.Logger == nil {
 		cfg.Logger = zap.NewNop()
 	}
+	guard, stopGuard, err := startGuard(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	defer stopGuard()
+
 	secured, err := mtls.DialController(cfg.TLS, cfg.Logger)
 	if err != nil {
 		return err
@@ -104,6 +113,7 @@ func Run(ctx context.Context, cfg Config) error {
 	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
 
 	a := newAgent(cfg)
+	a.sockets.guard = guard
 	defer a.close()
 	if a.metrics = scraped; scraped != nil {
 		a.report()

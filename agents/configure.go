@@ -83,6 +83,7 @@ func (a *agent) serve() {
 		a.send() // the teardowns leave before their ports close
 	}
 	a.sockets.want(a.net, a.self)
+	a.sockets.guard.Configure(edgesOf(a.self))
 	a.paceSites()
 	wires := a.sockets.wires()
 	a.lsps.Configure(lsp.Config{Network: a.net, Router: a.self, Wires: wires, Security: a.secrets.secure(allLinks, a.net.MPLS.Integrity)})

@@ -25,6 +25,7 @@ type sockets struct {
 	loopback *Loopback
 	inbox    *inbox.Inbox
 	byName   map[string]*socket
+	guard    guard
 }
 
 type socket struct {
@@ -49,7 +50,7 @@ type wiring struct {
 }
 
 func newSockets(log *zap.Logger, loopback *Loopback, box *inbox.Inbox) *sockets {
-	return &sockets{log: log, loopback: loopback, inbox: box, byName: make(map[string]*socket)}
+	return &sockets{log: log, loopback: loopback, inbox: box, byName: make(map[string]*socket), guard: noGuard{}}
 }
 
 // want opens the ports of a router, and closes all others. With nil it closes all.
@@ -195,7 +196,7 @@ func (s *sockets) isOpen(name string) bool {
 }
 
 func (s *sockets) problems() []string {
-	var problems []string
+	problems := s.guard.Problems()
 	for _, name := range slices.Sorted(maps.Keys(s.byName)) {
 		if err := s.byName[name].err; err != nil {
 			problems = append(problems, fmt.Sprintf("%s: %v", s.byName[name].describe(name), err))

@@ -1,4 +1,5 @@
 # The flags of trunkline-agent.service. "trunkline agent --help" lists them all.
+# trunkline-isolate.service reads the router's name from here too.
 
 # Required: this router's name in the network file.
 # router: pe1

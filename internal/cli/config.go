@@ -27,6 +27,8 @@ func configurable(cmd *cobra.Command, flag string) bool {
 	switch {
 	case slices.Contains([]string{"trunkline controller", "trunkline agent", "trunkline demo"}, cmd.CommandPath()):
 		return true
+	case cmd.CommandPath() == "trunkline isolate":
+		return flag != "wait" // it shares the agent's file
 	case flag == "timeout":
 		return cmd.Flag("controller") != nil
 	}

@@ -86,7 +86,8 @@ the controller. It needs Linux, and root or the capabilities of its systemd unit
 The router's address must be on this machine, and each site's interface must be up
 and have no address of its own.
 
-Forwarding goes on after the agent has stopped, and the next one takes it over.`,
+Forwarding goes on after the agent has stopped, and the next one takes it over.
+The agent remembers its sites' interfaces, and isolates them before it connects.`,
 		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460
   trunkline agent --router pe1 --secrets-dir /etc/trunkline/secrets`,
 		Args: arguments(),
@@ -100,6 +101,7 @@ Forwarding goes on after the agent has stopped, and the next one takes it over.`
 	addTLSFlags(cmd, &cfg.TLS, "tls", "the controller")
 	addAgentHTTPFlags(cmd, &cfg)
 	addSecretsFlag(cmd, &cfg.SecretsDir)
+	addStateDirFlag(cmd, &cfg.StateDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if cfg.Router == "" {

@@ -56,6 +56,7 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degr
 		newDemoCommand(),
 		newControllerCommand(),
 		newAgentCommand(),
+		newIsolateCommand(),
 		newCertsCommand(),
 		newBackupCommand(),
 		newRestoreCommand(),

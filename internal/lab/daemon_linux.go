@@ -131,7 +131,7 @@ func (l *Lab) command(p *plan, name string) ([]string, error) {
 		data := filepath.Join(l.dir, "data"+strings.TrimPrefix(name, Controller))
 		return []string{program, "controller", "--data-dir", data, "--listen", c.Listen, "--listen", l.socket(c)}, err
 	}
-	argv := []string{program, "agent", "--router", name, "--controller", l.socket(p.controllerOf(name)), "--shape"}
+	argv := []string{program, "agent", "--router", name, "--controller", l.socket(p.controllerOf(name)), "--shape", "--state-dir", l.agentStateDir()}
 	if p.SecretsDir != "" {
 		argv = append(argv, "--secrets-dir", p.SecretsDir)
 	}

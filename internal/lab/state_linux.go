@@ -15,6 +15,9 @@ import (
 
 func (l *Lab) planFile() string { return filepath.Join(l.dir, "plan.json") }
 
+// agentStateDir keeps the lab's agents out of the machine's own state directory. Each has its own file there.
+func (l *Lab) agentStateDir() string { return filepath.Join(l.dir, "agents") }
+
 // socket returns where agents reach a controller. For an external one that may be several addresses, with commas.
 func (l *Lab) socket(c *controller) string {
 	if c.External {

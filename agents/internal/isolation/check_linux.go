@@ -3,9 +3,25 @@ package isolation
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
+
+// An inUseError says that an interface serves another purpose than an edge's.
+type inUseError struct {
+	reason string
+	// byOperator is false for an address from DHCP or a router advertisement, which the far end may have caused.
+	byOperator bool
+}
+
+func (e *inUseError) Error() string { return e.reason }
+
+func isRepurposed(err error) bool {
+	inUse, ok := errors.AsType[*inUseError](err)
+	return ok && inUse.byOperator
+}
 
 // Check says why an interface may not be a site's, or returns nil. It changes nothing.
 func Check(h *netlink.Handle, link netlink.Link) error {
@@ -14,18 +30,46 @@ func Check(h *netlink.Handle, link netlink.Link) error {
 		return fmt.Errorf("it is of type %s, and a site needs Ethernet", attrs.EncapType)
 	}
 	if attrs.MasterIndex != 0 {
-		return errors.New("it is part of a bridge, bond or VRF; name an interface that stands alone")
+		return &inUseError{reason: "it is part of a bridge, bond or VRF; name an interface that stands alone", byOperator: true}
 	}
 	// Refusing an address also saves a core or management interface that was named by mistake.
 	addresses, err := h.AddrList(link, netlink.FAMILY_ALL)
 	if err != nil {
 		return fmt.Errorf("list its addresses: %w", err)
 	}
-	for _, a := range addresses {
-		automatic := a.IP.To4() == nil && a.IP.IsLinkLocalUnicast()
-		if !automatic {
-			return fmt.Errorf("it has the address %v in the kernel; remove that, as the agent answers for the link itself", a.IPNet)
-		}
+	addresses = slices.DeleteFunc(addresses, isAutomatic)
+	if len(addresses) == 0 {
+		return nil
 	}
-	return nil
+	return &inUseError{
+		reason:     fmt.Sprintf("it has the address %v in the kernel; remove that, as the agent answers for the link itself", addresses[0].IPNet),
+		byOperator: slices.ContainsFunc(addresses, isStatic),
+	}
 }
+
+// check says why an interface may not be a border's. One without an address may, as it is about to get the link's.
+func (b Border) check(h *netlink.Handle, link netlink.Link) error {
+	if link.Attrs().EncapType != "ether" {
+		return fmt.Errorf("it is of type %s, and a peering needs Ethernet", link.Attrs().EncapType)
+	}
+	all, err := h.AddrList(link, netlink.FAMILY_ALL)
+	if err != nil {
+		return fmt.Errorf("list its addresses: %w", err)
+	}
+	if slices.ContainsFunc(all, func(a netlink.Addr) bool { return a.IP.Equal(b.Own.AsSlice()) }) {
+		return nil
+	}
+	others := slices.DeleteFunc(all, isAutomatic)
+	if len(others) == 0 {
+		return nil
+	}
+	return &inUseError{
+		reason:     fmt.Sprintf("it has the address %v, and not the peering's %v", others[0].IPNet, b.Own),
+		byOperator: slices.ContainsFunc(others, isStatic),
+	}
+}
+
+// isAutomatic picks the IPv6 link-local address that the kernel gives every interface.
+func isAutomatic(a netlink.Addr) bool { return a.IP.To4() == nil && a.IP.IsLinkLocalUnicast() }
+
+func isStatic(a netlink.Addr) bool { return a.Flags&unix.IFA_F_PERMANENT != 0 }

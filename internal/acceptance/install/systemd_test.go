@@ -40,7 +40,7 @@ func TestUnitsAreValidAndConfined(t *testing.T) {
 	t.Parallel()
 	analyze, root := testenv.Program(t, "systemd-analyze"), installed(t)
 	// The exposure runs from 0 to 100.
-	for name, exposure := range map[string]string{"controller": "20", "agent": "35"} {
+	for name, exposure := range map[string]string{"controller": "20", "agent": "35", "isolate": "25"} {
 		unit := root + "/trunkline-" + name + ".service"
 		// An unknown key is only a warning.
 		if out, err := exec.Command(analyze, "verify", unit).CombinedOutput(); err != nil || strings.Contains(string(out), "trunkline") {
@@ -69,22 +69,30 @@ func asUnit(t *testing.T, root, name string) []string {
 	}, keys["ExecStart"]...)
 }
 
+func startController(t *testing.T, root string) (controller *rig.Process, socket string) {
+	t.Helper()
+	socket = "unix://" + root + "/api.sock"
+	argv := append(asUnit(t, root, "controller"), "--listen", socket, "--http", "off")
+	controller = rig.Start(t, exec.Command(argv[0], argv[1:]...))
+	controller.Await("api.sock")
+	return controller, socket
+}
+
 // The ASBR does all that needs a privilege: it ends an RSVP-TE tunnel, speaks BGP in its AS and with a site, and forwards.
 func TestDaemonsWorkWithTheirUnitsPrivileges(t *testing.T) {
 	t.Parallel()
 	testenv.Root(t)
 	root := installed(t)
 	check(t, os.Chown(root, nobody, nobody))
-	socket := "unix://" + root + "/api.sock"
-	argv := append(asUnit(t, root, "controller"), "--listen", socket)
-	rig.Start(t, exec.Command(argv[0], argv[1:]...)).Await("api.sock")
+	_, socket := startController(t, root)
 	l := rig.Up(t, testenv.Checkout(t, "deploy", "networks", "inter-as-a.yaml"), "--external", socket, "--no-agent", "asbr1")
 
 	check(t, os.WriteFile(root+"/agent.yaml", []byte("router: asbr1\ncontroller: "+socket), 0o644))
 	start := func() *rig.Process {
 		// udev opens /dev/net/tun to all. A machine without udev may not, so the agent gets a node of its own.
 		const withTUN = `mount -t tmpfs none /dev/net && mknod -m 666 /dev/net/tun c 10 200 && exec "$@"`
-		agent := rig.Start(t, l.Exec("asbr1", "unshare", append([]string{"--mount", "sh", "-c", withTUN, "sh"}, asUnit(t, root, "agent")...)...))
+		argv := append(asUnit(t, root, "agent"), "--state-dir", root+"/state")
+		agent := rig.Start(t, l.Exec("asbr1", "unshare", append([]string{"--mount", "sh", "-c", withTUN, "sh"}, argv...)...))
 		agent.Await("starting agent")
 		testenv.Eventually(t, func() error { return ready(l, agent) })
 		return agent

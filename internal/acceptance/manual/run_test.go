@@ -85,6 +85,8 @@ func TestCommandsRun(t *testing.T) {
 			cmd := exec.CommandContext(t.Context(), "unshare", "--net", "--pid", "--mount-proc", "--kill-child",
 				"bash", "-c", string(shell)+string(stage)+strings.Join(script, "\n"))
 			cmd.Dir, cmd.Env = dir, []string{"HOME=" + dir, "PATH=" + strings.Join(append(path, os.Getenv("PATH")), ":")}
+			// A page's agent must stay out of the machine's own state directory.
+			cmd.Env = append(cmd.Env, "TRUNKLINE_STATE_DIR="+filepath.Join(dir, "agent-state"))
 			if strings.Contains(string(stage), "$shared") {
 				cmd.Env = append(cmd.Env, "shared="+testenv.Shared(t))
 			}
