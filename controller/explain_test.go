@@ -13,6 +13,7 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
 func (f *fixture) explainer() pb.ExplainServiceClient { return pb.NewExplainServiceClient(f.conn) }
@@ -254,6 +255,32 @@ func (c refusalCase) try(f *fixture, remedy int) {
 	_, err := f.CreateReservation(f.ctx, req)
 	f.must(err)
 	f.equal("reservations", len(f.reservations()), len(before)+1-len(r.GetReservations())-int(r.GetDisplaced()))
+}
+
+func TestRemedyForASmallInterface(t *testing.T) {
+	f := start(t)
+	f.apply(example(t, "two-sites.yaml"))
+	pe1 := f.routers()["pe1"]
+	f.awaitUp("east")
+	report := func(mtu, tunnelMTU uint32) {
+		pe1.send(&pb.ConnectRequest{Report: &pb.AgentReport{Links: []*pb.LinkReport{{Name: "p2:pe1", Mtu: mtu}}}})
+		testenv.Eventually(t, func() error {
+			got := f.tunnel("east").GetMtu()
+			if got != tunnelMTU {
+				return fmt.Errorf("the tunnel's MTU is %d", got)
+			}
+			return nil
+		})
+	}
+	report(1500, 1492)
+	req := &pb.CreateReservationRequest{FromSite: "red-a", ToSite: "red-b", Bandwidth: "80k", Traits: &pb.Traits{MaxPacket: 1500}}
+	_, err := f.CreateReservation(f.ctx, req)
+	f.fails(err, codes.FailedPrecondition, "up to 1492 bytes")
+	f.equal("remedies", summaries(f.explainRefusal().GetRemedies()), []string{"Raise the MTU of interface to-p2 on pe1 from 1500 to 1508."})
+
+	report(1508, 1500)
+	_, err = f.CreateReservation(f.ctx, req)
+	f.must(err)
 }
 
 // The receiver's PE refuses first, and the sender's would be next.

@@ -100,6 +100,7 @@ func (b *Backbone) add(spec *network.Tunnel, origin Origin, id uint32) *Tunnel {
 	}
 	t := &Tunnel{Tunnel: spec, ID: id, Origin: origin, layered: b.layered, depth: max(b.Network.Routers[spec.From].Depth, b.Network.Routers[spec.To].Depth)}
 	t.reach = reachOf(b.Network.Routers[spec.From], b.Network.Routers[spec.To])
+	t.explicitNull = b.Network.MPLS.ExplicitNull
 	n.taken[id], b.tunnels[t.Name] = true, t
 	b.names.Insert(t.Name)
 	if origin != Configured {

@@ -113,7 +113,7 @@ func (b *Backbone) Link(name, from string) *Link {
 	return nil
 }
 
-// SetAgent says whether a router's agent is connected. What one that has left said of its links no longer counts.
+// SetAgent says whether a router's agent is connected. What one that has left said of its links' states no longer counts.
 func (b *Backbone) SetAgent(router string, connected bool) {
 	if b.agents[router] = connected; connected {
 		b.loosen()

@@ -17,6 +17,7 @@ const firstAvoidance, longestAvoidance = 5 * time.Second, 5 * time.Minute
 type condition struct {
 	ends  [2]verdict
 	worst verdict
+	mtus  interfaceMTUs
 	shown bool
 }
 
@@ -37,16 +38,14 @@ func (k *Link) down() bool { return k.condition.worst.state == pb.LinkState_LINK
 func (b *Backbone) HearLinks(router string, reports []*pb.LinkReport) {
 	said := make(map[string]verdict)
 	for _, r := range reports {
+		b.HearMTU(router, r.GetName(), r.GetMtu())
 		if s := r.GetState(); s == pb.LinkState_LINK_STATE_AVOIDED || s == pb.LinkState_LINK_STATE_DOWN {
 			said[r.GetName()] = verdict{s, printable(r.GetReason())}
 		}
 	}
 	for _, link := range b.Network.Routers[router].Links {
-		c, side := b.Link(link.Name, link.A).condition, 0
-		if router == link.B {
-			side = 1
-		}
-		c.ends[side] = said[link.Name]
+		c := b.Link(link.Name, link.A).condition
+		c.ends[sideOf(link, router)] = said[link.Name]
 		before := c.worst
 		if c.worst = c.ends[0]; c.ends[1].state > c.worst.state {
 			c.worst = c.ends[1]

@@ -80,6 +80,7 @@ func (b *Backbone) inheritLinks(old *Backbone) {
 		k := &b.links[id]
 		if was := old.Link(k.Link.Name, k.From); was != nil && was.To == k.To && was.Link.A == k.Link.A {
 			k.condition.ends, k.condition.worst, k.freedAt = was.condition.ends, was.condition.worst, was.freedAt
+			k.condition.mtus = was.condition.mtus.inherited(was.Link, k.Link)
 			// The edit may be what the refusal called for.
 			if proto.Equal(was.Link.Spec, k.Link.Spec) {
 				k.refusal = was.refusal
@@ -259,6 +260,9 @@ func sameRecord(old, t *Tunnel) bool {
 	}
 	// What is still being set up beneath a tunnel is planned anew, and its order shows that.
 	if old.Next != old.Next.stored() || old.Active != nil && !old.Open() {
+		return false
+	}
+	if old.MTU() != t.MTU() {
 		return false
 	}
 	return old.Size == t.Size && same(old.Active, t.Active) && same(old.Next, t.Next) && same(old.Standby, t.Standby)

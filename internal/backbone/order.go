@@ -48,7 +48,7 @@ func (b *Backbone) lspOrder(t *Tunnel, l *LSP) *pb.LspOrder {
 		return nil
 	}
 	// An LSP's first router is not deeper than its tunnel, so its first hop is a link.
-	order := &pb.LspOrder{Id: uint32(l.ID), BandwidthBps: int64(l.Bandwidth), Link: l.Hops[0].Link.Link.Name, Mtu: mtuOf(l.Hops)}
+	order := &pb.LspOrder{Id: uint32(l.ID), BandwidthBps: int64(l.Bandwidth), Link: l.Hops[0].Link.Link.Name, Mtu: configuredMTU(l.Hops)}
 	switch t.Setup {
 	case network.Signaled:
 		for _, h := range l.Hops {

@@ -70,7 +70,11 @@ func (h Hop) appendFields(b []byte) []byte {
 	if h.Outer != nil {
 		return pbwire.String(b, 2, h.Outer.Name)
 	}
-	return pbwire.String(b, 1, h.Link.Link.Name)
+	link := h.Link.Link
+	mtus := h.Link.condition.mtus.tight(link)
+	b = pbwire.String(b, 1, link.Name)
+	b = pbwire.Int(b, 3, mtus[0])
+	return pbwire.Int(b, 4, mtus[1])
 }
 
 // agentsReturn is how long agents take to find a controller that has restarted. A funnel
@@ -177,6 +181,10 @@ func (b *Backbone) loadLSP(t *Tunnel, stored *journalv1.Lsp) (*LSP, error) {
 		h := Hop{Link: b.Link(hop.GetLink(), at), Outer: b.tunnels[hop.GetTunnel()]}
 		if h.Link == nil && (h.Outer == nil || h.Outer.Origin != Outer || h.Outer.From != at || t.Setup != network.Signaled || !t.mayRide(h.Outer)) {
 			return nil, fmt.Errorf("nothing named %q leaves %s", hop.GetLink()+hop.GetTunnel(), at)
+		}
+		if h.Link != nil {
+			// Every record with the link is written anew when these change, so all agree.
+			h.Link.condition.mtus = interfaceMTUs{hop.GetAMtu(), hop.GetBMtu()}
 		}
 		_, at = h.ends()
 		l.Hops = append(l.Hops, h)

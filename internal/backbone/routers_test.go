@@ -23,9 +23,10 @@ type routers struct {
 
 	heads    map[head]*headEnd
 	splices  map[spliceKey]*pb.Splice
-	away     map[string]bool         // the routers whose agents have no controller
-	faults   map[string]pb.LinkState // by link
-	refusing map[string]bool         // the routers that refuse new LSPs. With "", the head-end hears nothing and gives up
+	away     map[string]bool             // the routers whose agents have no controller
+	faults   map[string]pb.LinkState     // by link
+	mtus     map[string][]*pb.LinkReport // by router
+	refusing map[string]bool             // the routers that refuse new LSPs. With "", the head-end hears nothing and gives up
 }
 
 type errand struct {
@@ -59,6 +60,7 @@ func newRouters() routers {
 		delay: func() time.Duration { return 10 * time.Millisecond },
 		heads: make(map[head]*headEnd), splices: make(map[spliceKey]*pb.Splice),
 		away: make(map[string]bool), faults: make(map[string]pb.LinkState), refusing: make(map[string]bool),
+		mtus: make(map[string][]*pb.LinkReport),
 	}
 }
 
@@ -214,7 +216,40 @@ func (w *world) reportLinks(router string) {
 		reason := map[pb.LinkState]string{pb.LinkState_LINK_STATE_DOWN: "no carrier", pb.LinkState_LINK_STATE_AVOIDED: "no Hello"}[state]
 		reports = append(reports, &pb.LinkReport{Name: link, State: state, Reason: reason})
 	}
-	w.Backbone().HearLinks(router, reports)
+	w.Backbone().HearLinks(router, append(reports, w.mtus[router]...))
+}
+
+// setMTU changes the MTU of a router's interface on a link. A name that is "all" stands for each.
+func (w *world) setMTU(router, link string, mtu uint32) {
+	for _, name := range slices.Sorted(maps.Keys(w.Network().Routers)) {
+		for _, l := range w.Network().Routers[name].Links {
+			if (router == "all" || router == name) && (link == "all" || link == l.Name) {
+				others := slices.DeleteFunc(w.mtus[name], func(r *pb.LinkReport) bool { return r.GetName() == l.Name })
+				w.mtus[name] = append(others, &pb.LinkReport{Name: l.Name, Mtu: mtu})
+			}
+		}
+		w.reportLinks(name)
+	}
+}
+
+// describeMTUs lists each tunnel's MTU as its head-end has it, and the warnings of links.
+func (w *world) describeMTUs() string {
+	var lines []string
+	for _, h := range w.headEnds() {
+		mtu := h.order.GetWay().GetMtu()
+		status := w.Backbone().Status(w.Backbone().Tunnel(h.tunnel))
+		if status.GetMtu() != mtu {
+			w.failf("tunnel %s shows MTU %d, and its head-end has %d", h.tunnel, status.GetMtu(), mtu)
+		}
+		lines = append(lines, fmt.Sprintf("tunnel %s has MTU %d", h.tunnel, mtu))
+	}
+	for _, name := range slices.Sorted(maps.Keys(w.Network().Links)) {
+		warning := w.Backbone().LinkStatus(w.Network().Links[name]).GetMtuWarning()
+		if warning != "" {
+			lines = append(lines, "link "+name+": "+warning)
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 func (w *world) orderSplice(router string, s *pb.Splice) {

@@ -184,6 +184,7 @@ func (c copier) copyLinks(s *Snapshot) {
 	for id, was := range s.links {
 		k := &c.links[id]
 		k.condition.ends, k.condition.worst, k.refusal, k.freedAt = was.condition.ends, was.condition.worst, was.refusal, was.freedAt
+		k.condition.mtus = was.condition.mtus
 		if !k.refusal.until.IsZero() {
 			c.refused[k] = struct{}{}
 		}

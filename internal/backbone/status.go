@@ -34,7 +34,8 @@ func (b *Backbone) Status(t *Tunnel) *pb.TunnelStatus {
 		s.Next = routeStatus(t, t.Next)
 	}
 	route := routeStatus(t, l)
-	s.Path, s.Links, s.Lsp, s.Standby, s.Route, s.Mtu = route.Path, route.Links, l.Status, routeStatus(t, t.Standby), brackets(l.Hops), mtuOf(l.Hops)
+	s.Path, s.Links, s.Lsp, s.Standby, s.Route = route.Path, route.Links, l.Status, routeStatus(t, t.Standby), brackets(l.Hops)
+	s.Mtu = t.mtuAlong(l.Hops)
 	var metric uint64
 	for k := range linksOf(l.Hops) {
 		metric += uint64(k.Link.Metric)
@@ -128,6 +129,9 @@ func brackets(hops []Hop) string {
 func (b *Backbone) LinkStatus(link *network.Link) *pb.LinkStatus {
 	s := &pb.LinkStatus{AToB: b.Link(link.Name, link.A).Status(), BToA: b.Link(link.Name, link.B).Status()}
 	s.State, s.Reason = b.LinkState(link)
+	mtus := b.Link(link.Name, link.A).condition.mtus
+	s.AMtu, s.BMtu = mtus[0], mtus[1]
+	s.MtuWarning = b.mtuWarning(link)
 	return s
 }
 

@@ -2,6 +2,7 @@ package backbone_test
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -51,11 +52,23 @@ func (w *world) obey(words []string) {
 		w.must(err)
 		return d
 	}
+	bytes := func(word string) uint32 {
+		n, err := strconv.ParseUint(word, 10, 32)
+		w.must(err)
+		return uint32(n)
+	}
 	switch words[0] {
+	case "packets":
+		w.maxPacket = bytes(words[1])
+	case "mtu":
+		w.setMTU(words[1], words[2], bytes(words[3]))
+	case "mtus":
+		w.log = append(w.log, w.describeMTUs())
 	case "call", "book":
 		rate, err := units.ParseBandwidth(words[4])
 		w.must(err)
 		c := w.newCall(words[1], words[2], words[3])
+		c.traits.MaxPacket = w.maxPacket
 		if c.traits.Guaranteed = len(words) > 5; words[0] == "book" {
 			w.book(c.name, c.from, c.to, rate, c.traits)
 		} else {

@@ -3,7 +3,6 @@ package backbone
 import (
 	"cmp"
 	"iter"
-	"math"
 	"slices"
 	"time"
 
@@ -46,6 +45,8 @@ type Tunnel struct {
 	layered bool // its network has outer tunnels that it might ride
 	reach   reach
 	lastLSP uint16
+	// explicitNull means that tail-ends ask for a label on the last hop.
+	explicitNull bool
 	// asked is what requests that wait would add to the load.
 	asked units.Bandwidth
 	// An outer tunnel's riders have their part of the load, and its askers wait for theirs.
@@ -142,23 +143,6 @@ func (t *Tunnel) Open() bool {
 
 // Alive reports whether the tunnel keeps the flows that it has.
 func (t *Tunnel) Alive() bool { return t.Active != nil || t.Size > 0 }
-
-// MTU is the smallest of the links that its packets take, or are about to.
-func (t *Tunnel) MTU() uint32 {
-	mtu := mtuOf(t.hops())
-	if t.Next != nil {
-		mtu = min(mtu, mtuOf(t.Next.Hops))
-	}
-	return mtu
-}
-
-func mtuOf(hops []Hop) uint32 {
-	mtu := uint32(math.MaxUint32)
-	for k := range linksOf(hops) {
-		mtu = min(mtu, k.Link.MTU)
-	}
-	return mtu
-}
 
 // ceiling is the size that the tunnel has, or will have once its head-end confirms.
 func (t *Tunnel) ceiling() units.Bandwidth {

@@ -29,6 +29,9 @@ var epoch = time.UnixMilli(1_800_000_000_000)
 
 // A world is a ledger with its backbone, the journal that an engine would keep, routers that obey, and a clock.
 type world struct {
+	// maxPacket is the largest packet that the next calls state.
+	maxPacket uint32
+
 	*ledger.Ledger
 	routers
 	t   testing.TB

@@ -8,7 +8,7 @@ import (
 // usual has, by heading, the value that makes a column not worth showing if every row has it.
 var usual = map[string]string{
 	"SETUP": "rsvp-te", "CLASS": "0", "PRIORITY": "7/7", "ORIGIN": "configured", "SIZING": "fixed",
-	"DEPTH": "0", "ADMISSION": "backbone", "KIND": "rsvp",
+	"DEPTH": "0", "ADMISSION": "backbone", "KIND": "rsvp", "MTU": "1500",
 }
 
 // details are the columns that only -o wide shows.

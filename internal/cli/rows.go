@@ -28,7 +28,7 @@ func routerRow(o object) []string {
 	return []string{r.GetName(), role, r.GetAddress(), unlessZero(r.GetAsn()), fmt.Sprint(r.GetDepth()), drained, r.GetDescription()}
 }
 
-var linkHeader = []string{"NAME", "A", "B", "STATE", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS", "REASON"}
+var linkHeader = []string{"NAME", "A", "B", "STATE", "METRIC", "DELAY", "BANDWIDTH", "BOOKED A>B", "BOOKED B>A", "AFFINITIES", "SRLGS", "REASON", "WARNING"}
 
 func linkRow(o object) []string {
 	l := o.message.(*pb.Link)
@@ -36,6 +36,7 @@ func linkRow(o object) []string {
 		l.GetName(), l.GetA(), l.GetB(), enumWord(l.GetStatus().GetState()),
 		fmt.Sprint(valueOr(l.Metric, 1)), l.GetDelay(), rate(l.GetStatus().GetAToB().GetBandwidthBps()),
 		poolUse(l.GetStatus().GetAToB()), poolUse(l.GetStatus().GetBToA()), commas(l.GetAffinities()), commas(l.GetSrlgs()), l.GetStatus().GetReason(),
+		l.GetStatus().GetMtuWarning(),
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 var tunnelHeader = []string{
 	"NAME", "FROM", "TO", "SETUP", "CLASS", "PRIORITY", "ORIGIN", "SIZING", "STATE", "BANDWIDTH", "ALLOCATED", "FLOWS",
-	"RIDERS", "WAITING", "RESIZES", "PACKETS", "BYTES", "PATH", "STANDBY", "NEXT", "ROUTE", "REASON",
+	"RIDERS", "WAITING", "RESIZES", "PACKETS", "BYTES", "MTU", "PATH", "STANDBY", "NEXT", "ROUTE", "REASON",
 }
 
 func tunnelRow(o object) []string {
@@ -38,7 +38,7 @@ func tunnelRow(o object) []string {
 		enumWord(s.GetOrigin()), cmp.Or(t.GetSizing().GetPolicy(), "fixed"),
 		enumWord(s.GetState()), rate(s.GetBandwidthBps()), share(s.GetAllocatedBps(), s.GetBandwidthBps()) + lent(s.GetLentBps()), fmt.Sprint(s.GetFlows()),
 		unlessZero(s.GetRiders()), unlessZero(s.GetWaiting()), fmt.Sprint(s.GetResizes()),
-		packets, bytes, route(s.GetPath()), standby, next, nesting, s.GetReason(),
+		packets, bytes, unlessZero(s.GetMtu()), route(s.GetPath()), standby, next, nesting, s.GetReason(),
 	}
 }
 

@@ -70,13 +70,13 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 		}
 		var mtu uint32
 		if p := l.books.pools[id]; p != nil {
-			mtu = p.mtu
+			mtu = p.mtu.configured
 		}
 		p := l.books.follow(t)
 		if p.Used > p.Size {
 			l.foreclose(t.Name)
 		}
-		if p.Claims > 0 && (p.Used > p.Size || p.mtu < mtu) {
+		if p.Claims > 0 && (p.Used > p.Size || p.mtu.configured < mtu) {
 			if cramped == nil {
 				cramped = make(map[string]bool)
 			}

@@ -65,7 +65,8 @@ func (b *books) onTunnel(name string) *pool { return b.tunnels[name] }
 // follow brings a tunnel's pool in line with the tunnel.
 func (b *books) follow(t *backbone.Tunnel) *pool {
 	p := b.open(PoolID{Kind: OnTunnel, Name: t.Name}, 0, math.MaxInt)
-	b.tunnels[t.Name], p.tunnel, p.Size, p.mtu = p, t, t.Size, t.MTU()
+	b.tunnels[t.Name], p.tunnel, p.Size = p, t, t.Size
+	p.mtu = tunnelMTU{actual: t.MTU(), configured: t.ConfiguredMTU()}
 	return p
 }
 

@@ -135,7 +135,7 @@ func (l *Ledger) touchedBy(books *books) func(Claim) bool {
 
 // replaces reports whether p, which may be nil, can carry all the flows of its former self.
 func (p *pool) replaces(old *pool) bool {
-	return p != nil && p.mtu >= old.mtu && p.Size >= old.Used &&
+	return p != nil && p.mtu.configured >= old.mtu.configured && p.Size >= old.Used &&
 		p.tunnel.From == old.tunnel.From && p.tunnel.To == old.tunnel.To && p.tunnel.ClassType == old.tunnel.ClassType
 }
 

@@ -57,7 +57,7 @@ func (l *Ledger) hold(now time.Time, name string, req Request, deadline time.Tim
 	old, held := before.ClaimAt(want.Router)
 	if held {
 		l.books.release(old)
-		if old.Tunnel != "" && (want.Bandwidth <= old.Bandwidth || l.books.onTunnel(old.Tunnel).takesMore()) {
+		if old.Tunnel != "" && !l.books.outgrows(old, want) && (want.Bandwidth <= old.Bandwidth || l.books.onTunnel(old.Tunnel).takesMore()) {
 			want.Tunnel = old.Tunnel
 		}
 	}

@@ -221,7 +221,7 @@ func (b *books) shortFor(c Claim, d demand, mayPreempt bool) (short []*pool) {
 	tunnels := []string{""}
 	if needed {
 		for p := range b.allowed(choice, c) {
-			if p.tunnel.Open() && c.Traits.MaxPacket <= p.mtu {
+			if p.tunnel.Open() && p.mtu.allows(c) {
 				tunnels = append(tunnels, p.id.Name)
 			}
 		}

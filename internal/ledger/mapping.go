@@ -52,7 +52,7 @@ func (b *books) admitFirstFit(c Claim) (Claim, bool) {
 		return c, b.take(c) == nil
 	}
 	for p := range b.allowed(choice, c) {
-		if c.Bandwidth <= p.Free() && c.Traits.MaxPacket <= p.mtu && p.takesMore() {
+		if c.Bandwidth <= p.Free() && p.mtu.allows(c) && p.takesMore() {
 			c.Tunnel = p.id.Name
 			return c, b.take(c) == nil
 		}
@@ -148,7 +148,7 @@ func (b *books) usable(choice network.Choice, c Claim) ([]string, *Refusal) {
 		switch resident := p.id.Name == c.Tunnel; {
 		case !p.takesMore() && (!resident || !p.tunnel.Alive()):
 			closed = cmp.Or(closed, p)
-		case c.Traits.MaxPacket > p.mtu:
+		case !p.mtu.allows(c):
 			narrow = cmp.Or(narrow, p)
 		case resident:
 			names = slices.Insert(names, 0, p.id.Name)
@@ -160,7 +160,7 @@ func (b *books) usable(choice network.Choice, c Claim) ([]string, *Refusal) {
 	case len(names) > 0:
 		return names, nil
 	case narrow != nil:
-		return nil, tooBig(narrow, narrow.mtu, c)
+		return nil, tooBig(narrow, narrow.mtu.limit(c), c)
 	case closed == nil:
 		return nil, noRoute("no tunnel has been built from %s to %s", b.sites[c.From[0]].Router.Name, c.Toward)
 	}

@@ -68,7 +68,7 @@ type pool struct {
 
 	// Only a tunnel's pool has these.
 	tunnel *backbone.Tunnel
-	mtu    uint32
+	mtu    tunnelMTU
 	queue  []*waiter
 }
 

@@ -974,7 +974,9 @@ type Remedy struct {
 	// The reservations to end.
 	Reservations []string `protobuf:"bytes,10,rep,name=reservations,proto3" json:"reservations,omitempty"`
 	// How many further reservations would be dropped or reduced.
-	Displaced     uint32 `protobuf:"varint,11,opt,name=displaced,proto3" json:"displaced,omitempty"`
+	Displaced uint32 `protobuf:"varint,11,opt,name=displaced,proto3" json:"displaced,omitempty"`
+	// The interfaces whose MTU must be raised on their routers.
+	Interfaces    []*InterfaceMtu `protobuf:"bytes,12,rep,name=interfaces,proto3" json:"interfaces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1086,6 +1088,95 @@ func (x *Remedy) GetDisplaced() uint32 {
 	return 0
 }
 
+func (x *Remedy) GetInterfaces() []*InterfaceMtu {
+	if x != nil {
+		return x.Interfaces
+	}
+	return nil
+}
+
+// InterfaceMtu is a backbone interface that is too small for a packet with its labels.
+type InterfaceMtu struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The link that it is an end of.
+	Link string `protobuf:"bytes,1,opt,name=link,proto3" json:"link,omitempty"`
+	// Its router.
+	Router string `protobuf:"bytes,2,opt,name=router,proto3" json:"router,omitempty"`
+	// Its name.
+	Interface string `protobuf:"bytes,3,opt,name=interface,proto3" json:"interface,omitempty"`
+	// The MTU that its agent has reported, in bytes.
+	Mtu uint32 `protobuf:"varint,4,opt,name=mtu,proto3" json:"mtu,omitempty"`
+	// The MTU that it needs, in bytes.
+	NeededMtu     uint32 `protobuf:"varint,5,opt,name=needed_mtu,json=neededMtu,proto3" json:"needed_mtu,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InterfaceMtu) Reset() {
+	*x = InterfaceMtu{}
+	mi := &file_trunkline_v1_explain_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InterfaceMtu) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InterfaceMtu) ProtoMessage() {}
+
+func (x *InterfaceMtu) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_explain_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InterfaceMtu.ProtoReflect.Descriptor instead.
+func (*InterfaceMtu) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *InterfaceMtu) GetLink() string {
+	if x != nil {
+		return x.Link
+	}
+	return ""
+}
+
+func (x *InterfaceMtu) GetRouter() string {
+	if x != nil {
+		return x.Router
+	}
+	return ""
+}
+
+func (x *InterfaceMtu) GetInterface() string {
+	if x != nil {
+		return x.Interface
+	}
+	return ""
+}
+
+func (x *InterfaceMtu) GetMtu() uint32 {
+	if x != nil {
+		return x.Mtu
+	}
+	return 0
+}
+
+func (x *InterfaceMtu) GetNeededMtu() uint32 {
+	if x != nil {
+		return x.NeededMtu
+	}
+	return 0
+}
+
 // ExplainTunnelRequest names a tunnel.
 type ExplainTunnelRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1097,7 +1188,7 @@ type ExplainTunnelRequest struct {
 
 func (x *ExplainTunnelRequest) Reset() {
 	*x = ExplainTunnelRequest{}
-	mi := &file_trunkline_v1_explain_proto_msgTypes[10]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1109,7 +1200,7 @@ func (x *ExplainTunnelRequest) String() string {
 func (*ExplainTunnelRequest) ProtoMessage() {}
 
 func (x *ExplainTunnelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_explain_proto_msgTypes[10]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1122,7 +1213,7 @@ func (x *ExplainTunnelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainTunnelRequest.ProtoReflect.Descriptor instead.
 func (*ExplainTunnelRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ExplainTunnelRequest) GetName() string {
@@ -1149,7 +1240,7 @@ type ExplainTunnelResponse struct {
 
 func (x *ExplainTunnelResponse) Reset() {
 	*x = ExplainTunnelResponse{}
-	mi := &file_trunkline_v1_explain_proto_msgTypes[11]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1161,7 +1252,7 @@ func (x *ExplainTunnelResponse) String() string {
 func (*ExplainTunnelResponse) ProtoMessage() {}
 
 func (x *ExplainTunnelResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_explain_proto_msgTypes[11]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1174,7 +1265,7 @@ func (x *ExplainTunnelResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainTunnelResponse.ProtoReflect.Descriptor instead.
 func (*ExplainTunnelResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ExplainTunnelResponse) GetTunnel() *Tunnel {
@@ -1220,7 +1311,7 @@ type PathExplanation struct {
 
 func (x *PathExplanation) Reset() {
 	*x = PathExplanation{}
-	mi := &file_trunkline_v1_explain_proto_msgTypes[12]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1232,7 +1323,7 @@ func (x *PathExplanation) String() string {
 func (*PathExplanation) ProtoMessage() {}
 
 func (x *PathExplanation) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_explain_proto_msgTypes[12]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1245,7 +1336,7 @@ func (x *PathExplanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathExplanation.ProtoReflect.Descriptor instead.
 func (*PathExplanation) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PathExplanation) GetSummary() string {
@@ -1290,7 +1381,7 @@ type PassedPath struct {
 
 func (x *PassedPath) Reset() {
 	*x = PassedPath{}
-	mi := &file_trunkline_v1_explain_proto_msgTypes[13]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1393,7 @@ func (x *PassedPath) String() string {
 func (*PassedPath) ProtoMessage() {}
 
 func (x *PassedPath) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_explain_proto_msgTypes[13]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1406,7 @@ func (x *PassedPath) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PassedPath.ProtoReflect.Descriptor instead.
 func (*PassedPath) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *PassedPath) GetPath() []string {
@@ -1385,7 +1476,7 @@ type SizeExplanation struct {
 
 func (x *SizeExplanation) Reset() {
 	*x = SizeExplanation{}
-	mi := &file_trunkline_v1_explain_proto_msgTypes[14]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1397,7 +1488,7 @@ func (x *SizeExplanation) String() string {
 func (*SizeExplanation) ProtoMessage() {}
 
 func (x *SizeExplanation) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_explain_proto_msgTypes[14]
+	mi := &file_trunkline_v1_explain_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1410,7 +1501,7 @@ func (x *SizeExplanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SizeExplanation.ProtoReflect.Descriptor instead.
 func (*SizeExplanation) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_explain_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SizeExplanation) GetSummary() string {
@@ -1546,7 +1637,7 @@ const file_trunkline_v1_explain_proto_rawDesc = "" +
 	"\bremedies\x18\x06 \x03(\v2\x14.trunkline.v1.RemedyR\bremedies\x12\x1e\n" +
 	"\n" +
 	"incomplete\x18\a \x01(\bR\n" +
-	"incomplete\"\xfe\x02\n" +
+	"incomplete\"\xba\x03\n" +
 	"\x06Remedy\x12,\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x18.trunkline.v1.RemedyKindR\x04kind\x12\x18\n" +
 	"\asummary\x18\x02 \x01(\tR\asummary\x12\x1a\n" +
@@ -1559,7 +1650,17 @@ const file_trunkline_v1_explain_proto_rawDesc = "" +
 	"\bpriority\x18\t \x01(\rR\bpriority\x12\"\n" +
 	"\freservations\x18\n" +
 	" \x03(\tR\freservations\x12\x1c\n" +
-	"\tdisplaced\x18\v \x01(\rR\tdisplaced\"*\n" +
+	"\tdisplaced\x18\v \x01(\rR\tdisplaced\x12:\n" +
+	"\n" +
+	"interfaces\x18\f \x03(\v2\x1a.trunkline.v1.InterfaceMtuR\n" +
+	"interfaces\"\x89\x01\n" +
+	"\fInterfaceMtu\x12\x12\n" +
+	"\x04link\x18\x01 \x01(\tR\x04link\x12\x16\n" +
+	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +
+	"\tinterface\x18\x03 \x01(\tR\tinterface\x12\x10\n" +
+	"\x03mtu\x18\x04 \x01(\rR\x03mtu\x12\x1d\n" +
+	"\n" +
+	"needed_mtu\x18\x05 \x01(\rR\tneededMtu\"*\n" +
 	"\x14ExplainTunnelRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\xd8\x01\n" +
 	"\x15ExplainTunnelResponse\x12,\n" +
@@ -1628,7 +1729,7 @@ func file_trunkline_v1_explain_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_explain_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_trunkline_v1_explain_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_trunkline_v1_explain_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_trunkline_v1_explain_proto_goTypes = []any{
 	(PoolKind)(0),                  // 0: trunkline.v1.PoolKind
 	(RemedyKind)(0),                // 1: trunkline.v1.RemedyKind
@@ -1642,59 +1743,61 @@ var file_trunkline_v1_explain_proto_goTypes = []any{
 	(*ExplainRefusalRequest)(nil),  // 9: trunkline.v1.ExplainRefusalRequest
 	(*ExplainRefusalResponse)(nil), // 10: trunkline.v1.ExplainRefusalResponse
 	(*Remedy)(nil),                 // 11: trunkline.v1.Remedy
-	(*ExplainTunnelRequest)(nil),   // 12: trunkline.v1.ExplainTunnelRequest
-	(*ExplainTunnelResponse)(nil),  // 13: trunkline.v1.ExplainTunnelResponse
-	(*PathExplanation)(nil),        // 14: trunkline.v1.PathExplanation
-	(*PassedPath)(nil),             // 15: trunkline.v1.PassedPath
-	(*SizeExplanation)(nil),        // 16: trunkline.v1.SizeExplanation
-	(*Reservation)(nil),            // 17: trunkline.v1.Reservation
-	(*Claim)(nil),                  // 18: trunkline.v1.Claim
-	(*Tunnel)(nil),                 // 19: trunkline.v1.Tunnel
-	(*Traits)(nil),                 // 20: trunkline.v1.Traits
-	(*Preemption)(nil),             // 21: trunkline.v1.Preemption
-	(*MappingRule)(nil),            // 22: trunkline.v1.MappingRule
-	(*Event)(nil),                  // 23: trunkline.v1.Event
-	(*Refusal)(nil),                // 24: trunkline.v1.Refusal
-	(*Network)(nil),                // 25: trunkline.v1.Network
-	(*Change)(nil),                 // 26: trunkline.v1.Change
+	(*InterfaceMtu)(nil),           // 12: trunkline.v1.InterfaceMtu
+	(*ExplainTunnelRequest)(nil),   // 13: trunkline.v1.ExplainTunnelRequest
+	(*ExplainTunnelResponse)(nil),  // 14: trunkline.v1.ExplainTunnelResponse
+	(*PathExplanation)(nil),        // 15: trunkline.v1.PathExplanation
+	(*PassedPath)(nil),             // 16: trunkline.v1.PassedPath
+	(*SizeExplanation)(nil),        // 17: trunkline.v1.SizeExplanation
+	(*Reservation)(nil),            // 18: trunkline.v1.Reservation
+	(*Claim)(nil),                  // 19: trunkline.v1.Claim
+	(*Tunnel)(nil),                 // 20: trunkline.v1.Tunnel
+	(*Traits)(nil),                 // 21: trunkline.v1.Traits
+	(*Preemption)(nil),             // 22: trunkline.v1.Preemption
+	(*MappingRule)(nil),            // 23: trunkline.v1.MappingRule
+	(*Event)(nil),                  // 24: trunkline.v1.Event
+	(*Refusal)(nil),                // 25: trunkline.v1.Refusal
+	(*Network)(nil),                // 26: trunkline.v1.Network
+	(*Change)(nil),                 // 27: trunkline.v1.Change
 }
 var file_trunkline_v1_explain_proto_depIdxs = []int32{
-	17, // 0: trunkline.v1.ExplainFlowResponse.reservation:type_name -> trunkline.v1.Reservation
+	18, // 0: trunkline.v1.ExplainFlowResponse.reservation:type_name -> trunkline.v1.Reservation
 	4,  // 1: trunkline.v1.ExplainFlowResponse.routes:type_name -> trunkline.v1.VpnRoute
 	5,  // 2: trunkline.v1.ExplainFlowResponse.claims:type_name -> trunkline.v1.ClaimExplanation
-	18, // 3: trunkline.v1.ClaimExplanation.claim:type_name -> trunkline.v1.Claim
+	19, // 3: trunkline.v1.ClaimExplanation.claim:type_name -> trunkline.v1.Claim
 	6,  // 4: trunkline.v1.ClaimExplanation.policy:type_name -> trunkline.v1.ClaimPolicy
-	19, // 5: trunkline.v1.ClaimExplanation.tunnel:type_name -> trunkline.v1.Tunnel
+	20, // 5: trunkline.v1.ClaimExplanation.tunnel:type_name -> trunkline.v1.Tunnel
 	7,  // 6: trunkline.v1.ClaimExplanation.pools:type_name -> trunkline.v1.PoolUse
-	20, // 7: trunkline.v1.ClaimPolicy.stated:type_name -> trunkline.v1.Traits
-	21, // 8: trunkline.v1.ClaimPolicy.preemption:type_name -> trunkline.v1.Preemption
-	22, // 9: trunkline.v1.ClaimPolicy.rule:type_name -> trunkline.v1.MappingRule
+	21, // 7: trunkline.v1.ClaimPolicy.stated:type_name -> trunkline.v1.Traits
+	22, // 8: trunkline.v1.ClaimPolicy.preemption:type_name -> trunkline.v1.Preemption
+	23, // 9: trunkline.v1.ClaimPolicy.rule:type_name -> trunkline.v1.MappingRule
 	0,  // 10: trunkline.v1.PoolUse.kind:type_name -> trunkline.v1.PoolKind
 	8,  // 11: trunkline.v1.PoolUse.holders:type_name -> trunkline.v1.Holder
-	23, // 12: trunkline.v1.ExplainRefusalResponse.event:type_name -> trunkline.v1.Event
-	18, // 13: trunkline.v1.ExplainRefusalResponse.claims:type_name -> trunkline.v1.Claim
+	24, // 12: trunkline.v1.ExplainRefusalResponse.event:type_name -> trunkline.v1.Event
+	19, // 13: trunkline.v1.ExplainRefusalResponse.claims:type_name -> trunkline.v1.Claim
 	7,  // 14: trunkline.v1.ExplainRefusalResponse.pools:type_name -> trunkline.v1.PoolUse
-	24, // 15: trunkline.v1.ExplainRefusalResponse.refusal_now:type_name -> trunkline.v1.Refusal
+	25, // 15: trunkline.v1.ExplainRefusalResponse.refusal_now:type_name -> trunkline.v1.Refusal
 	11, // 16: trunkline.v1.ExplainRefusalResponse.remedies:type_name -> trunkline.v1.Remedy
 	1,  // 17: trunkline.v1.Remedy.kind:type_name -> trunkline.v1.RemedyKind
-	25, // 18: trunkline.v1.Remedy.network:type_name -> trunkline.v1.Network
-	26, // 19: trunkline.v1.Remedy.changes:type_name -> trunkline.v1.Change
-	19, // 20: trunkline.v1.ExplainTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
-	14, // 21: trunkline.v1.ExplainTunnelResponse.path:type_name -> trunkline.v1.PathExplanation
-	16, // 22: trunkline.v1.ExplainTunnelResponse.size:type_name -> trunkline.v1.SizeExplanation
-	7,  // 23: trunkline.v1.ExplainTunnelResponse.pools:type_name -> trunkline.v1.PoolUse
-	15, // 24: trunkline.v1.PathExplanation.passed_over:type_name -> trunkline.v1.PassedPath
-	2,  // 25: trunkline.v1.ExplainService.ExplainFlow:input_type -> trunkline.v1.ExplainFlowRequest
-	9,  // 26: trunkline.v1.ExplainService.ExplainRefusal:input_type -> trunkline.v1.ExplainRefusalRequest
-	12, // 27: trunkline.v1.ExplainService.ExplainTunnel:input_type -> trunkline.v1.ExplainTunnelRequest
-	3,  // 28: trunkline.v1.ExplainService.ExplainFlow:output_type -> trunkline.v1.ExplainFlowResponse
-	10, // 29: trunkline.v1.ExplainService.ExplainRefusal:output_type -> trunkline.v1.ExplainRefusalResponse
-	13, // 30: trunkline.v1.ExplainService.ExplainTunnel:output_type -> trunkline.v1.ExplainTunnelResponse
-	28, // [28:31] is the sub-list for method output_type
-	25, // [25:28] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	26, // 18: trunkline.v1.Remedy.network:type_name -> trunkline.v1.Network
+	27, // 19: trunkline.v1.Remedy.changes:type_name -> trunkline.v1.Change
+	12, // 20: trunkline.v1.Remedy.interfaces:type_name -> trunkline.v1.InterfaceMtu
+	20, // 21: trunkline.v1.ExplainTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
+	15, // 22: trunkline.v1.ExplainTunnelResponse.path:type_name -> trunkline.v1.PathExplanation
+	17, // 23: trunkline.v1.ExplainTunnelResponse.size:type_name -> trunkline.v1.SizeExplanation
+	7,  // 24: trunkline.v1.ExplainTunnelResponse.pools:type_name -> trunkline.v1.PoolUse
+	16, // 25: trunkline.v1.PathExplanation.passed_over:type_name -> trunkline.v1.PassedPath
+	2,  // 26: trunkline.v1.ExplainService.ExplainFlow:input_type -> trunkline.v1.ExplainFlowRequest
+	9,  // 27: trunkline.v1.ExplainService.ExplainRefusal:input_type -> trunkline.v1.ExplainRefusalRequest
+	13, // 28: trunkline.v1.ExplainService.ExplainTunnel:input_type -> trunkline.v1.ExplainTunnelRequest
+	3,  // 29: trunkline.v1.ExplainService.ExplainFlow:output_type -> trunkline.v1.ExplainFlowResponse
+	10, // 30: trunkline.v1.ExplainService.ExplainRefusal:output_type -> trunkline.v1.ExplainRefusalResponse
+	14, // 31: trunkline.v1.ExplainService.ExplainTunnel:output_type -> trunkline.v1.ExplainTunnelResponse
+	29, // [29:32] is the sub-list for method output_type
+	26, // [26:29] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_explain_proto_init() }
@@ -1707,14 +1810,14 @@ func file_trunkline_v1_explain_proto_init() {
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_explain_proto_msgTypes[4].OneofWrappers = []any{}
 	file_trunkline_v1_explain_proto_msgTypes[5].OneofWrappers = []any{}
-	file_trunkline_v1_explain_proto_msgTypes[14].OneofWrappers = []any{}
+	file_trunkline_v1_explain_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_explain_proto_rawDesc), len(file_trunkline_v1_explain_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -203,7 +203,7 @@ type TunnelWay struct {
 	Hops uint32 `protobuf:"varint,1,opt,name=hops,proto3" json:"hops,omitempty"`
 	// The sum of their delays, in microseconds.
 	DelayUs int64 `protobuf:"varint,2,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
-	// The smallest of their MTUs, in bytes.
+	// The largest IP packet that fits on all of them with its labels, in bytes.
 	Mtu uint32 `protobuf:"varint,3,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	// The most that the tunnel could have there, in bits per second.
 	BandwidthBps  int64 `protobuf:"varint,4,opt,name=bandwidth_bps,json=bandwidthBps,proto3" json:"bandwidth_bps,omitempty"`
@@ -346,7 +346,7 @@ type LspOrder struct {
 	Route []*ExplicitHop `protobuf:"bytes,4,rep,name=route,proto3" json:"route,omitempty"`
 	// If it is not, the labels to push, outermost first.
 	Labels []uint32 `protobuf:"varint,5,rep,packed,name=labels,proto3" json:"labels,omitempty"`
-	// The smallest MTU of its links, in bytes.
+	// The smallest configured `mtu` of its links, in bytes. Reported MTUs leave it as it is, since it is signaled.
 	Mtu           uint32 `protobuf:"varint,6,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -775,7 +775,13 @@ type LinkStatus struct {
 	// Whether tunnels may use it.
 	State LinkState `protobuf:"varint,3,opt,name=state,proto3,enum=trunkline.v1.LinkState" json:"state,omitempty"`
 	// Why it is not up.
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The MTU of the interface at a, in bytes, as its agent last reported it. 0 if that is not known.
+	AMtu uint32 `protobuf:"varint,5,opt,name=a_mtu,json=aMtu,proto3" json:"a_mtu,omitempty"`
+	// The same at b.
+	BMtu uint32 `protobuf:"varint,6,opt,name=b_mtu,json=bMtu,proto3" json:"b_mtu,omitempty"`
+	// Which of the two has too little room for the link's `mtu` under the labels of a plain tunnel.
+	MtuWarning    string `protobuf:"bytes,7,opt,name=mtu_warning,json=mtuWarning,proto3" json:"mtu_warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -834,6 +840,27 @@ func (x *LinkStatus) GetState() LinkState {
 func (x *LinkStatus) GetReason() string {
 	if x != nil {
 		return x.Reason
+	}
+	return ""
+}
+
+func (x *LinkStatus) GetAMtu() uint32 {
+	if x != nil {
+		return x.AMtu
+	}
+	return 0
+}
+
+func (x *LinkStatus) GetBMtu() uint32 {
+	if x != nil {
+		return x.BMtu
+	}
+	return 0
+}
+
+func (x *LinkStatus) GetMtuWarning() string {
+	if x != nil {
+		return x.MtuWarning
 	}
 	return ""
 }
@@ -1863,7 +1890,7 @@ type TunnelStatus struct {
 	AllocatedBps int64 `protobuf:"varint,9,opt,name=allocated_bps,json=allocatedBps,proto3" json:"allocated_bps,omitempty"`
 	// How many flows it carries.
 	Flows uint32 `protobuf:"varint,10,opt,name=flows,proto3" json:"flows,omitempty"`
-	// The smallest MTU of its links, in bytes.
+	// The largest IP packet that it carries, in bytes: the least of its links' `mtu`, and of their interfaces' MTUs less its labels.
 	Mtu uint32 `protobuf:"varint,11,opt,name=mtu,proto3" json:"mtu,omitempty"`
 	// The LSP that carries it, as far as its head-end has told.
 	Lsp *LspStatus `protobuf:"bytes,12,opt,name=lsp,proto3" json:"lsp,omitempty"`
@@ -3966,13 +3993,17 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\ab_label\x18\x12 \x01(\rR\x06bLabel\x12\x14\n" +
 	"\x05drain\x18\x13 \x01(\bR\x05drain\x120\n" +
 	"\x06status\x18d \x01(\v2\x18.trunkline.v1.LinkStatusR\x06statusB\t\n" +
-	"\a_metric\"\xb3\x01\n" +
+	"\a_metric\"\xfe\x01\n" +
 	"\n" +
 	"LinkStatus\x12.\n" +
 	"\x06a_to_b\x18\x01 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04aToB\x12.\n" +
 	"\x06b_to_a\x18\x02 \x01(\v2\x18.trunkline.v1.PoolStatusR\x04bToA\x12-\n" +
 	"\x05state\x18\x03 \x01(\x0e2\x17.trunkline.v1.LinkStateR\x05state\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reason\"\xc7\x01\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x13\n" +
+	"\x05a_mtu\x18\x05 \x01(\rR\x04aMtu\x12\x13\n" +
+	"\x05b_mtu\x18\x06 \x01(\rR\x04bMtu\x12\x1f\n" +
+	"\vmtu_warning\x18\a \x01(\tR\n" +
+	"mtuWarning\"\xc7\x01\n" +
 	"\n" +
 	"PoolStatus\x12#\n" +
 	"\rbandwidth_bps\x18\x01 \x01(\x03R\fbandwidthBps\x12#\n" +

@@ -73,7 +73,21 @@ func (q inquiry) raiseMTU(e editor, l *ledger.Ledger, id ledger.PoolID) {
 				e.link(k.Link).Mtu = packet
 			}
 		}
+		for _, narrow := range t.NarrowInterfaces(packet) {
+			e.raiseInterface(narrow)
+		}
 	}
+}
+
+// raiseInterface names each interface once, with the most that it needs.
+func (e editor) raiseInterface(narrow *pb.InterfaceMtu) {
+	for _, listed := range e.remedy.GetInterfaces() {
+		if listed.GetLink() == narrow.GetLink() && listed.GetRouter() == narrow.GetRouter() {
+			listed.NeededMtu = max(listed.GetNeededMtu(), narrow.GetNeededMtu())
+			return
+		}
+	}
+	e.remedy.Interfaces = append(e.remedy.Interfaces, narrow)
 }
 
 // meet gives a claim a tunnel, or lets that be larger, or clears its way: whichever is the first that is lacking.

@@ -99,6 +99,9 @@ func (q inquiry) prepare(ctx context.Context, r *pb.Remedy, net *network.Network
 	for _, name := range r.GetLinks() {
 		t.Repair(net.Links[name])
 	}
+	for _, i := range r.GetInterfaces() {
+		t.Ledger.Backbone().HearMTU(i.GetRouter(), i.GetLink(), i.GetNeededMtu())
+	}
 	for _, router := range r.GetAgents() {
 		t.Connect(router)
 	}

@@ -28,6 +28,9 @@ func (q inquiry) describe(r *pb.Remedy, net *network.Network) {
 			parts = append(parts, fieldChange(kindWords[c.GetKind()]+" "+c.GetName(), f))
 		}
 	}
+	for _, i := range r.GetInterfaces() {
+		parts = append(parts, fmt.Sprintf("raise the MTU of interface %s on %s from %d to %d", i.GetInterface(), i.GetRouter(), i.GetMtu(), i.GetNeededMtu()))
+	}
 	for _, link := range r.GetLinks() {
 		parts = append(parts, "repair link "+link)
 	}

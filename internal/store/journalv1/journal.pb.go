@@ -773,7 +773,11 @@ type Hop struct {
 	//
 	//	*Hop_Link
 	//	*Hop_Tunnel
-	Over          isHop_Over `protobuf_oneof:"over"`
+	Over isHop_Over `protobuf_oneof:"over"`
+	// The reported MTU of the interface at a link's router a. 0 if it is not known, or has room for any labels.
+	AMtu uint32 `protobuf:"varint,3,opt,name=a_mtu,json=aMtu,proto3" json:"a_mtu,omitempty"`
+	// The same at b.
+	BMtu          uint32 `protobuf:"varint,4,opt,name=b_mtu,json=bMtu,proto3" json:"b_mtu,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -831,6 +835,20 @@ func (x *Hop) GetTunnel() string {
 		}
 	}
 	return ""
+}
+
+func (x *Hop) GetAMtu() uint32 {
+	if x != nil {
+		return x.AMtu
+	}
+	return 0
+}
+
+func (x *Hop) GetBMtu() uint32 {
+	if x != nil {
+		return x.BMtu
+	}
+	return 0
 }
 
 type isHop_Over interface {
@@ -914,10 +932,12 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12-\n" +
 	"\x04hops\x18\x03 \x03(\v2\x19.trunkline.journal.v1.HopR\x04hops\x12\x16\n" +
 	"\x06funnel\x18\x04 \x01(\rR\x06funnel\x12\x1a\n" +
-	"\boutdated\x18\x05 \x01(\bR\boutdated\"=\n" +
+	"\boutdated\x18\x05 \x01(\bR\boutdated\"g\n" +
 	"\x03Hop\x12\x14\n" +
 	"\x04link\x18\x01 \x01(\tH\x00R\x04link\x12\x18\n" +
-	"\x06tunnel\x18\x02 \x01(\tH\x00R\x06tunnelB\x06\n" +
+	"\x06tunnel\x18\x02 \x01(\tH\x00R\x06tunnel\x12\x13\n" +
+	"\x05a_mtu\x18\x03 \x01(\rR\x04aMtu\x12\x13\n" +
+	"\x05b_mtu\x18\x04 \x01(\rR\x04bMtuB\x06\n" +
 	"\x04overB=Z;github.com/trunkline-sdn/trunkline/internal/store/journalv1b\x06proto3"
 
 var (
