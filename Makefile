@@ -20,9 +20,11 @@ build:
 demo: build
 	bin/trunkline demo
 
+# The last line boots Debian's kernels under emulation, which needs the machine to itself.
 test:
 	go test -timeout 30m ./...
 	go -C examples/voice test ./...
+	go test -tags stock -run OnStockKernel -p 1 -timeout 30m $(addprefix ./internal/acceptance/,manual stock)
 
 # The packages that share state between goroutines, but for those whose tests run a separate binary.
 CONCURRENT := ./agents $(addprefix ./agents/internal/,dataplane fib inbox ports routing uplink) \

@@ -24,7 +24,7 @@ links:
   - {a: pe1, b: p, bandwidth: 100G}
   - {a: p, b: pe2, bandwidth: 100G}
 tunnels:
-  - {name: east, from: pe1, to: pe2, bandwidth: 10G}
+  - {name: east, from: pe1, to: pe2, bandwidth: 20G}
 rsvp: {refresh: 1h}
 ` + customer
 
@@ -55,26 +55,20 @@ func forwarding(ctx context.Context) (ratio float64, raw figures, err error) {
 		if err != nil {
 			return err
 		}
-		ours, err := b.newGenerator("eth0", "a", "eth0")
+		ours, err := b.newGenerator("eth0", "a", "eth0", callEnds)
 		if err != nil {
 			return err
 		}
 		defer ours.close()
-		kernel, err := b.newGenerator("plain-out", "plain-in", "plain-in")
+		kernel, err := b.newGenerator("plain-out", "plain-in", "plain-in", callEnds)
 		if err != nil {
 			return err
 		}
 		defer kernel.close()
 
-		log.Printf("sending %d packets each way", turns*turnPackets)
-		var ratios []float64
-		for range turns {
-			spent, err := ours.send(turnPackets)
-			baseline, baselineErr := kernel.send(turnPackets)
-			if err := errors.Join(err, baselineErr, ctx.Err()); err != nil {
-				return err
-			}
-			ratios = append(ratios, baseline.Seconds()/spent.Seconds())
+		ratios, err := takeTurns(ctx, ours, kernel)
+		if err != nil {
+			return err
 		}
 		rate, err := ours.rate()
 		baseline, baselineErr := kernel.rate()
@@ -85,9 +79,30 @@ func forwarding(ctx context.Context) (ratio float64, raw figures, err error) {
 			"packets_per_s": int(rate), "kernel_packets_per_s": int(baseline), "median_turn_ratio": rounded(median(ratios)),
 			"flows": flows, "packets": ours.sent, "packet_bytes": packetSize, "setup_s": rounded(setup.Seconds()),
 		}
-		return b.checkReserved(ctx, ours.sent)
+		sent := ours.sent
+		more, err := b.measureBookings(ctx, ours, kernel, ratio, raw)
+		if err != nil {
+			return err
+		}
+		return b.checkReserved(ctx, sent+more)
 	})
 	return ratio, raw, err
+}
+
+// takeTurns has some generators send in turn. It returns, for each round, the last one's time over the first one's.
+func takeTurns(ctx context.Context, generators ...*generator) (ratios []float64, err error) {
+	log.Printf("sending %d packets each way", turns*turnPackets)
+	spent := make([]time.Duration, len(generators))
+	for range turns {
+		for i, g := range generators {
+			spent[i], err = g.send(turnPackets)
+			if err := errors.Join(err, ctx.Err()); err != nil {
+				return nil, err
+			}
+		}
+		ratios = append(ratios, spent[len(spent)-1].Seconds()/spent[0].Seconds())
+	}
+	return ratios, nil
 }
 
 // unshape starts the agents anew as they run outside a lab. The baseline has no shaper either.
@@ -157,7 +172,7 @@ func (b *testbed) checkReserved(ctx context.Context, sent int) error {
 	for _, r := range list.GetReservations() {
 		within += r.GetStatus().GetCounters().GetPackets()
 	}
-	if len(list.GetReservations()) != flows || within < uint64(sent) {
+	if len(list.GetReservations()) != 2*flows || within < uint64(sent) {
 		return fmt.Errorf("%d reservations have counted %d of %d packets", len(list.GetReservations()), within, sent)
 	}
 	return nil

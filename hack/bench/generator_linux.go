@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -29,8 +30,11 @@ type generator struct {
 	spent        time.Duration
 }
 
+// flowEnds returns the source and destination of the flow with a number.
+type flowEnds func(n int) (from, to netip.AddrPort)
+
 // newGenerator takes the names of the interfaces that frames leave site a by, enter pe1 by, and enter site b by.
-func (b *testbed) newGenerator(out, gateway, in string) (*generator, error) {
+func (b *testbed) newGenerator(out, gateway, in string, ends flowEnds) (*generator, error) {
 	find := func(node, name string) (attrs *netlink.LinkAttrs, err error) {
 		err = traffic.Inside(b.namespace(node), func() error {
 			link, err := netlink.LinkByName(name)
@@ -53,7 +57,7 @@ func (b *testbed) newGenerator(out, gateway, in string) (*generator, error) {
 	if err := errors.Join(err, nextErr); err != nil {
 		return nil, err
 	}
-	if g.frames, err = framesOfAllFlows(own.HardwareAddr, next.HardwareAddr); err != nil {
+	if g.frames, err = framesOfAllFlows(own.HardwareAddr, next.HardwareAddr, ends); err != nil {
 		return nil, err
 	}
 	err = traffic.Inside(b.namespace("a"), func() (err error) {
@@ -96,10 +100,10 @@ func (b *testbed) openSinks() (closeAll func(), err error) {
 	}, err
 }
 
-func framesOfAllFlows(src, dst net.HardwareAddr) ([][]byte, error) {
+func framesOfAllFlows(src, dst net.HardwareAddr, ends flowEnds) ([][]byte, error) {
 	frames := make([][]byte, flows)
 	for i := range frames {
-		from, to := callEnds(i)
+		from, to := ends(i)
 		buffer := gopacket.NewSerializeBuffer()
 		ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: udp, SrcIP: from.Addr().AsSlice(), DstIP: to.Addr().AsSlice()}
 		header := &layers.UDP{SrcPort: layers.UDPPort(from.Port()), DstPort: layers.UDPPort(to.Port())}

@@ -45,7 +45,7 @@ var benchmarks = map[string]benchmark{
 	"failover":   {"the time to the next admission, over 5 s after a kill and 1 s after a stop, with 1,000,000 reservations", "at most 1", failover},
 	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1, with decisions meanwhile", reroute},
 	"faults":     {"violations for each fault, among three controllers and three etcd members (needs root)", "0", faultTrial},
-	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8", forwarding},
+	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8; calls_beside_bookings and booked_packets at least 0.9", forwarding},
 	"protection": {"the longest interruption by a cut under a protected tunnel, over 50 ms (needs root)", "below 1", protection},
 }
 

@@ -16,7 +16,7 @@ import (
 )
 
 // These pages' commands are run by a test of their own.
-var testedElsewhere = []string{"api.md", "voice.md"}
+var testedElsewhere = []string{"api.md", "tutorial.md", "voice.md"}
 
 // What a page needs of the machine, besides what testdata/PAGE.sh sets the stage with.
 var programs = map[string][]string{
@@ -57,14 +57,24 @@ func (p page) script() (lines []string) {
 	if !runs {
 		return nil
 	}
-	return append(lines, "end_all")
+	return append(lines, "epilogue", "end_all")
+}
+
+// stagedScript puts before a page's script the functions that it calls, and what sets its stage.
+func (p page) stagedScript(t *testing.T) string {
+	t.Helper()
+	shell, err := os.ReadFile("testdata/shell.sh")
+	if err != nil {
+		t.Fatal(err)
+	}
+	stage, _ := os.ReadFile(filepath.Join("testdata", strings.TrimSuffix(p.name, ".md")+".sh")) // Most pages need none.
+	return string(shell) + string(stage) + strings.Join(p.script(), "\n")
 }
 
 // Each page has its own processes, mounts and network, with no way out. So its commands run as they are written, default ports and all.
 func TestCommandsRun(t *testing.T) {
 	for _, p := range pages(t) {
-		script := p.script()
-		if script == nil || slices.Contains(testedElsewhere, p.name) {
+		if p.script() == nil || slices.Contains(testedElsewhere, p.name) {
 			continue
 		}
 		t.Run(p.name, func(t *testing.T) {
@@ -78,17 +88,12 @@ func TestCommandsRun(t *testing.T) {
 			if err := errors.Join(os.Symlink(bin, filepath.Join(dir, "bin")), os.Symlink(testenv.Checkout(t, "deploy"), filepath.Join(dir, "deploy"))); err != nil {
 				t.Fatal(err)
 			}
-			shell, err := os.ReadFile("testdata/shell.sh")
-			if err != nil {
-				t.Fatal(err)
-			}
-			stage, _ := os.ReadFile(filepath.Join("testdata", strings.TrimSuffix(p.name, ".md")+".sh")) // Most pages need none.
-			cmd := exec.CommandContext(t.Context(), "unshare", "--net", "--pid", "--mount-proc", "--kill-child",
-				"bash", "-c", string(shell)+string(stage)+strings.Join(script, "\n"))
+			script := p.stagedScript(t)
+			cmd := exec.CommandContext(t.Context(), "unshare", "--net", "--pid", "--mount-proc", "--kill-child", "bash", "-c", script)
 			cmd.Dir, cmd.Env = dir, []string{"HOME=" + dir, "PATH=" + strings.Join(append(path, os.Getenv("PATH")), ":")}
 			// A page's agent must stay out of the machine's own state directory.
 			cmd.Env = append(cmd.Env, "TRUNKLINE_STATE_DIR="+filepath.Join(dir, "agent-state"))
-			if strings.Contains(string(stage), "$shared") {
+			if strings.Contains(script, "$shared") {
 				cmd.Env = append(cmd.Env, "shared="+testenv.Shared(t))
 			}
 			out, err := cmd.CombinedOutput()

@@ -30,6 +30,9 @@ keep() {
 	until [[ -s $log ]] || ((SECONDS > end)); do sleep 0.1; done
 }
 
+# epilogue runs after a page's last command. A stage may replace it.
+epilogue() { :; }
+
 # end_all fails if a command that was to keep running has failed.
 end_all() {
 	for pid in "${kept[@]}"; do

@@ -1,0 +1,31 @@
+//go:build stock
+
+// Package stock_test runs the data plane's tests on Debian's stock kernels, under emulation.
+// Those have an older verifier than the build machine may, and VLANs, bonds and MPLS routing.
+package stock_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/trunkline-sdn/trunkline/internal/acceptance/rig"
+)
+
+// With CI set, a test that lacks something fails and does not skip.
+const script = `cd /mnt && uname -r && CI=true ./dataplane.test -test.v -test.timeout 14m`
+
+func TestDataPlaneOnStockKernels(t *testing.T) {
+	for version, kernel := range map[string]string{"6.1.": rig.Kernel61, "6.12.": rig.Kernel612} {
+		t.Run(kernel, func(t *testing.T) {
+			t.Parallel()
+			g := rig.NewGuest(t)
+			g.Build("dataplane.test", "./agents/internal/dataplane", "test", "-c", "-tags", "stock")
+			// The tests look for the checkout by its go.mod.
+			g.Write("go.mod", "")
+			out := g.Run(kernel, script)
+			if !strings.Contains(out, version) || !strings.Contains(out, "--- PASS: TestVLANs") || strings.Contains(out, "--- SKIP") {
+				t.Errorf("not all tests have run on Linux %s", version)
+			}
+		})
+	}
+}
