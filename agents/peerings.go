@@ -201,6 +201,7 @@ func (a *agent) reportPeerings(report *pb.AgentReport) {
 	if a.self == nil {
 		return
 	}
+	reportPort(report, "BGP", a.bgp)
 	if n := a.borders.unlabelled; n > 0 {
 		report.Problems = append(report.Problems, fmt.Sprintf("%d routes do not cross for lack of labels: let fewer targets cross, or lower max_prefixes", n))
 	}
@@ -209,6 +210,7 @@ func (a *agent) reportPeerings(report *pb.AgentReport) {
 		p, address := a.borders.peerings[g.Name], g.Peer.String()
 		if p.speaker != nil {
 			state = p.speaker.Peers()[g.Peer]
+			reportPort(report, "peering "+g.Name, p.speaker)
 		} else if g.Option == network.Multihop {
 			state = a.bgp.Peers()[g.Peer]
 			report.BgpPeers = slices.DeleteFunc(report.BgpPeers, func(r *pb.BgpPeerReport) bool { return r.GetSite() == "" && r.GetAddress() == address })
@@ -225,6 +227,14 @@ func (a *agent) reportPeerings(report *pb.AgentReport) {
 		if g.Option == network.OptionB {
 			report.Sites = append(report.Sites, &pb.SiteReport{Name: g.Name, Up: a.sockets.isOpen(g.Name), Routes: uint32(state.Prefixes), Drops: a.drops(g.Name)})
 		}
+	}
+}
+
+// reportPort adds a problem while another BGP daemon has a speaker's port.
+func reportPort(report *pb.AgentReport, subject string, speaker *routing.Speaker) {
+	err := speaker.PortProblem()
+	if err != nil {
+		report.Problems = append(report.Problems, subject+": "+err.Error())
 	}
 }
 

@@ -4,16 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/internal/bgpwire"
 )
 
 const (
@@ -23,19 +24,23 @@ const (
 	handshakeTimeout = 10 * time.Second
 	// probation is how long a second connection must last to replace a session.
 	probation = time.Second
-	// maxHandshakes bounds the accepted connections that are not yet sessions.
-	// Any more are closed, and their peers try again.
-	maxHandshakes = 1024
-	// maxCEHandshakes keeps one customer from using up the agent's descriptors.
-	maxCEHandshakes = 4
+	// maxHandshakes keeps one peer from using up the agent's descriptors. It bounds
+	// the peer's connections that await its OPEN, and also those that await its
+	// KEEPALIVE. Any more are closed.
+	maxHandshakes = 4
 )
 
 // A candidate is a connection on which the peer has sent its OPEN.
 type candidate struct {
 	conn *net.TCPConn
-	open open
+	open bgpwire.Open
 	// accepted means that the peer dialled, and still waits for our OPEN.
 	accepted bool
+}
+
+func (c *candidate) readOpen() (err error) {
+	c.open, err = readOpen(c.conn)
+	return refuse(c.conn, err)
 }
 
 // pause waits about retryInterval, and reports whether to go on.
@@ -93,7 +98,7 @@ func (p *peer) offer(c *candidate) error {
 // connect dials and answers until one connection has been through OPEN and
 // KEEPALIVE, and returns nil if ctx ends first. Failed attempts are kept from
 // GoBGP, which would drop the peer's stale routes over any of them.
-func (p *peer) connect(ctx context.Context, ours message) *candidate {
+func (p *peer) connect(ctx context.Context, ours bgpwire.Open) *candidate {
 	var attempts sync.WaitGroup
 	defer attempts.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -104,7 +109,7 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 	turn := make(chan struct{}, 1)
 	won := make(chan *candidate)
 	try := func(c *candidate) {
-		choosing := cmp.Or(p.in.id.Compare(c.open.id), cmp.Compare(p.in.asn, p.ASN)) > 0 // RFC 6286 §2.3
+		choosing := cmp.Or(p.in.id.Compare(c.open.ID), cmp.Compare(p.in.asn, p.ASN)) > 0 // RFC 6286 §2.3
 		if choosing {
 			select {
 			case turn <- struct{}{}:
@@ -113,7 +118,7 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 				return
 			}
 		}
-		if err := within(ctx, c.conn, func() error { return p.confirm(c, ours) }); err != nil {
+		if err := within(ctx, c.conn, func() error { return refuse(c.conn, p.confirm(c, ours)) }); err != nil {
 			p.complain(err)
 			if choosing {
 				<-turn
@@ -131,6 +136,10 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 	// peer has often been waiting for GoBGP to get ready.
 	var answering atomic.Int32
 	answer := func(c *candidate) {
+		if answering.Load() >= maxHandshakes {
+			c.conn.Close()
+			return
+		}
 		answering.Add(1)
 		attempts.Go(func() {
 			try(c)
@@ -166,44 +175,56 @@ func (p *peer) connect(ctx context.Context, ours message) *candidate {
 	}
 }
 
-func (p *peer) dial(ctx context.Context, ours message) (*candidate, error) {
+func (p *peer) dial(ctx context.Context, ours bgpwire.Open) (*candidate, error) {
 	conn, err := p.in.gate.dial(ctx, p.Peer)
 	if err != nil {
 		return nil, err
 	}
 	c := &candidate{conn: conn}
 	return c, within(ctx, conn, func() error {
-		if _, err := conn.Write(ours); err != nil {
+		if _, err := conn.Write(ours.Message()); err != nil {
 			return err
 		}
-		c.open, err = readOpen(conn)
-		return err
+		return c.readOpen()
 	})
 }
 
 // confirm takes a candidate from the peer's OPEN to its KEEPALIVE.
-func (p *peer) confirm(c *candidate, ours message) error {
+func (p *peer) confirm(c *candidate, ours bgpwire.Open) error {
 	if c.accepted {
-		if _, err := c.conn.Write(ours); err != nil {
+		if _, err := c.conn.Write(ours.Message()); err != nil {
 			return err
 		}
 	}
-	_, err := bgp.ValidateOpenMsg(c.open.body, cmp.Or(p.ASN, p.in.asn), p.in.asn, p.in.id.AsSlice())
-	p.in.mu.Lock()
-	if other := p.in.byID[c.open.id]; err == nil && other != nil && other != p {
-		err = bgp.NewMessageError(bgp.BGP_ERROR_OPEN_MESSAGE_ERROR, bgp.BGP_ERROR_SUB_BAD_BGP_IDENTIFIER, nil,
-			fmt.Sprintf("peer %v has the same BGP identifier, %v", other.Address, c.open.id))
-	}
-	p.in.mu.Unlock()
-	if wrong, ok := errors.AsType[*bgp.MessageError](err); ok {
-		_ = writeMessage(c.conn, bgp.NewBGPNotificationMessage(wrong.TypeCode, wrong.SubTypeCode, wrong.Data))
-		return refusal{err}
-	}
-	if err := writeMessage(c.conn, bgp.NewBGPKeepAliveMessage()); err != nil {
+	var err error
+	c.open, err = bgpwire.Negotiate(ours, c.open, cmp.Or(p.ASN, p.in.asn))
+	if err != nil {
 		return err
 	}
-	_, err = expect(c.conn, bgp.BGP_MSG_KEEPALIVE)
+	owner := p.otherPeerWith(c.open.ID)
+	if owner != nil {
+		return bgpwire.Errorf(bgpwire.BadIdentifier, nil, "peer %v has the same BGP identifier, %v", owner.Address, c.open.ID)
+	}
+	_, err = c.conn.Write(bgpwire.Keepalive())
+	if err != nil {
+		return err
+	}
+	_, err = readHandshake(c.conn, bgpwire.OpenConfirm)
 	return err
+}
+
+// otherPeerWith returns the peer that an identifier belongs to, unless that is p.
+// One that has had no session yet owns the identifier that follows from its
+// address, or whoever took it first would lock that peer out.
+func (p *peer) otherPeerWith(id netip.Addr) *peer {
+	p.in.mu.Lock()
+	defer p.in.mu.Unlock()
+	for _, other := range p.in.peers {
+		if other != p && cmp.Or(other.id, identifier(other.Address)) == id {
+			return other
+		}
+	}
+	return nil
 }
 
 // complain logs why a session does not come up, once for each reason in a row.
@@ -211,7 +232,7 @@ func (p *peer) complain(err error) {
 	text := err.Error()
 	p.explain(err)
 	if _, ok := errors.AsType[refusal](err); ok && p.complaint.Swap(text) != text {
-		p.log.Warn("BGP session refused", zap.Error(err))
+		p.warn("BGP session refused", zap.Error(err))
 	} else if !errors.Is(err, context.Canceled) {
 		p.log.Debug("BGP connection failed", zap.Error(err))
 	}

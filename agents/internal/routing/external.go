@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
-	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/bgpwire"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -91,11 +91,9 @@ func (p *peer) hear(r vrf.Route, withdrawn bool, fault error) {
 		outcome = unheard
 	case errors.Is(fault, errLoop):
 		outcome = looped
-	case fault != nil && !p.warned:
-		// Once is enough: the peer must not be able to fill the log.
-		p.warned = true
-		p.log.Warn("ignoring a BGP route, and any more that are faulty", zap.Stringer("prefix", r.Prefix), zap.Error(fault))
-	case fault == nil && p.filter(&r):
+	case fault != nil:
+		p.noteUnusable(r, fault)
+	case p.filter(&r):
 		outcome = taken
 	}
 	p.counts[p.heard[key]]--
@@ -113,7 +111,7 @@ func (p *peer) hear(r vrf.Route, withdrawn bool, fault error) {
 	p.in.learned.changePeer(p.Address, func(s *PeerState) { s.Prefixes = p.counts[taken] })
 }
 
-func familyOf(key vrf.Key, plain bool) bgp.RouteFamily {
+func familyOf(key vrf.Key, plain bool) bgpwire.Family {
 	afi, safi := uint16(bgp.AFI_IP6), uint8(bgp.SAFI_MPLS_VPN)
 	if key.Prefix.Addr().Is4() {
 		afi = bgp.AFI_IP
@@ -123,5 +121,5 @@ func familyOf(key vrf.Key, plain bool) bgp.RouteFamily {
 	} else if key.Global {
 		safi = bgp.SAFI_MPLS_LABEL
 	}
-	return bgp.AfiSafiToRouteFamily(afi, safi)
+	return bgpwire.Family(bgp.AfiSafiToRouteFamily(afi, safi))
 }

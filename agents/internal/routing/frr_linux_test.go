@@ -57,13 +57,17 @@ const bgpdFamily = ` address-family %s
  exit-address-family
 `
 
+// runFRR starts a bgpd that listens on one address, or with "" on all.
 func runFRR(t *testing.T, bgpd, address, config string) *os.Process {
 	dir := t.TempDir()
 	if err := os.WriteFile(filepath.Join(dir, "bgpd.conf"), []byte(config), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	daemon := exec.CommandContext(t.Context(), bgpd, "-Z", "-S", "-l", address, "-P", "0", "--log", "stdout",
+	daemon := exec.CommandContext(t.Context(), bgpd, "-Z", "-S", "-P", "0", "--log", "stdout",
 		"-f", filepath.Join(dir, "bgpd.conf"), "-i", filepath.Join(dir, "bgpd.pid"), "--vty_socket", dir)
+	if address != "" {
+		daemon.Args = append(daemon.Args, "-l", address)
+	}
 	daemon.Stdout, daemon.Stderr = t.Output(), t.Output()
 	if err := daemon.Start(); err != nil {
 		t.Fatal(err)

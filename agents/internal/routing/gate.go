@@ -16,32 +16,30 @@ import (
 // A gate makes and takes a speaker's TCP connections.
 type gate struct {
 	identity
-	log      *zap.Logger
-	inside   func(func() error) error
-	listener *net.TCPListener
+	log    *zap.Logger
+	inside func(func() error) error
 
 	ctx     context.Context
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 
-	mu    sync.Mutex
-	peers map[netip.Addr][]*peer // by the address of their endpoint
+	mu sync.Mutex
+	// listener is nil while another program has the port.
+	listener *net.TCPListener
+	peers    map[netip.Addr][]*peer // by the address of their endpoint
+	// handshakes counts the accepted connections that no peer has taken yet, by their source.
+	handshakes map[netip.Addr]int
 }
 
 func openGate(c Config, log *zap.Logger) (*gate, error) {
-	g := &gate{identity: c.identity(), log: log, inside: c.Within, peers: map[netip.Addr][]*peer{}}
+	g := &gate{identity: c.identity(), log: log, inside: c.Within, peers: map[netip.Addr][]*peer{}, handshakes: map[netip.Addr]int{}}
 	if g.inside == nil {
 		g.inside = func(f func() error) error { return f() }
 	}
-	// Multipath TCP, which is Go's default for listeners, cannot sign.
-	var config net.ListenConfig
-	config.SetMultipathTCP(false)
-	err := g.inside(func() error {
-		listener, err := config.Listen(context.Background(), "tcp", c.Listen.String())
-		g.listener, _ = listener.(*net.TCPListener)
-		return err
-	})
-	if err != nil {
+	err := g.tryListen()
+	if errors.Is(err, syscall.EADDRINUSE) {
+		log.Warn("BGP cannot listen", zap.Error(g.portProblem()))
+	} else if err != nil {
 		return nil, fmt.Errorf("start BGP: %w", err)
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
@@ -83,6 +81,9 @@ func (g *gate) remove(p *peer) {
 }
 
 func (g *gate) demand(source netip.Addr, secret Password) error {
+	if g.listener == nil {
+		return nil
+	}
 	socket, err := g.listener.SyscallConn()
 	if err != nil {
 		return err
@@ -109,50 +110,73 @@ func (g *gate) dial(ctx context.Context, p Peer) (conn *net.TCPConn, err error) 
 }
 
 func (g *gate) accept() {
+	listener := g.awaitPort()
+	if listener == nil {
+		return
+	}
 	g.workers.Go(func() {
 		<-g.ctx.Done()
-		g.listener.Close()
+		listener.Close()
 	})
-	slots := make(chan struct{}, maxHandshakes)
-	if g.plain {
-		slots = make(chan struct{}, maxCEHandshakes)
-	}
 	for g.ctx.Err() == nil {
-		conn, err := g.listener.AcceptTCP()
+		conn, err := listener.AcceptTCP()
 		if err != nil {
 			pause(g.ctx)
 			continue
 		}
-		select {
-		case slots <- struct{}{}:
-			g.workers.Go(func() {
-				if err := g.admit(conn); err != nil {
-					g.log.Debug("closed a BGP connection", zap.Stringer("from", conn.RemoteAddr()), zap.Error(err))
-					conn.Close()
-				}
-				<-slots
-			})
-		default:
+		source := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
+		if !g.beginHandshake(source) {
+			g.log.Debug("closed a BGP connection: no peer has its address, or that peer has too many", zap.Stringer("from", source))
 			conn.Close()
+			continue
 		}
+		g.workers.Go(func() {
+			defer g.endHandshake(source)
+			err := g.admit(conn, source)
+			if err != nil {
+				g.log.Debug("closed a BGP connection", zap.Stringer("from", source), zap.Error(err))
+				conn.Close()
+			}
+		})
+	}
+}
+
+// beginHandshake reports whether a source may have one more connection. Each has
+// a share of its own, so that one peer's idle connections cannot lock out another.
+func (g *gate) beginHandshake(source netip.Addr) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.handshakes[source] >= maxHandshakes*len(g.peers[source]) {
+		return false
+	}
+	g.handshakes[source]++
+	return true
+}
+
+func (g *gate) endHandshake(source netip.Addr) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.handshakes[source]--
+	if g.handshakes[source] == 0 {
+		delete(g.handshakes, source)
 	}
 }
 
 // admit hands an accepted connection to the peer that it comes from.
-func (g *gate) admit(conn *net.TCPConn) error {
-	source := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-	peers := g.peersAt(source)
-	if len(peers) == 0 {
-		return errors.New("no peer has this address")
-	}
+func (g *gate) admit(conn *net.TCPConn, source netip.Addr) error {
 	c := &candidate{conn: conn, accepted: true}
-	if err := within(g.ctx, conn, func() (err error) { c.open, err = readOpen(conn); return err }); err != nil {
+	err := within(g.ctx, conn, c.readOpen)
+	peers := g.peersAt(source)
+	if err != nil {
+		if len(peers) == 1 {
+			peers[0].complain(err)
+		}
 		return err
 	}
 	for _, p := range peers {
-		if p.Address == source && len(peers) == 1 || identifier(p.Address) == c.open.id {
+		if p.Address == source && len(peers) == 1 || identifier(p.Address) == c.open.ID {
 			return p.offer(c)
 		}
 	}
-	return fmt.Errorf("no peer has the identifier %v", c.open.id)
+	return fmt.Errorf("no peer has the identifier %v", c.open.ID)
 }

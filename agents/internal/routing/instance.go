@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/bgpwire"
 )
 
 // errDeconfigured is the reason to stop that peers are told of, with a Cease.
@@ -67,7 +68,7 @@ func start(g *gate, via netip.Addr, learned *rib) (*instance, error) {
 		byID:     map[netip.Addr]*peer{},
 	}
 	in.ctx, in.cancel = context.WithCancelCause(context.Background())
-	in.gobgp = server.NewBgpServer(server.LoggerOption(gobgpLog{log.Named("gobgp"), &in.names}))
+	in.gobgp = server.NewBgpServer(server.LoggerOption(gobgpLog{log.Named("gobgp"), &in.names, newWarningLimit()}))
 	go in.gobgp.Serve()
 
 	err := in.gobgp.StartBgp(in.ctx, &api.StartBgpRequest{Global: &api.Global{Asn: self.asn, RouterId: in.id.String(), ListenPort: -1}})
@@ -132,12 +133,14 @@ func (in *instance) peer(address netip.Addr) *peer {
 }
 
 func (in *instance) addPeer(config Peer) error {
-	relay, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	log := in.log.With(zap.Stringer("peer", config.Address))
+	relay, relaySecret, err := listenForGoBGP(log)
 	if err != nil {
 		return err
 	}
 	p := &peer{
-		Peer: config, in: in, log: in.log.With(zap.Stringer("peer", config.Address)), relay: relay,
+		Peer: config, in: in, log: log, warnings: newWarningLimit(),
+		relay: relay, relaySecret: relaySecret, backlog: newBacklog(),
 		neighbor: spellLoopback(relay.Addr().(*net.TCPAddr).AddrPort().Port()),
 		incoming: make(chan *candidate),
 		done:     make(chan struct{}),
@@ -194,7 +197,7 @@ func (in *instance) removePeer(p *peer) error {
 // those that the relay writes into each OPEN.
 func (p *peer) register() error {
 	config := &api.Peer{
-		Conf:            &api.PeerConf{NeighborAddress: p.neighbor, PeerAsn: cmp.Or(p.ASN, p.in.asn)},
+		Conf:            &api.PeerConf{NeighborAddress: p.neighbor, PeerAsn: cmp.Or(p.ASN, p.in.asn), AuthPassword: string(p.relaySecret)},
 		Transport:       &api.Transport{LocalAddress: "127.0.0.1", RemotePort: uint32(p.relay.Addr().(*net.TCPAddr).Port)},
 		Timers:          &api.Timers{Config: &api.TimersConfig{ConnectRetry: 1, IdleHoldTimeAfterReset: 1, HoldTime: uint64(seconds(maxHoldTime))}},
 		GracefulRestart: &api.GracefulRestart{Enabled: !p.in.plain},
@@ -268,15 +271,20 @@ func (in *instance) learn(event *api.WatchEventResponse) {
 		endOfRIB := path.GetNlri() == nil && len(path.GetPattrs()) == 0 && !path.GetIsWithdraw()
 		var route vrf.Route
 		if !endOfRIB {
-			if route, err = fromPath(path); err != nil && !in.via.IsValid() {
-				in.log.Warn("ignoring a BGP route", zap.Stringer("from", from), zap.Stringer("prefix", route.Prefix), zap.Error(err))
-			}
+			route, err = fromPath(path)
 		}
 		in.mu.Lock()
-		switch p := in.byID[from]; {
+		p := in.byID[from]
+		if p != nil {
+			p.backlog.done()
+		}
+		if p != nil && err != nil && !p.isExternal() {
+			p.noteUnusable(route, err)
+		}
+		switch {
 		case in.ctx.Err() != nil:
 		case endOfRIB && p != nil:
-			delete(p.awaited, apiutil.ToRouteFamily(path.GetFamily()))
+			delete(p.awaited, bgpwire.Family(apiutil.ToRouteFamily(path.GetFamily())))
 			in.checkComplete()
 		case !route.Prefix.IsValid():
 		case !in.via.IsValid():

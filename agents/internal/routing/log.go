@@ -1,27 +1,53 @@
 package routing
 
 import (
+	"encoding/hex"
 	"fmt"
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/osrg/gobgp/v3/pkg/log"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
+	"golang.org/x/time/rate"
 )
+
+// A peer must not be able to fill the log. After a burst of warnings it causes one in each interval.
+const (
+	warningBurst    = 10
+	warningInterval = 10 * time.Second
+)
+
+func newWarningLimit() *rate.Limiter {
+	return rate.NewLimiter(rate.Every(warningInterval), warningBurst)
+}
+
+// warn logs something that the peer can cause at will.
+func (p *peer) warn(message string, fields ...zap.Field) {
+	if p.warnings.Allow() {
+		p.log.Warn(message, fields...)
+	}
+}
+
+// hexBytes is turned into text only if its line is written.
+type hexBytes []byte
+
+func (b hexBytes) String() string { return hex.EncodeToString(b) }
 
 // gobgpLog writes GoBGP's log to zap, whose level rules. GoBGP's notes speak
 // of the relay and not of the peer, so they count as debugging.
 type gobgpLog struct {
 	to *zap.Logger
 	// peers maps GoBGP's name for each peer to its real address.
-	peers *sync.Map
+	peers    *sync.Map
+	warnings *rate.Limiter
 }
 
 func (l gobgpLog) write(level zapcore.Level, message string, fields log.Fields) {
 	entry := l.to.Check(level, message)
-	if entry == nil {
+	if entry == nil || level == zap.WarnLevel && !l.warnings.Allow() {
 		return
 	}
 	var list []zap.Field

@@ -13,6 +13,7 @@ import (
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/bgpcheck"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/rsvp"
@@ -22,9 +23,6 @@ var families = []bgp.RouteFamily{bgp.RF_IPv4_VPN, bgp.RF_IPv6_VPN, bgp.RF_IPv4_M
 
 // maxTargets leaves room in a 4096-byte UPDATE for what reflectors add.
 const maxTargets = 480
-
-// maxASPath is the longest AS path that we take, so that a route still fits a message when it is passed on.
-const maxASPath = 100
 
 // providerCommunity, 65534:6016, marks a signaling address or a PE's loopback in every AS.
 const providerCommunity = 65534<<16 | 6016
@@ -37,13 +35,13 @@ func checkLabel(label rsvp.Label) error {
 }
 
 func checkRoute(r vrf.Route) error {
-	// Two ASes take the room of one target.
-	room := maxTargets - (len(r.ASPath)+1)/2
+	// A target takes 8 bytes. An AS takes 6 toward a peer with two-octet AS numbers (RFC 6793 §4.2.2).
+	room := maxTargets - (6*len(r.ASPath)+7)/8
 	switch {
 	case !r.Prefix.IsValid() || r.Prefix.Addr().Is4In6():
 		return errors.New("it needs an IPv4 or IPv6 prefix")
-	case len(r.ASPath) > maxASPath:
-		return fmt.Errorf("its AS path is longer than %d", maxASPath)
+	case len(r.ASPath) > bgpcheck.MaxASPath:
+		return fmt.Errorf("its AS path is longer than %d", bgpcheck.MaxASPath)
 	case r.Global:
 		return nil
 	case r.RD[0] != 0 || r.RD[1] > bgp.BGP_RD_FOUR_OCTET_AS:
@@ -123,7 +121,7 @@ func toPath(r vrf.Route, self identity) (*api.Path, error) {
 
 // decoded lists the attributes that fromPath reads.
 var decoded = []proto.Message{
-	&api.MpReachNLRIAttribute{}, &api.NextHopAttribute{}, &api.LocalPrefAttribute{},
+	&api.MpReachNLRIAttribute{}, &api.LocalPrefAttribute{},
 	&api.AsPathAttribute{}, &api.CommunitiesAttribute{}, &api.ExtendedCommunitiesAttribute{},
 }
 
@@ -141,11 +139,8 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 	if err != nil || path.GetIsWithdraw() {
 		return r, err
 	}
-	// RFC 8277 §2.2: one label, as we do not offer the capability for more.
-	if nlri.SAFI() != bgp.SAFI_UNICAST {
-		if len(labels) != 1 {
-			return r, fmt.Errorf("it has %d labels", len(labels))
-		}
+	// The check has left one label in each route, or none in a unicast one.
+	if len(labels) > 0 {
 		r.Label = rsvp.Label(labels[0])
 	}
 	r.LocalPref = vrf.DefaultLocalPref
@@ -161,8 +156,6 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 		switch a := attribute.(type) {
 		case *bgp.PathAttributeMpReachNLRI:
 			r.NextHop = addrOf(a.Nexthop)
-		case *bgp.PathAttributeNextHop:
-			r.NextHop = cmp.Or(r.NextHop, addrOf(a.Value))
 		case *bgp.PathAttributeAsPath:
 			for _, segment := range a.Value {
 				r.ASPath = append(r.ASPath, segment.GetAS()...)
@@ -178,9 +171,6 @@ func fromPath(path *api.Path) (vrf.Route, error) {
 				}
 			}
 		}
-	}
-	if !r.NextHop.IsValid() || r.NextHop.IsUnspecified() || r.NextHop.IsMulticast() {
-		return r, fmt.Errorf("its next hop %v is not a router", r.NextHop)
 	}
 	// What we take may be passed on, and must not spoil a whole advertisement.
 	return r, checkRoute(r)

@@ -12,8 +12,11 @@ import (
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
-	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/bgpcheck"
+	"github.com/trunkline-sdn/trunkline/internal/bgpwire"
 )
 
 // linger is how long a connection that is ending may take over its last message.
@@ -24,9 +27,12 @@ type peer struct {
 	Peer
 	in  *instance
 	log *zap.Logger
+	// warnings bounds the lines that the peer can cause in the log.
+	warnings *rate.Limiter
 	// neighbor is GoBGP's name for the peer, and relay is where GoBGP finds it.
-	neighbor string
-	relay    *net.TCPListener
+	neighbor    string
+	relay       *net.TCPListener
+	relaySecret Password
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -36,14 +42,29 @@ type peer struct {
 	session   atomic.Pointer[net.TCPConn]
 	complaint atomic.Value
 
+	// checker belongs to receive, which runs for one session at a time.
+	checker bgpcheck.Checker
+	backlog *backlog
+
 	// id is the peer's BGP identifier, and awaited has the families whose
 	// End-of-RIB is still to come. Both are unset before the first session,
 	// and are written under the instance's lock.
 	id      netip.Addr
-	awaited map[bgp.RouteFamily]bool
+	awaited map[bgpwire.Family]bool
 	// mostSent is the most routes that an external peer has had from us at once.
 	mostSent int
 	round
+}
+
+// A session is the two connections that the relay joins, once both are up.
+type session struct {
+	// conn leads to the peer, and inner to GoBGP.
+	conn, inner *net.TCPConn
+	// open is the peer's, as negotiated.
+	open bgpwire.Open
+	// outgoing has GoBGP's next message. While it is full, GoBGP waits.
+	outgoing  chan bgpwire.Message
+	refreshes *refreshes
 }
 
 func (p *peer) run() {
@@ -82,12 +103,12 @@ func (p *peer) serveAll(round context.Context) {
 func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 	var reader sync.WaitGroup
 	defer reader.Wait()
-	defer inner.Close()
+	defer hangUp(inner)
 	ctx, cancel := context.WithCancel(round)
 	defer cancel()
 
-	var own open
-	if err := within(ctx, inner, func() (err error) { own, err = readOpen(inner); return err }); err != nil {
+	var ours bgpwire.Open
+	if err := within(ctx, inner, func() (err error) { ours, err = readOpen(inner); return err }); err != nil {
 		return err
 	}
 	// GoBGP idles for 5 s after a session, or for 1 s if it was reset. Before
@@ -95,11 +116,11 @@ func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 	if err := p.in.gobgp.ResetPeer(ctx, &api.ResetPeerRequest{Address: p.neighbor}); err != nil {
 		return err
 	}
-	outgoing := make(chan message)
+	outgoing := make(chan bgpwire.Message, 1)
 	reader.Go(func() {
 		defer cancel()
 		for buffered := bufio.NewReader(inner); ; {
-			m, err := readMessage(buffered)
+			m, err := readMessage(buffered, bgpwire.Established)
 			if err != nil {
 				return
 			}
@@ -118,9 +139,12 @@ func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 	p.in.mu.Lock()
 	hold, restart := p.in.holdTime, p.in.restartTime
 	p.in.mu.Unlock()
-	ours, err := own.withTimers(seconds(hold), seconds(restart), !p.id.IsValid())
-	if err != nil {
-		return err
+	ours.HoldTime = seconds(hold)
+	if ours.Restart != nil {
+		// Forwarding does not depend on this process, so it always counts as preserved.
+		// Otherwise a peer drops our stale routes as soon as we return (RFC 4724 §4.2).
+		ours.Restart.Time = seconds(restart)
+		ours.Restart.Restarted = !p.id.IsValid()
 	}
 	c := p.connect(ctx, ours)
 	if c == nil {
@@ -134,55 +158,60 @@ func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 
 	p.session.Store(c.conn)
 	defer p.session.Store(nil)
-	if _, err := inner.Write(c.open.withHoldLimit(seconds(hold))); err != nil {
+	_, err := inner.Write(append(openForGoBGP(c.open, ours.HoldTime), bgpwire.Keepalive()...))
+	if err != nil {
 		return err
 	}
-	if err := writeMessage(inner, bgp.NewBGPKeepAliveMessage()); err != nil {
-		return err
-	}
+	s := &session{conn: c.conn, inner: inner, open: c.open, outgoing: outgoing, refreshes: newRefreshes(c.open.Families)}
 	p.complaint.Store("")
 	p.log.Info("BGP session up")
 	p.sessionUp()
 	reader.Go(func() {
 		// However the connection ends, GoBGP reads all that came before.
-		p.receive(inner, c.conn)
+		p.receive(ctx, s)
 		_ = inner.CloseWrite()
 	})
-	p.forward(ctx, c.conn, outgoing, hold)
+	reader.Go(func() { s.passRefreshes(ctx) })
+	p.forward(ctx, s, hold)
 	p.sessionDown(restart)
 	p.log.Info("BGP session down")
 	return nil
 }
 
-// receive passes the peer's messages to GoBGP until either connection ends.
-func (p *peer) receive(inner io.Writer, conn io.Reader) {
-	for buffered := bufio.NewReader(conn); ; {
-		m, err := readMessage(buffered)
-		if err != nil {
-			return
-		}
-		if m[typeOffset] == bgp.BGP_MSG_NOTIFICATION {
-			p.notified("the peer ended the session", m)
-		}
-		if _, err := inner.Write(m); err != nil {
-			return
-		}
+// hangUp ends GoBGP's connection, and waits until GoBGP has read all of it. Removing
+// a peer whose OPEN or KEEPALIVE is still queued leaks a goroutine each time.
+func hangUp(inner *net.TCPConn) {
+	_ = inner.CloseWrite()
+	_ = inner.SetDeadline(time.Now().Add(linger))
+	_, _ = io.Copy(io.Discard, inner)
+	inner.Close()
+}
+
+// openForGoBGP returns a peer's OPEN as GoBGP is to see it, so that GoBGP
+// arrives at the hold time that the peer does (RFC 4271 §4.2). With zero every
+// write of GoBGP's would time out, so it then gets ours, and forward keeps it alive.
+func openForGoBGP(o bgpwire.Open, hold uint16) bgpwire.Message {
+	if o.HoldTime == 0 || o.HoldTime > hold {
+		o.HoldTime = hold
 	}
+	// RFC 2918 §4 lets a peer ask for a refresh without offering to answer one, and GoBGP does not.
+	o.RouteRefresh = true
+	return o.Message()
 }
 
 // identify records what the peer's OPEN says. It reports false if GoBGP holds
 // the peer's routes under another identifier.
-func (p *peer) identify(o open) bool {
+func (p *peer) identify(o bgpwire.Open) bool {
 	p.in.mu.Lock()
 	defer p.in.mu.Unlock()
-	same := !p.id.IsValid() || p.id == o.id
+	same := !p.id.IsValid() || p.id == o.ID
 	delete(p.in.byID, p.id)
-	p.id, p.in.byID[o.id] = o.id, p
-	p.awaited = map[bgp.RouteFamily]bool{}
+	p.id, p.in.byID[o.ID] = o.ID, p
+	p.awaited = map[bgpwire.Family]bool{}
 	// RFC 4724 §4.1: a peer that restarted too may be waiting for us. A client
 	// of ours is not, by this same rule.
-	if o.restart != nil && (p.Client || o.restart.Flags&restartState == 0) {
-		for _, family := range o.families {
+	if o.Restart != nil && (p.Client || !o.Restart.Restarted) {
+		for _, family := range o.Families {
 			p.awaited[family] = true
 		}
 	}
@@ -195,9 +224,10 @@ func (p *peer) identify(o open) bool {
 // An End-of-RIB makes the peer drop our stale routes. If the session starts
 // before our routes are complete, the first markers are left out, and GoBGP is
 // later asked to send everything again, which ends with new ones.
-func (p *peer) forward(ctx context.Context, conn *net.TCPConn, outgoing <-chan message, hold time.Duration) {
+func (p *peer) forward(ctx context.Context, s *session, hold time.Duration) {
+	conn := s.conn
 	early := !p.in.isComplete()
-	withheld := map[bgp.RouteFamily]bool{}
+	withheld := map[bgpwire.Family]bool{}
 	var resend <-chan struct{}
 
 	defer context.AfterFunc(ctx, func() { _ = conn.SetWriteDeadline(time.Now().Add(linger)) })()
@@ -205,9 +235,10 @@ func (p *peer) forward(ctx context.Context, conn *net.TCPConn, outgoing <-chan m
 	for {
 		_ = conn.SetWriteDeadline(time.Now().Add(hold))
 		if ctx.Err() != nil {
-			if cease := ceaseFor(context.Cause(ctx)); failed == nil && cease != nil {
+			notification := notificationFor(context.Cause(ctx))
+			if failed == nil && notification != nil {
 				_ = conn.SetWriteDeadline(time.Now().Add(linger))
-				_ = writeMessage(conn, cease)
+				_, _ = conn.Write(notification)
 			}
 			return
 		}
@@ -219,20 +250,36 @@ func (p *peer) forward(ctx context.Context, conn *net.TCPConn, outgoing <-chan m
 			if err != nil {
 				p.log.Warn("cannot send End-of-RIB", zap.Error(err))
 			}
-		case m := <-outgoing:
-			if end, family := m.isEndOfRIB(); end && early && !withheld[family] {
-				if withheld[family] = true; len(withheld) == 1 {
+		case m := <-s.outgoing:
+			family, isEnd := bgpcheck.EndOfRIB(m)
+			switch {
+			case isEnd && early && !withheld[family]:
+				withheld[family] = true
+				if len(withheld) == 1 {
 					resend = p.in.complete
 				}
-			} else if failed == nil {
-				if _, failed = conn.Write(m); failed != nil {
-					// A NOTIFICATION that explains it may still be unread.
-					_ = conn.SetReadDeadline(time.Now().Add(linger))
-				}
-				if m[typeOffset] == bgp.BGP_MSG_NOTIFICATION {
-					p.notified("we ended the session", m)
-				}
+			case m.Type() == bgpwire.TypeKeepalive && s.open.HoldTime == 0:
+				// RFC 4271 §4.4: this peer neither gets KEEPALIVEs nor sends them, so GoBGP hears its own.
+				_, _ = s.inner.Write(m) // The reader of inner sees any failure too.
+			case failed == nil:
+				failed = p.send(s, m)
 			}
 		}
 	}
+}
+
+func (p *peer) send(s *session, m bgpwire.Message) error {
+	// On an IPv6 backbone our own routes have IPv6 next hops, and every peer must take them.
+	if m.Type() == bgpwire.TypeUpdate && !p.isExternal() && p.in.address.Is4() {
+		m = bgpcheck.LimitNextHops(m, s.open)
+	}
+	_, err := s.conn.Write(m)
+	if err != nil {
+		// A NOTIFICATION that explains it may still be unread.
+		_ = s.conn.SetReadDeadline(time.Now().Add(linger))
+	}
+	if m.Type() == bgpwire.TypeNotification {
+		p.notified("we ended the session", m)
+	}
+	return err
 }

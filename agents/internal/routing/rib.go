@@ -25,6 +25,8 @@ type rib struct {
 	// since has when each session came up or went down, and offered how many routes each internal peer offers, by its identifier.
 	since   map[netip.Addr]time.Time
 	offered map[netip.Addr]int
+	// faults has the latest fault in each peer's UPDATEs. It outlives the session.
+	faults map[netip.Addr]notedFault
 }
 
 // PeerState is how a session is doing.
@@ -46,15 +48,11 @@ func newRIB() *rib {
 	return &rib{
 		changed: make(chan struct{}, 1), offers: map[vrf.Key][]offer{}, dirty: map[vrf.Key]bool{},
 		peers: map[netip.Addr]PeerState{}, since: map[netip.Addr]time.Time{}, offered: map[netip.Addr]int{},
+		faults: map[netip.Addr]notedFault{},
 	}
 }
 
-func (r *rib) signal() {
-	select {
-	case r.changed <- struct{}{}:
-	default:
-	}
-}
+func (r *rib) signal() { signal(r.changed) }
 
 // apply records that a peer offers or withdraws a route.
 func (r *rib) apply(o offer, withdrawn bool) {
@@ -149,6 +147,7 @@ func (r *rib) dropPeer(address netip.Addr) {
 	defer r.mu.Unlock()
 	delete(r.peers, address)
 	delete(r.since, address)
+	delete(r.faults, address)
 	r.signal()
 }
 

@@ -9,10 +9,10 @@ import (
 	"net"
 	"time"
 
-	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
+	"github.com/trunkline-sdn/trunkline/internal/bgpwire"
 )
 
 // overflowPause is how long a peer that announced too much is left alone.
@@ -27,28 +27,29 @@ type round struct {
 	// heard is nil once the round has ended.
 	heard  map[vrf.Key]hearing
 	counts [hearings]int
-	warned bool
 }
 
 // overflow is a peer's going over its limit, with a prefix of some family.
 type overflow struct {
 	limit  int
-	family bgp.RouteFamily
+	family bgpwire.Family
 }
 
 func (o overflow) Error() string {
 	return fmt.Sprintf("the peer announced more than %d prefixes, and may try again after %v: have it send fewer, or raise max_prefixes", o.limit, overflowPause)
 }
 
-// ceaseFor returns what the peer is told of why its session ends (RFC 4486 §4), if anything.
-func ceaseFor(why error) *bgp.BGPMessage {
-	if o, ok := errors.AsType[overflow](why); ok {
-		afi, safi := bgp.RouteFamilyToAfiSafi(o.family)
-		data := binary.BigEndian.AppendUint32(append(binary.BigEndian.AppendUint16(nil, afi), safi), uint32(o.limit))
-		return bgp.NewBGPNotificationMessage(bgp.BGP_ERROR_CEASE, bgp.BGP_ERROR_SUB_MAXIMUM_NUMBER_OF_PREFIXES_REACHED, data)
+// notificationFor returns what the peer is told of why its session ends, if anything.
+func notificationFor(why error) bgpwire.Message {
+	if fault, ok := errors.AsType[*bgpwire.Error](why); ok {
+		return fault.Notification()
+	}
+	if o, ok := errors.AsType[overflow](why); ok { // RFC 4486 §4
+		data := binary.BigEndian.AppendUint32(o.family.Append(nil), uint32(o.limit))
+		return bgpwire.Notification(bgpwire.TooManyPrefixes, data)
 	}
 	if errors.Is(why, errDeconfigured) {
-		return bgp.NewBGPNotificationMessage(bgp.BGP_ERROR_CEASE, bgp.BGP_ERROR_SUB_PEER_DECONFIGURED, nil)
+		return bgpwire.Notification(bgpwire.PeerDeconfigured, nil)
 	}
 	return nil
 }
@@ -67,7 +68,7 @@ func (p *peer) endRound(why error) {
 	if p.ctx.Err() != nil {
 		return
 	}
-	p.log.Warn("dropped the BGP peer's routes", zap.Error(why))
+	p.warn("dropped the BGP peer's routes", zap.Error(why))
 	if err := errors.Join(p.unregister(), p.register()); err != nil {
 		p.log.Warn("cannot start over with the BGP peer", zap.Error(err))
 	}
@@ -134,11 +135,8 @@ func (p *peer) sessionDown(restartTime time.Duration) {
 
 // notified takes note of a NOTIFICATION in either direction. GoBGP alone would
 // keep the routes of a peer that has fallen silent.
-func (p *peer) notified(who string, m message) {
-	if len(m) < bgp.BGP_HEADER_LENGTH+2 {
-		return
-	}
-	why := fmt.Errorf("%s: %v", who, bgp.NewNotificationErrorCode(m[typeOffset+1], m[typeOffset+2]))
+func (p *peer) notified(who string, m bgpwire.Message) {
+	why := fmt.Errorf("%s: %v", who, describeNotification(m))
 	if p.isExternal() {
 		p.drop(why)
 	} else {

@@ -9,6 +9,8 @@
 // the TCP connections and relays each one to GoBGP over loopback. GoBGP alone
 // cannot tell apart two peers at one address, resolve a connection collision,
 // stop without a Cease, or wait with its End-of-RIB for routes to be ready.
+// It also panics on some messages, so none reaches it but through packages
+// bgpwire and bgpcheck.
 package routing
 
 import (
@@ -54,7 +56,7 @@ func (s *Speaker) Sibling(log *zap.Logger) *Speaker {
 // Configure starts BGP, or brings it in line with c. It adds and removes peers
 // without disturbing the others, and new timers apply from each peer's next
 // session. A new Address, ASN, Listen or Plain ends every session and its routes.
-// After an error it can be called again.
+// After an error it can be called again. A port that is in use is no error: see PortProblem.
 func (s *Speaker) Configure(c Config) error {
 	c, err := c.checked()
 	if err != nil {
@@ -175,6 +177,17 @@ func (s *Speaker) Drop(address netip.Addr, why string) {
 			p.drop(errors.New(why))
 		}
 	}
+}
+
+// PortProblem returns an error while another program has the port. The speaker
+// then only dials, and takes the port once it is free.
+func (s *Speaker) PortProblem() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.gate == nil {
+		return nil
+	}
+	return s.gate.portProblem()
 }
 
 // Changed is signalled when Take or Peers may have something new.

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"bytes"
 	"fmt"
 	"maps"
 	"net"
@@ -13,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
@@ -26,7 +24,7 @@ import (
 // A router is a speaker together with all that it has reported.
 type router struct {
 	*Speaker
-	t         *testing.T
+	t         testing.TB
 	config    Config
 	logs      *observer.ObservedLogs
 	routes    map[vrf.Key][]vrf.Route
@@ -37,7 +35,7 @@ var portsTried atomic.Int32
 
 // freeEndpoint stays below the ports that the system hands out, as a relay
 // could get one of those before its router listens on it.
-func freeEndpoint(t *testing.T) netip.AddrPort {
+func freeEndpoint(t testing.TB) netip.AddrPort {
 	var err error
 	for range 100 {
 		port := 10000 + (os.Getpid()*101+int(portsTried.Add(1)))%20000
@@ -51,7 +49,7 @@ func freeEndpoint(t *testing.T) netip.AddrPort {
 	return netip.AddrPort{}
 }
 
-func newRouter(t *testing.T, address string) *router {
+func newRouter(t testing.TB, address string) *router {
 	r := &router{t: t, config: Config{Address: netip.MustParseAddr(address), ASN: 4200000000,
 		RestartTime: MaxRestartTime, Listen: freeEndpoint(t)}}
 	t.Cleanup(func() {
@@ -114,16 +112,23 @@ func (r *router) everyKind(n byte) []vrf.Route {
 	return routes
 }
 
+// take brings the router's routes up to date.
+func (r *router) take() {
+	for _, u := range r.Take() {
+		key := vrf.Key{RD: u.RD, Global: u.Global, Prefix: u.Prefix}
+		r.routes[key] = u.Routes
+		if len(u.Routes) == 0 {
+			delete(r.routes, key)
+			r.withdrawn = append(r.withdrawn, key)
+		}
+	}
+}
+
 // await waits until the router has exactly these routes from other routers.
 func (r *router) await(want ...vrf.Route) {
 	r.t.Helper()
 	testenv.Eventually(r.t, func() error {
-		for _, u := range r.Take() {
-			key := vrf.Key{RD: u.RD, Global: u.Global, Prefix: u.Prefix}
-			if r.routes[key] = u.Routes; len(u.Routes) == 0 {
-				r.withdrawn = append(r.withdrawn, key)
-			}
-		}
+		r.take()
 		got := slices.Concat(slices.Collect(maps.Values(r.routes))...)
 		got = slices.DeleteFunc(got, func(route vrf.Route) bool { return route.NextHop == r.config.Address })
 		missing := func(w vrf.Route) bool { return !slices.ContainsFunc(r.routes[w.Key()], w.Equal) }
@@ -259,8 +264,10 @@ func TestNewIdentityRestartsBGP(t *testing.T) {
 
 	taken := a.config
 	taken.Listen = b.config.Listen
-	if err := a.Configure(taken); err == nil {
-		t.Fatal("Configure took a port that is in use")
+	taken.Peers = nil
+	err := a.Configure(taken)
+	if err != nil || a.PortProblem() == nil {
+		t.Fatalf("on a port that is in use, Configure gives %v and PortProblem %v", err, a.PortProblem())
 	}
 	a.await()
 	b.await()
@@ -346,26 +353,4 @@ func TestEachRelayHasItsOwnSpelling(t *testing.T) {
 		}
 		seen[text] = true
 	}
-}
-
-func FuzzReadOpen(f *testing.F) {
-	capabilities := bgp.NewOptionParameterCapability([]bgp.ParameterCapabilityInterface{
-		bgp.NewCapMultiProtocol(bgp.RF_IPv4_VPN),
-		bgp.NewCapGracefulRestart(true, false, 120, []*bgp.CapGracefulRestartTuple{bgp.NewCapGracefulRestartTuple(bgp.RF_IPv4_VPN, true)}),
-	})
-	seed, err := bgp.NewBGPOpenMessage(65000, 90, "192.0.2.1", []bgp.OptionParameterInterface{capabilities}).Serialize()
-	if err != nil {
-		f.Fatal(err)
-	}
-	f.Add(seed)
-	f.Fuzz(func(t *testing.T, b []byte) {
-		o, err := readOpen(bytes.NewReader(b))
-		if err != nil {
-			return
-		}
-		again, err := readOpen(bytes.NewReader(o.withHoldLimit(30)))
-		if err != nil || again.id != o.id || again.body.HoldTime != min(30, o.body.HoldTime) {
-			t.Fatalf("with a lower hold time, %+v became %+v: %v", o.body, again.body, err)
-		}
-	})
 }

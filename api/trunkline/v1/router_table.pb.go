@@ -479,7 +479,7 @@ type PeerEntry struct {
 	ChangeTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=change_time,json=changeTime,proto3" json:"change_time,omitempty"`
 	// How many prefixes are taken from the peer.
 	Prefixes uint32 `protobuf:"varint,7,opt,name=prefixes,proto3" json:"prefixes,omitempty"`
-	// Why it is down, if that is known.
+	// Why it is down, if that is known. Otherwise the last fault in what the peer sent, if there was any.
 	Error         string `protobuf:"bytes,8,opt,name=error,proto3" json:"error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
