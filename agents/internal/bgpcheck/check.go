@@ -23,6 +23,8 @@ type Session struct {
 	Families    []bgpwire.Family
 	FourOctetAS bool
 	External    bool
+	// Stale has the families in which GoBGP has kept routes of the session before (RFC 4724 §4.2).
+	Stale []bgpwire.Family
 }
 
 // Action is what a fault gets if the session survives it (RFC 7606 §2). Greater is stronger.
@@ -69,14 +71,17 @@ type Checker struct {
 	session Session
 	// GoBGP keeps an entry for ever when a route that it lacks is withdrawn, so
 	// it gets only the withdrawals of routes in these sets. stale is from the
-	// session before, whose routes may have outlived it (RFC 4724 §4.2).
+	// session before.
 	announced, stale map[bgpwire.Family]map[destination]bool
 }
 
 // Begin starts a session.
 func (c *Checker) Begin(s Session) {
 	c.session = s
-	c.stale = c.announced
+	c.stale = map[bgpwire.Family]map[destination]bool{}
+	for _, family := range s.Stale {
+		c.stale[family] = c.announced[family]
+	}
 	c.announced = map[bgpwire.Family]map[destination]bool{}
 	for _, family := range s.Families {
 		c.announced[family] = map[destination]bool{}

@@ -94,13 +94,19 @@ func TestOnlyAnnouncedRoutesAreWithdrawn(t *testing.T) {
 	wantWritten(t, &c, announcement, announcement)
 	wantWritten(t, &c, announcement+unreach, unreach, announcement)
 
-	// The route may have outlived its session, until End-of-RIB.
-	c.Begin(twoOctet)
+	// A route that has outlived its session can be withdrawn until End-of-RIB.
+	restarted := twoOctet
+	restarted.Stale = restarted.Families
+	c.Begin(restarted)
 	wantWritten(t, &c, unreach, unreach)
 	wantWritten(t, &c, unreach)
 	wantWritten(t, &c, announcement, announcement)
-	c.Begin(twoOctet)
+	c.Begin(restarted)
 	wantWritten(t, &c, "", endOfRIB)
+	wantWritten(t, &c, unreach)
+
+	wantWritten(t, &c, announcement, announcement)
+	c.Begin(twoOctet)
 	wantWritten(t, &c, unreach)
 }
 

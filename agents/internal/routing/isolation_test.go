@@ -3,6 +3,7 @@ package routing
 import (
 	"bytes"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -157,6 +158,29 @@ func TestFaultsCannotFillTheLog(t *testing.T) {
 	if fields["fault"] != "treated as withdrawn: 10.0.0.1/32: ORIGIN has the value 3" || fields["update"] != hexBytes(d.message()).String() {
 		t.Errorf("the log has %v", fields)
 	}
+}
+
+func TestWithdrawalsInTheNextSession(t *testing.T) {
+	s, healthy := reflectorWithTwoClients(t, asTheyAre)
+	announcement, withdrawal := s.draft(1, 1), s.draft(1, 1)
+	withdrawal.withdraw()
+	// The route outlives a lost connection. After a reset it is gone, and GoBGP must not hear of it.
+	healthy.send(healthy.draft(1, 1).message())
+	for version, last := range []string{"", ones + "0013 09"} {
+		s.send(announcement.message(), unhex(last))
+		_ = s.conn.(*net.TCPConn).CloseWrite()
+		s.awaitEnd()
+		s.hub.awaitSession(s.config.Address, false)
+		s.establish()
+		s.send(withdrawal.message())
+		s.sync(healthy, uint32(1+version))
+		_, reflected := healthy.table()[announcement.key()]
+		state, _ := s.hub.Session(s.config.Address)
+		if reflected || state.Prefixes != 1 {
+			t.Errorf("after %q the peer has %d routes, want only the marker; reflected: %v", last, state.Prefixes, reflected)
+		}
+	}
+	healthy.wantUndisturbed(1)
 }
 
 func TestAPeerCannotTakeAnothersIdentifier(t *testing.T) {

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 
+	api "github.com/osrg/gobgp/v3/api"
+	"github.com/osrg/gobgp/v3/pkg/apiutil"
 	"go.uber.org/zap"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/bgpcheck"
@@ -19,7 +21,7 @@ import (
 func (p *peer) receive(ctx context.Context, s *session) {
 	p.checker.Begin(bgpcheck.Session{
 		ASN: p.in.asn, ID: p.in.id, External: p.isExternal(),
-		Families: s.open.Families, FourOctetAS: s.open.FourOctetAS,
+		Families: s.open.Families, FourOctetAS: s.open.FourOctetAS, Stale: p.staleFamilies(ctx, s),
 	})
 	// GoBGP drops what is queued when a session ends, and reports none of it.
 	p.backlog.clear()
@@ -34,6 +36,20 @@ func (p *peer) receive(ctx context.Context, s *session) {
 		p.in.learned.setFault(p.Address, why.Error())
 		p.drop(why)
 	}
+}
+
+// staleFamilies returns the families in which GoBGP has routes of the peer before any UPDATE of this session.
+func (p *peer) staleFamilies(ctx context.Context, s *session) (stale []bgpwire.Family) {
+	for _, family := range s.open.Families {
+		table, err := p.in.gobgp.GetTable(ctx, &api.GetTableRequest{
+			TableType: api.TableType_ADJ_IN, Name: p.neighbor, Family: apiutil.ToApiFamily(family.AFI(), family.SAFI()),
+		})
+		// In doubt, a needless withdrawal is better than a lost one.
+		if err != nil || table.GetNumPath() > 0 {
+			stale = append(stale, family)
+		}
+	}
+	return stale
 }
 
 func (p *peer) receiveOne(ctx context.Context, s *session, r io.Reader) error {
