@@ -92,8 +92,8 @@ func TestTunnelsThatTheControllerBuilds(t *testing.T) {
 	})
 	for origin, want := range map[string]string{
 		"on-demand": "pe1:pe2:ct0 pe1 pe2 rsvp-te 0 7/7 on-demand overreserved up 1.25 Mb/s 1 Mb/s (80%) 1 - - 0 - - " +
-			"pe1 > a1 > c1 > a2 > pe2 - - (a1:pe1, (a1:c1, a2:c1), a2:pe2) -",
-		"hierarchy": "a1:a2:ct0:outer a1 a2 rsvp-te 0 7/7 hierarchy overreserved up 1.5 Mb/s 1.25 Mb/s (83%) 0 1 - 0 - - a1 > c1 > a2 - - - -",
+			"1500 pe1 > a1 > c1 > a2 > pe2 - - (a1:pe1, (a1:c1, a2:c1), a2:pe2) -",
+		"hierarchy": "a1:a2:ct0:outer a1 a2 rsvp-te 0 7/7 hierarchy overreserved up 1.5 Mb/s 1.25 Mb/s (83%) 0 1 - 0 - - 1500 a1 > c1 > a2 - - - -",
 	} {
 		_, rows, _ := strings.Cut(sh.ok("get tunnels -o wide --origin "+origin), "\n")
 		if got := strings.Join(strings.Fields(rows), " "); got != want {
