@@ -177,7 +177,8 @@ func (a *agent) tellCustomers() {
 }
 
 func (a *agent) tellCustomer(name string) (err error) {
-	routes := slices.DeleteFunc(slices.Collect(maps.Values(a.routes.Routes(name))), func(r vrf.Route) bool { return r.Site == name })
+	site := a.net.Sites[name]
+	routes := slices.DeleteFunc(slices.Collect(maps.Values(a.routes.Routes(name))), func(r vrf.Route) bool { return r.Site == name || site.OnLink(r.Prefix) })
 	for _, s := range a.customers[name].sessions {
 		err = errors.Join(err, s.Advertise(routes))
 	}

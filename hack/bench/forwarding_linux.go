@@ -113,7 +113,7 @@ func (b *testbed) unshape(ctx context.Context) error {
 		}
 		if !slices.ContainsFunc(list.GetAgents(), func(a *pb.Agent) bool {
 			r := a.GetStatus().GetReport()
-			return !r.GetForwarding() || slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() < 2 })
+			return !r.GetForwarding() || slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() < 4 })
 		}) {
 			return nil
 		}

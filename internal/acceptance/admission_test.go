@@ -65,9 +65,9 @@ func (c *customer) refused(by string) {
 	c.answer.Await(`"withdrawn"`, session)
 }
 
-// hasBothRoutes reports whether each of a PE's sites has its own prefix and that of the other site.
+// hasBothRoutes reports whether each of a PE's sites has its own routes and those of the other site: a prefix and a CE's address.
 func hasBothRoutes(r *pb.AgentReport) bool {
-	return !slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() != 2 })
+	return !slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() != 4 })
 }
 
 func TestTwoSites(t *testing.T) {

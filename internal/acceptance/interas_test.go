@@ -239,14 +239,14 @@ func TestInterASWithFRRAsTheCE(t *testing.T) {
 		})
 		var table string
 		testenv.Eventually(t, func() error {
-			if table = vtysh("show bgp ipv4 unicast"); !strings.Contains(table, "65001 65000 i") {
-				return fmt.Errorf("red-a's prefix has not reached the CE:\n%s", table)
+			if table = vtysh("show bgp ipv4 unicast"); strings.Count(table, "65001 65000 i") < 2 {
+				return fmt.Errorf("red-a's routes have not reached the CE:\n%s", table)
 			}
 			return nil
 		})
 		// RFC 6016 §10: it hears of no loopback or signaling address.
-		if !strings.Contains(table, "Displayed  2 routes") {
-			t.Errorf("the CE has more than the two sites' routes:\n%s", table)
+		if !strings.Contains(table, "Displayed  3 routes") {
+			t.Errorf("the CE has more than the two sites' prefixes and the other CE's address:\n%s", table)
 		}
 		if sites := l.AS(65001).Run("get sites red-b"); !strings.Contains(sites, "up, 1 route") {
 			t.Errorf("the CE's session is not shown:\n%s", sites)

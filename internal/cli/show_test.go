@@ -46,13 +46,15 @@ func TestShow(t *testing.T) {
 	for line, want := range map[string]string{
 		"show pe1 bgp": `
 PEER       NAME  AS     STATE        SINCE  PREFIXES  ERROR
-192.0.2.2  pe2   65000  established  *      2         -`,
+192.0.2.2  pe2   65000  established  *      4         -`,
 		"show pe1 routes --address 203.0.113.10": `
 RD         PREFIX          NEXT HOP   LABEL   ORIGIN      PREF  AS PATH  TARGETS
 65000:102  203.0.113.0/24  192.0.2.2  100002  (backbone)  100   -        65000:100
 65000:202  203.0.113.0/24  192.0.2.2  100001  (backbone)  100   -        65000:200`,
 		"show pe1 routes --site red-a": `
 RD         PREFIX           NEXT HOP   LABEL   ORIGIN      PREF  AS PATH  TARGETS
+65000:101  192.0.2.130/32   192.0.2.1  100002  red-a       90    -        65000:100
+65000:102  192.0.2.134/32   192.0.2.2  100002  (backbone)  90    -        65000:100
 65000:101  198.51.100.0/24  192.0.2.1  100002  red-a       100   -        65000:100
 65000:102  203.0.113.0/24   192.0.2.2  100002  (backbone)  100   -        65000:100`,
 		"show pe1 neighbours": `

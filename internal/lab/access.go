@@ -50,7 +50,9 @@ func (p *plan) addCE(links, customers []*network.Site) {
 		ce.Elsewhere = append(ce.Elsewhere, elsewhere(site, customers)...)
 		p.addCable(site, end{Node: ce.Name, Interface: u.Interface, Addresses: ceAddresses(site)}, site.MTU)
 	}
-	ce.Elsewhere = slices.DeleteFunc(ce.Elsewhere, func(prefix netip.Prefix) bool { return slices.Contains(ce.Owned, prefix) })
+	ce.Elsewhere = slices.DeleteFunc(ce.Elsewhere, func(prefix netip.Prefix) bool {
+		return slices.Contains(ce.Owned, prefix) || slices.ContainsFunc(links, func(s *network.Site) bool { return s.OnLink(prefix) })
+	})
 	p.Nodes = append(p.Nodes, ce)
 }
 
@@ -91,7 +93,7 @@ func elsewhere(site *network.Site, all []*network.Site) []netip.Prefix {
 		if other == site || !site.Imports(other) && !other.Imports(site) {
 			continue
 		}
-		for _, prefix := range other.Prefixes {
+		for _, prefix := range other.Routes() {
 			if covers(site.Prefixes, prefix) && !slices.Contains(site.Prefixes, prefix) && !slices.Contains(found, prefix) {
 				found = append(found, prefix)
 			}

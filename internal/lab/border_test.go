@@ -17,12 +17,12 @@ func TestBordersAreWiredAndNotRouted(t *testing.T) {
 		file, from, to string
 		want           string
 	}{
-		{"a", "", "", "[red-a red-b] [asbr1] 2 []"},
-		{"a", "bgp: {asn: 65000}", "description: static", "[red-a red-b] [asbr1] 1 [red-to-65001]"},
-		{"b", "", "", "[red-a red-b] [asbr1] 2 []"},
-		{"b", `["65000:1", "65000:100"]`, `["65000:1"]`, "[red-a red-b] [asbr1] 1 []"},
-		{"b", "peer_asn: 65000", "peer_asn: 65002", "[red-a red-b to-65000 to-65001] [asbr1] 1 [to-65001 to-65000]"},
-		{"c", "", "", "[red-a red-b] [asbr1 asbr2 pe2] 2 []"},
+		{"a", "", "", "[red-a red-b] [asbr1] 4 []"},
+		{"a", "bgp: {asn: 65000}", "description: static", "[red-a red-b] [asbr1] 2 [red-to-65001]"},
+		{"b", "", "", "[red-a red-b] [asbr1] 4 []"},
+		{"b", `["65000:1", "65000:100"]`, `["65000:1"]`, "[red-a red-b] [asbr1] 2 []"},
+		{"b", "peer_asn: 65000", "peer_asn: 65002", "[red-a red-b to-65000 to-65001] [asbr1] 2 [to-65001 to-65000]"},
+		{"c", "", "", "[red-a red-b] [asbr1 asbr2 pe2] 4 []"},
 	} {
 		text, err := os.ReadFile(testenv.Checkout(t, "deploy", "networks", "inter-as-"+test.file+".yaml"))
 		if err != nil {

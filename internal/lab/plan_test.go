@@ -101,7 +101,7 @@ func TestInterfaceNamesFitAndDiffer(t *testing.T) {
 }
 
 func TestExpectedRoutes(t *testing.T) {
-	all, local := map[string]int{"hub": 4, "near": 2, "far": 3}, map[string]int{"hub": 2, "near": 2, "far": 2}
+	all, local := map[string]int{"hub": 7, "near": 4, "far": 5}, map[string]int{"hub": 4, "near": 4, "far": 3}
 	reflectors := func(names ...string) func(*pb.Network) {
 		return func(n *pb.Network) { n.Bgp = &pb.BgpSettings{Reflectors: names} }
 	}
@@ -146,8 +146,8 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 		"the agent of pe2 reports: no address":             func(s *pb.AgentStatus) { s.Report.Problems = []string{"no address"} },
 		"pe2 has no BGP session with pe1":                  func(s *pb.AgentStatus) { s.Report.BgpPeers[0].Established = false },
 		"site far is not up at pe2":                        func(s *pb.AgentStatus) { s.Report.Sites = nil },
-		"site far has 4 routes, and should be left with 3": func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 4 },
-		"site far has 2 of its 3 routes":                   func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 2 },
+		"site far has 6 routes, and should be left with 5": func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 6 },
+		"site far has 2 of its 5 routes":                   func(s *pb.AgentStatus) { s.Report.Sites[0].Routes = 2 },
 	} {
 		settled := func(peer string, sites ...*pb.SiteReport) *pb.AgentStatus {
 			return &pb.AgentStatus{Connected: true, Report: &pb.AgentReport{
@@ -155,10 +155,10 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 			}}
 		}
 		agents := map[string]*pb.AgentStatus{
-			"pe1": settled("192.0.2.2", &pb.SiteReport{Name: "hub", Up: true, Routes: 4}, &pb.SiteReport{Name: "near", Up: true, Routes: 2}),
+			"pe1": settled("192.0.2.2", &pb.SiteReport{Name: "hub", Up: true, Routes: 7}, &pb.SiteReport{Name: "near", Up: true, Routes: 4}),
 			"p1":  settled(""),
 			"p2":  settled(""),
-			"pe2": settled("192.0.2.1", &pb.SiteReport{Name: "far", Up: true, Routes: 3}),
+			"pe2": settled("192.0.2.1", &pb.SiteReport{Name: "far", Up: true, Routes: 5}),
 		}
 		spoil(agents["pe2"])
 		if got := fmt.Sprint(e.Compare(agents, 2)); got != want {
@@ -177,7 +177,7 @@ func TestRoutersWithoutAgents(t *testing.T) {
 		t.Fatal(err)
 	}
 	e, warnings := expect(n, p)
-	if got := fmt.Sprint(p.daemons(), len(e.PEs), len(e.Ps), e.Routes("hub")); got != "[controller pe1 p2] 1 1 2" {
+	if got := fmt.Sprint(p.daemons(), len(e.PEs), len(e.Ps), e.Routes("hub")); got != "[controller pe1 p2] 1 1 4" {
 		t.Errorf("the processes, PEs, Ps and the hub's routes are %s", got)
 	}
 	if len(warnings) != 1 || !strings.Contains(warnings[0], "pe2 has no agent") {

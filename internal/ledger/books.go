@@ -3,6 +3,7 @@ package ledger
 import (
 	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/backbone"
@@ -243,5 +244,6 @@ func advertises(site *network.Site, id flow.ID) bool {
 			return site.RD == id.Session.RD
 		}
 	}
-	return false
+	isCE := slices.ContainsFunc(site.CERoutes(), func(host netip.Prefix) bool { return host.Addr() == id.Session.Addr })
+	return isCE && site.RD == id.Session.RD
 }

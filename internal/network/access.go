@@ -23,6 +23,34 @@ func (s *Site) Link(sameFamilyAs netip.Addr) (AccessLink, bool) {
 	return AccessLink{}, false
 }
 
+// CERoutes returns the host routes to the CE's own link addresses, which the site has besides its prefixes.
+//
+// A link-local address is never routed. Nor is the far end of a link between providers: that is
+// another AS's border router, which customers must not reach. A site that speaks BGP on an ASBR is taken for such a link.
+func (s *Site) CERoutes() []netip.Prefix {
+	betweenProviders := s.Peering != nil || s.BGP != nil && s.Router.Border
+	if betweenProviders {
+		return nil
+	}
+	var routes []netip.Prefix
+	for _, l := range s.Links {
+		if !l.CE.IsLinkLocalUnicast() {
+			routes = append(routes, netip.PrefixFrom(l.CE, l.CE.BitLen()))
+		}
+	}
+	return routes
+}
+
+// Routes returns all that the network routes to the site: its prefixes and its CERoutes, which may repeat one of them.
+func (s *Site) Routes() []netip.Prefix { return slices.Concat(s.Prefixes, s.CERoutes()) }
+
+// OnLink reports whether a prefix is one host of the site's own link. A CE that learnt such a route
+// from another site with the same link addresses would lose its way to the PE, or to a neighbour.
+func (s *Site) OnLink(prefix netip.Prefix) bool {
+	link, ok := s.Link(prefix.Addr())
+	return ok && prefix.IsSingleIP() && link.Address.Contains(prefix.Addr())
+}
+
 // accessLinks checks a site's addresses, prefixes and MTU, which must agree in family.
 func (p place) accessLinks(s *Site) {
 	spec, before := s.Spec, p.count()

@@ -38,7 +38,7 @@ func (e *Expectation) Across(n *network.Network, borders Borders, reaches func(f
 	}
 	for _, pe := range e.PEs {
 		for _, s := range pe.Sites {
-			x.announce(s, s.Prefixes, nil)
+			x.announce(s, s.Routes(), nil)
 		}
 	}
 	for s, prefixes := range x.learnt {
@@ -119,9 +119,17 @@ func (x crossing) deliver(pe *network.Router, from *network.Site, targets []netw
 			continue
 		}
 		if other := x.sites[s]; x.note(s, prefixes) && other != nil {
-			x.announce(other, prefixes, through)
+			x.announce(other, sentOver(s, prefixes), through)
 		}
 	}
+}
+
+// sentOver keeps the prefixes that a site's BGP sends: those of its link's families, but for the link's own hosts.
+func sentOver(s *network.Site, prefixes []netip.Prefix) []netip.Prefix {
+	return slices.DeleteFunc(slices.Clone(prefixes), func(prefix netip.Prefix) bool {
+		_, hasFamily := s.Link(prefix.Addr())
+		return !hasFamily || s.OnLink(prefix)
+	})
 }
 
 // note reports whether any of the prefixes is new to a site.

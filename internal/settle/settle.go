@@ -72,7 +72,7 @@ func Expect(n *network.Network, reaches func(from, to string) bool, foreign ...s
 		prefixes := map[netip.Prefix]bool{}
 		for _, other := range n.Sites {
 			if other == site || site.Imports(other) && e.hears(site.Router, other.Router) {
-				for _, prefix := range other.Prefixes {
+				for _, prefix := range other.Routes() {
 					prefixes[prefix] = true
 				}
 			}

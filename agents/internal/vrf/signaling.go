@@ -14,7 +14,7 @@ func (t *Table) SetSignaling(router *network.Router, controlTargets []network.Ro
 	t.signaling = nil
 	add := func(rd rsvp.RD, address netip.Addr, targets []network.RouteTarget) {
 		r := Route{RD: rd, Prefix: hostRoute(address), NextHop: router.Address, Label: ControlLabel, Targets: targets, LocalPref: DefaultLocalPref, Provider: true}
-		if address.IsValid() && !slices.ContainsFunc(t.signaling, func(other Route) bool { return other.Key() == r.Key() }) {
+		if address.IsValid() && !t.signalsFrom(r.Key()) {
 			t.signaling = append(t.signaling, r)
 		}
 	}
@@ -22,6 +22,12 @@ func (t *Table) SetSignaling(router *network.Router, controlTargets []network.Ro
 	for _, site := range router.Sites {
 		add(site.RD, site.SignalingAddress, site.Export)
 	}
+}
+
+// signalsFrom reports whether a destination is one of the router's own signaling addresses.
+// A CE in the same VRF may have that address too, and BGP takes one route for the two.
+func (t *Table) signalsFrom(key Key) bool {
+	return key.Prefix.IsSingleIP() && slices.ContainsFunc(t.signaling, func(r Route) bool { return r.Key() == key })
 }
 
 // ClearSignaling withdraws those routes.

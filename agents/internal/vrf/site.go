@@ -10,6 +10,10 @@ import (
 // BackupLocalPref is the preference of the routes over a site's second access link.
 const BackupLocalPref = 50
 
+// cePenalty lowers the preference of the route to a CE's link address that none of its site's prefixes holds.
+// Sites may share link addresses, and one that lists or announces such an address must keep its traffic.
+const cePenalty = 10
+
 // routes returns a site's own routes, each made from the one that is given.
 // A prefix that is listed as well as announced counts as listed.
 func (s Site) routes(r Route) (routes []*Route) {
@@ -31,6 +35,24 @@ func (s Site) routes(r Route) (routes []*Route) {
 			r.Prefix, r.ASPath = prefix, s.Announced[prefix]
 			routes = append(routes, new(r))
 		}
+	}
+	return append(routes, s.ceRoutes(r, routes)...)
+}
+
+// ceRoutes returns the routes to the CE's link addresses, but for those that are among the site's others.
+func (s Site) ceRoutes(model Route, others []*Route) (routes []*Route) {
+	for _, host := range s.CEs {
+		if slices.ContainsFunc(others, func(r *Route) bool { return r.Prefix == host }) {
+			continue
+		}
+		r := model
+		r.Prefix = host
+		r.ASPath = nil
+		covered := slices.ContainsFunc(others, func(r *Route) bool { return r.Prefix.Contains(host.Addr()) })
+		if !covered {
+			r.LocalPref -= cePenalty
+		}
+		routes = append(routes, &r)
 	}
 	return routes
 }

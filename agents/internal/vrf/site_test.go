@@ -46,3 +46,48 @@ func TestAnnouncedRoutesOfABackup(t *testing.T) {
 		t.Error("a site without carrier must lose its routes and keep its label")
 	}
 }
+
+func TestRoutesToCEs(t *testing.T) {
+	ce, link := addr("192.0.2.130"), prefixes("192.0.2.130/32")
+	site := func(name string, n int, listed ...string) Site {
+		return Site{Name: name, RD: rd(n), Prefixes: prefixes(listed...), CEs: link, Import: targets(1), Export: targets(1)}
+	}
+	onlooker := Site{Name: "onlooker", RD: rd(9), Import: targets(1), Export: targets(1)}
+	backup, down := site("a", 1), site("a", 1)
+	backup.Backup = true
+	down.Down = true
+	for name, test := range map[string]struct {
+		sites []Site
+		// taken is where the onlooker's packets for the address go, and advertised how many routes to it BGP gets.
+		taken      string
+		advertised int
+	}{
+		"alone":                 {[]Site{site("a", 1)}, "a", 1},
+		"listed too":            {[]Site{site("a", 1, "192.0.2.130/32")}, "a", 1},
+		"shared":                {[]Site{site("a", 1), site("b", 2)}, "a", 2},
+		"shared in one VRF":     {[]Site{site("a", 1), site("b", 1)}, "a", 1},
+		"the other lists it":    {[]Site{site("a", 1), site("b", 2, "192.0.2.128/30")}, "b", 2},
+		"shared with a backup":  {[]Site{backup, site("b", 2)}, "b", 2},
+		"with the link down":    {[]Site{down}, "", 0},
+		"under a default route": {[]Site{site("a", 1), {Name: "hub", RD: rd(2), Prefixes: prefixes("0.0.0.0/0"), Export: targets(1)}}, "a", 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			table := NewTable()
+			table.SetSites(self, append(test.sites, onlooker))
+			taken, _ := table.Lookup("onlooker", ce)
+			if taken.Site != test.taken {
+				t.Errorf("the way leads to %q, want %q", taken.Site, test.taken)
+			}
+			advertised := slices.DeleteFunc(table.Advertised(), func(r Route) bool { return r.Prefix != link[0] })
+			if len(advertised) != test.advertised {
+				t.Errorf("it advertises %v", advertised)
+			}
+			for _, s := range test.sites {
+				own, _ := table.Lookup(s.Name, ce)
+				if s.CEs != nil && !s.Down && (own.Site != s.Name || own.Label != table.Label(s.Name)) {
+					t.Errorf("site %s takes %v", s.Name, own)
+				}
+			}
+		})
+	}
+}

@@ -68,6 +68,8 @@ type Site struct {
 	Global         bool
 	Prefixes       []netip.Prefix
 	Import, Export []network.RouteTarget
+	// CEs has the host routes to the CE's own link addresses.
+	CEs []netip.Prefix
 	// Announced has the AS path of each prefix that the CE has announced.
 	Announced map[netip.Prefix][]uint32
 	// Backup lowers the preference of the site's routes, and Down withdraws them.
@@ -88,6 +90,7 @@ func SitesOf(router *network.Router) []Site {
 	sites := make([]Site, len(router.Sites))
 	for i, s := range router.Sites {
 		sites[i] = Site{Name: s.Name, RD: s.RD, Global: s.VPN.Global, Prefixes: s.Prefixes, Import: s.Import, Export: s.Export, Backup: s.Backup}
+		sites[i].CEs = s.CERoutes()
 	}
 	return sites
 }
@@ -260,7 +263,8 @@ func (t *Table) unfile(r *Route) {
 func (t *Table) Advertised() []Route {
 	routes := make([]Route, 0, len(t.local))
 	for _, r := range t.local {
-		if t.indexes[ownerScope(r.RD, r.Global)].routes[r.Prefix][0] == r {
+		preferred := t.indexes[ownerScope(r.RD, r.Global)].routes[r.Prefix][0] == r
+		if preferred && !t.signalsFrom(r.Key()) {
 			routes = append(routes, *r)
 		}
 	}

@@ -75,9 +75,9 @@ func routes(net *network.Network, r *ledger.Reservation) (all []*pb.VpnRoute) {
 	return all
 }
 
-// longest returns the longest of a site's prefixes that has an address, if any has.
+// longest returns the longest of a site's routes that has an address, if any has.
 func longest(site *network.Site, address netip.Addr) (best netip.Prefix) {
-	for _, prefix := range site.Prefixes {
+	for _, prefix := range site.Routes() {
 		if prefix.Contains(address) && prefix.Bits() > best.Bits() {
 			best = prefix
 		}

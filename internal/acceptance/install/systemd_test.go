@@ -125,7 +125,7 @@ func ready(l *rig.Lab, agent *rig.Process) error {
 		r := a.GetStatus().GetReport()
 		if !r.GetForwarding() || len(r.GetProblems()) > 0 ||
 			slices.ContainsFunc(r.GetBgpPeers(), func(p *pb.BgpPeerReport) bool { return !p.GetEstablished() }) ||
-			slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() < 2 }) {
+			slices.ContainsFunc(r.GetSites(), func(s *pb.SiteReport) bool { return s.GetRoutes() < 4 }) {
 			return fmt.Errorf("an agent is not ready: %v\n%s", a, agent.Output())
 		}
 	}
