@@ -239,7 +239,7 @@ func TestInterASWithFRRAsTheCE(t *testing.T) {
 		})
 		var table string
 		testenv.Eventually(t, func() error {
-			if table = vtysh("show bgp ipv4 unicast"); strings.Count(table, "65001 65000 i") < 2 {
+			if table = vtysh("show bgp ipv4 unicast"); !strings.Contains(table, "65001 65000 i") || !strings.Contains(table, "192.0.2.130/32") {
 				return fmt.Errorf("red-a's routes have not reached the CE:\n%s", table)
 			}
 			return nil

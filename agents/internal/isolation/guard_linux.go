@@ -90,7 +90,8 @@ func (g *Guard) Run(ctx context.Context) {
 	go readEvents(g.socket, events)
 	defer func() {
 		g.socket.Close()
-		for range events { //nolint:revive // The reader has ended once the channel is closed.
+		// The reader has ended once the channel is closed.
+		for range events {
 		}
 	}()
 	retry := time.NewTicker(retryPeriod)
