@@ -100,6 +100,10 @@ func partlyPreempted(e host.Event) bool {
 	return e.Error.Code == rsvp.CodePolicy && e.Error.Value == rsvp.PolicyPartialPreempted
 }
 
+func tooLarge(e host.Event) bool {
+	return e.Error.Code == rsvp.CodeAdmission && e.Error.Value == rsvp.AdmissionMTU
+}
+
 // handle acts on an event and prints it. One call's failure does not end the others.
 func (a *callAnswerer) handle(event host.Event) error {
 	var failure error
@@ -115,6 +119,7 @@ func (a *callAnswerer) handle(event host.Event) error {
 		inPlace := event.Error.Flags&rsvp.InPlace != 0 && a.style == rsvp.FixedFilter
 		switch {
 		case a.persist:
+		case tooLarge(event): // A Path with the true MTU follows, or has overtaken the error and been answered.
 		case partlyPreempted(event): // RFC 4495 §5.3: the receiver asks again, for what is left.
 			failure = a.reserve(host.Request{Session: key.session, Sender: key.sender, FlowSpec: event.FlowSpec})
 		case !a.established[key] && !inPlace:

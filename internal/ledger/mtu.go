@@ -21,3 +21,12 @@ func (m tunnelMTU) allows(c Claim) bool { return c.Traits.MaxPacket <= m.limit(c
 func (b *books) outgrows(old, want Claim) bool {
 	return want.Traits.MaxPacket > max(old.Traits.MaxPacket, b.onTunnel(old.Tunnel).mtu.actual)
 }
+
+// mayWaitWith reports whether a claim's packets are small enough for it to wait for a tunnel. One that is
+// not up yet is set up all the same, since only then can its head-end tell the receiver what would fit.
+func (p *pool) mayWaitWith(c Claim) bool {
+	if !p.tunnel.Open() {
+		return c.Traits.MaxPacket <= p.mtu.configured
+	}
+	return p.mtu.allows(c)
+}

@@ -120,7 +120,7 @@ func (b *books) askFor(c Claim, d demand, refusal *Refusal) (ask, *Refusal) {
 		case errors.Is(err, backbone.ErrFull):
 		case err != nil:
 			cause = cmp.Or(cause, fmt.Errorf("%v cannot get more: %w", p.id, err))
-		case !p.mtu.allows(c):
+		case !p.mayWaitWith(c):
 			return ask{}, tooBig(p, p.mtu.limit(c), c)
 		case len(p.queue) >= maxQueue:
 			return ask{}, &Refusal{Reason: NoBandwidth, Pool: p.id, Requested: c.Bandwidth, Message: fmt.Sprintf("%d requests wait for %v already", maxQueue, p.id)}
