@@ -280,3 +280,23 @@ func TestPriorityTags(t *testing.T) {
 		l.a.expect(back.after(1).body())
 	}
 }
+
+// With "admission: access" a flow has no tunnel, and only its access links were admitted.
+func TestFlowWithoutATunnelIsProtectedTowardItsSite(t *testing.T) {
+	w := wire(t)
+	w.pe1.config.Cores[0].Rate, w.pe2.config.Sites[0].Rate = 1e9, 1e9
+	w.start(testFilters)
+	r := toPort(5000)
+	r.Tunnel, r.Class = 0, 1
+	check(w.pe1.SetReservations(r))
+	check(w.p.SetLabel(labelEast, LabelEntry{Action: Swap, Interface: "to-pe2", Labels: []rsvp.Label{rsvp.LabelExplicitNullIPv4}}))
+	a, b, p := w.fromA(), w.fromB(), datagram(0, 1, 5000, 100)
+	for _, bestEffort := range []TunnelID{0, east} {
+		check(w.pe1.SetClassWay(pe2, BestEffort, bestEffort))
+		a.send(p.body())
+		b.expect(p.after(2).body())
+	}
+	if core, access := w.pe1.packetsInClass("to-p", 1), w.pe2.packetsInClass("site-b", 1); core != 0 || access != 2 {
+		t.Errorf("the reserved queue has had %d packets in the core, and %d toward the site", core, access)
+	}
+}

@@ -67,8 +67,11 @@ static __always_inline enum drop pop_labels(struct xdp_md *ctx, struct work *w, 
 		if (drop)
 			return drop;
 		offset += LABEL_SIZE;
-		if (i == 0)
-			w->step.class = w->step.entry >> 9 & 7;
+		// The top label has the class for the backbone. A VPN label may have a better one for the access link.
+		u32 class = w->step.entry >> 9 & 7;
+		int ends_here = w->step.op >= OP_POP && w->step.entry & BOTTOM_OF_STACK;
+		if (i == 0 || (ends_here && class > w->step.class))
+			w->step.class = class;
 		if (w->step.op != OP_POP || w->step.entry & BOTTOM_OF_STACK)
 			return bpf_xdp_adjust_head(ctx, offset) ? DROP_MALFORMED : OK;
 	}

@@ -124,7 +124,7 @@ __noinline int return_error(struct xdp_md *ctx, u64 id, int drop)
 	if (way_by_route(ctx, w, id, &back) || !fits(w, back.site ? 0 : LABEL_SIZE))
 		return drop;
 	count_drop(drop);
-	return emit_by_route(ctx, w, &back, BEST_EFFORT);
+	return emit_by_route(ctx, w, &back, BEST_EFFORT, BEST_EFFORT);
 }
 
 // deliver sends the parsed IP packet to a site.

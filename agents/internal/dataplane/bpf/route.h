@@ -42,8 +42,8 @@ static __always_inline enum drop check_size(struct work *w, u32 label_bytes, u64
 	return w->packet.may_fragment && divert(w, site, PUNT_FRAGMENT, class) ? OK : DROP_TOO_BIG;
 }
 
-// emit_by_route puts the class on every label, so that it outlives penultimate-hop popping.
-static __always_inline enum drop emit_by_route(struct xdp_md *ctx, struct work *w, const struct route *route, u32 class)
+// emit_by_route puts access_class on the VPN label, where it outlives penultimate-hop popping and chooses the queue toward the far site.
+static __always_inline enum drop emit_by_route(struct xdp_md *ctx, struct work *w, const struct route *route, u32 class, u32 access_class)
 {
 	u16 type = ether_type(w->packet.ipv6);
 	if (!route->site) {
@@ -51,7 +51,7 @@ static __always_inline enum drop emit_by_route(struct xdp_md *ctx, struct work *
 		u32 *entry = PUSH(ctx, u32);
 		if (!entry)
 			return DROP_NO_HEADROOM;
-		*entry = bpf_htonl(label << 12 | class << 9 | BOTTOM_OF_STACK | 255);
+		*entry = bpf_htonl(label << 12 | access_class << 9 | BOTTOM_OF_STACK | 255);
 		type = ETHER_MPLS;
 	}
 	return emit(ctx, w, type, class, w->packet.length);

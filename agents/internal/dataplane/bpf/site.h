@@ -47,22 +47,25 @@ __noinline int forward_from_site(struct xdp_md *ctx, u64 id, int excess)
 	if (!within_contract(id, p->length, reserved))
 		return DROP_OVER_CONTRACT;
 
-	u32 class = BEST_EFFORT;
+	u32 class = BEST_EFFORT, access_class = BEST_EFFORT;
 	if (reserved && !route.site && way_by_tunnel(&w->way, w->grant.tunnel, &route.pe) == OK) {
-		class = w->grant.class ?: w->way.class;
+		class = access_class = w->grant.class ?: w->way.class;
 	} else {
 		w->entropy = flow_entropy(p);
 		enum drop drop = way_by_route(ctx, w, id, &route);
 		if (drop)
 			return drop;
-		// A flow that leaves straight for a site or another AS needs no tunnel.
-		if (reserved && !w->grant.tunnel && !w->way.tunnel && !w->way.udp)
-			class = w->grant.class ?: 1;
+		// A flow without a tunnel was admitted on the access links alone, and is best effort in the backbone.
+		if (reserved && !w->grant.tunnel)
+			access_class = w->grant.class ?: 1;
+		// This one leaves straight for a site or another AS.
+		if (!w->way.tunnel && !w->way.udp)
+			class = access_class;
 	}
 	if (check_size(w, route.site ? 0 : LABEL_SIZE, id, class))
 		return DROP_TOO_BIG;
 	decrement_ttl(ctx, p->ipv6);
-	return emit_by_route(ctx, w, &route, class);
+	return emit_by_route(ctx, w, &route, class, access_class);
 }
 
 static __always_inline enum drop receive_from_site(struct xdp_md *ctx, struct work *w, u64 id)
