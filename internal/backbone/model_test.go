@@ -218,9 +218,11 @@ func (h *history) someFault() {
 		return
 	}
 	link := pick(h, h.Network().Spec.GetLinks()...).GetName()
-	mtu := pick[uint32](h, 0, 1400, 1500, 9000)
+	// This draws no random number, so that the seeds which have found faults keep their histories.
+	mtu := []uint32{0, 1400, 1500, 9000}[len(h.log)%4]
 	h.notef("> mtu %s %d", link, mtu)
 	h.setMTU("all", link, mtu)
+	h.step()
 	state := pick(h, pb.LinkState_LINK_STATE_DOWN, pb.LinkState_LINK_STATE_DOWN, pb.LinkState_LINK_STATE_AVOIDED)
 	h.notef("> link %s %v", link, state)
 	h.setLink(link, state)
