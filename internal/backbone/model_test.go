@@ -23,6 +23,8 @@ type history struct {
 	*world
 	random *rand.Rand
 	links  []*pb.Link // all that the network had at first
+	// reportsMTUs has interfaces change their MTUs. Only some histories do, so that the seeds which have found faults keep theirs.
+	reportsMTUs bool
 }
 
 func pick[T any](h *history, choices ...T) T { return choices[h.random.IntN(len(choices))] }
@@ -59,6 +61,15 @@ func TestRandomHistories(t *testing.T) {
 		if seen[kind] == 0 && ran >= *seeds {
 			t.Errorf("no history has a case of %s", kind)
 		}
+	}
+}
+
+func TestRandomHistoriesWithMTUs(t *testing.T) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint("seed_", seed), func(t *testing.T) {
+			h := &history{world: newWorld(t), random: rand.New(rand.NewPCG(seed, 3032)), reportsMTUs: true}
+			h.run()
+		})
 	}
 }
 
@@ -218,11 +229,12 @@ func (h *history) someFault() {
 		return
 	}
 	link := pick(h, h.Network().Spec.GetLinks()...).GetName()
-	// This draws no random number, so that the seeds which have found faults keep their histories.
-	mtu := []uint32{0, 1400, 1500, 9000}[len(h.log)%4]
-	h.notef("> mtu %s %d", link, mtu)
-	h.setMTU("all", link, mtu)
-	h.step()
+	if h.reportsMTUs {
+		mtu := pick[uint32](h, 0, 1400, 1500, 9000)
+		h.notef("> mtu %s %d", link, mtu)
+		h.setMTU("all", link, mtu)
+		h.step()
+	}
 	state := pick(h, pb.LinkState_LINK_STATE_DOWN, pb.LinkState_LINK_STATE_DOWN, pb.LinkState_LINK_STATE_AVOIDED)
 	h.notef("> link %s %v", link, state)
 	h.setLink(link, state)
