@@ -119,9 +119,9 @@ func configuredMTU(hops []Hop) uint32 {
 }
 
 func (t *Tunnel) mtuAlong(hops []Hop) uint32 {
-	mtu := uint32(math.MaxUint32)
+	mtu := configuredMTU(hops)
 	for k, labels := range t.stacksAlong(hops) {
-		mtu = min(mtu, k.Link.MTU, k.condition.mtus.limit(labels))
+		mtu = min(mtu, k.condition.mtus.limit(labels))
 	}
 	return mtu
 }
@@ -139,11 +139,13 @@ func (t *Tunnel) stacksAlong(hops []Hop) iter.Seq2[*Link, int] {
 func (t *Tunnel) walkStacks(hops []Hop, beneath int, yield func(*Link, int) bool) bool {
 	for i, h := range hops {
 		labels := beneath + t.ownLabels(i, len(hops))
-		var more bool
-		if h.Outer != nil {
-			more = h.Outer.walkStacks(h.Outer.hops(), labels, yield)
-		} else {
+		// An outer tunnel without an LSP is left out: it is booked on no link, so no report would reach its riders.
+		more := true
+		switch {
+		case h.Outer == nil:
 			more = yield(h.Link, labels)
+		case h.Outer.Active != nil || h.Outer.Next != nil:
+			more = h.Outer.walkStacks(h.Outer.hops(), labels, yield)
 		}
 		if !more {
 			return false
