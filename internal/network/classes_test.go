@@ -43,6 +43,9 @@ func TestFaultsOfClassesAndPolicy(t *testing.T) {
 	const open = `vpns {name: "open" global: true sites {name: "o" router: "pe1" address: "192.0.2.137/30" ce: "192.0.2.138" bandwidth: "1M" `
 	const second = `} sites {name: "o2" router: "pe2" bandwidth: "1M" `
 	for _, test := range []struct{ field, message, fields string }{
+		{site + "contract_rate", "contract_rate 500k is below bandwidth 1M", `contract_rate: "500 kb/s"`},
+		{site + "contract_rate", "would let no packet in", `contract_rate: "0"`},
+		{site + "contract_rate", "fast", `contract_rate: "fast"`},
 		{"te.class_bandwidths[1]", "Russian Dolls", `te {class_bandwidths: ["30%", "40%"]}`},
 		{"te.class_bandwidths[0]", "0% to 100%", `te {class_bandwidths: "101%"}`},
 		{"te.class_bandwidths[1]", "only 30 b/s", `te {class_bandwidths: ["100%", "30"]}`},

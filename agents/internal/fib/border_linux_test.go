@@ -30,15 +30,16 @@ vpns:`}
 		}
 		return table, entries
 	}
+	// Each site has a route to its prefix, and one to its CE.
 	_, entries := start(asbr...)
-	if e := entries["198.51.100.0/25"]; len(entries) != 2 || e.Action != dataplane.Deliver || e.Site != "red-a" || e.From != "out" {
+	if e := entries["198.51.100.0/25"]; len(entries) != 4 || e.Action != dataplane.Deliver || e.Site != "red-a" || e.From != "out" {
 		t.Fatalf("the sites' routes cross with %+v", entries)
 	}
 	before := r.plane.Labels()
 	if table, _ := start(asbr...); table.Recovering() || !reflect.DeepEqual(before, r.plane.Labels()) {
 		t.Errorf("the labels were %+v, and are %+v", before, r.plane.Labels())
 	}
-	if start(); len(r.plane.Labels()) != len(before)-2 {
+	if start(); len(r.plane.Labels()) != len(before)-len(entries) {
 		t.Errorf("without the peering, the labels are %+v", r.plane.Labels())
 	}
 }
