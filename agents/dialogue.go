@@ -35,7 +35,11 @@ func (a *agent) hear(e uplink.Event) {
 		a.stream, a.streamErr, a.reported = e.Stream, "", nil
 		a.node.Connected()
 		a.lsps.Connected()
-		a.forwarding.do((*fib.FIB).ResyncBookings)
+		a.forwarding.resyncBookings()
+	}
+	// A controller sends all bookings only at the start of a stream, and a data plane that has opened since lacks them.
+	if a.stream != nil && a.forwarding.fib != nil && a.forwarding.fib.AwaitsResync() {
+		a.stream.Abort(errors.New("the data plane has started anew, and needs all its bookings"))
 	}
 	a.book(e.Response)
 	a.splice(e.Response.GetSplices(), whole)

@@ -155,11 +155,27 @@ func (w *forwarding) logProblems() {
 	}
 }
 
+func (w *forwarding) resyncBookings() {
+	if w.fib != nil {
+		w.fib.ResyncBookings()
+	}
+}
+
 func (w *forwarding) bookings() int {
 	if w.fib == nil {
 		return 0
 	}
 	return w.fib.Bookings()
+}
+
+func (w *forwarding) overContract(site *network.Site) (packets uint64) {
+	if site.ContractRate > 0 {
+		w.do(func(f *fib.FIB) (err error) {
+			packets, err = f.OverContract(site.Name)
+			return err
+		})
+	}
+	return packets
 }
 
 func (w *forwarding) reportMTUs(links []*pb.LinkReport) {
@@ -209,7 +225,10 @@ func (w *forwarding) report(r *pb.AgentReport) {
 
 // stop ends forwarding, for a router that has been configured with nothing. It may be started again.
 func (w *forwarding) stop() {
-	w.do(func(f *fib.FIB) error { return errors.Join(f.ResyncBookings(), f.SyncBookings(), f.Sweep()) })
+	// No booking is stated in this resync, so all end.
+	w.resyncBookings()
+	w.do((*fib.FIB).SyncBookings)
+	w.do((*fib.FIB).Sweep)
 	w.close()
 	*w = forwarding{log: w.log, off: w.off, shape: w.shape, loopback: w.loopback, repaired: w.repaired}
 }

@@ -69,6 +69,7 @@ func (a *agent) describe() *pb.AgentReport {
 		for _, site := range a.self.Sites {
 			report.Sites = append(report.Sites, &pb.SiteReport{
 				Name: site.Name, Up: a.sockets.isOpen(site.Name), Routes: uint32(a.routes.Count(site.Name)), Drops: a.drops(site.Name),
+				OverContractPackets: a.forwarding.overContract(site),
 			})
 		}
 	}

@@ -76,7 +76,7 @@ func TestTooManyMasksAreRefusedAndExplained(t *testing.T) {
 	}
 	for _, caller := range []*fixture{f, f.as("tenant:red")} {
 		_, err := caller.CreateReservation(f.ctx, ofWidth(100))
-		f.fails(err, codes.ResourceExhausted, "shapes of match", "same fields")
+		f.fails(err, codes.ResourceExhausted, "masks", "same fields")
 		f.equal("the reason", detail[*pb.Refusal](t, err).GetReason(), pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS)
 		remedies := caller.explainRefusal().GetRemedies()
 		f.equal("the remedies", remedies, []*pb.Remedy{{

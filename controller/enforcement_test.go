@@ -35,7 +35,8 @@ func TestEnforcementFollowsTheSendingAgents(t *testing.T) {
 
 	pe2.says(&pb.AgentReport{ForwardingNote: "it lacks CAP_BPF"})
 	becomes(notEnforced, "it lacks CAP_BPF")
-	f.awaitStatus(pb.Health_HEALTH_OK, "booking-signal-only pe2")
+	// What pe1 protects is not delivered either.
+	f.awaitStatus(pb.Health_HEALTH_DEGRADED, "booking-unenforced pe1", "booking-signal-only pe2")
 	pe2.says(&pb.AgentReport{Forwarding: true})
 	becomes(notEnforced, "pe2 has not installed its bookings")
 	pe2.says(enforcing())

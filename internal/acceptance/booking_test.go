@@ -3,6 +3,8 @@ package acceptance_test
 import (
 	"fmt"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"testing"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -120,4 +122,21 @@ func TestBookingsOfOneMatchRideTheirOwnTunnels(t *testing.T) {
 	if east, spare := tunnel(l, "east").GetCounters().GetPackets(), tunnel(l, "spare").GetCounters().GetPackets(); east+spare != sent || spare < sent/4 {
 		t.Errorf("of %d packets, east has carried %d and spare %d", sent, east, spare)
 	}
+}
+
+// The router's data plane starts anew with its new role, on a stream that has long been open.
+func TestBookingIsEnforcedOnARouterThatHasBecomeAPE(t *testing.T) {
+	t.Parallel()
+	l := rig.Up(t, diamond(t))
+	edit := filepath.Join(t.TempDir(), "edit.yaml")
+	check(t, os.WriteFile(edit, []byte("routers: [{name: p2, role: pe, address: 192.0.2.12, asn: 65000}]"), 0o600))
+	l.Run("apply -f " + edit)
+	testenv.Eventually(t, func() error {
+		var agent pb.Agent
+		l.Read(&agent, "get agent p2")
+		if report := agent.GetStatus().GetReport(); len(report.GetBgpPeers()) == 0 || !report.GetEnforcesBookings() {
+			return fmt.Errorf("the agent reports %v", report)
+		}
+		return nil
+	})
 }

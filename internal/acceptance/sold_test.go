@@ -2,6 +2,7 @@ package acceptance_test
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -37,10 +38,13 @@ func TestContractRateBoundsASite(t *testing.T) {
 	voice.Delivers(4 * callSecond)
 	bulk := load.Stop()
 	red.kept(t, call, voice)
-	// The call leaves as much again for best effort, and the bucket starts with 37 packets.
+	// The call leaves as much again for best effort, and the bucket starts with 40 packets.
 	share := bulk.Elapsed.Seconds() * float64(callSecond)
 	if got := float64(bulk.Received); got > share*1.2+40 || got < share*0.7 {
 		t.Errorf("want about %.0f packets of best effort, have %+v", share, bulk)
+	}
+	if drops := l.Run("show pe1 drops --site red-a"); !regexp.MustCompile(fmt.Sprintf(`over-contract .*\b%d\b`, bulk.Lost())).MatchString(drops) {
+		t.Errorf("%d packets are lost, and the site's drops are\n%s", bulk.Lost(), drops)
 	}
 }
 

@@ -24,8 +24,14 @@ func addMatchFlags(cmd *cobra.Command, request *pb.CreateReservationRequest) {
 }
 
 // matchText refuses an empty value, as from an unset shell variable, since that would widen the match unseen.
+// It refuses a second one too, which would replace the first.
 func matchText(text *string, kind string) checkedText {
+	given := false
 	return checkedText{text, kind, func(text string) error {
+		if given {
+			return errors.New("it is given twice: make one booking for each value")
+		}
+		given = true
 		if strings.TrimSpace(text) == "" {
 			return errors.New("it is empty: leave the flag out to match every packet")
 		}

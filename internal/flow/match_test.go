@@ -45,6 +45,8 @@ func TestBadMatchesNameTheirField(t *testing.T) {
 		`source: "fe80::1%eth0" is no prefix`:       {Source: "fe80::1%eth0"},
 		`source: "::ffff:192.0.2.1" is no prefix`:   {Source: "::ffff:192.0.2.1"},
 		"destination: 203.0.113.1/24 has host bits": {Destination: "203.0.113.1/24"},
+		"source: fe80::1/128 is link-local":         {Source: "fe80::1"},
+		"protocol: it is of another family":         {Destination: "203.0.113.1", Protocol: "icmpv6"},
 		"destination: 233.252.0.1/32 is multicast":  {Destination: "233.252.0.1"},
 		"destination: it is of another family":      {Source: "198.51.100.0/24", Destination: "2001:db8::/32"},
 		`protocol: "256" is no protocol`:            {Protocol: "256"},

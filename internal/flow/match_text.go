@@ -47,6 +47,9 @@ func MatchFromProto(spec *pb.PacketMatch) (Match, error) {
 	if m.Source.IsValid() && m.Destination.IsValid() && m.Source.Addr().Is4() != m.Destination.Addr().Is4() {
 		return Match{}, &MatchError{"destination", "it is of another family than the source: make one booking for each family"}
 	}
+	if bits := m.Mask().AddressBits; m.Protocol == protocolNumbers["icmp"] && bits == 128 || m.Protocol == protocolNumbers["icmpv6"] && bits == 32 {
+		return Match{}, &MatchError{"protocol", "it is of another family than the prefix: IPv4 has icmp, and IPv6 has icmpv6"}
+	}
 	hasPorts := m.SourcePort != PortRange{} || m.Port != PortRange{}
 	if hasPorts && m.Protocol != 0 && !slices.Contains(portProtocols, m.Protocol) {
 		return Match{}, &MatchError{"protocol", protocolName(m.Protocol) + " has no ports: leave the ports out"}
@@ -85,6 +88,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 		return prefix, fmt.Errorf("%v has host bits set (did you mean %v?)", prefix, prefix.Masked())
 	case prefix.Addr().IsMulticast():
 		return prefix, fmt.Errorf("%v is multicast, and only unicast is forwarded", prefix)
+	case prefix.Addr().IsLinkLocalUnicast() || prefix.Addr().IsLoopback():
+		return prefix, fmt.Errorf("%v is link-local or loopback, and no router forwards that", prefix)
 	}
 	return prefix, nil
 }

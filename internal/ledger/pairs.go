@@ -60,7 +60,7 @@ func (x pairIndex) equal(other pairIndex) bool {
 }
 
 // MaskAdvice tells the caller of a booking that was refused for TooManyMasks what to do.
-const MaskAdvice = "give it the same fields, prefix lengths and port ranges as one of them, release one that is alone of its shape, or make it hold-only"
+const MaskAdvice = "give it the same fields, prefix lengths and port ranges as one of them, release one that is alone with its mask, or make it hold-only"
 
 // checkMasks refuses an order that would give a pair of sites more masks than a PE looks up.
 func (x pairIndex) checkMasks(o Order) *Refusal {
@@ -69,7 +69,7 @@ func (x pairIndex) checkMasks(o Order) *Refusal {
 		return nil
 	}
 	return &Refusal{Reason: TooManyMasks, Message: fmt.Sprintf(
-		"the bookings from %s to %s already have %d shapes of match, and this one would add another: %s",
+		"the bookings from %s to %s already have %d masks, and this one would add another: %s",
 		sites.From, sites.To, flow.MaxMasks, MaskAdvice)}
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 )
 
-// shaped returns an order whose mask is that of no other width.
-func shaped(name string, width int) Order {
+// withWidth returns an order whose mask is that of no other width.
+func withWidth(name string, width int) Order {
 	return Order{
 		Name: name, From: "red-a", To: "red-b", Bandwidth: k, Lifetime: time.Hour,
 		Match: flow.Match{Port: flow.PortRange{First: 1, Last: uint16(width)}},
@@ -32,7 +32,7 @@ func (f *fixture) mustOrder(o Order) {
 func (f *fixture) fillMasks(count int) {
 	f.t.Helper()
 	for width := 1; width <= count; width++ {
-		f.mustOrder(shaped(fmt.Sprint("b", width), width))
+		f.mustOrder(withWidth(fmt.Sprint("b", width), width))
 	}
 }
 
@@ -46,28 +46,28 @@ func TestMasksOfAPairAreBounded(t *testing.T) {
 		f.equal(what+" is refused", refusal != nil && refusal.Reason == TooManyMasks, want)
 		f.equal(what+" is booked", f.Reservation(o.Name) != nil, !want)
 	}
-	refused("a new mask", shaped("new", 100), true)
-	refused("a known mask", shaped("twin", 1), false)
+	refused("a new mask", withWidth("new", 100), true)
+	refused("a known mask", withWidth("twin", 1), false)
 
-	withDSCP := shaped("dscp", 1)
+	withDSCP := withWidth("dscp", 1)
 	withDSCP.Traits.HasDSCP = true
 	refused("a known mask with a DSCP", withDSCP, true)
 
-	held := shaped("held", 0)
+	held := withWidth("held", 0)
 	held.Match, held.HoldOnly = flow.Match{}, true
 	refused("a hold-only booking", held, false)
 
-	back := shaped("back", 1)
+	back := withWidth("back", 1)
 	back.From, back.To, back.TwoWay = "red-b", "red-a", true
 	refused("a two-way booking whose answers have a new mask", back, true)
 	back.TwoWay = false
 	refused("the other direction alone", back, false)
 
-	f.equal("the holder of a rare mask", f.MaskHolders(shaped("new", 100))[0].Name, "b2")
+	f.equal("the holder of a rare mask", f.MaskHolders(withWidth("new", 100))[0].Name, "b2")
 	f.Delete("b1")
-	refused("a new mask, while a twin remains", shaped("new", 100), true)
+	refused("a new mask, while a twin remains", withWidth("new", 100), true)
 	f.Delete("twin")
-	refused("a new mask in a free place", shaped("new", 100), false)
+	refused("a new mask in a free place", withWidth("new", 100), false)
 }
 
 func TestMasksAreCountedAgainAfterAWait(t *testing.T) {
@@ -76,7 +76,7 @@ func TestMasksAreCountedAgainAfterAWait(t *testing.T) {
 	f.Backbone().SetAgent("pe1", true)
 	var later laterAnswer
 	for i := range 2 {
-		o := shaped(fmt.Sprint("waiting", i), 100+i)
+		o := withWidth(fmt.Sprint("waiting", i), 100+i)
 		o.Bandwidth, o.Reply = 500*k, &later
 		f.equal("it waits", f.Book(f.now, o).Waits, true)
 	}
@@ -87,7 +87,7 @@ func TestMasksAreCountedAgainAfterAWait(t *testing.T) {
 
 func TestMatchOutlivesRenewalsRestartsAndCopies(t *testing.T) {
 	f := start(t, vpn("red", ""))
-	o := shaped("b", 9)
+	o := withWidth("b", 9)
 	o.To, o.TwoWay = "red-d", true
 	o.Match.Source, o.Match.Protocol = netip.MustParsePrefix("198.18.97.0/25"), 17
 	o.Traits = flow.Traits{HasDSCP: true, DSCP: 46}

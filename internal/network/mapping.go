@@ -88,7 +88,7 @@ func (n *Network) OwnTunnels(from string, vpn *VPN) (own []*Tunnel) {
 		vpn = &VPN{}
 	}
 	for _, r := range n.rules {
-		if !r.matches(vpn, vpn.Preemption.Clamp(flow.Traits{})) {
+		if r.looksAtTraits() || !r.matches(vpn, flow.Traits{}) {
 			continue
 		}
 		if r.tunnels == nil {
@@ -102,6 +102,11 @@ func (n *Network) OwnTunnels(from string, vpn *VPN) (own []*Tunnel) {
 	}
 	slices.SortStableFunc(own, func(a, b *Tunnel) int { return strings.Compare(a.To, b.To) })
 	return own
+}
+
+// looksAtTraits reports whether a rule has any condition beside its VPNs.
+func (r *rule) looksAtTraits() bool {
+	return r.service != "" || r.dscps != 0 || len(r.application) > 0 || r.minPriority > 0 || r.maxPriority < math.MaxUint16
 }
 
 func (r *rule) matches(vpn *VPN, t flow.Traits) bool {

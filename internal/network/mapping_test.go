@@ -15,6 +15,8 @@ func TestOwnTunnels(t *testing.T) {
 		tunnels {name: "back" from: "pe2" to: "pe1" bandwidth: "1M"}
 		mapping {
 			rules {dscps: 46 tunnels: "voice"}
+			rules {service: "controlled-load" tunnels: "voice"}
+			rules {max_priority: 10 tunnels: "voice"}
 			rules {vpns: "gold" class_type: 0}
 			rules {vpns: "bank" vpns: "gold" tunnels: "private" tunnels: "back"}
 			rules {tunnels: "common"}

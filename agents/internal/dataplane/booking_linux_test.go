@@ -184,7 +184,7 @@ func TestLimitsOfBookings(t *testing.T) {
 		bookings = append(bookings, ample(flow.Match{Port: portRange(1000, 1000+width)}, 2))
 	}
 	refused := must(l.pe1.SetBookings(bookings))
-	if len(refused) != 1 || !strings.Contains(fmt.Sprint(refused[flow.MaxMasks]), "at most 64 kinds") {
+	if len(refused) != 1 || !strings.Contains(fmt.Sprint(refused[flow.MaxMasks]), "at most 64 masks") {
 		t.Errorf("refused %v", refused)
 	}
 	l.expect(datagram(0, 1, 1000+flow.MaxMasks-1, 100), inClass(2))
@@ -214,6 +214,9 @@ func TestContractRate(t *testing.T) {
 	l.pe1.configure()
 	l.a.send(bulk.body())
 	l.pe1.awaitDrops("over-contract", 1)
+	if own, other := must(l.pe1.OverContract("a")), must(l.pe1.OverContract("c")); own != 1 || other != 0 {
+		t.Errorf("a counts %d packets over its contract, and c %d", own, other)
+	}
 	l.expect(call, reserved)
 
 	l.pe1.config.Sites[0].ContractRate = 0

@@ -82,7 +82,7 @@ func (t *bookingTable) countMask(k bookingKey, change int) {
 func (t *bookingTable) set(k bookingKey, values []flowValue) error {
 	had, parts := t.entries[k].parts, uint16(len(values))
 	if use := t.maskUse[k.Pair]; parts > 0 && use[k.Mask] == 0 && len(use) == flow.MaxMasks {
-		return fmt.Errorf("the bookings between two sites have at most %d kinds of match", flow.MaxMasks)
+		return fmt.Errorf("the bookings between two sites have at most %d masks", flow.MaxMasks)
 	}
 	for part, v := range slices.Backward(values) {
 		if err := t.writePart(k.ofPart(uint16(part)), v, part < int(had)); err != nil {

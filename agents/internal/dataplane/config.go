@@ -65,6 +65,8 @@ type Carrier struct {
 type InterfaceError struct {
 	Interface string
 	Err       error
+	// Above has the interfaces of the sites and links that sit on it, and so suffer too.
+	Above []string
 }
 
 func (e *InterfaceError) Error() string { return fmt.Sprintf("interface %q: %v", e.Interface, e.Err) }

@@ -11,10 +11,14 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents/internal/isolation"
 )
 
+var errNoInterface = errors.New("there is no such interface")
+
 // A device is an interface that carries something of ours: a port's own, or one that a port sits on.
 type device struct {
 	// port is nil if ports only sit on it.
 	port *port
+	// above has the interfaces of the ports that sit on it.
+	above []string
 	// installed has, by the name of each part, the version of it that this process has put there.
 	installed map[string]any
 }
@@ -39,7 +43,7 @@ func (h *host) reconcile() {
 	}
 	before := h.devices
 	h.devices = h.planDevices(s)
-	h.readSysctls()
+	h.applySysctls()
 	for _, link := range s.links {
 		index := link.Attrs().Index
 		d := h.devices[index]
@@ -86,7 +90,8 @@ func (h *host) planDevices(s *snapshot) map[int]*device {
 		}
 		deviceOf(link).port = p
 		for _, lower := range s.beneath(link) {
-			deviceOf(lower)
+			d := deviceOf(lower)
+			d.above = append(d.above, p.iface)
 		}
 	}
 	return devices
@@ -95,7 +100,7 @@ func (h *host) planDevices(s *snapshot) map[int]*device {
 // checkInterface says why a link, which may be nil, cannot be a port's.
 func (h *host) checkInterface(p *port, link netlink.Link) error {
 	if link == nil {
-		return errors.New("there is no such interface")
+		return errNoInterface
 	}
 	program, ours := h.xdpPrograms[xdpID(link)]
 	known := h.devices[link.Attrs().Index]
@@ -116,8 +121,16 @@ func (h *host) checkInterface(p *port, link netlink.Link) error {
 // setUp installs a device's parts. A port forwards as long as it has its programs.
 func (h *host) setUp(s *snapshot, link netlink.Link, d *device) {
 	name := link.Attrs().Name
-	h.fail(name, h.ensure(link, d, h.queuesPart(s, link, d.port)))
-	h.fail(name, h.ensure(link, d, h.offloadsPart(link)))
+	parts := []part{h.queuesPart(s, link, d.port)}
+	// Frames are merged where they come in, which is never a VLAN or a bond.
+	if len(s.lowers[link.Attrs().Index]) == 0 {
+		parts = append(parts, h.offloadsPart(link))
+	}
+	for _, shared := range parts {
+		if err := h.ensure(link, d, shared); err != nil {
+			h.problems = append(h.problems, &InterfaceError{Interface: name, Err: err, Above: slices.Sorted(slices.Values(d.above))})
+		}
+	}
 	p := d.port
 	if p == nil {
 		h.fail(name, h.detach(s, link))
@@ -189,7 +202,7 @@ func (h *host) removeAll() error {
 // fail lists a problem, unless err is nil.
 func (h *host) fail(iface string, err error) {
 	if err != nil {
-		h.problems = append(h.problems, &InterfaceError{iface, err})
+		h.problems = append(h.problems, &InterfaceError{Interface: iface, Err: err})
 	}
 }
 

@@ -16,6 +16,8 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/namespace"
 )
 
 // host is the kernel's side of a plane: interfaces, queues and sockets. It opens
@@ -121,27 +123,7 @@ func (h *host) start() error {
 
 // inNamespace is for calls that look for an interface or a sysctl in the namespace of the calling thread.
 func (h *host) inNamespace(f func() error) error {
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		here, err := netns.Get()
-		if err != nil {
-			done <- err
-			return
-		}
-		defer here.Close()
-		if here.Equal(h.namespace) {
-			defer runtime.UnlockOSThread()
-		} else {
-			// The thread ends with the goroutine, so nothing else runs in the namespace.
-			err = netns.Set(h.namespace)
-		}
-		if err == nil {
-			err = f()
-		}
-		done <- err
-	}()
-	return <-done
+	return namespace.Visit(func() error { return netns.Set(h.namespace) }, f)
 }
 
 // request sends what the netlink package has no call for, or none that keeps to a namespace.

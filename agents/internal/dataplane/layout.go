@@ -282,8 +282,8 @@ type bookingKey struct {
 }
 
 type contractValue struct {
-	Lock, Pad        uint32
-	Rate, Depth, Due uint64
+	Lock, Pad                 uint32
+	Rate, Depth, Due, Dropped uint64
 }
 
 // Why a program hands a frame to the agent.

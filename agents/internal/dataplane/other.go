@@ -14,6 +14,9 @@ var errNeedsLinux = fmt.Errorf("%w: it needs Linux", ErrUnavailable)
 // No host is ever opened on this system.
 type host struct{ carriers chan Carrier }
 
+// Probe always fails on this system.
+func Probe() error { return errNeedsLinux }
+
 func openHost() (*host, error) { return nil, errNeedsLinux }
 
 func (*host) load(int) (*ebpf.Collection, bool, error)  { return nil, false, errNeedsLinux }

@@ -102,6 +102,13 @@ func TestErrorFromATunnelsNarrowSpan(t *testing.T) {
 		expectError(family)
 	}
 
+	// Another make of router may leave bytes behind the packet.
+	big := datagram(0, 1, 2, 1397)
+	for trailer := range 4 {
+		w.pe1.tap("to-p", w.p.mac("to-pe1")).send(append(big.under("100/0/9 1002/0/9"), make([]byte, trailer)...))
+		a.expectError(linksB[0].PE, 3, 4, big)
+	}
+
 	// A customer's own error is data, and does not turn back.
 	own := packet{src: linksA[0].CE, dst: linksB[0].CE, protocol: unix.IPPROTO_ICMP, dscp: 56}
 	own.payload = append([]byte{3, 4, 0, 0, 0, 0, 2, 0}, datagram(0, 1, 2, 100).bytes()...)
@@ -155,4 +162,20 @@ func TestStrictReversePathIsLoosenedInTheCore(t *testing.T) {
 	listener := w.pe2.listen(7)
 	must(w.pe1.dial("udp", pe2, 7).Write([]byte("asymmetric")))
 	must(listener.Read(make([]byte, 100)))
+}
+
+// The bridge leaves the tag beside the frame, as a NIC with rxvlan does, so XDP takes the frame for the site's own.
+func TestAStrayVLANIsNotFragmentedIntoAVPN(t *testing.T) {
+	w := newBackbone(t)
+	w.pe1.ip("link set to-p mtu 1400")
+	w.pe1.configure()
+	a, b := w.fromA(), w.fromB()
+	stray := datagram(0, 1, 6000, 1450).with(func(p *packet) { p.mayFragment, p.dscp = true, 1 })
+	own := stray.with(func(p *packet) { p.dscp = 2 })
+	a.send(append([]byte{0x81, 0, 0, 99}, stray.body()...))
+	a.send(own.body())
+	first := b.await("a fragment", func(f body) bool { return len(f) > 1000 })
+	if dscp := first[3] >> 2; dscp != own.dscp {
+		t.Errorf("the packet of VLAN 99 has arrived: %.40x", first)
+	}
 }

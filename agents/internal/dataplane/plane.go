@@ -93,15 +93,6 @@ func Open(o Options) (*Plane, error) {
 	return p, nil
 }
 
-// Probe returns the error that Open would give for the kernel or the process's privileges. It changes nothing.
-func Probe() error {
-	p, err := Open(Options{MaxFilters: 1})
-	if err != nil {
-		return err
-	}
-	return p.Close()
-}
-
 func (p *Plane) inherit() error {
 	maps := p.objects.Maps
 	err := maps["settings"].Lookup(uint32(0), &p.settings)

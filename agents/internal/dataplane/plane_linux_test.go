@@ -193,6 +193,15 @@ func TestWithoutPrivileges(t *testing.T) {
 	}
 }
 
+func TestProbe(t *testing.T) {
+	// It needs no lock, and leaves an open plane alone.
+	n := newRouter(t)
+	n.do(func() { check(Probe()) })
+	if state := n.ip("link show lo"); strings.Contains(state, "xdp") {
+		t.Errorf("the probe has left %s", state)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	n := newRouter(t)
 	site := func(s Site) error { return n.Configure(Config{Address: pe1, Sites: []Site{s}}) }

@@ -60,7 +60,8 @@ func (h *host) handlePunt(header puntHeader, frame []byte) error {
 	packet := frame[start:]
 	if header.Kind == puntTooBig {
 		report := oversize.TooBig(h.errorSource(packet), packet, int(header.Limit))
-		return h.sendInClass(int(header.Index), NetworkControl, [][]byte{wrapping.InClass(uint8(NetworkControl)).Wrap(report)})
+		// The error takes the packet's place in the queues. Its innermost label tells the egress PE that a router has made it.
+		return h.sendInClass(int(header.Index), Class(header.Class), [][]byte{wrapping.WithInnerClass(uint8(NetworkControl)).Wrap(report)})
 	}
 	frames := oversize.Fragment(packet, int(header.Limit))
 	for i, fragment := range frames {

@@ -22,12 +22,10 @@ const (
 	perQueueHTB = 0x4000
 )
 
-// A queueSet is eight HTB classes from first on, beneath one that has their common rate. bpf/queue.h knows the first too.
-type queueSet struct{ parent, first uint32 }
-
-var (
-	ownQueues  = queueSet{1, 0x10}
-	vlanQueues = queueSet{2, 0x20}
+// The first HTB classes of the two sets of queues, as in bpf/queue.h.
+const (
+	ownQueues  = 0x10
+	vlanQueues = 0x20
 )
 
 // bestEffortPriority plus a class is the skb priority of that class, as in bpf/queue.h.
@@ -90,6 +88,50 @@ func (plan queuePlan) ranker() string {
 	return programRank
 }
 
+// A queueSet is eight HTB classes from first on, beneath one that has their common rate.
+type queueSet struct {
+	parent, first uint32
+	// rate is the set's, and own what each class has without borrowing, in bytes a second.
+	rate, own uint64
+}
+
+// sets builds strict priority, for PRIO is missing from many kernels. HTB serves classes that stay within their
+// own rates in order of priority, and after them those that borrow. So all of an HTB's classes do the one or the other.
+func (plan queuePlan) sets() []queueSet {
+	const borrowing = 1
+	if plan.rate == 0 {
+		return []queueSet{{1, ownQueues, unshaped, unshaped}}
+	}
+	sets := []queueSet{{1, ownQueues, uint64(plan.rate+7) / 8, borrowing}}
+	if plan.split {
+		sets = append(sets, queueSet{2, vlanQueues, unshaped, borrowing})
+	}
+	return sets
+}
+
+// classes returns those of one HTB, each parent before its leaves.
+func (plan queuePlan) classes(index int, handle uint32) (classes []*netlink.HtbClass) {
+	frame := uint64(plan.mtu + ethernetLen)
+	for _, set := range plan.sets() {
+		// HTB refuses a rate whose low 32 bits are 0.
+		rate, own := set.rate|1, set.own|1
+		burst := max(shaperBurst, time.Duration(2*frame*uint64(time.Second)/rate))
+		ticks := uint32(min(burst/htbTick, math.MaxUint32))
+		parent := netlink.HtbClass{
+			ClassAttrs: netlink.ClassAttrs{LinkIndex: index, Parent: handle, Handle: handle + set.parent},
+			Rate:       rate, Ceil: rate, Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frame),
+		}
+		classes = append(classes, &parent)
+		for c := BestEffort; c <= NetworkControl; c++ {
+			leaf := parent
+			leaf.Parent, leaf.Handle = parent.Handle, handle+set.first+uint32(c)
+			leaf.Rate, leaf.Prio = own, uint32(NetworkControl-c)
+			classes = append(classes, &leaf)
+		}
+	}
+	return classes
+}
+
 // queuesPart is one queue for each class, in strict priority.
 func (h *host) queuesPart(s *snapshot, link netlink.Link, p *port) part {
 	plan := planQueues(s, link, p)
@@ -130,17 +172,28 @@ func hasQdisc(qdiscs []netlink.Qdisc, handle uint32) bool {
 }
 
 func (h *host) hasQueues(qdiscs []netlink.Qdisc, link netlink.Link, plan queuePlan) bool {
-	want := int(NetworkControl) + 1
-	if plan.split {
-		want *= 2
+	// Without the list, the queues are set again, and that says what is wrong.
+	listed, _ := retryDump(func() ([]netlink.Class, error) { return h.netlink.ClassList(link, netlink.HANDLE_NONE) })
+	classes := make(map[uint32]*netlink.HtbClass, len(listed))
+	for _, c := range listed {
+		classes[c.Attrs().Handle], _ = c.(*netlink.HtbClass)
 	}
 	for _, place := range htbPlaces(qdiscs, plan) {
+		want := plan.classes(link.Attrs().Index, place.handle)
 		fifos := slices.DeleteFunc(childrenOf(qdiscs, place.handle), func(q netlink.Qdisc) bool { return q.Type() != "bfifo" })
-		if len(fifos) < want || !h.hasFilter(link, place.handle, plan.ranker()) {
+		if len(fifos) < len(want)-len(plan.sets()) || !h.hasFilter(link, place.handle, plan.ranker()) {
+			return false
+		}
+		if slices.ContainsFunc(want, func(c *netlink.HtbClass) bool { return !isAlike(classes[c.Handle], c) }) {
 			return false
 		}
 	}
 	return hasQdisc(qdiscs, plan.root)
+}
+
+// isAlike compares what decides who gets the link. A class that is missing is nil.
+func isAlike(have, want *netlink.HtbClass) bool {
+	return have != nil && have.Rate == want.Rate && have.Ceil == want.Ceil && have.Prio == want.Prio
 }
 
 // setQueues changes queues that are there in place, so that they keep their packets.
@@ -178,7 +231,7 @@ func (h *host) setQdisc(index int, parent, handle uint32, kind string, attribute
 
 func (h *host) addHTB(index int, place htbPlace, plan queuePlan) error {
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	options.AddRtAttr(nl.TCA_HTB_INIT, (&nl.TcHtbGlob{Version: 3, Rate2Quantum: 10, Defcls: ownQueues.first}).Serialize())
+	options.AddRtAttr(nl.TCA_HTB_INIT, (&nl.TcHtbGlob{Version: 3, Rate2Quantum: 10, Defcls: ownQueues}).Serialize())
 	// In struct tc_sizespec, only the overhead is set.
 	const stabBase = 1
 	sizes := make([]byte, 24)
@@ -188,49 +241,21 @@ func (h *host) addHTB(index int, place htbPlace, plan queuePlan) error {
 	return h.setQdisc(index, place.parent, place.handle, "htb", options, stab)
 }
 
-// fillHTB builds strict priority, for PRIO is missing from many kernels. HTB serves classes that stay within their
-// own rates in order of priority, and after them those that borrow. So all of an HTB's classes do the one or the other.
+// fillHTB gives an HTB its classes, a queue beneath each leaf, and the program that chooses among them.
 func (h *host) fillHTB(index int, handle uint32, plan queuePlan) error {
-	const borrowing = 1
-	var err error
-	if plan.rate == 0 {
-		err = h.setClasses(index, handle, ownQueues, unshaped, unshaped, plan.mtu)
-	} else {
-		err = h.setClasses(index, handle, ownQueues, uint64(plan.rate+7)/8, borrowing, plan.mtu)
-	}
-	if err == nil && plan.split {
-		err = h.setClasses(index, handle, vlanQueues, unshaped, borrowing, plan.mtu)
-	}
-	if err != nil {
-		return err
-	}
-	return h.setFilter(index, handle, plan.ranker())
-}
-
-// setClasses takes its rates in bytes a second: the set's, and what each class has of its own.
-func (h *host) setClasses(index int, handle uint32, set queueSet, rate, own uint64, mtu int) error {
-	// HTB refuses a rate whose low 32 bits are 0.
-	rate, own = rate|1, own|1
-	frame := uint64(mtu + ethernetLen)
-	burst := max(shaperBurst, time.Duration(2*frame*uint64(time.Second)/rate))
-	ticks := uint32(min(burst/htbTick, math.MaxUint32))
-	class := &netlink.HtbClass{ClassAttrs: netlink.ClassAttrs{LinkIndex: index, Parent: handle, Handle: handle + set.parent},
-		Rate: rate, Ceil: rate, Buffer: ticks, Cbuffer: ticks, Quantum: uint32(frame)}
-	if err := h.netlink.ClassReplace(class); err != nil {
-		return err
-	}
-	class.Parent, class.Rate = handle+set.parent, own
-	for c := BestEffort; c <= NetworkControl; c++ {
-		class.Handle, class.Prio = handle+set.first+uint32(c), uint32(NetworkControl-c)
+	for _, class := range plan.classes(index, handle) {
 		if err := h.netlink.ClassReplace(class); err != nil {
 			return err
 		}
-		limit := nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(queueBytes(c, rate, frame)))
-		if err := h.setQdisc(index, class.Handle, netlink.HANDLE_NONE, "bfifo", limit); err != nil {
+		if class.Parent == handle {
+			continue
+		}
+		bytes := queueBytes(NetworkControl-Class(class.Prio), class.Ceil, uint64(class.Quantum))
+		if err := h.setQdisc(index, class.Handle, netlink.HANDLE_NONE, "bfifo", nl.NewRtAttr(nl.TCA_OPTIONS, nl.Uint32Attr(bytes))); err != nil {
 			return err
 		}
 	}
-	return nil
+	return h.setFilter(index, handle, plan.ranker())
 }
 
 // queueBytes keeps best effort's delay low. The other classes are policed or

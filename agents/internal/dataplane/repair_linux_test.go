@@ -69,6 +69,7 @@ func TestWhatOthersUndoIsPutBack(t *testing.T) {
 		{func() { n.tc("qdisc replace dev to-p root pfifo") }, Repair{"to-p", "queues"}},
 		{func() { n.tc("qdisc del dev to-p root") }, Repair{"to-p", "queues"}},
 		{func() { n.tc("qdisc replace dev to-p parent 746c:15 pfifo limit 0") }, Repair{"to-p", "queues"}},
+		{func() { n.tc("class change dev to-p classid 746c:1 htb rate 100kbit") }, Repair{"to-p", "queues"}},
 		{func() { n.tc("filter del dev to-p parent 746c:") }, Repair{"to-p", "queues"}},
 	} {
 		if repairs := n.TakeRepairs(); len(repairs) > 0 {
@@ -112,6 +113,8 @@ func TestAnInterfaceWithAnAddressGetsNoSitePrograms(t *testing.T) {
 	if state := n.ip("link show management") + n.tc("qdisc show dev management"); strings.Contains(state, "xdp") || strings.Count(state, "qdisc") != 2 {
 		t.Errorf("it has been touched: %s", state)
 	}
+	n.ip("link add child link management up type macvlan", "address add 192.0.2.102/28 dev child", "address flush dev management scope global")
+	n.awaitProblem(`"management": it has the address 192.0.2.102/28`)
 	// One that is a site's already stays shut.
 	if link := n.ip("link show site"); !strings.Contains(link, "xdpgeneric") {
 		t.Errorf("no program on %s", link)

@@ -11,8 +11,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/vishvananda/netlink"
-
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 	"github.com/trunkline-sdn/trunkline/units"
 )
@@ -158,14 +156,16 @@ func TestProgramsOnATrunkComeAndGo(t *testing.T) {
 	}
 }
 
-// A veth never fills, so the test slows the port's own queues down, as a full driver would.
+// A veth never fills, so the test slows the port's own queues down, as a full driver would. The plane must not put them back.
 func (k *trunk) slowDown(rate units.Bandwidth) {
-	link := must(k.pe1.host.netlink.LinkByName(k.port))
-	for _, q := range must(k.pe1.host.netlink.QdiscList(link)) {
+	h := k.pe1.host
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.ports = nil
+	link := must(h.netlink.LinkByName(k.port))
+	for _, q := range must(h.netlink.QdiscList(link)) {
 		if q.Type() == "htb" {
-			k.pe1.host.mu.Lock()
-			check(k.pe1.host.setClasses(link.Attrs().Index, q.Attrs().Handle, ownQueues, uint64(rate/8), 1, 1600))
-			k.pe1.host.mu.Unlock()
+			check(h.fillHTB(link.Attrs().Index, q.Attrs().Handle, queuePlan{rate: rate, mtu: 1600}))
 		}
 	}
 }
@@ -201,7 +201,7 @@ func TestTheRateOfATrunkDoesNotBoundItsVLANs(t *testing.T) {
 	}
 	s.awaitReceived(t, 200)
 	for _, c := range must(k.pe1.host.netlink.ClassList(must(k.pe1.host.netlink.LinkByName("port")), 0)) {
-		if c.Attrs().Handle == netlink.MakeHandle(singleRoot>>16, uint16(ownQueues.first)) && c.Attrs().Statistics.Basic.Packets > 100 {
+		if c.Attrs().Handle == singleRoot+ownQueues && c.Attrs().Statistics.Basic.Packets > 100 {
 			t.Errorf("the site's own queue has had %d packets", c.Attrs().Statistics.Basic.Packets)
 		}
 	}

@@ -27,15 +27,15 @@ func readSysctl(protocol, iface, name string) string {
 
 // followSysctls brings the ports and the ways of MPLS-in-UDP in line with settings of which no event tells.
 func (h *host) followSysctls() {
-	if h.readSysctls() {
+	if h.applySysctls() {
 		h.reconcile()
 		return
 	}
 	h.resolveUDPPaths()
 }
 
-// readSysctls sees to the settings of the core interfaces, and reports whether a port's flags have changed.
-func (h *host) readSysctls() (changed bool) {
+// applySysctls sees to the settings of the core interfaces, and reports whether a port's flags have changed.
+func (h *host) applySysctls() (changed bool) {
 	h.sysctlProblems = nil
 	err := h.inNamespace(func() error {
 		h.kernelHasMPLS = readSysctl("mpls", "lo", "input") != ""
@@ -52,7 +52,7 @@ func (h *host) readSysctls() (changed bool) {
 			}
 			changed = changed || p.flags != before
 			if err := loosenReversePath(p.iface); err != nil {
-				h.sysctlProblems = append(h.sysctlProblems, &InterfaceError{p.iface, err})
+				h.sysctlProblems = append(h.sysctlProblems, &InterfaceError{Interface: p.iface, Err: err})
 			}
 		}
 		// bpf_fib_lookup finds no route for an interface that does not forward.
@@ -63,7 +63,7 @@ func (h *host) readSysctls() (changed bool) {
 		return nil
 	})
 	if err != nil {
-		h.sysctlProblems = append(h.sysctlProblems, &InterfaceError{"lo", err})
+		h.sysctlProblems = append(h.sysctlProblems, &InterfaceError{Interface: "lo", Err: err})
 	}
 	return changed
 }

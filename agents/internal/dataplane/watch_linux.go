@@ -102,7 +102,9 @@ func (h *host) upkeep(ticks int, lost bool) {
 			h.changed[index] = true
 		}
 	}
-	if len(h.changed) > 0 || lost || retry && len(h.problems) > 0 {
+	// A missing interface needs no retries, since the kernel announces it.
+	failing := slices.ContainsFunc(h.problems, func(e *InterfaceError) bool { return !errors.Is(e, errNoInterface) })
+	if len(h.changed) > 0 || lost || retry && failing {
 		h.reconcile()
 	} else if retry {
 		h.followSysctls()

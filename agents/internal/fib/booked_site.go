@@ -1,11 +1,11 @@
 package fib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
 	"net/netip"
-	"slices"
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/dataplane"
 	"github.com/trunkline-sdn/trunkline/agents/internal/vrf"
@@ -112,38 +112,55 @@ func readBookedSite(spec *pb.BookedSite) (site *bookedSite, from origin, err err
 	return site, from, err
 }
 
-// bookedSiteOf returns the booked site that a route leads to, or nil.
-func (f *FIB) bookedSiteOf(r vrf.Route) *bookedSite {
+// A siteFinder tells which booked site a route leads to, while the routing table stays as it is.
+type siteFinder struct {
+	*FIB
+	// shared has an index for each origin with several sites that has been asked about.
+	shared map[origin]sharedOrigin
+}
+
+// A sharedOrigin tells its sites' routes apart: by prefix, and what a site announces by BGP by the label of the route to its CE.
+type sharedOrigin struct {
+	byPrefix map[netip.Prefix]*bookedSite
+	byLabel  map[rsvp.Label]*bookedSite
+}
+
+// find returns nil for a route to a site that no booking names.
+func (s siteFinder) find(r vrf.Route) *bookedSite {
 	if r.Site != "" {
-		return f.bookedSites.byName[r.Site]
+		return s.bookedSites.byName[r.Site]
 	}
-	candidates := f.bookedSites.byOrigin[origin{r.NextHop, r.RD}]
-	for _, site := range candidates {
-		if !site.sharesOrigin || site.lists(r.Prefix) {
-			return site
-		}
+	from := origin{r.NextHop, r.RD}
+	candidates := s.bookedSites.byOrigin[from]
+	switch {
+	case len(candidates) == 0:
+		return nil
+	case !candidates[0].sharesOrigin:
+		return candidates[0]
 	}
-	// What a site announces by BGP has the label of the route to its CE.
-	for _, site := range candidates {
-		if !r.Label.IsNull() && f.hasLabelOf(site, r) {
-			return site
-		}
+	index, known := s.shared[from]
+	if !known {
+		index = s.index(from, r.Global)
+		s.shared[from] = index
 	}
-	return nil
+	return cmp.Or(index.byPrefix[r.Prefix], index.byLabel[r.Label])
 }
 
-func (s *bookedSite) lists(prefix netip.Prefix) bool {
-	return slices.Contains(s.prefixes, prefix) || prefix.IsSingleIP() && slices.Contains(s.ces, prefix.Addr())
-}
-
-func (f *FIB) hasLabelOf(site *bookedSite, r vrf.Route) bool {
-	for _, ce := range site.ces {
-		toCE := vrf.Key{RD: r.RD, Global: r.Global, Prefix: netip.PrefixFrom(ce, ce.BitLen())}
-		for _, offer := range f.routes.Offers(toCE) {
-			if offer.NextHop == r.NextHop && offer.Label == r.Label {
-				return true
+func (s siteFinder) index(from origin, global bool) sharedOrigin {
+	index := sharedOrigin{map[netip.Prefix]*bookedSite{}, map[rsvp.Label]*bookedSite{}}
+	for _, site := range s.bookedSites.byOrigin[from] {
+		for _, prefix := range site.prefixes {
+			index.byPrefix[prefix] = site
+		}
+		for _, ce := range site.ces {
+			host := netip.PrefixFrom(ce, ce.BitLen())
+			index.byPrefix[host] = site
+			for _, offer := range s.routes.Offers(vrf.Key{RD: from.rd, Global: global, Prefix: host}) {
+				if offer.NextHop == from.pe && !offer.Label.IsNull() {
+					index.byLabel[offer.Label] = site
+				}
 			}
 		}
 	}
-	return false
+	return index
 }

@@ -50,8 +50,8 @@ type bookings struct {
 	refused   map[*matchGroup]error
 
 	epoch uint64
-	// synced means that a controller has stated all bookings.
-	synced bool
+	// syncedEpoch is the latest in which a controller has stated all bookings, or 0.
+	syncedEpoch uint64
 }
 
 func newBookings() bookings {
@@ -67,7 +67,7 @@ func (f *FIB) Bookings() int { return f.bookings.count }
 // Book carries out some orders. A faulty one holds up no other.
 func (f *FIB) Book(orders []*pb.BookingOrder) error {
 	var faulty error // one stands for all
-	senders := make(map[string]bool)
+	booked := make(map[sitePair]bool)
 	for _, order := range orders {
 		f.bookings.remove(order.GetName(), func(d direction) bool { return d.group.from == order.GetFromSite() })
 		if order.GetBandwidthBps() <= 0 {
@@ -81,22 +81,23 @@ func (f *FIB) Book(orders []*pb.BookingOrder) error {
 		match.HasDSCP, match.DSCP = order.Dscp != nil, uint8(order.GetDscp())
 		key := matchKey{sitePair{order.GetFromSite(), order.GetToSite()}, match}
 		f.bookings.add(order.GetName(), key, order.GetTunnel(), units.Bandwidth(order.GetBandwidthBps()))
-		senders[key.from] = true
+		booked[key.sitePair] = true
 	}
 	err := errors.Join(faulty, f.writeBookings())
-	for site := range senders {
-		if view, local := f.bookedSites.seenFrom[site]; local && view.version != f.bookedSites.version {
-			err = errors.Join(err, f.setSiteRoutes(site, f.routes.Routes(site)))
+	for pair := range booked {
+		view, local := f.bookedSites.seenFrom[pair.from]
+		if local && !view.reaches[pair.to] && view.version != f.bookedSites.version {
+			err = errors.Join(err, f.setSiteRoutes(pair.from, f.routes.Routes(pair.from)))
 		}
 	}
 	return err
 }
 
 // ResyncBookings starts a new stream's statement of all bookings. Until SyncBookings, the old ones stay in force.
-func (f *FIB) ResyncBookings() error {
-	f.bookings.epoch++
-	return nil
-}
+func (f *FIB) ResyncBookings() { f.bookings.epoch++ }
+
+// AwaitsResync reports whether no stream has begun to state the bookings since Open.
+func (f *FIB) AwaitsResync() bool { return f.bookings.epoch == 0 }
 
 // SyncBookings ends the bookings that have not been stated since ResyncBookings, also those from before a restart.
 func (f *FIB) SyncBookings() error {
@@ -104,7 +105,7 @@ func (f *FIB) SyncBookings() error {
 	for name := range b.directions {
 		b.remove(name, func(d direction) bool { return d.epoch != b.epoch })
 	}
-	b.synced = true
+	b.syncedEpoch = b.epoch
 	return errors.Join(f.writeBookings(), f.plane.Sweep(dataplane.Bookings))
 }
 
@@ -170,7 +171,7 @@ func (b *bookings) markRidersOf(tunnel string) { maps.Copy(b.unwritten, b.riders
 func (f *FIB) writeBookings() error {
 	b := &f.bookings
 	// Until all have come, a group may lack some of its bookings, and what the last agent wrote is better.
-	if len(b.unwritten) == 0 || !b.synced {
+	if len(b.unwritten) == 0 || b.syncedEpoch == 0 {
 		return nil
 	}
 	// What is gone goes first, and so makes room.

@@ -45,5 +45,8 @@ func flowCounters(c dataplane.Policed) *pb.FlowCounters {
 	}
 }
 
+// OverContract returns how many of a site's packets were dropped for its contract rate.
+func (f *FIB) OverContract(site string) (uint64, error) { return f.plane.OverContract(site) }
+
 // Drops returns how many packets were dropped, by reason.
 func (f *FIB) Drops() (map[string]uint64, error) { return f.plane.Drops() }

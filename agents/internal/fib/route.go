@@ -27,9 +27,10 @@ func (f *FIB) SetRoutes() (err error) {
 func (f *FIB) setSiteRoutes(site string, routes map[netip.Prefix]vrf.Route) error {
 	view := siteView{version: f.bookedSites.version, reaches: make(map[string]bool)}
 	entries := make(map[netip.Prefix]dataplane.Route, len(routes))
+	finder := siteFinder{f, make(map[origin]sharedOrigin)}
 	for prefix, r := range routes {
 		entry := routeOf(r)
-		if booked := f.bookedSiteOf(r); booked != nil {
+		if booked := finder.find(r); booked != nil {
 			entry.Booked = f.bookedSites.idOf(booked.name)
 			view.reaches[booked.name] = true
 		}

@@ -17,6 +17,10 @@ func (t *reading) drops() {
 	add("", "", t.Report.GetDrops())
 	for _, site := range t.Report.GetSites() {
 		add(site.GetName(), "", site.GetDrops())
+		// The entry without a site is the router's total.
+		if packets := site.GetOverContractPackets(); packets > 0 {
+			all = append(all, &pb.DropEntry{Site: site.GetName(), Reason: "over-contract", Packets: packets})
+		}
 	}
 	for _, link := range t.Report.GetLinks() {
 		add("", link.GetName(), link.GetDrops())

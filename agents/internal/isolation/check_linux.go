@@ -23,6 +23,11 @@ func isRepurposed(err error) bool {
 	return ok && inUse.byOperator
 }
 
+func hasLeasedAddress(err error) bool {
+	inUse, ok := errors.AsType[*inUseError](err)
+	return ok && !inUse.byOperator
+}
+
 // Check says why an interface may not be a site's, or returns nil. It changes nothing.
 func Check(h *netlink.Handle, link netlink.Link) error {
 	attrs := link.Attrs()
@@ -33,18 +38,34 @@ func Check(h *netlink.Handle, link netlink.Link) error {
 		return &inUseError{reason: "it is part of a bridge, bond or VRF; name an interface that stands alone", byOperator: true}
 	}
 	// Refusing an address also saves a core or management interface that was named by mistake.
-	addresses, err := h.AddrList(link, netlink.FAMILY_ALL)
+	addresses, err := addressesBehind(h, link)
 	if err != nil {
 		return fmt.Errorf("list its addresses: %w", err)
 	}
-	addresses = slices.DeleteFunc(addresses, isAutomatic)
 	if len(addresses) == 0 {
 		return nil
 	}
 	return &inUseError{
-		reason:     fmt.Sprintf("it has the address %v in the kernel; remove that, as the agent answers for the link itself", addresses[0].IPNet),
+		reason: fmt.Sprintf("it has the address %v in the kernel, so it was left alone; "+
+			"check that the site names the right interface, and only then remove the address", addresses[0].IPNet),
 		byOperator: slices.ContainsFunc(addresses, isStatic),
 	}
+}
+
+// addressesBehind returns the addresses that are reached by a link's untagged frames: its own, and those of a macvlan or ipvlan on it.
+func addressesBehind(h *netlink.Handle, link netlink.Link) ([]netlink.Addr, error) {
+	all, err := h.AddrList(nil, netlink.FAMILY_ALL)
+	isBehind := func(index int) bool {
+		if index == link.Attrs().Index {
+			return true
+		}
+		holder, err := h.LinkByIndex(index)
+		if err != nil || holder.Type() != "macvlan" && holder.Type() != "ipvlan" {
+			return false
+		}
+		return holder.Attrs().ParentIndex == link.Attrs().Index && holder.Attrs().NetNsID < 0
+	}
+	return slices.DeleteFunc(all, func(a netlink.Addr) bool { return isAutomatic(a) || !isBehind(a.LinkIndex) }), err
 }
 
 // check says why an interface may not be a border's. One without an address may, as it is about to get the link's.

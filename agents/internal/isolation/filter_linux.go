@@ -16,6 +16,7 @@ import (
 const (
 	siteHandle   = 1
 	borderHandle = 2
+	parentHandle = 3
 )
 
 // setFilter adds or replaces the filter, which sees each frame after XDP, packet

@@ -33,6 +33,10 @@ type Guard struct {
 	edges map[string]*guarded // by interface
 	// trusted has the backbone interfaces that have yet to be released, with the latest failure.
 	trusted map[string]error
+	// backbone has all the backbone interfaces.
+	backbone []string
+	// parents has the interfaces beneath the edges' VLANs, by index, with the latest failure.
+	parents map[int]error
 	// configured means that the edges are the controller's, and no longer the file's.
 	configured bool
 	memory     memory
@@ -42,6 +46,8 @@ type Guard struct {
 type guarded struct {
 	Edge
 	index int // 0 while there is no such interface
+	// parents are the interfaces beneath it, if it is a VLAN and is isolated.
+	parents []int
 	// accepted means that it has been isolated, now or by an earlier agent. Only such an edge is remembered.
 	accepted bool
 	// presumed means that this guard has isolated it on the file's word alone.
@@ -57,7 +63,7 @@ func Open(dir, router string, log *zap.Logger) (*Guard, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Guard{log: log, socket: socket, configs: make(chan Config, 1), edges: make(map[string]*guarded)}
+	g := &Guard{log: log, socket: socket, configs: make(chan Config, 1), edges: make(map[string]*guarded), parents: make(map[int]error)}
 	if dir != "" {
 		g.memory.path = recordPath(dir, router)
 	}
@@ -141,6 +147,8 @@ func (g *Guard) configure(c Config) {
 			g.releaseTrusted(name)
 		}
 	}
+	g.backbone = c.Trusted
+	g.reconcileParents()
 }
 
 func (g *Guard) handle(news event) {
@@ -148,10 +156,16 @@ func (g *Guard) handle(news event) {
 		g.reconcileAll()
 		return
 	}
+	_, concernsParents := g.parents[news.index]
 	for _, e := range g.edges {
 		if e.index == news.index || e.Interface == news.name {
+			before := e.parents
 			g.reconcile(e)
+			concernsParents = concernsParents || !slices.Equal(before, e.parents)
 		}
+	}
+	if concernsParents {
+		g.reconcileParents()
 	}
 }
 
@@ -165,12 +179,14 @@ func (g *Guard) retry() {
 	for name := range g.trusted {
 		g.releaseTrusted(name)
 	}
+	g.reconcileParents()
 }
 
 func (g *Guard) reconcileAll() {
 	for _, e := range g.edges {
 		g.reconcile(e)
 	}
+	g.reconcileParents()
 }
 
 // reconcile isolates an edge's interface as it is now, whether or not that has been done before.
@@ -186,19 +202,27 @@ func (g *Guard) reconcile(e *guarded) {
 	}
 	isNew := index != e.index
 	// During a boot, an interface may have an edge's name only until udev renames it.
-	if isNew && !g.retract(e) {
-		return
+	if isNew {
+		g.retract(e)
+		if e.presumed {
+			return
+		}
 	}
-	e.index = index
+	e.index, e.parents = index, nil
 	if index == 0 {
 		e.err = nil
 		return
 	}
 	hadFailed := e.err != nil
-	e.err = e.isolate(link)
+	e.err = e.check(link)
+	// An address that the far end may have handed out must not keep a known edge open.
+	if e.err == nil || e.accepted && hasLeasedAddress(e.err) {
+		e.err = e.isolate(link)
+	}
 	switch {
 	case e.err == nil:
 		e.accepted = true
+		e.parents = parentsOf(link)
 		e.presumed = !g.configured
 		if isNew || hadFailed {
 			g.log.Info("an interface is isolated", zap.String("interface", e.Interface))
@@ -209,11 +233,11 @@ func (g *Guard) reconcile(e *guarded) {
 	}
 }
 
-// retract undoes an isolation that rests on the file's word alone, and reports whether none is left.
+// retract undoes an isolation that rests on the file's word alone. If that fails, the edge stays presumed.
 // What the controller has confirmed stays, so that an address added by mistake lets no customer in.
-func (g *Guard) retract(e *guarded) bool {
+func (g *Guard) retract(e *guarded) {
 	if !e.presumed {
-		return true
+		return
 	}
 	link, err := netlink.LinkByIndex(e.index)
 	if err == nil {
@@ -221,10 +245,9 @@ func (g *Guard) retract(e *guarded) bool {
 	}
 	if err != nil && !isMissing(err) {
 		e.err = err
-		return false
+		return
 	}
 	e.presumed = false
-	return true
 }
 
 func (g *Guard) releaseTrusted(name string) {
@@ -265,6 +288,11 @@ func (g *Guard) publish() {
 	}
 	for name, err := range g.trusted {
 		problems = append(problems, fmt.Sprintf("isolation: backbone interface %q may still be isolated: %v", name, err))
+	}
+	for _, err := range g.parents {
+		if err != nil {
+			problems = append(problems, "isolation: "+err.Error())
+		}
 	}
 	if g.memory.err != nil {
 		problems = append(problems, "isolation: "+g.memory.err.Error())

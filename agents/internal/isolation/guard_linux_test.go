@@ -238,3 +238,15 @@ func FuzzRecord(f *testing.F) {
 		}
 	})
 }
+
+// The network manager may run DHCP on every port, and a customer may answer before the guard starts.
+func TestALeasedAddressKeepsNoSiteOpen(t *testing.T) {
+	r := newRouter(t)
+	r.remember(site)
+	r.run("ip address add 198.51.100.7/24 dev edge valid_lft 3600 preferred_lft 3600")
+	r.awaitEnters(transit4, true)
+	r.start()
+	if r.enters(transit4) || r.enters(transit6) {
+		t.Error("the customer's packets enter the kernel")
+	}
+}

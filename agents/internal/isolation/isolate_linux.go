@@ -5,24 +5,27 @@ import "github.com/vishvananda/netlink"
 // Isolate keeps a site's packets from the kernel's own stack, unless Check refuses the interface.
 // It outlasts the process, since a site without an agent is no more to be trusted.
 func Isolate(link netlink.Link) error {
-	return Edge{Interface: link.Attrs().Name}.isolate(link)
+	if err := (Edge{}).check(link); err != nil {
+		return err
+	}
+	return isolateSite(link)
 }
 
-func (e Edge) isolate(link netlink.Link) error {
+// check says why a link may not be the edge's.
+func (e Edge) check(link netlink.Link) error {
 	// The zero handle works in the network namespace of the calling thread.
 	h := &netlink.Handle{}
 	if e.isSite() {
-		err := Check(h, link)
-		if err != nil {
-			return err
-		}
+		return Check(h, link)
+	}
+	return e.Border.check(h, link)
+}
+
+func (e Edge) isolate(link netlink.Link) error {
+	if e.isSite() {
 		return isolateSite(link)
 	}
-	err := e.Border.check(h, link)
-	if err != nil {
-		return err
-	}
-	err = setFilter(link.Attrs().Index, borderHandle, e.rules())
+	err := setFilter(link.Attrs().Index, borderHandle, e.rules())
 	if err != nil {
 		return err
 	}

@@ -121,7 +121,7 @@ func TestWrapInUDP(t *testing.T) {
 			return append(make([]byte, ethernetLen), build(t, ends[0], ends[1], 0, 6635, append([]byte{0, 0x3e, 0xa1 | class<<1, 0xff}, packet...))...)
 		}
 		large, small := frame(2, make([]byte, 900)), []byte("a smaller packet")
-		if got := (Wrapping{large[:len(large)-900], true}).InClass(7).Wrap(small); !bytes.Equal(got, frame(7, small)) {
+		if got := (Wrapping{large[:len(large)-900], true}).WithInnerClass(7).Wrap(small); !bytes.Equal(got, frame(7, small)) {
 			t.Errorf("got %x, want %x", got, frame(7, small))
 		}
 	}

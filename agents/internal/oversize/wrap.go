@@ -23,11 +23,11 @@ func (w Wrapping) labelsAt() int {
 	return ethernetLen + headerLen(w.Headers[ethernetLen:]) + udpLen
 }
 
-// InClass returns the wrapping with another traffic class on every label.
-func (w Wrapping) InClass(class uint8) Wrapping {
+// WithInnerClass returns the wrapping with another traffic class on its last label, if it has one.
+func (w Wrapping) WithInnerClass(class uint8) Wrapping {
 	w.Headers = slices.Clone(w.Headers)
-	for label := range slices.Chunk(w.Headers[w.labelsAt():], labelLen) {
-		label[2] = label[2]&^0x0e | class<<1
+	if last := len(w.Headers) - labelLen; last >= w.labelsAt() {
+		w.Headers[last+2] = w.Headers[last+2]&^0x0e | class<<1
 	}
 	return w
 }

@@ -18,17 +18,17 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-// A namespace is a thread in a network of its own, which has no way out.
-type namespace struct {
+// A machine is a thread in a network of its own, which has no way out.
+type machine struct {
 	t      *testing.T
 	handle netns.NsHandle
 	work   chan func()
 }
 
-func newNamespace(t *testing.T) *namespace {
+func newMachine(t *testing.T) *machine {
 	testenv.Root(t)
 	testenv.Program(t, "ip")
-	n := &namespace{t: t, work: make(chan func())}
+	n := &machine{t: t, work: make(chan func())}
 	go func() {
 		// Left locked, the thread ends with the goroutine.
 		runtime.LockOSThread()
@@ -43,13 +43,13 @@ func newNamespace(t *testing.T) *namespace {
 	return n
 }
 
-func (n *namespace) do(f func()) {
+func (n *machine) do(f func()) {
 	done := make(chan struct{})
 	n.work <- func() { f(); close(done) }
 	<-done
 }
 
-func (n *namespace) ip(commands ...string) {
+func (n *machine) ip(commands ...string) {
 	n.t.Helper()
 	cmd := exec.Command(testenv.Program(n.t, "ip"), "-batch", "-")
 	cmd.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
@@ -60,11 +60,11 @@ func (n *namespace) ip(commands ...string) {
 	}
 }
 
-func (n *namespace) sysctl(name, value string) {
+func (n *machine) sysctl(name, value string) {
 	n.do(func() { check(os.WriteFile("/proc/sys/net/"+name, []byte(value), 0)) })
 }
 
-func (n *namespace) open(open func(Deliver) (Port, error)) (port Port, in inbox) {
+func (n *machine) open(open func(Deliver) (Port, error)) (port Port, in inbox) {
 	n.t.Helper()
 	in = newInbox()
 	var err error
@@ -83,13 +83,13 @@ func (n *namespace) open(open func(Deliver) (Port, error)) (port Port, in inbox)
 }
 
 // core is the kernel's own IP stack, so it also plays the hosts of a site.
-func (n *namespace) core(address netip.Addr) (Port, inbox) {
+func (n *machine) core(address netip.Addr) (Port, inbox) {
 	n.t.Helper()
 	return n.open(func(d Deliver) (Port, error) { return OpenCore(address, d) })
 }
 
 // dial opens a raw socket of any protocol.
-func (n *namespace) dial(protocol int, to netip.Addr) (conn *net.IPConn) {
+func (n *machine) dial(protocol int, to netip.Addr) (conn *net.IPConn) {
 	n.do(func() { conn = must(net.DialIP(fmt.Sprint("ip:", protocol), nil, &net.IPAddr{IP: to.AsSlice()})) })
 	n.t.Cleanup(func() { conn.Close() })
 	check(conn.SetDeadline(time.Now().Add(patience)))
@@ -102,13 +102,13 @@ var (
 )
 
 type access struct {
-	pe, ce *namespace
+	pe, ce *machine
 	port   Port
 	in     inbox
 }
 
 func newAccess(t *testing.T) access {
-	a := access{pe: newNamespace(t), ce: newNamespace(t)}
+	a := access{pe: newMachine(t), ce: newMachine(t)}
 	a.pe.ip(fmt.Sprintf("link add site type veth peer name eth0 netns /proc/%d/fd/%d", os.Getpid(), a.ce.handle),
 		"link set site up", "address add 192.0.2.1 dev lo", "address add 2001:db8::1 dev lo nodad")
 	a.ce.sysctl("ipv6/conf/eth0/accept_dad", "0")

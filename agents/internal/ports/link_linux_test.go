@@ -13,15 +13,15 @@ import (
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
-func (n *namespace) wire(name string, far *namespace, farName string) {
+func (n *machine) wire(name string, far *machine, farName string) {
 	n.ip(fmt.Sprintf("link add %s type veth peer name %s netns /proc/%d/fd/%d", name, farName, os.Getpid(), far.handle))
-	for end, iface := range map[*namespace]string{n: name, far: farName} {
+	for end, iface := range map[*machine]string{n: name, far: farName} {
 		end.sysctl("ipv6/conf/"+iface+"/accept_dad", "0")
 		end.ip("link set " + iface + " up")
 	}
 }
 
-func (n *namespace) link(iface string, stated Ends) (port Port, in inbox, ends Ends) {
+func (n *machine) link(iface string, stated Ends) (port Port, in inbox, ends Ends) {
 	n.t.Helper()
 	port, in = n.open(func(d Deliver) (port Port, err error) {
 		port, ends, err = OpenLink(iface, stated, d)
@@ -31,7 +31,7 @@ func (n *namespace) link(iface string, stated Ends) (port Port, in inbox, ends E
 }
 
 // counter reads one of the kernel's IPv4 or IPv6 statistics.
-func (n *namespace) counter(group, name string) (value string) {
+func (n *machine) counter(group, name string) (value string) {
 	n.do(func() {
 		if fields := strings.Fields(string(must(os.ReadFile("/proc/thread-self/net/snmp6")))); strings.HasSuffix(group, "6") {
 			for i := 0; i < len(fields); i += 2 {
@@ -58,7 +58,7 @@ func (n *namespace) counter(group, name string) (value string) {
 
 // A chain is a head-end, a transit router and a tail-end, with ports on the first link.
 type chain struct {
-	head, transit, tail *namespace
+	head, transit, tail *machine
 	from, to            netip.Addr
 	out, back           Port
 	atHead, atTransit   inbox
@@ -74,12 +74,12 @@ func eachChain(t *testing.T, test func(t *testing.T, c chain)) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			c := chain{head: newNamespace(t), transit: newNamespace(t), tail: newNamespace(t), from: addr(a.from), to: addr(a.to)}
+			c := chain{head: newMachine(t), transit: newMachine(t), tail: newMachine(t), from: addr(a.from), to: addr(a.to)}
 			c.transit.sysctl("ipv4/ip_forward", "1")
 			c.transit.sysctl("ipv6/conf/all/forwarding", "1")
 			c.head.wire("east", c.transit, "west")
 			c.transit.wire("east", c.tail, "west")
-			end := func(n *namespace, iface, own, to, via string) {
+			end := func(n *machine, iface, own, to, via string) {
 				n.ip("address add "+a.link+own+a.bits+" dev "+iface, "route add "+to+" via "+a.link+via+" dev "+iface)
 			}
 			end(c.head, "east", "1", a.to, "2")
@@ -117,7 +117,7 @@ func TestLinkTakesRSVPTEFromTheKernel(t *testing.T) {
 			atTail.expect(t, plain)
 			carry(t, c.out, c.atTransit, packet(c.ends.Own, c.ends.Neighbour, false, size))
 		}
-		for _, n := range []*namespace{c.head, c.transit} {
+		for _, n := range []*machine{c.head, c.transit} {
 			for _, c := range [][2]string{{"Icmp", "OutDestUnreachs"}, {"Icmp6", "OutDestUnreachs"}, {"Icmp6", "OutParmProblems"}} {
 				if got := n.counter(c[0], c[1]); got != "0" {
 					t.Errorf("%v is %q", c, got)
@@ -174,7 +174,7 @@ func TestLinkFollowsItsInterface(t *testing.T) {
 
 func TestLinkFindsItsEnds(t *testing.T) {
 	t.Parallel()
-	n, far := newNamespace(t), newNamespace(t)
+	n, far := newMachine(t), newMachine(t)
 	const entry = " lladdr 02:00:00:00:00:07 nud permanent"
 	for i, c := range []struct {
 		setup  string

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"runtime"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/namespace"
 )
 
 const (
@@ -25,38 +25,9 @@ type stack struct {
 	tun       *os.File
 }
 
-// visit runs f on a thread that enter has moved to another network namespace.
-func visit(enter, f func() error) error {
-	result := make(chan error, 1)
-	go func() {
-		runtime.LockOSThread()
-		// The first thread stands for the process in /proc. While it is held here, another is taken.
-		if unix.Gettid() == unix.Getpid() {
-			defer runtime.UnlockOSThread()
-			result <- visit(enter, f)
-			return
-		}
-		home, err := netns.Get()
-		if err != nil {
-			result <- err
-			return
-		}
-		defer home.Close()
-		if err = enter(); err == nil {
-			err = f()
-		}
-		// A thread that cannot return stays locked, and so ends here.
-		if netns.Set(home) == nil {
-			runtime.UnlockOSThread()
-		}
-		result <- err
-	}()
-	return <-result
-}
-
 func newStack(links []Link, mtu int) (*stack, error) {
 	s := &stack{}
-	err := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
+	err := namespace.InNew(func() (err error) {
 		if s.namespace, err = os.Open("/proc/thread-self/ns/net"); err != nil {
 			return err
 		}
@@ -107,7 +78,7 @@ func addressStack(links []Link, mtu int) error {
 }
 
 func (s *stack) within(f func() error) error {
-	return visit(func() error {
+	return namespace.Visit(func() error {
 		return control(s.namespace, func(fd int) error { return unix.Setns(fd, unix.CLONE_NEWNET) })
 	}, f)
 }

@@ -13,9 +13,9 @@ import (
 
 func TestSitesWithTheSameAddressesHaveTheirOwnTCP(t *testing.T) {
 	t.Parallel()
-	pe := newNamespace(t)
+	pe := newMachine(t)
 	for _, name := range []string{"red", "blue"} {
-		ce := newNamespace(t)
+		ce := newMachine(t)
 		pe.ip(fmt.Sprintf("link add %s type veth peer name eth0 netns /proc/%d/fd/%d", name, os.Getpid(), ce.handle), "link set "+name+" up")
 		ce.sysctl("ipv6/conf/eth0/accept_dad", "0")
 		ce.ip("link set eth0 up", "address add 198.51.100.2/24 dev eth0", "address add 2001:db8:1::2/64 dev eth0 nodad")

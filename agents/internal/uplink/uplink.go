@@ -123,6 +123,9 @@ func (s *Stream) Send(req *pb.ConnectRequest) {
 	}
 }
 
+// Abort ends the stream for a cause. Run then opens another.
+func (s *Stream) Abort(cause error) { s.abort(cause) }
+
 // enqueue adds items to one list of the last message, and starts another message whenever that list is full.
 func enqueue[T any](s *Stream, items []T, listOf func(*pb.ConnectRequest) *[]T) {
 	for _, item := range items {

@@ -1376,9 +1376,11 @@ type SiteReport struct {
 	// How many prefixes it can reach, its own included.
 	Routes uint32 `protobuf:"varint,3,opt,name=routes,proto3" json:"routes,omitempty"`
 	// How many RSVP messages from the site the agent has dropped, by reason.
-	Drops         map[string]uint64 `protobuf:"bytes,4,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Drops map[string]uint64 `protobuf:"bytes,4,rep,name=drops,proto3" json:"drops,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// How many of its packets were dropped for its contract rate, since that was last set.
+	OverContractPackets uint64 `protobuf:"varint,5,opt,name=over_contract_packets,json=overContractPackets,proto3" json:"over_contract_packets,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *SiteReport) Reset() {
@@ -1437,6 +1439,13 @@ func (x *SiteReport) GetDrops() map[string]uint64 {
 		return x.Drops
 	}
 	return nil
+}
+
+func (x *SiteReport) GetOverContractPackets() uint64 {
+	if x != nil {
+		return x.OverContractPackets
+	}
+	return 0
 }
 
 // Agent is the agent of one router.
@@ -1920,13 +1929,14 @@ const file_trunkline_v1_agent_proto_rawDesc = "" +
 	"\vestablished\x18\x02 \x01(\bR\vestablished\x12\x12\n" +
 	"\x04site\x18\x03 \x01(\tR\x04site\x12\x1a\n" +
 	"\bprefixes\x18\x04 \x01(\rR\bprefixes\x12\x14\n" +
-	"\x05error\x18\x05 \x01(\tR\x05error\"\xbd\x01\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\"\xf1\x01\n" +
 	"\n" +
 	"SiteReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02up\x18\x02 \x01(\bR\x02up\x12\x16\n" +
 	"\x06routes\x18\x03 \x01(\rR\x06routes\x129\n" +
-	"\x05drops\x18\x04 \x03(\v2#.trunkline.v1.SiteReport.DropsEntryR\x05drops\x1a8\n" +
+	"\x05drops\x18\x04 \x03(\v2#.trunkline.v1.SiteReport.DropsEntryR\x05drops\x122\n" +
+	"\x15over_contract_packets\x18\x05 \x01(\x04R\x13overContractPackets\x1a8\n" +
 	"\n" +
 	"DropsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +

@@ -325,7 +325,7 @@ const (
 	RefusalReason_REFUSAL_REASON_MTU RefusalReason = 5
 	// An aggregate had to give way in part, and keeps available_bps (RFC 4495). RSVP error 2/102.
 	RefusalReason_REFUSAL_REASON_REDUCED RefusalReason = 6
-	// The bookings from one site to the other have as many shapes of match as a PE looks up. RSVP never meets it.
+	// The bookings from one site to the other have as many masks as a PE looks up. RSVP never meets it.
 	RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS RefusalReason = 7
 )
 

@@ -1392,7 +1392,7 @@ func (x *LabelEntry) GetTunnel() string {
 // or, with neither, from across the backbone; or else packets in its data plane.
 type DropEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site or peering that the messages came from.
+	// The site or peering that the messages or packets came from.
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	// The link that they came by.
 	Link string `protobuf:"bytes,2,opt,name=link,proto3" json:"link,omitempty"`

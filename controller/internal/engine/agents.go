@@ -68,6 +68,9 @@ func (s *State) Disconnect(a *Agent, cause error) {
 	s.whenDurable(func() { a.Outbox.close(cause) })
 	s.touchAgent(a.Router)
 	s.touchBookingsFrom(a.Router)
+	if a.onlySignals() {
+		s.touchBookingsTo(a.Router)
+	}
 	s.report(&pb.Event{Type: pb.EventType_EVENT_TYPE_AGENT_DISCONNECTED, Subject: a.Router, Message: cause.Error()})
 }
 

@@ -52,7 +52,7 @@ func (s *State) Enforcement(r *ledger.Reservation) Enforcement {
 	return worst
 }
 
-// PairEnforcement returns the enforcement of the bookings from one site, which must exist, to another.
+// PairEnforcement returns the enforcement of the bookings from one site to another. Both must exist.
 func (s *State) PairEnforcement(pair ledger.SitePair) Enforcement {
 	router := s.Ledger.Network().Sites[pair.From].Router.Name
 	a := s.agents[router]
@@ -65,15 +65,21 @@ func (s *State) PairEnforcement(pair ledger.SitePair) Enforcement {
 	if reason, listed := a.unenforced[pair]; listed {
 		return notEnforced(fmt.Sprintf("%s cannot protect packets from %s to %s", router, pair.From, pair.To), reason)
 	}
+	// A receiving PE without an agent may be another make of router, and forward all the same.
+	if far := s.agents[s.Ledger.Network().Sites[pair.To].Router.Name]; far != nil && far.onlySignals() {
+		return far.enforcement()
+	}
 	return enforced
 }
+
+func (a *Agent) onlySignals() bool { return a.Report != nil && !a.Report.GetForwarding() }
 
 // enforcement returns what the agent's latest report says of all its bookings.
 func (a *Agent) enforcement() Enforcement {
 	switch {
 	case a.Report == nil:
 		return unreported(a.Router)
-	case !a.Report.GetForwarding():
+	case a.onlySignals():
 		return notEnforced("the agent of "+a.Router+" only signals, and forwards no packets", a.Report.GetForwardingNote())
 	case !a.Report.GetEnforcesBookings():
 		return notEnforced("the agent of "+a.Router+" has not installed its bookings: it is still reading them, or needs an upgrade", "")
@@ -84,7 +90,11 @@ func (a *Agent) enforcement() Enforcement {
 // setReport keeps an agent's report, and marks only the bookings whose enforcement it changes. Most reports change none.
 func (s *State) setReport(a *Agent, report *pb.AgentReport) {
 	was, wasUnenforced := a.enforcement(), a.unenforced
+	onlySignaled := a.onlySignals()
 	a.Report = report
+	if a.onlySignals() != onlySignaled {
+		s.touchBookingsTo(a.Router)
+	}
 	a.unenforced = make(map[ledger.SitePair]string, len(report.GetUnenforced()))
 	for _, pair := range report.GetUnenforced() {
 		a.unenforced[ledger.SitePair{From: pair.GetFromSite(), To: pair.GetToSite()}] = pair.GetReason()
@@ -110,6 +120,21 @@ func (s *State) touchPairsNotIn(pairs, other map[ledger.SitePair]string) {
 func (s *State) touchBookingsFrom(router string) {
 	for _, pair := range s.Ledger.BookedPairs(router) {
 		s.touchBookings(pair)
+	}
+}
+
+// touchBookingsTo marks the bookings that a router is to deliver.
+func (s *State) touchBookingsTo(router string) {
+	if !s.collects(pb.Kind_KIND_RESERVATION) {
+		return
+	}
+	sites := s.Ledger.Network().Sites
+	for sender := range s.agents {
+		for _, pair := range s.Ledger.BookedPairs(sender) {
+			if sites[pair.To].Router.Name == router {
+				s.touchBookings(pair)
+			}
+		}
 	}
 }
 

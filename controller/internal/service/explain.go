@@ -26,7 +26,7 @@ func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (
 	explanation, err := ask(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
 		v, r := scopeOf(ctx), state.Ledger.Reservation(req.GetName())
 		if r == nil || !v.hasReservation(state, r.Name) {
-			return nil, notFound("reservation", req.GetName(), ": if it was refused or dropped, explain its refusal")
+			return nil, notFound("reservation", req.GetName(), ": if it was refused or dropped, explain its refusal, as with \"trunkline explain refusal\"")
 		}
 		resp := explain.Flow(state.Ledger, r, explain.Audience(v))
 		resp.Reservation = v.reservation(reservationProto(state, r))

@@ -95,7 +95,7 @@ var bareReasons = map[pb.RefusalReason]string{
 	pb.RefusalReason_REFUSAL_REASON_QUOTA:          "a quota is used up",
 	pb.RefusalReason_REFUSAL_REASON_MTU:            "its packets are too large for the provider's network",
 	pb.RefusalReason_REFUSAL_REASON_REDUCED:        "it had to give way in part",
-	pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS: "the bookings between its sites already have as many shapes of match as they may: " + ledger.MaskAdvice,
+	pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS: "the bookings between its sites already have as many masks as they may: " + ledger.MaskAdvice,
 }
 
 // refusal keeps only the reason, unless the pool is the tenant's own.

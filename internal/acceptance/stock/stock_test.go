@@ -12,14 +12,16 @@ import (
 )
 
 // With CI set, a test that lacks something fails and does not skip.
-const script = `cd /mnt && uname -r && CI=true ./dataplane.test -test.v -test.timeout 14m`
+const script = `cd /mnt && uname -r && CI=true ./isolation.test -test.v -test.run VLAN && CI=true ./dataplane.test -test.v -test.timeout 14m`
 
 func TestDataPlaneOnStockKernels(t *testing.T) {
 	for version, kernel := range map[string]string{"6.1.": rig.Kernel61, "6.12.": rig.Kernel612} {
 		t.Run(kernel, func(t *testing.T) {
 			t.Parallel()
 			g := rig.NewGuest(t)
-			g.Build("dataplane.test", "./agents/internal/dataplane", "test", "-c", "-tags", "stock")
+			for _, name := range []string{"dataplane", "isolation"} {
+				g.Build(name+".test", "./agents/internal/"+name, "test", "-c", "-tags", "stock")
+			}
 			// The tests look for the checkout by its go.mod.
 			g.Write("go.mod", "")
 			out := g.Run(kernel, script)

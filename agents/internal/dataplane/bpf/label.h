@@ -44,6 +44,7 @@ __noinline int is_last_label(struct xdp_md *ctx, u32 offset)
 }
 
 // parse_beneath_labels finds the IP packet of a frame in transit, whose top label, entry, is off.
+// It cuts off what follows the packet, since the agent finds that by its length.
 __noinline int parse_beneath_labels(struct xdp_md *ctx, u32 entry)
 {
 	struct work *w = only_entry(&work);
@@ -59,20 +60,28 @@ __noinline int parse_beneath_labels(struct xdp_md *ctx, u32 entry)
 		}
 	}
 	barrier_var(offset);
-	return bottom ? parse_ip(ctx, &w->packet, offset & 127) : DROP_MALFORMED;
+	offset &= 127;
+	if (!bottom || parse_ip(ctx, &w->packet, offset))
+		return DROP_MALFORMED;
+	return trim(ctx, offset + w->packet.length);
 }
 
-// divert_in_transit has the agent fragment a labelled packet that is so many bytes too
-// big, or send the error about it along the LSP (RFC 3032 §3.4, §3.5 and §2.3.2).
-static __always_inline int divert_in_transit(struct xdp_md *ctx, struct work *w, u64 port, u32 surplus)
+// divert_in_transit has the agent fragment a labelled packet that is too big for its
+// way, or send the error about it along the LSP (RFC 3032 §3.4, §3.5 and §2.3.2).
+static __always_inline int divert_in_transit(struct xdp_md *ctx, struct work *w, u64 port)
 {
 	struct packet *p = &w->packet;
-	if (parse_beneath_labels(ctx, w->step.entry) || surplus >= p->length)
+	if (parse_beneath_labels(ctx, w->step.entry))
 		return 0;
-	w->limit = p->length - surplus;
+	u32 label_bytes = linear_length(ctx) - p->length + LABEL_SIZE * w->swap.depth;
+	if (label_bytes >= w->way.room)
+		return 0;
+	w->limit = w->way.room - label_bytes;
+	if (p->length <= w->limit)
+		return 1;
 	if (p->may_fragment)
 		return divert(w, port, PUNT_FRAGMENT, w->step.class);
-	return deserves_error(p) && divert(w, port, PUNT_TOO_BIG, NETWORK_CONTROL);
+	return deserves_error(p) && divert(w, port, PUNT_TOO_BIG, w->step.class);
 }
 
 // swap is for a packet whose top label is already off, and whose way is chosen.
@@ -82,8 +91,7 @@ __noinline int swap(struct xdp_md *ctx, u64 port)
 	if (!w)
 		return DROP_NO_ROUTE;
 	u32 entry = w->step.entry, class = w->step.class, length = linear_length(ctx);
-	u32 needed = length + LABEL_SIZE * w->swap.depth;
-	if (needed > w->way.room && !divert_in_transit(ctx, w, port, needed - w->way.room))
+	if (length + LABEL_SIZE * w->swap.depth > w->way.room && !divert_in_transit(ctx, w, port))
 		return DROP_TOO_BIG;
 	u16 type = ETHER_MPLS;
 	if (w->swap.depth) {
@@ -177,7 +185,7 @@ __noinline int follow_label(struct xdp_md *ctx, const struct attachment *in)
 	if (s->op == OP_CONTROL || (s->op == OP_POP && for_us))
 		return keep_for_router(ctx, w, in, for_us);
 
-	// No customer's packet has this class, so a transit router has made the error. It turns back here.
+	// No customer's packet has this class on its VPN label, so a transit router has made the error. It turns back here.
 	int from_transit = s->class == NETWORK_CONTROL && is_too_big_error(p);
 	if (from_transit && unwrap_error(ctx, w))
 		return DROP_MALFORMED;
@@ -188,7 +196,7 @@ __noinline int follow_label(struct xdp_md *ctx, const struct attachment *in)
 			return DROP_NO_ROUTE;
 		site = route.site;
 	}
-	if (!is_routable(&p->dst, p->ipv6) || !is_routable(&p->src, p->ipv6))
+	if (!has_routable_ends(p))
 		return DROP_NOT_FORWARDABLE;
 	return from_transit ? return_error(ctx, site, DROP_TOO_BIG) : deliver(ctx, w, site);
 }

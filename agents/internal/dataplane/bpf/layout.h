@@ -253,6 +253,7 @@ struct contract {
 	u64 rate;
 	u64 depth;
 	u64 due;
+	u64 dropped;
 };
 
 enum punt_kind { PUNT_NONE, PUNT_FRAGMENT, PUNT_TOO_BIG, PUNT_PATH_MTU, PUNT_CONTROL };

@@ -127,6 +127,12 @@ static __always_inline int is_routable(const struct address *a, int ipv6)
 	return top != 0 && top != 127 && top >> 4 != 14 && ipv4 != 0xffffffff && ipv4 >> 16 != 0xa9fe;
 }
 
+// has_routable_ends is global, so that the verifier reads it once and on its own.
+__noinline int has_routable_ends(const struct packet *p)
+{
+	return p && is_routable(&p->dst, p->ipv6) && is_routable(&p->src, p->ipv6);
+}
+
 // is_bgp is for a TCP packet.
 static __always_inline int is_bgp(const struct packet *p)
 {

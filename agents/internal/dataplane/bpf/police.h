@@ -143,6 +143,8 @@ static __always_inline int within_contract(u64 site, u32 length, int reserved)
 	int passes = reserved || due <= empty;
 	if (passes)
 		contract->due = due < empty + MAX_DEBT ? due : empty + MAX_DEBT;
+	else
+		contract->dropped++;
 	bpf_spin_unlock(&contract->lock);
 	return passes;
 }

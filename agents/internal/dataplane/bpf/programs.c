@@ -10,23 +10,6 @@
 // The kernel lends bpf_fib_lookup only to programs whose licence is compatible with the GPL.
 char licence[] SEC("license") = "Dual MIT/GPL";
 
-// hand_to_agent returns what XDP does with a frame of which the agent is to get a copy.
-static __always_inline int hand_to_agent(struct xdp_md *ctx, struct work *w)
-{
-	w->handoff.from = 0;
-	int copied = punt(ctx);
-	switch (w->punt.kind) {
-	case PUNT_PATH_MTU:
-		// The kernel's own sockets need the error too.
-		return XDP_PASS;
-	case PUNT_CONTROL:
-		return copied ? XDP_DROP : XDP_PASS;
-	}
-	if (!copied || w->punt.kind == PUNT_TOO_BIG)
-		count_drop(DROP_TOO_BIG);
-	return XDP_DROP;
-}
-
 static __always_inline int receive(struct xdp_md *ctx, int from_site)
 {
 	u32 index = ctx->ingress_ifindex;
@@ -41,15 +24,15 @@ static __always_inline int receive(struct xdp_md *ctx, int from_site)
 	enum drop drop = from_site    ? receive_from_site(ctx, w, in->port)
 	                 : in->border ? receive_from_border(ctx, w, in)
 	                              : receive_from_core(ctx, w, in);
-	if (!drop)
-		return w->punt.kind ? hand_to_agent(ctx, w) : XDP_PASS;
-	// What this interface would drop may be right for one of its VLANs.
-	if (w->may_be_tagged) {
-		w->handoff = (struct handoff){.from = index, .length = bpf_xdp_get_buff_len(ctx), .undecided = 1};
-		return XDP_PASS;
+	// On a trunk that is ASK_TC, or any drop: what this interface would drop may be right for one of its VLANs.
+	int undecided = drop && w->may_be_tagged;
+	if (drop && !undecided) {
+		count_drop(drop);
+		return XDP_DROP;
 	}
-	count_drop(drop);
-	return XDP_DROP;
+	if (undecided || w->punt.kind)
+		w->handoff = (struct handoff){.from = index, .length = bpf_xdp_get_buff_len(ctx), .undecided = undecided};
+	return XDP_PASS;
 }
 
 // For a program that takes fragments, the kernel copies the frame to a buffer
@@ -71,6 +54,8 @@ SEC("tc")
 int trunkline_gate(struct __sk_buff *skb)
 {
 	int action = take_handoff(skb);
+	// Without this the compiler repeats the test below where it can never hold, and a test looks for unreached code.
+	barrier_var(action);
 	if (action != TC_ACT_UNSPEC || is_of_a_vlan(skb))
 		return action;
 	// Packet sockets have had the frame, and the kernel's own stack must not.

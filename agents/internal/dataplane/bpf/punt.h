@@ -1,5 +1,8 @@
 // Handing the agent the few packets that need more than a program can do.
+// XDP picks them and tc copies them, since only tc knows that a frame is not a VLAN's.
 #pragma once
+
+#include <linux/pkt_cls.h>
 
 #include "wire.h"
 
@@ -34,21 +37,36 @@ __noinline int may_punt(u64 port, u32 kind, u32 class)
 }
 
 // punt copies the frame to the agent, under the header in work.punt. It reports whether there was room.
-__noinline int punt(struct xdp_md *ctx)
+static __always_inline int punt(struct __sk_buff *skb, struct work *w)
 {
-	struct work *w = only_entry(&work);
 	struct punted *copy = only_entry(&punt_buffer);
-	u64 last = bpf_xdp_get_buff_len(ctx) - 1;
-	if (!w || !copy || last >= MAX_PUNTED)
+	u64 last = skb->len - 1;
+	if (!copy || last >= MAX_PUNTED)
 		return 0;
 	barrier_var(last);
 	u64 length = (last & (MAX_PUNTED - 1)) + 1;
 	copy->header = w->punt;
-	if (bpf_xdp_load_bytes(ctx, 0, copy->frame, length))
+	if (bpf_skb_load_bytes(skb, 0, copy->frame, length))
 		return 0;
 	if (w->punt.kind == PUNT_FRAGMENT || w->punt.kind == PUNT_TOO_BIG)
 		return !bpf_ringbuf_output(&oversized, copy, sizeof(copy->header) + length, 0);
 	return !bpf_ringbuf_output(&messages, copy, sizeof(copy->header) + length, 0);
+}
+
+// hand_to_agent returns what tc does with a frame of which the agent is to get a copy.
+static __always_inline int hand_to_agent(struct __sk_buff *skb, struct work *w)
+{
+	int copied = punt(skb, w);
+	switch (w->punt.kind) {
+	case PUNT_PATH_MTU:
+		// The kernel's own sockets need the error too.
+		return TC_ACT_UNSPEC;
+	case PUNT_CONTROL:
+		return copied ? TC_ACT_STOLEN : TC_ACT_UNSPEC;
+	}
+	if (!copied || w->punt.kind == PUNT_TOO_BIG)
+		count_drop(DROP_TOO_BIG);
+	return TC_ACT_STOLEN;
 }
 
 // divert has an oversized packet go to the agent once it is ready to leave. The limit is in work.

@@ -1,6 +1,7 @@
 // Putting packets into the queues that queue_linux.go builds.
 #pragma once
 
+#include "punt.h"
 #include "vlan.h"
 
 // A packet's priority names its class. The priority stays with it through VLAN and bond interfaces, down to the port's queues.
@@ -28,6 +29,8 @@ static __always_inline int take_handoff(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	if (w->handoff.undecided)
 		return send_round(skb);
+	if (w->punt.kind)
+		return hand_to_agent(skb, w);
 	skb->priority = PRIORITY(w->handoff.class);
 	return w->way.unresolved ? bpf_redirect_neigh(w->way.index, 0, 0, 0) : bpf_redirect(w->way.index, 0);
 }

@@ -91,8 +91,7 @@ static __always_inline enum drop receive_from_site(struct xdp_md *ctx, struct wo
 		return OK;
 	if (w->may_be_tagged)
 		return ASK_TC;
-	if (!for_us || !is_routable(&p->dst, p->ipv6) || !is_routable(&p->src, p->ipv6) ||
-	    same_address(&p->dst, p->ipv6 ? &site->pe[1] : &site->pe[0]))
+	if (!for_us || !has_routable_ends(p) || same_address(&p->dst, p->ipv6 ? &site->pe[1] : &site->pe[0]))
 		return DROP_NOT_FORWARDABLE;
 	if (bpf_xdp_adjust_head(ctx, sizeof(*eth)) || trim(ctx, p->length))
 		return DROP_MALFORMED;
