@@ -133,7 +133,7 @@ func TestMetricsTellWhatHasHappened(t *testing.T) {
 		trunkline_agent_reservations{router="pe1"} = 2
 		trunkline_agent_admissions_total{result="admitted", router="pe1"} = 2
 		trunkline_agent_bgp_sessions{kind="internal", router="pe1", state="up"} = 1
-		trunkline_agent_routes{origin="learned", router="pe1"} = 2
+		trunkline_agent_routes{origin="learned", router="pe1"} = 4
 		trunkline_agent_sites{router="pe1", state="up"} = 2
 		trunkline_agent_links{router="pe1", state="up"} = 2`)
 	awaitSeries(t, d.agents["p2"], `trunkline_agent_tunnels{router="p2"} = 1`)

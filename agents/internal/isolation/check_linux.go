@@ -46,7 +46,7 @@ func Check(h *netlink.Handle, link netlink.Link) error {
 		return nil
 	}
 	return &inUseError{
-		reason: fmt.Sprintf("it has the address %v in the kernel, so it was left alone; "+
+		reason: fmt.Sprintf("it has the address %v in the kernel; "+
 			"check that the site names the right interface, and only then remove the address", addresses[0].IPNet),
 		byOperator: slices.ContainsFunc(addresses, isStatic),
 	}

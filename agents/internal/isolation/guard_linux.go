@@ -1,6 +1,7 @@
 package isolation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,7 +47,7 @@ type Guard struct {
 type guarded struct {
 	Edge
 	index int // 0 while there is no such interface
-	// parents are the interfaces beneath it, if it is a VLAN and is isolated.
+	// parents are the interfaces beneath it, if it is a VLAN and is accepted.
 	parents []int
 	// accepted means that it has been isolated, now or by an earlier agent. Only such an edge is remembered.
 	accepted bool
@@ -214,15 +215,18 @@ func (g *Guard) reconcile(e *guarded) {
 		return
 	}
 	hadFailed := e.err != nil
-	e.err = e.check(link)
-	// An address that the far end may have handed out must not keep a known edge open.
-	if e.err == nil || e.accepted && hasLeasedAddress(e.err) {
-		e.err = e.isolate(link)
+	refusal := e.check(link)
+	e.err = refusal
+	// An address that the far end may have handed out is reported, but must not keep a known edge open.
+	if refusal == nil || e.accepted && hasLeasedAddress(refusal) {
+		e.err = cmp.Or(e.isolate(link), refusal)
+	}
+	if e.err == nil || e.accepted {
+		e.parents = parentsOf(link)
 	}
 	switch {
 	case e.err == nil:
 		e.accepted = true
-		e.parents = parentsOf(link)
 		e.presumed = !g.configured
 		if isNew || hadFailed {
 			g.log.Info("an interface is isolated", zap.String("interface", e.Interface))
@@ -283,7 +287,7 @@ func (g *Guard) publish() {
 	for name, e := range g.edges {
 		// Why a new site is refused is for its port to say.
 		if e.err != nil && (e.accepted || !e.isSite()) {
-			problems = append(problems, fmt.Sprintf("isolation: interface %q is left alone: %v", name, e.err))
+			problems = append(problems, fmt.Sprintf("isolation: interface %q: %v", name, e.err))
 		}
 	}
 	for name, err := range g.trusted {

@@ -106,7 +106,7 @@ func TestInterfaceWithAnAddressIsLeftAlone(t *testing.T) {
 			if test.after != "" {
 				r.run(test.after)
 			}
-			r.awaitProblem(g, `"edge" is left alone: it has the address 192.0.2.9/24`)
+			r.awaitProblem(g, `"edge": it has the address 192.0.2.9/24`)
 			r.awaitEnters(transit4, test.open)
 			r.awaitEnters(transit6, test.open)
 

@@ -25,6 +25,10 @@ func misnamed(words []string) error {
 	c := cli.Command()
 	for len(words) > 0 && c.HasSubCommands() && regexp.MustCompile(`^[a-z]+$`).MatchString(words[0]) {
 		i := slices.IndexFunc(c.Commands(), func(sub *cobra.Command) bool { return sub.Name() == words[0] })
+		// A command such as "reserve" has both subcommands and arguments of its own.
+		if i < 0 && strings.Contains(c.Use, " ") && c.HasParent() {
+			break
+		}
 		if i < 0 {
 			return fmt.Errorf("%s has no command %s", c.CommandPath(), words[0])
 		}
