@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/safchain/ethtool"
+	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
@@ -61,7 +62,7 @@ func newNode(t testing.TB) *node {
 	onThread(func() { n.handle = must(netns.New()) })
 	t.Cleanup(func() { n.handle.Close() })
 	n.sysctl("ipv6/conf/default/accept_dad=0", "ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0")
-	n.ip("link set lo up")
+	n.setUp("lo")
 	return n
 }
 
@@ -95,19 +96,26 @@ func (n *node) sysctl(settings ...string) {
 	})
 }
 
-func (n *node) setOffload(name, offload string, on bool) {
+// setUp starts no process, which is slow under emulation.
+func (n *node) setUp(name string) {
+	n.do(func() { check(netlink.LinkSetUp(must(netlink.LinkByName(name)))) })
+}
+
+func (n *node) setOffloads(name string, offloads map[string]bool) {
 	n.do(func() {
 		e := must(ethtool.NewEthtool())
 		defer e.Close()
-		check(e.Change(name, map[string]bool{offload: on}))
+		check(e.Change(name, offloads))
 	})
+}
+
+func (n *node) setOffload(name, offload string, on bool) {
+	n.setOffloads(name, map[string]bool{offload: on})
 }
 
 // actLikeAWire makes a host fill in its checksums and keep to the MTU.
 func (n *node) actLikeAWire(name string) {
-	for _, offload := range []string{"tx-checksum-ip-generic", "tx-scatter-gather", "tx-generic-segmentation"} {
-		n.setOffload(name, offload, false)
-	}
+	n.setOffloads(name, map[string]bool{"tx-checksum-ip-generic": false, "tx-scatter-gather": false, "tx-generic-segmentation": false})
 }
 
 func (n *node) open(maxFilters int) {
@@ -186,8 +194,8 @@ func (w *backbone) cable(bridge string, mtu int, x *node, xName string, y *node,
 			bridge, i, mtu, []string{xName, yName}[i], os.Getpid(), n.handle))
 	}
 	w.wiring.ip(commands...)
-	x.ip("link set dev " + xName + " up")
-	y.ip("link set dev " + yName + " up")
+	x.setUp(xName)
+	y.setUp(yName)
 	x.actLikeAWire(xName)
 	y.actLikeAWire(yName)
 }

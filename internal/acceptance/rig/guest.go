@@ -67,7 +67,7 @@ func (g *Guest) Run(kernel, script string) string {
 	}
 	for tries := 1; ; tries++ {
 		cmd := exec.Command(testenv.Shared(g.t, "tools", "guest"), g.Dir)
-		cmd.Env = append(os.Environ(), "KERNEL="+string(image[1]), "LIMIT=900")
+		cmd.Env = append(os.Environ(), "KERNEL="+string(image[1]), "LIMIT=1320")
 		out, err := cmd.CombinedOutput()
 		g.t.Logf("%s", out)
 		if exit, failed := errors.AsType[*exec.ExitError](err); failed && exit.ExitCode() == guestDied && tries < 2 {

@@ -11,8 +11,15 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/acceptance/rig"
 )
 
-// With CI set, a test that lacks something fails and does not skip.
-const script = `cd /mnt && uname -r && CI=true ./isolation.test -test.v -test.run VLAN && CI=true ./dataplane.test -test.v -test.timeout 14m`
+// The two guests run side by side, and each is fastest with one CPU. With CI set, a test that lacks something fails and does not skip.
+const script = `set -e
+echo 0 > /sys/devices/system/cpu/cpu1/online
+export CI=true GOGC=400
+cd /mnt
+uname -r
+./isolation.test -test.v -test.run VLAN
+./dataplane.test -test.v -test.timeout 20m
+`
 
 func TestDataPlaneOnStockKernels(t *testing.T) {
 	for version, kernel := range map[string]string{"6.1.": rig.Kernel61, "6.12.": rig.Kernel612} {
