@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/acceptance/traffic"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -159,7 +161,16 @@ func (b *testbed) layPlainLinks(ctx context.Context) (err error) {
 			ip(near, "route add 203.0.113.0/24 via 192.0.2.%d", 201+2*i)
 		}
 	}
+	for _, router := range chain[1 : len(chain)-1] {
+		err = errors.Join(err, traffic.Inside(b.namespace(router), skipReversePathCheck))
+	}
 	return err
+}
+
+// skipReversePathCheck lets a router take the baseline's packets, though it has no route to their source.
+// A route back would do too, but would slow the baseline by a look-up at each hop.
+func skipReversePathCheck() error {
+	return os.WriteFile("/proc/sys/net/ipv4/conf/plain-in/rp_filter", []byte("0"), 0)
 }
 
 // checkReserved makes sure that what was measured is the way of reserved packets.
