@@ -37,7 +37,8 @@ func TestTutorialOnStockKernel(t *testing.T) {
 	if dropped, _ := strconv.Atoi(find(`^flood (\d+)`)); dropped < 100 {
 		t.Errorf("the flood has lost only %d packets, so the link was not full", dropped)
 	}
-	if whole := regexp.MustCompile(` 0/1000 \(0%\) +receiver`).FindAllString(out, -1); len(whole) != 2 {
+	// iperf3 may stop counting before the last packets, so it must have counted 1,000 or more of the 1,100 without a gap.
+	if whole := regexp.MustCompile(` 0/1\d{3} \(0%\) +receiver`).FindAllString(out, -1); len(whole) != 2 {
 		t.Errorf("%d of the two streams have arrived whole", len(whole))
 	}
 	var list pb.ListReservationsResponse
