@@ -28,7 +28,9 @@ func bookingMatch(n int) *pb.PacketMatch {
 	match := &pb.PacketMatch{SourcePort: fmt.Sprint(from.Port()), Port: fmt.Sprint(to.Port())}
 	switch n % 4 {
 	case 0:
-		match.Source, match.Destination, match.Protocol = from.Addr().String(), to.Addr().String(), "udp"
+		match.Source = from.Addr().String()
+		match.Destination = to.Addr().String()
+		match.Protocol = "udp"
 	case 1:
 		match.Destination = "203.0.113.0/25"
 	case 2:

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -48,7 +49,7 @@ func (x urgency) compare(y urgency) int {
 	return cmp.Or(
 		cmp.Compare(x.SetupPriority, y.SetupPriority),
 		cmp.Compare(y.depth, x.depth), // an outer tunnel takes the room that its rider has just found
-		trueFirst(x.busy, y.busy), trueFirst(x.ran, y.ran),
+		compare.TrueFirst(x.busy, y.busy), compare.TrueFirst(x.ran, y.ran),
 		cmp.Compare(y.size, x.size), // the large are the hardest to fit
 		strings.Compare(x.Name, y.Name))
 }

@@ -188,13 +188,3 @@ func inOrder[V any](set map[*Tunnel]V) []*Tunnel {
 		return cmp.Or(cmp.Compare(x.SetupPriority, y.SetupPriority), strings.Compare(x.Name, y.Name))
 	})
 }
-
-func trueFirst(x, y bool) int {
-	switch {
-	case x == y:
-		return 0
-	case x:
-		return -1
-	}
-	return 1
-}

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -30,7 +31,7 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 	// The firmest keep their places first, and an outer tunnel before those that ride it.
 	queue := slices.SortedFunc(maps.Keys(heirs), func(x, y *Tunnel) int {
 		return cmp.Or(cmp.Compare(heirs[x].HoldPriority, heirs[y].HoldPriority), cmp.Compare(heirs[y].depth, heirs[x].depth),
-			trueFirst(x.Load > 0, y.Load > 0), cmp.Compare(y.Size, x.Size), strings.Compare(x.Name, y.Name))
+			compare.TrueFirst(x.Load > 0, y.Load > 0), cmp.Compare(y.Size, x.Size), strings.Compare(x.Name, y.Name))
 	})
 	for _, step := range []func(old, t *Tunnel){next.keepActive, next.keepNext, next.keepStandby} {
 		for _, old := range queue {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -43,7 +44,7 @@ func victims(t *Tunnel, k *Link, more units.Bandwidth) []*Tunnel {
 	slices.SortFunc(weaker, func(x, y *Tunnel) int {
 		return cmp.Or(
 			cmp.Compare(y.HoldPriority, x.HoldPriority),
-			trueFirst(x.Load == 0, y.Load == 0),
+			compare.TrueFirst(x.Load == 0, y.Load == 0),
 			cmp.Compare(min(k.shares[y], short), min(k.shares[x], short)), // few victims,
 			cmp.Compare(k.shares[x], k.shares[y]),                         // and none larger than it takes
 			strings.Compare(y.Name, x.Name))

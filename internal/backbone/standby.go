@@ -7,6 +7,7 @@ import (
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/pce"
 	"github.com/trunkline-sdn/trunkline/units"
@@ -157,7 +158,7 @@ func (b *Backbone) switchOver(t *Tunnel, cause string) {
 		struck := func(u *Tunnel) bool {
 			return slices.ContainsFunc(u.guard.risks, func(r risk) bool { return slices.Contains(failed, r) })
 		}
-		slices.SortStableFunc(others, func(x, y *Tunnel) int { return trueFirst(struck(x), struck(y)) })
+		slices.SortStableFunc(others, func(x, y *Tunnel) int { return compare.TrueFirst(struck(x), struck(y)) })
 		b.shedStandbys(others, func() bool { return !h.Link.overbooked() })
 	}
 }

@@ -34,7 +34,11 @@ func (b *Backbone) Status(t *Tunnel) *pb.TunnelStatus {
 		s.Next = routeStatus(t, t.Next)
 	}
 	route := routeStatus(t, l)
-	s.Path, s.Links, s.Lsp, s.Standby, s.Route = route.Path, route.Links, l.Status, routeStatus(t, t.Standby), brackets(l.Hops)
+	s.Path = route.Path
+	s.Links = route.Links
+	s.Lsp = l.Status
+	s.Standby = routeStatus(t, t.Standby)
+	s.Route = brackets(l.Hops)
 	s.Mtu = t.mtuAlong(l.Hops)
 	var metric uint64
 	for k := range linksOf(l.Hops) {

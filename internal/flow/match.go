@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"net/netip"
+
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 )
 
 // Match picks the packets of a booking among those that one site sends to
@@ -102,20 +104,10 @@ func (m Mask) Compare(other Mask) int {
 		cmp.Compare(other.SourceBits, m.SourceBits),
 		cmp.Compare(m.Port.Span, other.Port.Span),
 		cmp.Compare(m.SourcePort.Span, other.SourcePort.Span),
-		trueFirst(m.Protocol, other.Protocol),
-		trueFirst(m.DSCP, other.DSCP),
+		compare.TrueFirst(m.Protocol, other.Protocol),
+		compare.TrueFirst(m.DSCP, other.DSCP),
 		cmp.Compare(other.AddressBits, m.AddressBits),
 		cmp.Compare(m.Port.Offset, other.Port.Offset),
 		cmp.Compare(m.SourcePort.Offset, other.SourcePort.Offset),
 	)
-}
-
-func trueFirst(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case a:
-		return -1
-	}
-	return 1
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 // Programs are not attached by BPF links, which would end with the
@@ -32,9 +34,8 @@ func (h *host) filterPart(link netlink.Link, p *port) part {
 	}
 	index := link.Attrs().Index
 	install := func() error {
-		err := h.netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-			LinkIndex: index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}})
-		if err == nil || errors.Is(err, unix.EEXIST) {
+		err := kernel.EnsureClsact(h.netlink, index)
+		if err == nil {
 			err = h.setFilter(index, netlink.HANDLE_MIN_INGRESS, name)
 		}
 		if err != nil {

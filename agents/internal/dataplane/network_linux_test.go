@@ -230,18 +230,23 @@ func wire(t testing.TB) *backbone {
 	return w
 }
 
-// start opens the planes. Tunnels lead both ways, and best effort goes in UDP.
-func (w *backbone) start(maxFilters int) *backbone {
-	for _, r := range []*node{w.pe1, w.p, w.pe2} {
-		r.open(maxFilters)
-		r.configure()
-	}
+// joinSites gives sites a and b their routes to each other, and their labels.
+func (w *backbone) joinSites() {
 	for i := range netsA {
 		check(w.pe1.SetRoute("a", netsB[i], Route{PE: pe2, Label: labelB}))
 		check(w.pe2.SetRoute("b", netsA[i], Route{PE: pe1, Label: labelA}))
 	}
 	check(w.pe1.SetLabel(labelA, LabelEntry{Action: Deliver, Site: "a"}))
 	check(w.pe2.SetLabel(labelB, LabelEntry{Action: Deliver, Site: "b"}))
+}
+
+// start opens the planes. Tunnels lead both ways, and best effort goes in UDP.
+func (w *backbone) start(maxFilters int) *backbone {
+	for _, r := range []*node{w.pe1, w.p, w.pe2} {
+		r.open(maxFilters)
+		r.configure()
+	}
+	w.joinSites()
 	check(w.p.SetLabel(labelEast, LabelEntry{Action: Swap, Interface: "to-pe2"}))
 	check(w.p.SetLabel(labelWest, LabelEntry{Action: Swap, Interface: "to-pe1"}))
 	check(w.pe1.SetTunnel(east, eastward))

@@ -68,12 +68,7 @@ func newTrunk(t *testing.T, bonded bool, siteA string) *trunk {
 		n.open(testFilters)
 		n.configure()
 	}
-	for i := range netsA {
-		check(w.pe1.SetRoute("a", netsB[i], Route{PE: pe2, Label: labelB}))
-		check(w.pe2.SetRoute("b", netsA[i], Route{PE: pe1, Label: labelA}))
-	}
-	check(w.pe1.SetLabel(labelA, LabelEntry{Action: Deliver, Site: "a"}))
-	check(w.pe2.SetLabel(labelB, LabelEntry{Action: Deliver, Site: "b"}))
+	w.joinSites()
 	check(w.pe1.SetTunnel(east, Tunnel{To: pe2, Interface: "port.30", Class: 5}))
 	check(w.pe2.SetTunnel(west, Tunnel{To: pe1, Interface: "uplink", Class: 5}))
 	check(w.pe2.SetClassWay(pe1, BestEffort, west))

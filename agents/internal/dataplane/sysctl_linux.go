@@ -2,9 +2,8 @@ package dataplane
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 // The values of rp_filter (RFC 3704 §2).
@@ -15,14 +14,10 @@ const (
 
 var familyNames = [2]string{"ipv4", "ipv6"}
 
-func sysctlPath(protocol, iface, name string) string {
-	return filepath.Join("/proc/sys/net", protocol, "conf", iface, name)
-}
-
 // readSysctl returns "" for a setting that the kernel lacks.
 func readSysctl(protocol, iface, name string) string {
-	text, _ := os.ReadFile(sysctlPath(protocol, iface, name))
-	return strings.TrimSpace(string(text))
+	value, _ := kernel.ReadSysctl(protocol, iface, name)
+	return value
 }
 
 // followSysctls brings the ports and the ways of MPLS-in-UDP in line with settings of which no event tells.
@@ -76,7 +71,7 @@ func loosenReversePath(iface string) error {
 	if own == "" || max(own, readSysctl("ipv4", "all", "rp_filter")) != strictReversePath {
 		return nil
 	}
-	if err := os.WriteFile(sysctlPath("ipv4", iface, "rp_filter"), []byte(looseReversePath), 0); err != nil {
+	if err := kernel.WriteSysctl("ipv4", iface, "rp_filter", looseReversePath); err != nil {
 		return fmt.Errorf("make its rp_filter loose: %w", err)
 	}
 	return nil

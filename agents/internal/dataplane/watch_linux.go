@@ -4,12 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 const (
@@ -22,12 +23,8 @@ const (
 )
 
 // watch follows the kernel's interfaces, queues and neighbours until close.
-func (h *host) watch() error {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
-	if err == nil {
-		h.events = os.NewFile(uintptr(fd), "netlink")
-		err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_NEIGH | unix.RTMGRP_TC})
-	}
+func (h *host) watch() (err error) {
+	h.events, err = kernel.Subscribe(unix.RTNLGRP_LINK, unix.RTNLGRP_NEIGH, unix.RTNLGRP_TC)
 	if err != nil {
 		return fmt.Errorf("watch the interfaces: %w", err)
 	}

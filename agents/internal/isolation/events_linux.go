@@ -3,12 +3,13 @@ package isolation
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"os"
 	"syscall"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 // An event names an interface that may have lost its isolation, or newly needs it.
@@ -23,21 +24,7 @@ const netconfIndex = 1
 
 // subscribe opens a socket for news of interfaces, their addresses, their tc filters and their IPv4 sysctls.
 func subscribe() (*os.File, error) {
-	var groups uint32
-	for _, group := range []int{unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_TC, unix.RTNLGRP_IPV4_NETCONF} {
-		groups |= 1 << (group - 1)
-	}
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
-	if err != nil {
-		return nil, fmt.Errorf("open a netlink socket: %w", err)
-	}
-	socket := os.NewFile(uintptr(fd), "netlink")
-	err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups})
-	if err != nil {
-		socket.Close()
-		return nil, fmt.Errorf("subscribe to news of interfaces: %w", err)
-	}
-	return socket, nil
+	return kernel.Subscribe(unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_TC, unix.RTNLGRP_IPV4_NETCONF)
 }
 
 // readEvents passes events on until the socket is closed, and then closes the channel.

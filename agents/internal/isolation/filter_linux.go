@@ -10,6 +10,8 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 // The filter's handle says what kind of edge an interface is, even to a later process.
@@ -37,9 +39,8 @@ func setFilter(index int, handle uint32, rules []rule) error {
 	request := filterRequest(unix.RTM_NEWTFILTER, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, index, handle)
 	request.AddData(options)
 
-	clsact := netlink.QdiscAttrs{LinkIndex: index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}
-	err = netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: clsact})
-	if err == nil || errors.Is(err, unix.EEXIST) {
+	err = kernel.EnsureClsact(&netlink.Handle{}, index)
+	if err == nil {
 		_, err = request.Execute(unix.NETLINK_ROUTE, 0)
 	}
 	if err != nil {

@@ -3,9 +3,8 @@ package isolation
 import (
 	"errors"
 	"io/fs"
-	"os"
-	"path/filepath"
-	"strings"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/kernel"
 )
 
 type sysctl struct{ protocol, name, value string }
@@ -23,20 +22,11 @@ var siteSysctls = []sysctl{
 	{"mpls", "input", "0"},
 }
 
-func (s sysctl) path(iface string) string {
-	return filepath.Join("/proc/sys/net", s.protocol, "conf", iface, s.name)
-}
-
-func (s sysctl) read(iface string) (string, error) {
-	text, err := os.ReadFile(s.path(iface))
-	return strings.TrimSpace(string(text)), err
-}
-
 // set writes only a value that differs, since each write is an event for the guard.
 func (s sysctl) set(iface, value string) error {
-	now, err := s.read(iface)
+	now, err := kernel.ReadSysctl(s.protocol, iface, s.name)
 	if err == nil && now != value {
-		err = os.WriteFile(s.path(iface), []byte(value), 0)
+		err = kernel.WriteSysctl(s.protocol, iface, s.name, value)
 	}
 	// A kernel that lacks IPv6 or MPLS lacks their settings too.
 	if s.protocol != "ipv4" && errors.Is(err, fs.ErrNotExist) {
@@ -58,7 +48,7 @@ func setSiteSysctls(iface string) error {
 // resetSysctls gives a former site's interface the settings of a new one.
 func resetSysctls(iface string) error {
 	for _, s := range siteSysctls {
-		usual, err := s.read("default")
+		usual, err := kernel.ReadSysctl(s.protocol, "default", s.name)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		}

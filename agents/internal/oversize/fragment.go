@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 )
 
 var be = binary.BigEndian
@@ -46,23 +48,11 @@ func Addresses(packet []byte) (src, dst netip.Addr) {
 	return netip.AddrFrom16([16]byte(packet[8:])), netip.AddrFrom16([16]byte(packet[24:]))
 }
 
-// checksum is the Internet checksum (RFC 1071). It is zero over bytes that hold their own.
-func checksum(data []byte) uint16 {
-	var sum uint32
-	for i, b := range data {
-		sum += uint32(b) << (8 * (1 - i&1))
-	}
-	for sum > 0xffff {
-		sum = sum&0xffff + sum>>16
-	}
-	return ^uint16(sum)
-}
-
 // sealIPv4 sets the length and the checksum in the header of a whole packet.
 func sealIPv4(packet []byte) {
 	be.PutUint16(packet[2:], uint16(len(packet)))
 	be.PutUint16(packet[10:], 0)
-	be.PutUint16(packet[10:], checksum(packet[:headerLen(packet)]))
+	be.PutUint16(packet[10:], checksum.Of(packet[:headerLen(packet)]))
 }
 
 // minMTU is what every IPv4 link carries: the longest header and eight bytes (RFC 791 §3.2).
@@ -73,7 +63,7 @@ const minMTU = 68
 func Fragment(packet []byte, mtu int) (fragments [][]byte) {
 	length := headerLen(packet)
 	// Each fragment gets a new checksum, which would hide a fault in the header.
-	if length == 0 || !isIPv4(packet) || checksum(packet[:length]) != 0 || mtu < minMTU {
+	if length == 0 || !isIPv4(packet) || checksum.Of(packet[:length]) != 0 || mtu < minMTU {
 		return nil
 	}
 	header, data := packet[:length], packet[length:]

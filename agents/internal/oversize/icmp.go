@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -38,14 +39,14 @@ func TooBig(source netip.Addr, packet []byte, mtu int) []byte {
 	be.PutUint32(icmp[4:], uint32(mtu))
 	icmp = append(icmp, packet[:min(len(packet), room)]...)
 	if sender.Is4() {
-		be.PutUint16(icmp[2:], checksum(icmp))
+		be.PutUint16(icmp[2:], checksum.Of(icmp))
 		whole := slices.Concat([]byte{0x45, 0, 0, 0, 0, 0, dontFragment >> 8, 0, errorTTL, protocolICMP, 0, 0}, addresses, icmp)
 		sealIPv4(whole)
 		return whole
 	}
 	length := be.AppendUint16(nil, uint16(len(icmp)))
 	// RFC 8200 §8.1: the checksum covers a pseudo-header.
-	be.PutUint16(icmp[2:], checksum(slices.Concat(addresses, length, []byte{0, protocolICMPv6}, icmp)))
+	be.PutUint16(icmp[2:], checksum.Of(addresses, length, []byte{0, protocolICMPv6}, icmp))
 	return slices.Concat([]byte{0x60, 0, 0, 0}, length, []byte{protocolICMPv6, errorTTL}, addresses, icmp)
 }
 

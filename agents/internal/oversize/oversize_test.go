@@ -8,6 +8,8 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 )
 
 var (
@@ -67,7 +69,7 @@ func FuzzFragment(f *testing.F) {
 		for i, fragment := range fragments {
 			place, length := be.Uint16(fragment[6:]), headerLen(fragment)
 			more := i < len(fragments)-1 || first&moreFragments != 0
-			if len(fragment) > int(mtu) || checksum(fragment[:length]) != 0 || (place&moreFragments != 0) != more ||
+			if len(fragment) > int(mtu) || checksum.Of(fragment[:length]) != 0 || (place&moreFragments != 0) != more ||
 				8*int(place&fragmentOffset-first&fragmentOffset) != len(data) {
 				t.Fatalf("fragment %d is %x", i, fragment)
 			}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
 
@@ -51,25 +52,10 @@ func addrFrom(b []byte) netip.Addr {
 	return addr
 }
 
-// checksum is the Internet checksum of the parts, of which only the last may
-// have an odd length. It is zero over bytes that hold their own checksum.
-func checksum(parts ...[]byte) uint16 {
-	var sum uint64
-	for _, part := range parts {
-		for i, b := range part {
-			sum += uint64(b) << (8 * (1 - i&1))
-		}
-	}
-	for sum>>16 != 0 {
-		sum = sum&0xffff + sum>>16
-	}
-	return ^uint16(sum)
-}
-
 // sealIPv4 sets the checksum of an IPv4 header.
 func sealIPv4(header []byte) {
 	header[10], header[11] = 0, 0
-	be.PutUint16(header[10:], checksum(header))
+	be.PutUint16(header[10:], checksum.Of(header))
 }
 
 func ipv4HeaderLen(packet []byte) int { return 4 * int(packet[0]&0x0f) }
@@ -83,10 +69,10 @@ type icmp struct {
 
 func (m icmp) checksum(body []byte) uint16 {
 	if m.src.Is4() {
-		return checksum(body)
+		return checksum.Of(body)
 	}
 	// RFC 8200 §8.1: the pseudo-header.
-	return checksum(m.src.AsSlice(), m.dst.AsSlice(), []byte{byte(len(body) >> 8), byte(len(body)), 0, protoICMPv6}, body)
+	return checksum.Of(m.src.AsSlice(), m.dst.AsSlice(), []byte{byte(len(body) >> 8), byte(len(body)), 0, protoICMPv6}, body)
 }
 
 // parseICMP accepts a sound, whole message without IPv6 extension headers.
@@ -94,7 +80,7 @@ func parseICMP(b []byte) (m icmp, ok bool) {
 	switch {
 	case len(b) >= ipv4Len && b[0]>>4 == 4 && b[9] == protoICMP:
 		header, total := ipv4HeaderLen(b), int(be.Uint16(b[2:]))
-		if header < ipv4Len || total < header || total > len(b) || be.Uint16(b[6:])&0x3fff != 0 || checksum(b[:header]) != 0 {
+		if header < ipv4Len || total < header || total > len(b) || be.Uint16(b[6:])&0x3fff != 0 || checksum.Of(b[:header]) != 0 {
 			return m, false
 		}
 		m = icmp{addrFrom(b[12:16]), addrFrom(b[16:20]), b[8], b[header:total]}

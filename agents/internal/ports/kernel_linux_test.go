@@ -14,6 +14,7 @@ import (
 
 	"github.com/vishvananda/netns"
 
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 	"github.com/trunkline-sdn/trunkline/rsvp"
 )
@@ -171,7 +172,7 @@ func TestSiteAgainstTheKernel(t *testing.T) {
 
 		ping := a.ce.dial([]int{protoICMP, protoICMPv6}[i], pe)
 		request := []byte{[]byte{icmpEcho, icmpv6Echo}[i], 0, 0, 0, 1, 2, 3, 4, 5}
-		be.PutUint16(request[2:], checksum(request))
+		be.PutUint16(request[2:], checksum.Of(request))
 		must(ping.Write(request))
 		for reply := make([]byte, 200); ; {
 			n, _, err := ping.ReadFrom(reply)

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"net/netip"
 	"time"
+
+	"github.com/trunkline-sdn/trunkline/agents/internal/checksum"
 )
 
 const (
@@ -36,7 +38,7 @@ func parseSegment(b []byte) (s segment, ok bool) {
 }
 
 func (s segment) checksum() uint16 {
-	return checksum(s.src.AsSlice(), s.dst.AsSlice(), []byte{0, protoTCP, byte(len(s.tcp) >> 8), byte(len(s.tcp))}, s.tcp)
+	return checksum.Of(s.src.AsSlice(), s.dst.AsSlice(), []byte{0, protoTCP, byte(len(s.tcp) >> 8), byte(len(s.tcp))}, s.tcp)
 }
 
 // seal sets the checksum of a segment that the kernel has merged, or that has crossed no wire.

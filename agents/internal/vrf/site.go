@@ -5,6 +5,8 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+
+	"github.com/trunkline-sdn/trunkline/internal/compare"
 )
 
 // BackupLocalPref is the preference of the routes over a site's second access link.
@@ -68,20 +70,10 @@ func (t *Table) Owns(site string, addr netip.Addr) bool {
 func precedence(a, b *Route) int {
 	pinned := func(r *Route) bool { return r.Site != "" && len(r.ASPath) == 0 && r.LocalPref >= DefaultLocalPref }
 	return cmp.Or(
-		trueFirst(pinned(a), pinned(b)),
+		compare.TrueFirst(pinned(a), pinned(b)),
 		cmp.Compare(b.LocalPref, a.LocalPref),
 		cmp.Compare(len(a.ASPath), len(b.ASPath)),
-		trueFirst(a.Site != "", b.Site != ""),
-		trueFirst(a.Peering != "", b.Peering != ""),
+		compare.TrueFirst(a.Site != "", b.Site != ""),
+		compare.TrueFirst(a.Peering != "", b.Peering != ""),
 	)
-}
-
-func trueFirst(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case a:
-		return -1
-	}
-	return 1
 }
