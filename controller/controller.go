@@ -25,6 +25,8 @@ type Config struct {
 	DataDir string
 	// Etcd lists the client URLs of an external etcd cluster.
 	Etcd []string
+	// EtcdQuota is the size limit of the embedded etcd, in bytes. Zero means the default.
+	EtcdQuota int64
 	// Listen lists the API's addresses, each host:port or unix:///path. The default is 127.0.0.1:7460.
 	Listen []string
 	// HTTP is the address, written as in Listen, of the web page, the metrics and the API's read-only methods. Without one, there is no HTTP.
