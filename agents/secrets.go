@@ -76,10 +76,11 @@ func (s *secrets) read(name string) secret {
 	return secret{value, err}
 }
 
-// changed reports whether a file has appeared, gone or been rewritten since it was read.
+// changed reports whether a file now gives another secret, or another error, than when it was read.
 func (s *secrets) changed() bool {
 	for name, old := range s.files {
-		if !bytes.Equal(s.read(name).value, old.value) {
+		now := s.read(name)
+		if !bytes.Equal(now.value, old.value) || fmt.Sprint(now.err) != fmt.Sprint(old.err) {
 			return true
 		}
 	}

@@ -63,7 +63,7 @@ func TestChangedSecretIsNoticed(t *testing.T) {
 	for _, c := range []struct {
 		content string
 		changed bool
-	}{{"one", true}, {"one\n", false}, {"two", true}, {"", true}} {
+	}{{"one", true}, {"one\n", false}, {"two", true}, {"", true}, {"two \n", true}} {
 		writeSecret(t, s.dir, c.content)
 		if s.changed() != c.changed {
 			t.Errorf("with %q in the file, changed is %v", c.content, !c.changed)

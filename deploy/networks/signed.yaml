@@ -6,7 +6,7 @@
 # red-b speak no RSVP: pe2 answers for them. Secrets are not in this file:
 #
 #   mkdir -m 700 secrets
-#   for name in backbone red-a; do openssl rand -hex 32 > secrets/$name.key; done
+#   for name in backbone red-a; do (umask 077 && openssl rand -hex 32 > secrets/$name.key); done
 #   trunkline lab up deploy/networks/signed.yaml --secrets-dir secrets
 #   trunkline lab exec red-a -- trunkline call place 203.0.113.10:5004 --bandwidth 80k \
 #       --key-file secrets/red-a.key --key-id 7
