@@ -21,7 +21,26 @@ import (
 // Compile checks spec and returns its typed form. A nil spec is the empty
 // network. The spec is neither changed nor kept. The error is Problems.
 func Compile(spec *pb.Network) (*Network, error) {
-	c := check(spec, false)
+	return compile(spec, wholeNetwork)
+}
+
+// CompileStored is Compile for a network that a controller has accepted before. It does not
+// count the objects, so that a store still opens after a limit on their number was lowered.
+func CompileStored(spec *pb.Network) (*Network, error) {
+	return compile(spec, storedNetwork)
+}
+
+// input says what kind of spec is checked.
+type input int
+
+const (
+	wholeNetwork input = iota
+	partOfNetwork
+	storedNetwork
+)
+
+func compile(spec *pb.Network, kind input) (*Network, error) {
+	c := check(spec, kind)
 	if err := c.err(); err != nil {
 		return nil, err
 	}
@@ -36,7 +55,7 @@ func Compile(spec *pb.Network) (*Network, error) {
 // Compile, it lets part refer to routers and links that it does not define.
 func CheckPart(part *pb.Network) Problems {
 	var problems Problems
-	errors.As(check(part, true).err(), &problems)
+	errors.As(check(part, partOfNetwork).err(), &problems)
 	return problems
 }
 
@@ -47,6 +66,7 @@ type compiler struct {
 	*Network
 	*report
 	partial bool // references may lead outside the spec
+	stored  bool // the limits on the number of objects do not apply
 	// missed is set once a router has a bad name. What refers to that router cannot
 	// be told from other wrong references, so each unknown name is then reported once.
 	missed map[string]bool
@@ -61,9 +81,9 @@ type compiler struct {
 	linkLabels     map[routerLabel]*Link
 }
 
-func check(spec *pb.Network, partial bool) *compiler {
-	c := &compiler{Network: &Network{Spec: &pb.Network{}}, report: &report{}, partial: partial}
-	if !c.checkCounts(spec) {
+func check(spec *pb.Network, kind input) *compiler {
+	c := &compiler{Network: &Network{Spec: &pb.Network{}}, report: &report{}, partial: kind == partOfNetwork, stored: kind == storedNetwork}
+	if !c.stored && !c.checkCounts(spec) {
 		return c
 	}
 	if spec != nil {

@@ -5,10 +5,10 @@ import "time"
 // What one network may hold.
 const (
 	MaxRouters = 100_000
-	MaxLinks   = 1_000_000
-	MaxTunnels = 1_000_000
+	MaxLinks   = 250_000
+	MaxTunnels = 300_000
 	MaxVPNs    = 100_000
-	MaxSites   = 1_000_000
+	MaxSites   = 250_000
 	// MaxTunnelsPerHeadEnd follows from the 16-bit tunnel ID of RFC 3209 §4.6.1.1.
 	MaxTunnelsPerHeadEnd = 65_535
 	// MaxObjectSize bounds one object as JSON, so that it fits one etcd request.
