@@ -92,6 +92,25 @@ func (p place) key(spec *pb.IntegrityKey) Key {
 	return key
 }
 
+// SecretFiles returns, in order, the name of each file that holds one of the network's keys or passwords.
+func (n *Network) SecretFiles() []string {
+	files := []string{n.BGP.SecretFile}
+	keys := slices.Concat(n.RSVP.Integrity.Keys, n.MPLS.Integrity.Keys)
+	for _, site := range n.Sites {
+		keys = append(keys, site.Integrity.Keys...)
+		if site.BGP != nil {
+			files = append(files, site.BGP.SecretFile)
+		}
+	}
+	for _, peering := range n.Peerings {
+		files = append(files, peering.SecretFile)
+	}
+	for _, key := range keys {
+		files = append(files, key.SecretFile)
+	}
+	return sortedSet(slices.DeleteFunc(files, func(name string) bool { return name == "" }))
+}
+
 // secretFile does not echo the text: it may be a secret that was pasted in the wrong place.
 func (p place) secretFile(name string) {
 	const what = "secret_file, a plain name in the agent's directory of secrets,"

@@ -130,7 +130,9 @@ type VPN struct {
 	Preemption     Preemption
 	// DropExcess drops the packets beyond a reservation, which otherwise travel best effort.
 	DropExcess bool
-	Sites      []*Site // in name order
+	// MaxBookings bounds the bookings that are made from its sites.
+	MaxBookings int
+	Sites       []*Site // in name order
 }
 
 // Site is one access link from a CE to a PE.
@@ -196,6 +198,8 @@ func (s *Site) vrf() vrf { return vrf{s.Router.Name, s.RD} }
 type BGP struct {
 	Reflectors []netip.Addr
 	HoldTime   time.Duration
+	// SecretFile, unless empty, names the password of internal sessions in the agent's directory of secrets.
+	SecretFile string
 }
 
 // RSVP says how PEs speak RSVP.

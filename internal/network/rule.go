@@ -59,7 +59,7 @@ var ranges = map[string][2]uint64{
 	"min_priority": {0, math.MaxUint16}, "max_priority": {0, math.MaxUint16},
 	"rate": {0, maxSignalingLimit}, "states": {0, maxSignalingLimit},
 	"depth": {0, MaxDepth}, "dscps": {0, maxDSCP}, "id": {0, rsvp.MaxKeyID}, "max_prefixes": {0, maxPrefixes},
-	"max_tunnels": {0, maxMaxTunnels}, "metric": {1, maxMetric}, "mtu": {0, maxMTU},
+	"max_bookings": {0, highestMaxBookings}, "max_tunnels": {0, maxMaxTunnels}, "metric": {1, maxMetric}, "mtu": {0, maxMTU},
 	"traffic_classes": {minTrafficClass, maxTrafficClass}, "window": {0, MaxWindow},
 }
 

@@ -33,6 +33,10 @@ func (c *compiler) checkBGP() {
 	if c.BGP.HoldTime%time.Second != 0 {
 		p.fault("hold_time", "hold_time %s has a fraction: BGP counts it in whole seconds", spec.HoldTime)
 	}
+	if spec.SecretFile != "" {
+		p.secretFile(spec.SecretFile)
+	}
+	c.BGP.SecretFile = spec.SecretFile
 	p.object(spec)
 }
 

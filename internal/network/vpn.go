@@ -1,6 +1,7 @@
 package network
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -9,6 +10,12 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/rsvp"
+)
+
+const (
+	// DefaultMaxBookings keeps one VPN from filling the store, as about 800,000 bookings do at etcd's default quota.
+	DefaultMaxBookings = 200_000
+	highestMaxBookings = math.MaxInt32
 )
 
 // siteClaims records which site came first to each thing that sites cannot share.
@@ -37,6 +44,7 @@ func (c *compiler) checkVPNs() {
 		vpn.Quota, vpn.PEQuota = p.quota("quota", spec.Quota), p.quota("pe_quota", spec.PeQuota)
 		vpn.DropExcess = p.choice("excess", &spec.Excess) == "drop"
 		vpn.Preemption = p.preemption(spec.Preemption)
+		vpn.MaxBookings = int(p.number("max_bookings", spec.MaxBookings, DefaultMaxBookings, 0, highestMaxBookings))
 
 		var imports, exports []RouteTarget
 		if vpn.Global {

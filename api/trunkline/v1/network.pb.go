@@ -414,7 +414,8 @@ type Router struct {
 	Description string `protobuf:"bytes,5,opt,name=description,proto3" json:"description,omitempty"`
 	// Tunnels that pass through it move to other paths, where there are any, and no new ones come.
 	Drain bool `protobuf:"varint,6,opt,name=drain,proto3" json:"drain,omitempty"`
-	// The neighbours that may signal tunnels to it or through it. The default is all of them.
+	// The neighbours that may signal tunnels to it or through it. The default is those of its own
+	// provider that its links lead to, and another provider's only over the link of an option C peering.
 	TunnelNeighbours []string `protobuf:"bytes,7,rep,name=tunnel_neighbours,json=tunnelNeighbours,proto3" json:"tunnel_neighbours,omitempty"`
 	// A PE's address in the control VPN, at which other PEs reach it under a label (RFC 6016 §3.1).
 	SignalingAddress string `protobuf:"bytes,8,opt,name=signaling_address,json=signalingAddress,proto3" json:"signaling_address,omitempty"`
@@ -2442,6 +2443,9 @@ type Vpn struct {
 	Preemption *Preemption `protobuf:"bytes,11,opt,name=preemption,proto3" json:"preemption,omitempty"`
 	// What becomes of a flow's packets beyond its reservation. "demote" (the default): they travel best effort. "drop".
 	Excess string `protobuf:"bytes,12,opt,name=excess,proto3" json:"excess,omitempty"`
+	// How many bookings may be made from its sites at a time. A two-way booking counts once, and RSVP
+	// flows do not count. The default is 200,000. Bookings that are there stay when it is lowered.
+	MaxBookings *uint32 `protobuf:"varint,13,opt,name=max_bookings,json=maxBookings,proto3,oneof" json:"max_bookings,omitempty"`
 	// How much of its quota is used.
 	Status        *VpnStatus `protobuf:"bytes,100,opt,name=status,proto3" json:"status,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2562,6 +2566,13 @@ func (x *Vpn) GetExcess() string {
 	return ""
 }
 
+func (x *Vpn) GetMaxBookings() uint32 {
+	if x != nil && x.MaxBookings != nil {
+		return *x.MaxBookings
+	}
+	return 0
+}
+
 func (x *Vpn) GetStatus() *VpnStatus {
 	if x != nil {
 		return x.Status
@@ -2577,7 +2588,9 @@ type VpnStatus struct {
 	// The number of flows.
 	Flows uint32 `protobuf:"varint,2,opt,name=flows,proto3" json:"flows,omitempty"`
 	// The part of allocated_bps that is lent to agents and idle.
-	LentBps       int64 `protobuf:"varint,3,opt,name=lent_bps,json=lentBps,proto3" json:"lent_bps,omitempty"`
+	LentBps int64 `protobuf:"varint,3,opt,name=lent_bps,json=lentBps,proto3" json:"lent_bps,omitempty"`
+	// The number of bookings that count against max_bookings.
+	Bookings      uint32 `protobuf:"varint,4,opt,name=bookings,proto3" json:"bookings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2629,6 +2642,13 @@ func (x *VpnStatus) GetFlows() uint32 {
 func (x *VpnStatus) GetLentBps() int64 {
 	if x != nil {
 		return x.LentBps
+	}
+	return 0
+}
+
+func (x *VpnStatus) GetBookings() uint32 {
+	if x != nil {
+		return x.Bookings
 	}
 	return 0
 }
@@ -3528,7 +3548,10 @@ type BgpSettings struct {
 	// an AS form a full mesh. A PE that is named here reflects for the others.
 	Reflectors []string `protobuf:"bytes,1,rep,name=reflectors,proto3" json:"reflectors,omitempty"`
 	// How long a silent peer keeps its routes. The default is 90s.
-	HoldTime      string `protobuf:"bytes,2,opt,name=hold_time,json=holdTime,proto3" json:"hold_time,omitempty"`
+	HoldTime string `protobuf:"bytes,2,opt,name=hold_time,json=holdTime,proto3" json:"hold_time,omitempty"`
+	// The name of the file, in each agent's directory of secrets, that holds the TCP MD5 password
+	// (RFC 2385) of every internal session: in the mesh, and with reflectors. The default is no password.
+	SecretFile    string `protobuf:"bytes,3,opt,name=secret_file,json=secretFile,proto3" json:"secret_file,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3573,6 +3596,13 @@ func (x *BgpSettings) GetReflectors() []string {
 func (x *BgpSettings) GetHoldTime() string {
 	if x != nil {
 		return x.HoldTime
+	}
+	return ""
+}
+
+func (x *BgpSettings) GetSecretFile() string {
+	if x != nil {
+		return x.SecretFile
 	}
 	return ""
 }
@@ -4155,7 +4185,7 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\x0ehello_interval\x18\x02 \x01(\tR\rhelloInterval\x12!\n" +
 	"\frestart_time\x18\x03 \x01(\tR\vrestartTime\x12'\n" +
 	"\x0ftraffic_classes\x18\x04 \x03(\rR\x0etrafficClasses\x125\n" +
-	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\"\xea\x03\n" +
+	"\tintegrity\x18\x05 \x01(\v2\x17.trunkline.v1.IntegrityR\tintegrity\"\xa3\x04\n" +
 	"\x03Vpn\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\froute_target\x18\x02 \x01(\tR\vrouteTarget\x12%\n" +
@@ -4171,12 +4201,15 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\n" +
 	"preemption\x18\v \x01(\v2\x18.trunkline.v1.PreemptionR\n" +
 	"preemption\x12\x16\n" +
-	"\x06excess\x18\f \x01(\tR\x06excess\x12/\n" +
-	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06status\"a\n" +
+	"\x06excess\x18\f \x01(\tR\x06excess\x12&\n" +
+	"\fmax_bookings\x18\r \x01(\rH\x00R\vmaxBookings\x88\x01\x01\x12/\n" +
+	"\x06status\x18d \x01(\v2\x17.trunkline.v1.VpnStatusR\x06statusB\x0f\n" +
+	"\r_max_bookings\"}\n" +
 	"\tVpnStatus\x12#\n" +
 	"\rallocated_bps\x18\x01 \x01(\x03R\fallocatedBps\x12\x14\n" +
 	"\x05flows\x18\x02 \x01(\rR\x05flows\x12\x19\n" +
-	"\blent_bps\x18\x03 \x01(\x03R\alentBps\"J\n" +
+	"\blent_bps\x18\x03 \x01(\x03R\alentBps\x12\x1a\n" +
+	"\bbookings\x18\x04 \x01(\rR\bbookings\"J\n" +
 	"\x05Quota\x12\x1c\n" +
 	"\tbandwidth\x18\x01 \x01(\tR\tbandwidth\x12\x19\n" +
 	"\x05flows\x18\x02 \x01(\rH\x00R\x05flows\x88\x01\x01B\b\n" +
@@ -4262,12 +4295,14 @@ const file_trunkline_v1_network_proto_rawDesc = "" +
 	"\bprefixes\x18\x02 \x01(\rR\bprefixes\x12\x14\n" +
 	"\x05error\x18\x03 \x01(\tR\x05error\x125\n" +
 	"\tfrom_peer\x18\x04 \x01(\v2\x18.trunkline.v1.PoolStatusR\bfromPeer\x121\n" +
-	"\ato_peer\x18\x05 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toPeer\"J\n" +
+	"\ato_peer\x18\x05 \x01(\v2\x18.trunkline.v1.PoolStatusR\x06toPeer\"k\n" +
 	"\vBgpSettings\x12\x1e\n" +
 	"\n" +
 	"reflectors\x18\x01 \x03(\tR\n" +
 	"reflectors\x12\x1b\n" +
-	"\thold_time\x18\x02 \x01(\tR\bholdTime\"\xb3\x02\n" +
+	"\thold_time\x18\x02 \x01(\tR\bholdTime\x12\x1f\n" +
+	"\vsecret_file\x18\x03 \x01(\tR\n" +
+	"secretFile\"\xb3\x02\n" +
 	"\fRsvpSettings\x12\x18\n" +
 	"\arefresh\x18\x01 \x01(\tR\arefresh\x120\n" +
 	"\x11refresh_reduction\x18\x02 \x01(\bH\x00R\x10refreshReduction\x88\x01\x01\x12#\n" +
@@ -4448,6 +4483,7 @@ func file_trunkline_v1_network_proto_init() {
 	file_trunkline_v1_network_proto_msgTypes[8].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[9].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[12].OneofWrappers = []any{}
+	file_trunkline_v1_network_proto_msgTypes[19].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[21].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[22].OneofWrappers = []any{}
 	file_trunkline_v1_network_proto_msgTypes[23].OneofWrappers = []any{}

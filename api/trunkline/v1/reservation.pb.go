@@ -327,6 +327,8 @@ const (
 	RefusalReason_REFUSAL_REASON_REDUCED RefusalReason = 6
 	// The bookings from one site to the other have as many masks as a PE looks up. RSVP never meets it.
 	RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS RefusalReason = 7
+	// The VPN has as many bookings as its max_bookings allows. RSVP never meets it.
+	RefusalReason_REFUSAL_REASON_TOO_MANY_BOOKINGS RefusalReason = 8
 )
 
 // Enum value maps for RefusalReason.
@@ -340,16 +342,18 @@ var (
 		5: "REFUSAL_REASON_MTU",
 		6: "REFUSAL_REASON_REDUCED",
 		7: "REFUSAL_REASON_TOO_MANY_MASKS",
+		8: "REFUSAL_REASON_TOO_MANY_BOOKINGS",
 	}
 	RefusalReason_value = map[string]int32{
-		"REFUSAL_REASON_UNSPECIFIED":    0,
-		"REFUSAL_REASON_NO_BANDWIDTH":   1,
-		"REFUSAL_REASON_NO_ROUTE":       2,
-		"REFUSAL_REASON_PREEMPTED":      3,
-		"REFUSAL_REASON_QUOTA":          4,
-		"REFUSAL_REASON_MTU":            5,
-		"REFUSAL_REASON_REDUCED":        6,
-		"REFUSAL_REASON_TOO_MANY_MASKS": 7,
+		"REFUSAL_REASON_UNSPECIFIED":       0,
+		"REFUSAL_REASON_NO_BANDWIDTH":      1,
+		"REFUSAL_REASON_NO_ROUTE":          2,
+		"REFUSAL_REASON_PREEMPTED":         3,
+		"REFUSAL_REASON_QUOTA":             4,
+		"REFUSAL_REASON_MTU":               5,
+		"REFUSAL_REASON_REDUCED":           6,
+		"REFUSAL_REASON_TOO_MANY_MASKS":    7,
+		"REFUSAL_REASON_TOO_MANY_BOOKINGS": 8,
 	}
 )
 
@@ -2071,7 +2075,7 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x1b\n" +
 	"\x17SERVICE_CONTROLLED_LOAD\x10\x01\x12\x16\n" +
-	"\x12SERVICE_GUARANTEED\x10\x02*\xfc\x01\n" +
+	"\x12SERVICE_GUARANTEED\x10\x02*\xa2\x02\n" +
 	"\rRefusalReason\x12\x1e\n" +
 	"\x1aREFUSAL_REASON_UNSPECIFIED\x10\x00\x12\x1f\n" +
 	"\x1bREFUSAL_REASON_NO_BANDWIDTH\x10\x01\x12\x1b\n" +
@@ -2080,7 +2084,8 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x14REFUSAL_REASON_QUOTA\x10\x04\x12\x16\n" +
 	"\x12REFUSAL_REASON_MTU\x10\x05\x12\x1a\n" +
 	"\x16REFUSAL_REASON_REDUCED\x10\x06\x12!\n" +
-	"\x1dREFUSAL_REASON_TOO_MANY_MASKS\x10\a2\x92\x04\n" +
+	"\x1dREFUSAL_REASON_TOO_MANY_MASKS\x10\a\x12$\n" +
+	" REFUSAL_REASON_TOO_MANY_BOOKINGS\x10\b2\x92\x04\n" +
 	"\x12ReservationService\x12d\n" +
 	"\x11CreateReservation\x12&.trunkline.v1.CreateReservationRequest\x1a'.trunkline.v1.CreateReservationResponse\x12f\n" +
 	"\x10RenewReservation\x12%.trunkline.v1.RenewReservationRequest\x1a&.trunkline.v1.RenewReservationResponse\"\x03\x90\x02\x02\x12d\n" +
