@@ -22,6 +22,28 @@ func (r *Router) Accepts(neighbour string) bool {
 	return listed || len(r.Spec.TunnelNeighbours) == 0
 }
 
+// TakesTunnelsOver reports whether the neighbour on one of the router's links may signal tunnels to it or through it.
+func (r *Router) TakesTunnelsOver(l *Link) bool {
+	_, far := l.EndsFrom(r.Name)
+	neighbour := far.Router
+	if l.OneWay && l.A == r.Name {
+		return false
+	}
+	if len(r.Spec.TunnelNeighbours) > 0 {
+		_, listed := slices.BinarySearch(r.Spec.TunnelNeighbours, neighbour.Name)
+		return listed
+	}
+	if r.Foreign {
+		return true // its peerings are known only to its own controller
+	}
+	// Nothing but a peering's quota bounds another provider's tunnels, which can preempt ours.
+	otherAS := r.ASN != 0 && neighbour.ASN != 0 && r.ASN != neighbour.ASN
+	if neighbour.Foreign || otherAS {
+		return slices.ContainsFunc(r.Peerings, func(g *Peering) bool { return g.Link == l })
+	}
+	return true
+}
+
 // RouterID returns the identifier of the router at an address: an IPv4 address
 // itself, or else a hash. RFC 6286 §2.1 asks only for four octets that are unique
 // in the AS and not zero.

@@ -136,7 +136,7 @@ func (k *link) leadsOut() bool {
 }
 
 // accepts reports whether LSPs may come in by a link. An adjacency has the controller's word.
-func (n *Node) accepts(k *link) bool { return k.adjacency != nil || n.self.Accepts(k.neighbour.Name) }
+func (n *Node) accepts(k *link) bool { return k.adjacency != nil || n.self.TakesTunnelsOver(k.spec) }
 
 // cut ends every LSP that uses a link, and tells the side of each that is left.
 func (n *Node) cut(k *link) {

@@ -77,7 +77,7 @@ func (n *Node) acceptPath(a arrival, known *lsp) bool {
 	case a.link.down():
 		a.Drop(softstate.DropNoState)
 	case !n.accepts(a.link):
-		n.refuse(a, softstate.DropForeignSender, errRejected)
+		n.refuse(a, softstate.DropUnnamedNeighbour, errRejected)
 	case a.Sender.Addr == n.self.Address || known != nil && known.in == nil || n.recordedIn(a.RecordRoute):
 		n.refusePath(a, errLoop) // RFC 3209 §4.4.4
 	case a.TTL <= 1 && !n.owns(a.Session.Addr):

@@ -23,29 +23,31 @@ const (
 	DropRSVPOff
 	DropNoRoute
 	DropUnreachableHop
+	DropUnnamedNeighbour
 	numDrops
 )
 
 func (d Drop) String() string {
 	return [...]string{
-		DropRate:           "rate-limit",
-		DropMalformed:      "malformed",
-		DropForeignHop:     "foreign-hop",
-		DropIntegrity:      "integrity",
-		DropHandshake:      "handshake",
-		DropReplay:         "replay",
-		DropOutOfOrder:     "out-of-order",
-		DropUnsupported:    "unsupported",
-		DropMulticast:      "multicast",
-		DropVPNObject:      "vpn-object",
-		DropForeignSender:  "foreign-sender",
-		DropUnknownTunnel:  "unknown-tunnel",
-		DropTTL:            "ttl",
-		DropNoState:        "no-state",
-		DropStateLimit:     "state-limit",
-		DropRSVPOff:        "rsvp-off",
-		DropNoRoute:        "no-route",
-		DropUnreachableHop: "unreachable-hop",
+		DropRate:             "rate-limit",
+		DropMalformed:        "malformed",
+		DropForeignHop:       "foreign-hop",
+		DropIntegrity:        "integrity",
+		DropHandshake:        "handshake",
+		DropReplay:           "replay",
+		DropOutOfOrder:       "out-of-order",
+		DropUnsupported:      "unsupported",
+		DropMulticast:        "multicast",
+		DropVPNObject:        "vpn-object",
+		DropForeignSender:    "foreign-sender",
+		DropUnknownTunnel:    "unknown-tunnel",
+		DropTTL:              "ttl",
+		DropNoState:          "no-state",
+		DropStateLimit:       "state-limit",
+		DropRSVPOff:          "rsvp-off",
+		DropNoRoute:          "no-route",
+		DropUnreachableHop:   "unreachable-hop",
+		DropUnnamedNeighbour: "unnamed-neighbour",
 	}[d]
 }
 
