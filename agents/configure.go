@@ -2,6 +2,7 @@ package agents
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"maps"
@@ -68,7 +69,8 @@ func (a *agent) retire() {
 		a.configureBGP() // with no routes and no multihop peers
 	}
 	a.forwarding.stop()
-	a.net, a.self, a.bgpErr = nil, nil, nil
+	a.net, a.self = nil, nil
+	a.bgpErr, a.passwordErr = nil, nil
 }
 
 // serve brings every part but the backbone's BGP in line with the configuration, the secrets and the ports that can be opened.
@@ -155,14 +157,26 @@ func (a *agent) configureBGP() {
 		Address: self.Address, ASN: self.ASN, Listen: a.bgpEndpoint(self.Address), HoldTime: a.net.BGP.HoldTime,
 		RestartTime: a.restartTime(), Peers: a.borders.multihopPeers(),
 	}
+	password := a.internalPassword()
 	for _, p := range a.net.Peers(a.name) {
-		config.Peers = append(config.Peers, routing.Peer{Address: p.Address, Endpoint: a.bgpEndpoint(p.Address), Client: p.Client})
+		config.Peers = append(config.Peers, routing.Peer{Address: p.Address, Endpoint: a.bgpEndpoint(p.Address), Client: p.Client, Secret: password})
 	}
 	err := cmp.Or(a.bgp.Configure(config), a.advertise())
 	if err != nil && a.bgpErr == nil {
 		a.log.Error("BGP is not running; trying again", zap.Error(err))
 	}
 	a.bgpErr = err
+}
+
+// internalPassword returns that of internal BGP. If its file is refused, it is one that no peer has. That keeps
+// the sessions down, as removing the peers would, but leaves both sides their routes while the file is mended.
+func (a *agent) internalPassword() routing.Password {
+	password, err := a.secrets.password(a.net.BGP.SecretFile)
+	a.passwordErr = err
+	if err != nil {
+		return routing.Password(rand.Text())
+	}
+	return password
 }
 
 func (a *agent) bgpEndpoint(router netip.Addr) netip.AddrPort {

@@ -61,6 +61,8 @@ type agent struct {
 	splices   map[uint32]*pb.Splice // all that are in force
 	// What keeps the configuration from being read, and BGP from running.
 	configErr, bgpErr error
+	// passwordErr is why the password of internal BGP cannot be used.
+	passwordErr error
 	// fatal ends the agent.
 	fatal error
 
@@ -206,8 +208,10 @@ func (a *agent) endLearning() {
 }
 
 func (a *agent) upkeep() {
-	if rewired := a.sockets.mend(); a.net != nil && (rewired || a.secrets.changed()) {
-		if a.serve(); len(a.self.Peerings) > 0 {
+	rewired := a.sockets.mend()
+	if a.net != nil && (rewired || a.secrets.changed()) {
+		a.serve()
+		if a.self.Role == network.PE {
 			a.configureBGP()
 		}
 	}

@@ -87,11 +87,8 @@ func (a *agent) leave(p *peering) {
 func (a *agent) configurePeering(p *peering) {
 	var err error
 	p.password, err = a.secrets.password(p.SecretFile)
-	switch {
-	case a.loopback != nil:
+	if a.loopback != nil {
 		err = errors.New("peerings need real interfaces, and this agent's links are loopback sockets")
-	case len(p.password) > routing.MaxPassword:
-		err = fmt.Errorf("secret %s is longer than %d bytes", network.Quote(p.SecretFile), routing.MaxPassword)
 	}
 	if err != nil {
 		a.leave(p)

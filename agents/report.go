@@ -54,10 +54,7 @@ func (a *agent) describe() *pb.AgentReport {
 		report.Problems = append(report.Problems, "BGP: "+a.bgpErr.Error())
 	}
 	a.forwarding.report(report)
-	peers := a.bgp.Established()
-	for _, address := range slices.SortedFunc(maps.Keys(peers), netip.Addr.Compare) {
-		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address]})
-	}
+	a.reportInternalBGP(report)
 	a.reportCustomers(report)
 	a.reportPeerings(report)
 	if a.net != nil {
@@ -77,6 +74,18 @@ func (a *agent) describe() *pb.AgentReport {
 		report.HttpAddress = a.metrics.Address()
 	}
 	return report
+}
+
+func (a *agent) reportInternalBGP(report *pb.AgentReport) {
+	var problem string
+	if a.passwordErr != nil {
+		problem = a.passwordErr.Error()
+		report.Problems = append(report.Problems, "internal BGP is down: "+problem)
+	}
+	peers := a.bgp.Established()
+	for _, address := range slices.SortedFunc(maps.Keys(peers), netip.Addr.Compare) {
+		report.BgpPeers = append(report.BgpPeers, &pb.BgpPeerReport{Address: address.String(), Established: peers[address], Error: problem})
+	}
 }
 
 func (a *agent) drops(port string) map[string]uint64 {

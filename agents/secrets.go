@@ -61,6 +61,9 @@ func (s *secrets) password(file string) (routing.Password, error) {
 	if err := s.files[file].err; err != nil {
 		return "", fmt.Errorf("secret %s: %w", network.Quote(file), err)
 	}
+	if len(s.files[file].value) > routing.MaxPassword {
+		return "", fmt.Errorf("secret %s is longer than the %d bytes of a BGP password", network.Quote(file), routing.MaxPassword)
+	}
 	return routing.Password(s.files[file].value), nil
 }
 

@@ -82,7 +82,7 @@ func TestTwoSitesThroughFRR(t *testing.T) {
 	t.Parallel()
 	l := rig.Up(t, testenv.Checkout(t, "deploy", "networks", "reflector.yaml"))
 	captures := l.CaptureAll()
-	l.Reflector("rr", 65000)
+	l.Reflector("rr", 65000, "")
 	l.AwaitAgents(func(r *pb.AgentReport) bool {
 		peers := r.GetBgpPeers()
 		return len(peers) == 1 && peers[0].GetAddress() == "192.0.2.21" && hasBothRoutes(r)

@@ -62,8 +62,12 @@ type Peer struct {
 	Multihop bool
 }
 
+// equal reports whether a running peer can go on as another. An internal one can take a new password.
 func (p Peer) equal(o Peer) bool {
-	return p.Address == o.Address && p.Endpoint == o.Endpoint && p.Client == o.Client && p.Secret == o.Secret && p.ASN == o.ASN &&
+	if p.isExternal() && p.Secret != o.Secret {
+		return false
+	}
+	return p.Address == o.Address && p.Endpoint == o.Endpoint && p.Client == o.Client && p.ASN == o.ASN &&
 		p.Peering == o.Peering && p.MaxPrefixes == o.MaxPrefixes && slices.Equal(p.Targets, o.Targets) && p.Multihop == o.Multihop
 }
 

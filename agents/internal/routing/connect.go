@@ -36,6 +36,8 @@ type candidate struct {
 	open bgpwire.Open
 	// accepted means that the peer dialled, and still waits for our OPEN.
 	accepted bool
+	// password is the one that was in force when the connection was made.
+	password Password
 }
 
 func (c *candidate) readOpen() (err error) {
@@ -176,11 +178,12 @@ func (p *peer) connect(ctx context.Context, ours bgpwire.Open) *candidate {
 }
 
 func (p *peer) dial(ctx context.Context, ours bgpwire.Open) (*candidate, error) {
-	conn, err := p.in.gate.dial(ctx, p.Peer)
+	password := p.password()
+	conn, err := p.in.gate.dial(ctx, p.Endpoint, password)
 	if err != nil {
 		return nil, err
 	}
-	c := &candidate{conn: conn}
+	c := &candidate{conn: conn, password: password}
 	return c, within(ctx, conn, func() error {
 		if _, err := conn.Write(ours.Message()); err != nil {
 			return err

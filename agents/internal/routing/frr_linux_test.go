@@ -76,16 +76,25 @@ func runFRR(t *testing.T, bgpd, address, config string) *os.Process {
 	return daemon.Process
 }
 
-func TestThroughFRROverIPv4(t *testing.T) { throughFRR(t, "192.0.2.9", "192.0.2.1", "192.0.2.2") }
-func TestThroughFRROverIPv6(t *testing.T) { throughFRR(t, "2001:db8::9", "2001:db8::1", "2001:db8::2") }
+func TestThroughFRROverIPv4(t *testing.T) { throughFRR(t, "192.0.2.9", "192.0.2.1", "192.0.2.2", "") }
+func TestThroughFRROverIPv6(t *testing.T) {
+	throughFRR(t, "2001:db8::9", "2001:db8::1", "2001:db8::2", "")
+}
 
-func throughFRR(t *testing.T, reflector, first, second string) {
+func TestThroughFRRWithAPassword(t *testing.T) {
+	throughFRR(t, "2001:db8::9", "2001:db8::1", "2001:db8::2", password)
+}
+
+func throughFRR(t *testing.T, reflector, first, second string, secret Password) {
 	t.Parallel()
 	bgpd := testenv.Program(t, "bgpd")
 	if !isolate(t, reflector, first, second) {
 		return
 	}
 	config := fmt.Sprintf(bgpdConfig, reflector, first, second)
+	if secret != "" {
+		config += " neighbor pe password " + string(secret) + "\n"
+	}
 	for _, family := range []string{"ipv4 vpn", "ipv6 vpn", "ipv4 labeled-unicast", "ipv6 labeled-unicast"} {
 		config += fmt.Sprintf(bgpdFamily, family)
 	}
@@ -95,7 +104,7 @@ func throughFRR(t *testing.T, reflector, first, second string) {
 	a, b := newRouter(t, first), newRouter(t, second)
 	for _, r := range []*router{a, b} {
 		r.config.ASN, r.config.Listen = 65000, netip.AddrPortFrom(r.config.Address, 179)
-		r.config.Peers = []Peer{{Address: rr, Endpoint: netip.AddrPortFrom(rr, 179)}}
+		r.config.Peers = []Peer{{Address: rr, Endpoint: netip.AddrPortFrom(rr, 179), Secret: secret}}
 	}
 	ra, rb := a.everyKind(1), b.everyKind(2)
 	a.start().advertise(ra...)

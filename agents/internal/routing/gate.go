@@ -73,7 +73,8 @@ func (g *gate) remove(p *peer) {
 	if g.peers[source] = slices.DeleteFunc(g.peers[source], func(o *peer) bool { return o == p }); len(g.peers[source]) > 0 {
 		return
 	}
-	if delete(g.peers, source); p.Secret != "" {
+	delete(g.peers, source)
+	if p.password() != "" {
 		if err := g.demand(source, ""); err != nil {
 			p.log.Warn("cannot remove the BGP password", zap.Error(err))
 		}
@@ -97,13 +98,13 @@ func (g *gate) peersAt(source netip.Addr) []*peer {
 	return slices.Clone(g.peers[source])
 }
 
-func (g *gate) dial(ctx context.Context, p Peer) (conn *net.TCPConn, err error) {
+func (g *gate) dial(ctx context.Context, endpoint netip.AddrPort, password Password) (conn *net.TCPConn, err error) {
 	dialer := net.Dialer{Timeout: dialTimeout}
-	if p.Secret != "" {
-		dialer.Control = func(_, _ string, socket syscall.RawConn) error { return sign(socket, p.Endpoint.Addr(), p.Secret) }
+	if password != "" {
+		dialer.Control = func(_, _ string, socket syscall.RawConn) error { return sign(socket, endpoint.Addr(), password) }
 	}
 	err = g.inside(func() (err error) {
-		conn, err = dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(g.listen.Addr(), 0), p.Endpoint)
+		conn, err = dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(g.listen.Addr(), 0), endpoint)
 		return err
 	})
 	return conn, err
@@ -165,6 +166,9 @@ func (g *gate) endHandshake(source netip.Addr) {
 // admit hands an accepted connection to the peer that it comes from.
 func (g *gate) admit(conn *net.TCPConn, source netip.Addr) error {
 	c := &candidate{conn: conn, accepted: true}
+	if peers := g.peersAt(source); len(peers) > 0 {
+		c.password = peers[0].password()
+	}
 	err := within(g.ctx, conn, c.readOpen)
 	peers := g.peersAt(source)
 	if err != nil {

@@ -54,8 +54,8 @@ func (g *gate) tryListen() error {
 	defer g.mu.Unlock()
 	secrets := map[netip.Addr]Password{}
 	for source, peers := range g.peers {
-		if peers[0].Secret != "" {
-			secrets[source] = peers[0].Secret
+		if password := peers[0].password(); password != "" {
+			secrets[source] = password
 		}
 	}
 	return g.inside(func() (err error) {

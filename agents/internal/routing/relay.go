@@ -41,6 +41,8 @@ type peer struct {
 	incoming  chan *candidate
 	session   atomic.Pointer[net.TCPConn]
 	complaint atomic.Value
+	// newPassword is nil until the password changes, and is written under the gate's lock.
+	newPassword atomic.Pointer[Password]
 
 	// checker belongs to receive, which runs for one session at a time.
 	checker bgpcheck.Checker
@@ -158,6 +160,9 @@ func (p *peer) serve(round context.Context, inner *net.TCPConn) error {
 
 	p.session.Store(c.conn)
 	defer p.session.Store(nil)
+	if c.password != p.password() {
+		c.conn.Close() // setPassword came during the handshake, and found no session to end
+	}
 	_, err := inner.Write(append(openForGoBGP(c.open, ours.HoldTime), bgpwire.Keepalive()...))
 	if err != nil {
 		return err

@@ -154,7 +154,7 @@ func (p *peer) explain(err error) {
 	case telling:
 	case !ok || failed.Op != "dial" || errors.Is(err, context.Canceled):
 		return
-	case failed.Timeout() && p.Secret != "":
+	case failed.Timeout() && p.password() != "":
 		text = "the peer does not answer: it is down, or has another password"
 	case failed.Timeout():
 		text = "the peer does not answer: it is down, or wants a password"

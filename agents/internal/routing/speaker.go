@@ -105,10 +105,14 @@ func (s *Speaker) ensure(c Config, p Peer) (err error) {
 		}
 		s.running[p.via()], in.holdTime, in.restartTime = in, c.HoldTime, c.RestartTime
 	}
-	if in.peer(p.Address) != nil {
-		return nil
+	running := in.peer(p.Address)
+	if running == nil {
+		return in.addPeer(p)
 	}
-	return in.addPeer(p)
+	if running.password() != p.Secret {
+		return running.setPassword(p.Secret)
+	}
+	return nil
 }
 
 func (s *Speaker) stop(why error) {

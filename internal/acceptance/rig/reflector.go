@@ -20,10 +20,13 @@ const bgpdConfig = `router bgp %[1]d
  exit-address-family
 `
 
-// Reflector runs FRR's bgpd on a router, with every PE as its client for VPN-IPv4.
-func (l *Lab) Reflector(router string, asn uint32) *Process {
+// Reflector runs FRR's bgpd on a router, with every PE as its client for VPN-IPv4. The password may be empty.
+func (l *Lab) Reflector(router string, asn uint32, password string) *Process {
 	l.t.Helper()
 	clients := ""
+	if password != "" {
+		clients = " neighbor pe password " + password + "\n"
+	}
 	for _, ns := range l.Namespaces {
 		if ns.Role == "pe" {
 			clients += " neighbor " + ns.Address + " peer-group pe\n"
