@@ -26,7 +26,7 @@ const bgpPort = ports.BGPPort
 // with it. If the network cannot be read, the one before stays.
 func (a *agent) configure(response *pb.ConnectResponse) {
 	config, orders := response.GetConfig(), response.GetTunnels()
-	net, err := network.Compile(config.GetNetwork())
+	net, err := network.CompileStored(config.GetNetwork())
 	if err == nil && net.Routers[a.name] == nil {
 		err = errors.New("it lacks this router")
 	}

@@ -102,7 +102,7 @@ func (n *Network) Part(asn uint32) (*Network, error) {
 		})
 	}
 	dropLooseReferences(spec)
-	part, err := Compile(spec)
+	part, err := CompileStored(spec)
 	if err != nil {
 		return nil, fmt.Errorf("the part for AS %d does not stand alone: %w", asn, err)
 	}
