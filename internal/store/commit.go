@@ -159,6 +159,7 @@ func (t *Term) txn(ctx context.Context, ops []op) error {
 		}
 	}
 	t.written, t.version = resp.Header.Revision, version
+	t.store.revision.Store(t.written)
 	return nil
 }
 

@@ -38,7 +38,7 @@ func (s *Store) snapshot(ctx context.Context) (Image, error) {
 		return nil, err
 	}
 	image := Image{}
-	err = s.scanFrom(ctx, root, root, journalPage, func(key string, value []byte) error {
+	err = s.scanWith(ctx, root, objectPage, func(key string, value []byte) error {
 		if !strings.HasPrefix(key, electionPrefix) {
 			image[key] = value
 		}
@@ -105,8 +105,7 @@ func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 		return Contents{}, err
 	}
 	for key := range m {
-		single := key == formatKey || key == revisionKey || key == checkpointKey
-		if !single && !strings.HasPrefix(key, networkPrefix) && !strings.HasPrefix(key, journalPrefix) {
+		if !belongsInImage(key) {
 			return Contents{}, unreadable(key, errors.New("it is no key that this build knows"))
 		}
 	}
@@ -124,8 +123,20 @@ func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 	return c, err
 }
 
-// Restore makes the store hold an image that has loaded well, and nothing else,
-// whole or not at all. It writes as a leader does, so no controller may be running.
+func belongsInImage(key string) bool {
+	if key == formatKey || key == revisionKey || key == checkpointKey {
+		return true
+	}
+	return strings.HasPrefix(key, networkPrefix) || strings.HasPrefix(key, journalPrefix) || strings.HasPrefix(key, revokedPrefix)
+}
+
+// replaceable reports whether a restore discards a key. It keeps revocations, so that an old backup lets no stolen key in again.
+func replaceable(key string) bool {
+	return key != formatKey && !strings.HasPrefix(key, electionPrefix) && !strings.HasPrefix(key, revokedPrefix)
+}
+
+// Restore makes the store hold an image that has loaded well, and besides it only the revocations that it
+// had, whole or not at all. It writes as a leader does, so no controller may be running.
 func (s *Store) Restore(ctx context.Context, image Image, replace bool) error {
 	if s.embedded == nil {
 		candidates, err := s.get(ctx, electionPrefix+"/", clientv3.WithPrefix(), clientv3.WithCountOnly())
@@ -149,8 +160,8 @@ func (s *Store) Restore(ctx context.Context, image Image, replace bool) error {
 		return err
 	}
 	var old []string
-	err = s.scanFrom(ctx, root, root, 10000, func(key string, _ []byte) error {
-		if key != formatKey && !strings.HasPrefix(key, electionPrefix) {
+	err = s.scanWith(ctx, root, objectPage, func(key string, _ []byte) error {
+		if replaceable(key) {
 			old = append(old, key)
 		}
 		return nil

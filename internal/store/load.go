@@ -12,9 +12,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/store/journalv1"
 )
 
-// journalPage is how many entries one request reads.
-const journalPage = 256
-
 // Contents is what a store holds, besides the journal's records.
 type Contents struct {
 	Network      *pb.Network
@@ -39,6 +36,7 @@ func (t *Term) read(ctx context.Context, f *Follower) (Contents, error) {
 	if err := t.settle(ctx); err != nil {
 		return Contents{}, err
 	}
+	f.caughtUp = false // An etcd that went back may have come to the same revision again.
 	err := f.CatchUp(ctx)
 	c := f.objects
 	t.next, c.JournalBytes = f.journal.next, f.journal.bytes

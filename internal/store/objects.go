@@ -44,7 +44,7 @@ func objectOp(o network.Object) (op, error) {
 func loadNetwork(ctx context.Context, s source) (*pb.Network, error) {
 	spec := &pb.Network{}
 	all := spec.ProtoReflect()
-	err := s.scan(ctx, networkPrefix, 2000, func(key string, value []byte) error {
+	err := s.scan(ctx, networkPrefix, objectPage, func(key string, value []byte) error {
 		folder, name, _ := strings.Cut(strings.TrimPrefix(key, networkPrefix), "/")
 		if folder == folders[pb.Kind_KIND_SETTINGS] {
 			folder = name

@@ -32,6 +32,7 @@ const (
 	checkpointKey  = root + "checkpoint"
 	stagedPrefix   = root + "staged/"
 	committedKey   = root + "committed"
+	revokedPrefix  = root + "revoked/"
 )
 
 // requestTimeout bounds each request to etcd.
@@ -42,7 +43,7 @@ const requestTimeout = 10 * time.Second
 var ErrUnreadable = errors.New("stored data cannot be read")
 
 func unreadable(key string, cause error) error {
-	return fmt.Errorf("%w: etcd key %q: %w", ErrUnreadable, key, cause)
+	return fmt.Errorf("%w: etcd key %.300q: %w", ErrUnreadable, key, cause)
 }
 
 // Store is a connection to etcd.
@@ -56,6 +57,8 @@ type Store struct {
 	timeWrite func(time.Duration)
 	// unrevoked is the lease of a term that could not reach etcd as it ended, or 0.
 	unrevoked atomic.Int64
+	// revision is etcd's, from a recent answer.
+	revision atomic.Int64
 }
 
 // Connect uses an external etcd cluster. It does not wait for the cluster to answer.
@@ -90,9 +93,15 @@ func (s *Store) Close() {
 }
 
 func (s *Store) get(ctx context.Context, key string, opts ...clientv3.OpOption) (*clientv3.GetResponse, error) {
+	before := s.revision.Load()
 	resp, err := insist(ctx, s, func(ctx context.Context) (*clientv3.GetResponse, error) { return s.client.Get(ctx, key, opts...) })
 	if err != nil {
 		return nil, fmt.Errorf("read %q from etcd: %w", key, err)
+	}
+	latest := s.revision.CompareAndSwap(before, resp.Header.Revision)
+	if latest && resp.Header.Revision < before {
+		s.log.Warn("etcd has gone back in time, as when its snapshot is restored: later edits, bookings and revocations are lost",
+			zap.Int64("from", before), zap.Int64("to", resp.Header.Revision))
 	}
 	return resp, nil
 }
@@ -112,31 +121,6 @@ func parseNumber(key string, value []byte) (int64, error) {
 		return 0, unreadable(key, errors.New("it is not a positive number"))
 	}
 	return n, nil
-}
-
-// scan visits the keys under a prefix in order, page keys to a request.
-func (s *Store) scan(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error) error {
-	return s.scanFrom(ctx, prefix, prefix, page, visit)
-}
-
-// scanFrom is scan, without the keys before from.
-func (s *Store) scanFrom(ctx context.Context, prefix, from string, page int64, visit func(key string, value []byte) error, opts ...clientv3.OpOption) error {
-	opts = append(opts, clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(page))
-	for {
-		resp, err := s.get(ctx, from, opts...)
-		if err != nil {
-			return err
-		}
-		for _, kv := range resp.Kvs {
-			if err := visit(string(kv.Key), kv.Value); err != nil {
-				return unreadable(string(kv.Key), err)
-			}
-			from = string(kv.Key) + "\x00"
-		}
-		if !resp.More {
-			return nil
-		}
-	}
 }
 
 // checkFormat refuses data that this build does not know. It reports whether

@@ -71,9 +71,11 @@ func (t *Term) campaign(ctx context.Context) error {
 
 	// The leader before this one may have been a newer release.
 	formatted, err := t.store.checkFormat(ctx)
-	if err != nil || formatted {
+	if err != nil || formatted && !t.Contested() {
 		return err
 	}
+	// A contested term always writes before it reads, which moves its fence. Otherwise the fence would
+	// still hold after etcd was restored to a snapshot from when this controller only stood by.
 	return t.txn(ctx, []op{put(formatKey, strconv.Itoa(Format))})
 }
 
