@@ -74,7 +74,7 @@ func TestBadBackupOverwritesNothing(t *testing.T) {
 		"format 2":                   bytes.Replace(good, []byte(`backup":1`), []byte(`backup":2`), 1),
 		"format 3":                   edited(func(m store.Image) { m["/trunkline/format"] = []byte("3") }),
 		`routers/p0": its checksum`:  bytes.Replace(good, []byte("routers/p1"), []byte("routers/p0"), 1),
-		"unexpected EOF":             good[:len(good)-5],
+		"unexpected end":             good[:len(good)-5],
 		"should have":                good[:bytes.LastIndexByte(good[:len(good)-1], '\n')],
 		entry + `": its checksum`:    edited(func(m store.Image) { m[entry][3]++ }),
 		"go on with \"" + entry:      edited(func(m store.Image) { delete(m, entry) }),

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,6 +11,9 @@ import (
 	"maps"
 	"slices"
 )
+
+// maxBackupLine has room for the largest value that etcd takes, in base64.
+const maxBackupLine = 4 << 20
 
 // A backup file is lines of JSON: this header, and then one backupLine for each key.
 type backupHeader struct {
@@ -46,29 +50,53 @@ func (m Image) Encode(w io.Writer) error {
 
 // DecodeImage reads a backup file, and checks that it is whole.
 func DecodeImage(r io.Reader) (Image, error) {
-	in := json.NewDecoder(r)
-	var header backupHeader
-	if err := in.Decode(&header); err != nil || header.Format <= 0 {
-		return nil, fmt.Errorf("%w: it does not begin as a Trunkline backup does", ErrUnreadable)
-	}
-	if err := refuseNewer(header.Format); err != nil {
+	lines := bufio.NewScanner(r)
+	lines.Buffer(nil, maxBackupLine)
+	header, err := decodeHeader(lines)
+	if err != nil {
 		return nil, err
 	}
 	image := Image{}
-	for previous, n := "", 2; ; n++ {
+	var previous string
+	for lines.Scan() {
+		n := len(image) + 2
+		if len(image) == header.Keys && len(bytes.TrimSpace(lines.Bytes())) == 0 {
+			continue // An editor may have added it.
+		}
 		var line backupLine
-		switch err := in.Decode(&line); {
-		case errors.Is(err, io.EOF) && len(image) == header.Keys:
-			return image, nil
-		case errors.Is(err, io.EOF):
-			return nil, fmt.Errorf("%w: the backup has %d keys and should have %d", ErrUnreadable, len(image), header.Keys)
+		err := json.Unmarshal(lines.Bytes(), &line)
+		switch {
+		case len(image) == header.Keys:
+			return nil, fmt.Errorf("%w: the backup goes on after its %d keys", ErrUnreadable, header.Keys)
 		case err != nil:
-			return nil, fmt.Errorf("%w: line %d, after key %q: %w", ErrUnreadable, n, previous, err)
+			return nil, fmt.Errorf("%w: line %d, after key %.300q: %.300s", ErrUnreadable, n, previous, err.Error())
 		case line.Sum != line.checksum():
 			return nil, unreadable(line.Key, fmt.Errorf("its checksum on line %d is wrong", n))
 		case line.Key <= previous:
 			return nil, unreadable(line.Key, fmt.Errorf("line %d is out of order", n))
 		}
-		image[line.Key], previous = line.Value, line.Key
+		image[line.Key] = line.Value
+		previous = line.Key
 	}
+	switch err := lines.Err(); {
+	case errors.Is(err, bufio.ErrTooLong):
+		return nil, fmt.Errorf("%w: line %d is longer than %d MiB, which no line of a backup is", ErrUnreadable, len(image)+2, maxBackupLine>>20)
+	case err != nil:
+		return nil, err
+	case len(image) != header.Keys:
+		return nil, fmt.Errorf("%w: the backup has %d keys and should have %d", ErrUnreadable, len(image), header.Keys)
+	}
+	return image, nil
+}
+
+func decodeHeader(lines *bufio.Scanner) (backupHeader, error) {
+	var header backupHeader
+	lines.Scan() // Without a line, the header is empty.
+	if err := lines.Err(); err != nil && !errors.Is(err, bufio.ErrTooLong) {
+		return header, err
+	}
+	if err := json.Unmarshal(lines.Bytes(), &header); err != nil || header.Format <= 0 || header.Keys < 0 {
+		return header, fmt.Errorf("%w: it does not begin as a Trunkline backup does", ErrUnreadable)
+	}
+	return header, refuseNewer(header.Format)
 }

@@ -102,3 +102,38 @@ func FuzzDecodeImage(f *testing.F) {
 		}
 	})
 }
+
+func TestRestoreRevivesNoRevokedCertificate(t *testing.T) {
+	f, fresh := open(t), open(t)
+	term, _ := f.lead()
+	f.must(term.txn(t.Context(), []op{put(revokedPrefix+"1", "{}")}))
+	image, err := f.Snapshot(t.Context())
+	f.must(err)
+	_, err = image.Load(t.Context(), nil)
+	f.must(err)
+	f.must(term.txn(t.Context(), []op{put(revokedPrefix+"2", "{}")}))
+
+	f.must(f.Restore(t.Context(), image, false))
+	f.must(f.Restore(t.Context(), image, true))
+	f.must(fresh.Restore(t.Context(), image, false))
+	if kept, carried := f.keys(revokedPrefix), fresh.keys(revokedPrefix); len(kept) != 2 || len(carried) != 1 {
+		t.Errorf("the same store has %v, and a new one %v", kept, carried)
+	}
+}
+
+func TestOversizedBackupIsRefusedUnread(t *testing.T) {
+	const header = `{"trunkline_backup":1,"keys":1}` + "\n"
+	for want, start := range map[string]string{
+		"does not begin":            `{"key":"`,
+		"line 2 is longer than 4 M": header + `{"key":"`,
+	} {
+		file := strings.NewReader(start + strings.Repeat("a", 3*maxBackupLine))
+		if _, err := DecodeImage(file); !errors.Is(err, ErrUnreadable) || !strings.Contains(err.Error(), want) || file.Len() < maxBackupLine {
+			t.Errorf("got %.200v with %d bytes unread, want %q", err, file.Len(), want)
+		}
+	}
+	_, err := DecodeImage(strings.NewReader(header + `{"key":"` + strings.Repeat("a", 1<<20) + `"}`))
+	if !errors.Is(err, ErrUnreadable) || len(err.Error()) > 1000 {
+		t.Errorf("a long key gives %.2000v", err)
+	}
+}
