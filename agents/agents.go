@@ -39,11 +39,15 @@ type Config struct {
 	// Shape holds each link to the bandwidth that the network states, for interfaces that are faster.
 	Shape bool
 	// HTTP is the address, host:port or unix:///path, at which /metrics is served. Without one, it is not.
-	// With TLS, only admins and viewers may read it.
+	// Only admins and viewers may read it. Without TLS, the process's own user, root and the one in $SUDO_UID are admins.
 	HTTP string
 	// HTTPOptional has the agent take a free port if that one is in use.
 	HTTPOptional bool
-	// Insecure allows HTTP beyond loopback without TLS.
+	// Allow gives local users roles, where there is no TLS. Each rule is USER=ROLE or group:GROUP=ROLE.
+	Allow []string
+	// AllowUpdates, if set, brings lists that replace Allow while the agent runs.
+	AllowUpdates <-chan []string
+	// Insecure allows addresses beyond loopback without TLS, in Controllers and in HTTP.
 	Insecure bool
 	// Logger receives the log. Without one, nothing is logged.
 	Logger *zap.Logger
@@ -52,7 +56,7 @@ type Config struct {
 	Loopback *Loopback
 }
 
-// TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
+// TLSFiles names three PEM files: CA, Cert and Key. They are read again every second, and for each new connection.
 type TLSFiles = mtls.Files
 
 // Loopback wires a router's links to loopback sockets, so that a whole network runs
@@ -91,11 +95,11 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer stopGuard()
 
-	secured, err := mtls.DialController(cfg.TLS, cfg.Logger)
+	access, err := cfg.newAccess(ctx)
 	if err != nil {
 		return err
 	}
-	conn, err := dial.Controller(cfg.Controllers, secured)
+	conn, err := dial.Controller(cfg.Controllers, access.toController)
 	if err != nil {
 		return err
 	}
@@ -104,7 +108,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if err := cfg.probeForwarding(); err != nil {
 		return err
 	}
-	scraped, err := cfg.listenHTTP()
+	scraped, err := cfg.listenHTTP(access)
 	if err != nil {
 		return err
 	}
@@ -115,6 +119,8 @@ func Run(ctx context.Context, cfg Config) error {
 	defer stop()
 	events := make(chan uplink.Event, 16)
 	link.Go(func() { dial.Watch(ctx, conn, len(cfg.Controllers)) })
+	link.Go(func() { access.review(ctx, cfg.AllowUpdates, cfg.Logger) })
+	link.Go(func() { access.followRevocations(ctx, conn) })
 	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
 
 	a := newAgent(cfg)

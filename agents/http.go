@@ -9,14 +9,10 @@ import (
 
 	"github.com/trunkline-sdn/trunkline/agents/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
-	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 // listenHTTP returns nil if no metrics are to be served.
-func (cfg Config) listenHTTP() (*metrics.Server, error) {
-	if cfg.TLS.IsSet() && cfg.Insecure {
-		return nil, errors.New("--insecure is for an agent without TLS: give one or the other")
-	}
+func (cfg Config) listenHTTP(access *access) (*metrics.Server, error) {
 	if cfg.HTTP == "" {
 		return nil, nil
 	}
@@ -27,19 +23,18 @@ func (cfg Config) listenHTTP() (*metrics.Server, error) {
 			`run "trunkline agent" with --tls-ca, --tls-cert and --tls-key, or with --insecure`, cfg.HTTP)
 	}
 	log := cfg.Logger.With(zap.String("router", cfg.Router))
-	secured, err := mtls.ServeWeb(cfg.TLS, log)
-	if err != nil {
-		return nil, err
-	}
 	host, _, _ := net.SplitHostPort(cfg.HTTP) // A Unix socket has none.
 	l, err := listen.On(cfg.HTTP)
 	if cfg.HTTPOptional && host != "" && errors.Is(err, listen.ErrInUse) {
 		log.Warn("taking a free port for the metrics: give --http an address that stays the same", zap.Error(err))
 		l, err = listen.On(net.JoinHostPort(host, "0"))
 	}
+	if err == nil {
+		l, err = access.secureHTTP(l)
+	}
 	switch {
 	case err == nil:
-		return metrics.NewServer(metrics.Config{Router: cfg.Router, Listener: l, Host: host, TLS: secured, Log: log}), nil
+		return metrics.NewServer(metrics.Config{Router: cfg.Router, Listener: l, Host: host, TLS: cfg.TLS.IsSet(), Revoked: access.revoked, Log: log}), nil
 	case cfg.HTTPOptional: // as where loopback is down
 		log.Warn("serving no metrics: give --http another address", zap.Error(err))
 		return nil, nil

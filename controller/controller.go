@@ -35,9 +35,15 @@ type Config struct {
 	HTTPOptional bool
 	// Advertise is the address at which standbys reach this controller while it leads. The default is one of Listen.
 	Advertise string
-	// TLS has every caller show a certificate, which gives it its role. Without it, every caller is an admin.
+	// TLS has every caller show a certificate, which gives it its role. Without it, only local users
+	// get in: the process's own, root and the one in $SUDO_UID as admins, and those in Allow.
 	TLS TLSFiles
-	// Insecure allows addresses beyond loopback without TLS.
+	// Allow gives local users roles, where there is no TLS. Each rule is USER=ROLE or group:GROUP=ROLE,
+	// and ROLE is admin, viewer, tenant:VPN, agent:ROUTER or controller.
+	Allow []string
+	// AllowUpdates, if set, brings lists that replace Allow while the controller runs.
+	AllowUpdates <-chan []string
+	// Insecure allows addresses beyond loopback without TLS: in Listen and HTTP, where whoever reaches them is an admin, and in Etcd.
 	Insecure bool
 	// EtcdTLS is for an external etcd, whose URLs must then be https.
 	EtcdTLS TLSFiles
@@ -51,7 +57,7 @@ type Config struct {
 	Ready func([]net.Addr)
 }
 
-// TLSFiles names three PEM files: CA, Cert and Key. They are read again for each new connection.
+// TLSFiles names three PEM files: CA, Cert and Key. They are read again every second, and for each new connection.
 type TLSFiles = mtls.Files
 
 // Run serves until ctx ends, and then returns nil. While another controller leads,
@@ -61,11 +67,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if err := cfg.checkExposure(); err != nil {
 		return err
 	}
-	secured, err := mtls.Serve(cfg.TLS, log)
-	if err != nil {
-		return err
-	}
-	toLeader, err := mtls.DialController(cfg.TLS, log)
+	access, err := cfg.newAccess(log)
 	if err != nil {
 		return err
 	}
@@ -87,23 +89,24 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	defer closeAll(httpListeners)
+	if err := errors.Join(access.secureAPI(listeners), access.secureHTTP(httpListeners)); err != nil {
+		return err
+	}
 	db, err := openStore(ctx, cfg, log)
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
 	defer db.Close()
 
-	onward := &relay{secured: toLeader}
-	door := guard.New(guard.Config{Open: !cfg.TLS.IsSet(), Rate: cfg.RateLimit, Audit: cfg.Audit, Log: log})
+	onward := &relay{secured: access.toLeader, loopbackOnly: !cfg.TLS.IsSet() && !cfg.Insecure}
+	door := guard.New(guard.Config{Revoked: access.revoked, Rate: cfg.RateLimit, Audit: cfg.Audit, Log: log})
 	meters := metrics.New()
 	db.TimeWrites(meters.Wrote)
 	chain := newInterceptors(onward, door, meters, log)
-	server := newServer(secured, chain)
-	site, err := cfg.newSite(door, chain, log)
-	if err != nil {
-		return err
-	}
-	leader := &leadership{store: db, service: service.Register(bothServers{server, site}, db), relay: onward, log: log}
+	server := newServer(access.serve, chain)
+	site := cfg.newSite(door, chain, log)
+	api := service.Register(bothServers{server, site}, db, access.revoked, access.expiries)
+	leader := &leadership{store: db, service: api, relay: onward, log: log}
 	group, running := errgroup.WithContext(ctx)
 	site.Mount("GET /metrics", guard.Metrics, meters.Handler(running, leader.service.Surveyor))
 	var addresses []net.Addr
@@ -117,6 +120,14 @@ func Run(ctx context.Context, cfg Config) error {
 		group.Go(func() error { return site.Serve(running, l) })
 	}
 	group.Go(func() error { return leader.service.KeepHistory(running) })
+	group.Go(func() error {
+		access.review(running, cfg.AllowUpdates, log)
+		return nil
+	})
+	group.Go(func() error {
+		api.Revocations.Follow(running, log)
+		return nil
+	})
 	db.Advertise(cmp.Or(cfg.Advertise, advertised(addresses)))
 	group.Go(func() error { return leader.service.Surveyor.Run(running) })
 	if cfg.Ready != nil {

@@ -10,7 +10,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/web"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
-	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 // listenHTTP returns no listener if HTTP is not to be served.
@@ -28,13 +27,9 @@ func (cfg Config) listenHTTP(log *zap.Logger) ([]net.Listener, error) {
 
 // newSite builds what HTTP serves. A handler that is no method of the API is
 // added here with Mount, under a name that the guard's table of roles lists.
-func (cfg Config) newSite(door *guard.Guard, chain interceptors, log *zap.Logger) (*web.Server, error) {
-	secured, err := mtls.ServeWeb(cfg.TLS, log)
-	if err != nil {
-		return nil, err
-	}
+func (cfg Config) newSite(door *guard.Guard, chain interceptors, log *zap.Logger) *web.Server {
 	host, _, _ := net.SplitHostPort(cfg.HTTP) // A Unix socket has none.
-	return web.New(web.Config{Host: host, TLS: secured, Guard: door, Unary: chain.unary, Stream: chain.stream, Log: log}), nil
+	return web.New(web.Config{Host: host, Guard: door, Unary: chain.unary, Stream: chain.stream, Log: log})
 }
 
 // bothServers offers the HTTP side each service that the gRPC server gets.

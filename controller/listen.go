@@ -12,8 +12,9 @@ import (
 
 // checkExposure refuses to go without TLS by mistake.
 func (cfg Config) checkExposure() error {
-	if cfg.TLS.IsSet() && cfg.Insecure {
-		return errors.New("--insecure is for a controller without TLS: give one or the other")
+	plainEtcd := len(cfg.Etcd) > 0 && !cfg.EtcdTLS.IsSet()
+	if cfg.TLS.IsSet() && cfg.Insecure && !plainEtcd {
+		return errors.New("--insecure is for a controller or an etcd without TLS: give one or the other")
 	}
 	if cfg.TLS.IsSet() || cfg.Insecure {
 		return nil

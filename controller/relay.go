@@ -33,8 +33,10 @@ const termKey = "trunkline-term"
 // callers. Its interceptors must come after those that identify the caller.
 type relay struct {
 	secured grpc.DialOption
-	route   atomic.Pointer[route]
-	term    atomic.Pointer[string] // this controller's own, while it leads
+	// loopbackOnly is set without TLS and --insecure, when calls must not leave the machine.
+	loopbackOnly bool
+	route        atomic.Pointer[route]
+	term         atomic.Pointer[string] // this controller's own, while it leads
 }
 
 type route struct {
@@ -42,12 +44,16 @@ type route struct {
 	conn  *grpc.ClientConn
 	close func()
 	ready atomic.Bool
+	// barred, unless nil, says why nothing may be sent. The route then has no conn.
+	barred error
 }
 
 // aim turns to another leader, or to none, and ends the calls to the one before.
 func (r *relay) aim(leader store.Leader) {
 	var next *route
-	if conn, err := dial.Controller([]string{leader.Address}, r.secured); err == nil {
+	if err := r.checkPlaintext(leader.Address); err != nil {
+		next = &route{Leader: leader, barred: err, close: func() {}}
+	} else if conn, err := dial.Controller([]string{leader.Address}, r.secured); err == nil {
 		// A leader that only this standby has lost stays in office, so its silence must end the calls too.
 		var watch sync.WaitGroup
 		ctx, cancel := context.WithCancel(context.Background())
@@ -63,12 +69,22 @@ func (r *relay) aim(leader store.Leader) {
 	}
 }
 
+func (r *relay) checkPlaintext(address string) error {
+	if !r.loopbackOnly || address == "" {
+		return nil
+	}
+	return dial.CheckPlaintext(context.Background(), []string{address})
+}
+
 // probe finds out whether the leader takes calls. While it does not, they are
 // refused here, where that is known to be without effect.
 func (r *relay) probe(ctx context.Context) (store.Leader, error) {
 	to := r.route.Load()
 	if to == nil {
 		return store.Leader{}, errors.New("no leader is known")
+	}
+	if to.barred != nil {
+		return to.Leader, to.barred
 	}
 	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, termKey, to.Term), probeTimeout)
 	defer cancel()

@@ -64,10 +64,10 @@ func TestEveryMethodForEveryRole(t *testing.T) {
 	for who, may := range map[string]func(string) bool{
 		"admin:bob": func(string) bool { return true },
 		"viewer:vi": func(name string) bool {
-			return strings.HasPrefix(name, "Get") || strings.HasPrefix(name, "List") || among("Watch ComputePath ExplainFlow ExplainRefusal ExplainTunnel WhatIf")(name)
+			return strings.HasPrefix(name, "Get") || strings.HasPrefix(name, "List") || among("Watch WatchRevocations ComputePath ExplainFlow ExplainRefusal ExplainTunnel WhatIf")(name)
 		},
 		"tenant:red":    among("GetVpn ListVpns ListEvents Watch GetReservation ListReservations CreateReservation RenewReservation DeleteReservation ExplainFlow ExplainRefusal"),
-		"agent:pe1":     among("Connect"),
+		"agent:pe1":     among("Connect WatchRevocations"),
 		"controller:c3": among(""),
 	} {
 		caller := f.as(who)

@@ -147,6 +147,7 @@ func TestUnsafeConfigIsRefused(t *testing.T) {
 	for want, config := range map[string]controller.Config{
 		"beyond loopback":        {Listen: []string{"127.0.0.1:0", ":0"}},
 		"one or the other":       {TLS: own, Insecure: true},
+		"--allow is for":         {TLS: own, Allow: []string{"7=viewer"}},
 		"all three":              {TLS: mtls.Files{CA: own.CA}},
 		"not of a controller":    {TLS: tenant},
 		"no PEM certificate":     {TLS: mtls.Files{CA: own.Key, Cert: own.Cert, Key: own.Key}},

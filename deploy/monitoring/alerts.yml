@@ -89,11 +89,19 @@ groups:
           summary: Calls of {{ $labels.method }} fail inside the controller
           description: The controller's log has the cause.
 
+      - alert: TrunklineCertificateExpiring
+        expr: max by (holder) (trunkline_certificates_overdue{holder!="tenant"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'Certificates of the kind {{ $labels.holder }} that expire soon: {{ $value }}'
+          description: 'Renew them with "trunkline certs". "trunkline status" names those that the leader sees.'
+
   - name: trunkline-network
     rules:
+      # Neighbours time a dead agent's RSVP state out after about two minutes, so the alerts on agents wait only for one more scrape.
       - alert: TrunklineAgentDisconnected
         expr: max by (router) (trunkline_router_connected) == 0
-        for: 2m
+        for: 15s
         labels: {severity: critical}
         annotations:
           summary: The agent of {{ $labels.router }} is not connected
@@ -147,8 +155,14 @@ groups:
           summary: '{{ $value | humanizePercentage }} of the requests for bandwidth are refused'
           description: '"trunkline get events --type reservation-refused" names the pools that are full.'
 
+      # A counter starts with its term, and increase() misses what it holds at the first scrape. So in a term's first ten minutes all of it counts.
       - alert: TrunklineReservationsLost
-        expr: sum by (reason) (increase(trunkline_revocations_total{reason=~"no-route|no-bandwidth|mtu"}[10m])) > 0
+        expr: |
+          sum by (reason) (
+            increase(trunkline_revocations_total{reason=~"no-route|no-bandwidth|mtu"}[10m]) > 0
+            or trunkline_revocations_total{reason=~"no-route|no-bandwidth|mtu"} > 0
+              and on (instance) (time() - trunkline_leader_start_time_seconds < 600)
+          )
         labels: {severity: warning}
         annotations:
           summary: 'Admitted reservations were dropped: {{ $labels.reason }}'
@@ -158,7 +172,7 @@ groups:
     rules:
       - alert: TrunklineAgentDown
         expr: up{job="trunkline-agent"} == 0
-        for: 5m
+        for: 15s
         labels: {severity: warning}
         annotations:
           summary: The agent {{ $labels.instance }} cannot be scraped
@@ -166,7 +180,7 @@ groups:
 
       - alert: TrunklineAgentStalled
         expr: trunkline_agent_sample_age_seconds > 10
-        for: 1m
+        for: 15s
         labels: {severity: critical}
         annotations:
           summary: The agent of {{ $labels.router }} is stalled

@@ -1,4 +1,5 @@
-# Scrapes a controller and an agent on this machine. docs/monitoring.md has the lines for TLS.
+# Scrapes a controller and an agent on this machine. Without TLS, start both with --allow prometheus=viewer,
+# or with whichever user runs Prometheus. docs/monitoring.md has the lines for TLS.
 global:
   scrape_interval: 15s
   evaluation_interval: 15s

@@ -19,13 +19,15 @@ func newCertsCommand() *cobra.Command {
 		Short: "Make a CA, and certificates with their roles",
 		Long: `Write ROLE-NAME.crt and ROLE-NAME.key for each argument, in place of any earlier
 ones. They are signed by ca.crt and ca.key, which are made if the directory has neither.
+A certificate that is replaced stays valid until it expires, or until "trunkline revoke".
 
 The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROUTER.`,
 		Example: `  trunkline certs --dir pki controller:c1 admin:ann tenant:red agent:pe1 agent:pe2`,
 		Args:    cobra.MinimumNArgs(1),
 	}
 	dir := cmd.Flags().String("dir", "pki", "the `directory` of the CA and the certificates")
-	hosts := cmd.Flags().StringSlice("host", []string{"localhost", "127.0.0.1", "::1"}, "the controllers' `names` and addresses, for clients such as grpcurl that check them")
+	hosts := cmd.Flags().StringSlice("host", nil, "the controllers' `names` and addresses, for clients such as grpcurl that check them "+
+		"(default those of the certificate that is replaced, or localhost,127.0.0.1,::1)")
 	browser := cmd.Flags().Bool("browser", false, "also write ROLE-NAME.p12, which a browser imports, and print its password")
 	lifetime := durationFlag(365 * 24 * time.Hour)
 	cmd.Flags().Var(&lifetime, "lifetime", "how long the certificates last")
@@ -46,11 +48,16 @@ The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROU
 			return err
 		}
 		for _, who := range callers {
+			earlier, _ := mtls.ReadCertificate(authority.Files(who).Cert) // There may be none.
 			files, err := authority.Issue(who, time.Duration(lifetime), *hosts...)
 			if err != nil {
 				return err
 			}
 			printLine(cmd.OutOrStdout(), "%s  --tls-ca %s --tls-cert %s --tls-key %s", who.String(), files.CA, files.Cert, files.Key)
+			if earlier != nil && time.Now().Before(earlier.NotAfter) {
+				printLine(cmd.ErrOrStderr(), "The earlier certificate of %s works until %s. Once the new one is in use, run: trunkline revoke --serial %s",
+					who.String(), earlier.NotAfter.Format(time.DateOnly), identity.SerialOf(earlier))
+			}
 			if *browser {
 				path, password, err := files.Bundle()
 				if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -28,6 +29,7 @@ type clientFlags struct {
 	addresses string
 	timeout   durationFlag
 	tls       mtls.Files
+	insecure  bool
 }
 
 func addClientFlags(cmd *cobra.Command) *clientFlags {
@@ -36,6 +38,7 @@ func addClientFlags(cmd *cobra.Command) *clientFlags {
 		"the controller's `address`, host:port or unix:///path, or several with commas")
 	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each answer, and for a controller that is starting")
 	addTLSFlags(cmd, &f.tls, "tls", "the controller")
+	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "call a controller beyond loopback without TLS")
 	return f
 }
 
@@ -49,11 +52,17 @@ func (f *clientFlags) use(run func(*client) error) error {
 	if err != nil {
 		return err
 	}
-	conn, err := dial.Controller(addresses, secured)
+	// The attempt to connect outlasts the call, so that --timeout alone says how slow a controller may be.
+	conn, err := dial.Controller(addresses, secured, dial.ConnectTimeout(time.Duration(f.timeout)+time.Second))
 	if err != nil {
 		return usagef("--controller: %w", err)
 	}
 	defer conn.Close()
+	if !f.tls.IsSet() && !f.insecure {
+		if err := dial.CheckPlaintext(context.Background(), addresses); err != nil {
+			return usageError{err}
+		}
+	}
 	if len(addresses) > 1 { // A lone controller gets all of --timeout.
 		var watch sync.WaitGroup
 		defer watch.Wait()
@@ -121,9 +130,11 @@ func (c *client) explain(err error, reached bool) error {
 		return err
 	case code == codes.Canceled:
 		return errors.New("interrupted before the controller answered")
-	case code == codes.Unavailable && (strings.Contains(err.Error(), "tls: ") || strings.Contains(err.Error(), "authentication handshake")):
+	case !reached && timedOut(err):
+		return fmt.Errorf("no controller answers at %s (timed out after %v): it is overloaded, stopped or cut off; raise --timeout to wait longer", where, &c.flags.timeout)
+	case code == codes.Unavailable && failedTLS(err):
 		return fmt.Errorf("TLS with %s failed (%s): check --tls-ca, --tls-cert and --tls-key", where, tlsCause(status.Convert(err).Message()))
-	case !reached && (code == codes.Unavailable || code == codes.DeadlineExceeded):
+	case !reached && code == codes.Unavailable:
 		return fmt.Errorf("no controller answers at %s (%s): start one with \"trunkline controller\" or \"trunkline demo\", "+
 			"or name one with --controller or TRUNKLINE_CONTROLLER", where, transportCause(err))
 	case code == codes.DeadlineExceeded:
@@ -135,6 +146,25 @@ func (c *client) explain(err error, reached bool) error {
 		return fmt.Errorf("the server at %s is not a controller of this release: %w", where, err)
 	}
 	return err
+}
+
+// timedOut covers the call's deadline, and that of an attempt to connect.
+func timedOut(err error) bool {
+	if status.Code(err) == codes.Unavailable {
+		return containsAny(err.Error(), "context deadline exceeded", "i/o timeout")
+	}
+	return status.Code(err) == codes.DeadlineExceeded
+}
+
+// failedTLS is false for a handshake that only lost its connection, which is no fault of the certificates.
+func failedTLS(err error) bool {
+	text := err.Error()
+	lost := containsAny(text, "handshake failed: EOF", "connection reset", "broken pipe")
+	return strings.Contains(text, "tls: ") || strings.Contains(text, "authentication handshake") && !lost
+}
+
+func containsAny(text string, parts ...string) bool {
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })
 }
 
 func tlsCause(text string) string {
@@ -149,14 +179,11 @@ func tlsCause(text string) string {
 
 // transportCause digs the cause out of gRPC's nested description of a failed connection.
 func transportCause(err error) string {
-	if status.Code(err) == codes.DeadlineExceeded {
-		return "timed out"
-	}
 	text := status.Convert(err).Message()
 	switch {
 	case strings.Contains(text, "server preface"):
 		return "what listens there does not speak gRPC, or wants TLS"
-	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"):
+	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"), strings.Contains(text, "handshake failed: EOF"):
 		return "the connection was closed"
 	case strings.Contains(text, "transport:"):
 		return strings.Trim(text[strings.LastIndex(text, ": ")+1:], `" `)

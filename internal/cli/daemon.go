@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,6 +10,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents"
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 	"github.com/trunkline-sdn/trunkline/internal/secret"
 )
 
@@ -23,9 +23,13 @@ func newControllerCommand() *cobra.Command {
 own under --data-dir, or in the cluster that --etcd names.
 
 With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
-"trunkline certs". Without them, whoever reaches the API can change the network.`,
+"trunkline certs". Without them, only local users get in: the controller's own,
+root, the one who started it through sudo, and those that --allow names.
+
+SIGHUP opens the audit log again, and takes --allow, --audit-log and --log-level
+from the --config file again.`,
 		Example: `  trunkline controller --data-dir /var/lib/trunkline
-  trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline.sock`,
+  trunkline controller --etcd http://127.0.0.1:2379 --listen 127.0.0.1:7460 --listen unix:///run/trunkline/api.sock`,
 		Args: arguments(),
 	}
 	chooseStore := addStoreFlags(cmd, &cfg)
@@ -33,11 +37,16 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 	addHTTPFlag(cmd, &cfg.HTTP)
 	cmd.Flags().StringVar(&cfg.Advertise, "advertise", "", "the `address` at which standbys reach this controller, if not one of --listen")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "callers")
-	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen beyond loopback without TLS")
+	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "listen, and reach etcd, beyond loopback without TLS")
+	addAllowFlag(cmd, &cfg.Allow)
 	addParsedFlag(cmd, &cfg.RateLimit, "rate-limit", "number", "", "how many calls a second each tenant, viewer and agent may make (default 500)", parseRateLimit)
-	auditLog := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
+	auditPath := cmd.Flags().String("audit-log", "", "the `file` to append the audit log to, in place of standard error")
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reload := newReloader(cmd, logging)
+		if err := checkAllow(cfg.Allow); err != nil {
+			return err
+		}
 		if err := chooseStore(); err != nil {
 			return err
 		}
@@ -48,18 +57,16 @@ With --tls-ca, --tls-cert and --tls-key, each caller needs a certificate: see
 		if cfg.HTTP, cfg.HTTPOptional, err = chooseHTTP(cmd, cfg.HTTP, cfg.Listen); err != nil {
 			return err
 		}
-		if cfg.RateLimit != 0 && !cfg.TLS.IsSet() {
-			return usagef("--rate-limit needs TLS: without it every caller is an admin, and admins are not limited")
+		if cfg.RateLimit != 0 && !cfg.TLS.IsSet() && len(cfg.Allow) == 0 {
+			return usagef("--rate-limit needs TLS or --allow: without them every caller is an admin, and admins are not limited")
 		}
-		if cfg.Audit = cmd.ErrOrStderr(); *auditLog != "" {
-			file, err := os.OpenFile(*auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-			if err != nil {
-				return fmt.Errorf("--audit-log: %w", err)
-			}
-			defer file.Close()
-			cfg.Audit = file
+		reload.audit, reload.auditPath = &auditLog{stderr: cmd.ErrOrStderr()}, *auditPath
+		if err := reload.audit.open(*auditPath, 0); err != nil {
+			return err
 		}
-		return logging.run(cmd, func(log *zap.Logger) error {
+		defer reload.audit.close()
+		cfg.Audit, cfg.AllowUpdates = reload.audit, reload.allow
+		return reload.run(func(log *zap.Logger) error {
 			cfg.Logger = log
 			return controller.Run(cmd.Context(), cfg)
 		})
@@ -87,8 +94,11 @@ The router's address must be on this machine, and each site's interface must be 
 and have no address of its own.
 
 Forwarding goes on after the agent has stopped, and the next one takes it over.
-The agent remembers its sites' interfaces, and isolates them before it connects.`,
-		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460
+The agent remembers its sites' interfaces, and isolates them before it connects.
+
+SIGHUP takes --allow and --log-level from the --config file again.`,
+		Example: `  trunkline agent --router pe1 --controller 192.0.2.100:7460 \
+    --tls-ca pki/ca.crt --tls-cert pki/agent-pe1.crt --tls-key pki/agent-pe1.key
   trunkline agent --router pe1 --secrets-dir /etc/trunkline/secrets`,
 		Args: arguments(),
 	}
@@ -100,10 +110,15 @@ The agent remembers its sites' interfaces, and isolates them before it connects.
 	cmd.MarkFlagsMutuallyExclusive("no-forwarding", "shape")
 	addTLSFlags(cmd, &cfg.TLS, "tls", "the controller")
 	addAgentHTTPFlags(cmd, &cfg)
+	addAllowFlag(cmd, &cfg.Allow)
 	addSecretsFlag(cmd, &cfg.SecretsDir)
 	addStateDirFlag(cmd, &cfg.StateDir)
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reload := newReloader(cmd, logging)
+		if err := checkAllow(cfg.Allow); err != nil {
+			return err
+		}
 		if cfg.Router == "" {
 			return usagef("--router is required")
 		}
@@ -119,7 +134,8 @@ The agent remembers its sites' interfaces, and isolates them before it connects.
 				return err
 			}
 		}
-		return logging.run(cmd, func(log *zap.Logger) error {
+		cfg.AllowUpdates = reload.allow
+		return reload.run(func(log *zap.Logger) error {
 			cfg.Logger = log
 			return agents.Run(cmd.Context(), cfg)
 		})
@@ -127,8 +143,20 @@ The agent remembers its sites' interfaces, and isolates them before it connects.
 	return cmd
 }
 
+func addAllowFlag(cmd *cobra.Command, allow *[]string) {
+	cmd.Flags().StringSliceVar(allow, "allow", nil, "without TLS, give a local user a role, as `USER=ROLE` or group:GROUP=ROLE, "+
+		"where ROLE is admin, viewer, tenant:VPN, agent:ROUTER or controller; may be repeated")
+}
+
+func checkAllow(allow []string) error {
+	if err := listen.CheckAllow(allow); err != nil {
+		return usageError{err}
+	}
+	return nil
+}
+
 func addSecretsFlag(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "secrets-dir", "", "the `directory` with the secret_file of each integrity key")
+	cmd.Flags().StringVar(dir, "secrets-dir", "", "the `directory` with the secret_file of each integrity key and BGP password")
 	completeFlag(cmd, "secrets-dir", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs))
 }
 

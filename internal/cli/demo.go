@@ -28,8 +28,12 @@ and are mended, and the web page shows it all.`,
 	cmd.Flags().BoolVar(&cfg.Exit, "exit", false, "end after the story, or after the first link is mended")
 	cmd.Flags().BoolVar(&cfg.Cities, "cities", false, "show a busy backbone in place of the story")
 	addHTTPFlag(cmd, &cfg.HTTP)
+	addAllowFlag(cmd, &cfg.Allow)
 	cmd.Flags().StringVar(&cfg.Listen, "listen", dial.DefaultAddress, "the API's `address`; with --exit the default is any free port")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if err := checkAllow(cfg.Allow); err != nil {
+			return err
+		}
 		if cfg.Exit && !cmd.Flags().Changed("listen") {
 			cfg.Listen = "127.0.0.1:0"
 		}

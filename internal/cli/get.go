@@ -80,13 +80,15 @@ With --watch, JSON is one line for each batch of changes.`,
 		cmd.Flags().String(filter.name, "", usage)
 		completeFlag(cmd, filter.name, controller.completeFilter(filter.name))
 	}
-	cmd.ValidArgsFunction = controller.completeKindAndName(getKinds())
+	cmd.ValidArgsFunction = controller.completeKindAndName(slices.DeleteFunc(getKinds(), func(k string) bool { return k == "revocations" }))
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, out := cmd.Context(), cmd.OutOrStdout()
 		k, plural := findKind(args[0]), strings.ToLower(args[0])
 		if k != nil {
 			plural = k.plural()
+		} else if plural == "revocation" {
+			plural = "revocations"
 		} else if findTable(plural) != nil {
 			return usagef(`%[1]s are read from one router: run "trunkline show ROUTER %[1]s"`, plural)
 		}
@@ -103,6 +105,8 @@ With --watch, JSON is one line for each batch of changes.`,
 			return usagef("get settings takes no --watch")
 		case k == nil && (len(args) > 1 || *watch):
 			return usagef("get %s takes no name and no --watch", plural)
+		case plural == "revocations":
+			return controller.use(func(c *client) error { return showRevocations(ctx, c, out, *output) })
 		case plural == "network":
 			return controller.use(func(c *client) error { return showNetwork(ctx, c, out, *output) })
 		}
@@ -128,7 +132,7 @@ func getKinds() []string {
 	for _, k := range kinds {
 		names = append(names, k.plural())
 	}
-	return append(names, "settings", "network")
+	return append(names, "revocations", "settings", "network")
 }
 
 func kindsWithFilter(name string) []string {

@@ -16,7 +16,7 @@ func addHTTPFlag(cmd *cobra.Command, address *string) {
 
 func addAgentHTTPFlags(cmd *cobra.Command, cfg *agents.Config) {
 	cmd.Flags().StringVar(&cfg.HTTP, "http", dial.DefaultAgentHTTPAddress, "the `address` of /metrics, host:port or unix:///path, or off")
-	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "serve /metrics beyond loopback without TLS")
+	cmd.Flags().BoolVar(&cfg.Insecure, "insecure", false, "reach the controller, and serve /metrics, beyond loopback without TLS")
 }
 
 // chooseHTTP returns where to serve HTTP, if anywhere, and whether that is only the default. The

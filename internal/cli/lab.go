@@ -75,6 +75,8 @@ Each AS gets a controller of its own, the lowest at --controller.`,
 		"the `host:port` for the lab's controller to listen at, where port 0 picks a free one")
 	var secretsDir string
 	addSecretsFlag(cmd, &secretsDir)
+	var allow []string
+	addAllowFlag(cmd, &allow)
 	noAgent := cmd.Flags().StringSlice("no-agent", nil, "start no agent in the routers of these `names`, to run other routing software there")
 	oneController := cmd.Flags().Bool("one-controller", false, "run all ASes on one controller, where each would have its own")
 	external := cmd.Flags().StringSlice("external", nil, "start no controller, and use those at these `sockets`, each unix:///path")
@@ -82,14 +84,17 @@ Each AS gets a controller of its own, the lowest at --controller.`,
 	timeout := durationFlag(time.Minute)
 	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents, BGP and the tunnels")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+		if err := checkAllow(allow); err != nil {
+			return err
+		}
 		n, err := compileFile(cmd, args[0])
 		if err != nil {
 			return err
 		}
 		err = l.Up(cmd.Context(), lab.Config{
 			Network: n, Listen: *listen, SecretsDir: secretsDir, NoAgent: *noAgent, Timeout: time.Duration(timeout), OneController: *oneController,
-			External: *external,
-			Warn:     func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
+			External: *external, Allow: allow,
+			Warn: func(message string) { printLine(cmd.ErrOrStderr(), "warning: %s", message) },
 		})
 		if err != nil {
 			return err

@@ -11,7 +11,10 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/version"
 )
 
-type logFlags struct{ level, format string }
+type logFlags struct {
+	level, format string
+	current       zap.AtomicLevel // the level in force, which a reload changes
+}
 
 func addLogFlags(cmd *cobra.Command) *logFlags {
 	f := &logFlags{}
@@ -22,14 +25,15 @@ func addLogFlags(cmd *cobra.Command) *logFlags {
 
 // run runs a daemon with a log on standard error.
 func (f *logFlags) run(cmd *cobra.Command, daemon func(*zap.Logger) error) error {
-	level, err := zapcore.ParseLevel(f.level)
-	if err != nil || level > zapcore.ErrorLevel {
-		return usagef("--log-level: use one of: debug, info, warn, error")
+	level, err := parseLogLevel(f.level)
+	if err != nil {
+		return err
 	}
+	f.current = zap.NewAtomicLevelAt(level)
 	if f.format != "text" && f.format != "json" {
 		return usagef("--log-format: use one of: text, json")
 	}
-	log := newLogger(cmd.ErrOrStderr(), level, f.format == "json")
+	log := newLogger(cmd.ErrOrStderr(), f.current, f.format == "json")
 	log.Info("starting "+cmd.Name(), zap.String("version", version.String()))
 	if err := daemon(log); err != nil {
 		return err
@@ -38,8 +42,16 @@ func (f *logFlags) run(cmd *cobra.Command, daemon func(*zap.Logger) error) error
 	return nil
 }
 
+func parseLogLevel(text string) (zapcore.Level, error) {
+	level, err := zapcore.ParseLevel(text)
+	if err != nil || level > zapcore.ErrorLevel {
+		return level, usagef("--log-level: use one of: debug, info, warn, error")
+	}
+	return level, nil
+}
+
 // newLogger logs each message 100 times a second and then one in a thousand, so that no flood fills a disk.
-func newLogger(w io.Writer, level zapcore.Level, asJSON bool) *zap.Logger {
+func newLogger(w io.Writer, level zapcore.LevelEnabler, asJSON bool) *zap.Logger {
 	config := zap.NewProductionEncoderConfig()
 	config.EncodeTime = zapcore.ISO8601TimeEncoder
 	encoder := zapcore.NewConsoleEncoder(config)

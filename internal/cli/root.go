@@ -58,6 +58,7 @@ Exit codes: 0 done, 1 refused or failed, 2 wrong usage; from status also 3, degr
 		newAgentCommand(),
 		newIsolateCommand(),
 		newCertsCommand(),
+		newRevokeCommand(),
 		newBackupCommand(),
 		newRestoreCommand(),
 		newValidateCommand(),

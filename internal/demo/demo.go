@@ -31,9 +31,10 @@ type Config struct {
 	// HTTP is the web page's address, if it is served. With HTTPOptional, another is taken if that one is in use.
 	HTTP         string
 	HTTPOptional bool
-	Cities       bool   // show the busy backbone, and not the story
-	Exit         bool   // end after the story, or after the first link is mended
-	Program      string // how the user calls this binary
+	Allow        []string // the roles of other local users
+	Cities       bool     // show the busy backbone, and not the story
+	Exit         bool     // end after the story, or after the first link is mended
+	Program      string   // how the user calls this binary
 	Out          io.Writer
 	Logger       *zap.Logger
 }
@@ -77,7 +78,7 @@ func run(ctx context.Context, cfg Config) (err error) {
 	defer cancel()
 	fmt.Fprint(cfg.Out, shown.opening)
 	system, err := loopback.Start(limited, net, dir, cfg.Listen, cfg.Logger,
-		loopback.WithPage(cfg.HTTP, cfg.HTTPOptional), loopback.WithCuttable(shown.cuttable...))
+		loopback.WithPage(cfg.HTTP, cfg.HTTPOptional), loopback.WithAllow(cfg.Allow), loopback.WithCuttable(shown.cuttable...))
 	if err != nil {
 		return err
 	}

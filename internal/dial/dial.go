@@ -88,11 +88,16 @@ func Controller(addresses []string, opts ...grpc.DialOption) (*grpc.ClientConn, 
 		grpc.WithMaxHeaderListSize(MaxTrailerBytes),
 		grpc.WithChainUnaryInterceptor(askForWholeErrors),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: KeepAlive, Timeout: KeepAlive}),
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
-			MinConnectTimeout: 5 * time.Second,
-		}),
+		ConnectTimeout(5 * time.Second),
 	}, opts...)...)
+}
+
+// ConnectTimeout is an option of Controller: how long one attempt to connect may take, with its handshakes.
+func ConnectTimeout(limit time.Duration) grpc.DialOption {
+	return grpc.WithConnectParams(grpc.ConnectParams{
+		Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
+		MinConnectTimeout: limit,
+	})
 }
 
 // askForWholeErrors lets an error's details list all of a network's faults.

@@ -32,6 +32,9 @@ const (
 	maxName = 256
 	// ForwardedKey is the request metadata in which a controller names the original caller.
 	ForwardedKey = "trunkline-caller-bin"
+	// ForwardedUserKey and ForwardedSerialKey hold that caller's Credential.
+	ForwardedUserKey   = "trunkline-user-bin"
+	ForwardedSerialKey = "trunkline-serial"
 )
 
 // Caller is a role and a name. A tenant's name is that of its VPN, and an agent's that of its router.
@@ -40,7 +43,7 @@ type Caller struct {
 	Name string
 }
 
-// Anonymous is every caller of a controller that runs without TLS.
+// Anonymous is whoever reaches an address beyond loopback that --insecure has opened.
 var Anonymous = Caller{Admin, "anonymous"}
 
 func (c Caller) String() string { return string(c.Role) + ":" + c.Name }
@@ -91,11 +94,14 @@ func FromContext(ctx context.Context) Caller {
 	return c
 }
 
-// Forward returns the context in which to pass a call on to the leader. It names
-// the caller in the outgoing metadata, in place of any that is named there.
+// Forward returns the context in which to pass a call on to the leader. It names the
+// caller and its credential in the outgoing metadata, in place of any that are named there.
 func Forward(ctx context.Context) context.Context {
 	md, _ := metadata.FromOutgoingContext(ctx)
 	md = md.Copy()
 	md.Set(ForwardedKey, FromContext(ctx).String())
+	credential, _ := ctx.Value(credentialKey{}).(Credential)
+	md.Set(ForwardedUserKey, credential.User)
+	md.Set(ForwardedSerialKey, string(credential.Serial))
 	return metadata.NewOutgoingContext(ctx, md)
 }

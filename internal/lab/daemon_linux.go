@@ -127,15 +127,19 @@ func freeAddress(address string) (string, error) {
 // command returns the command line of a daemon, which is this same program.
 func (l *Lab) command(p *plan, name string) ([]string, error) {
 	program, err := os.Executable()
+	var allow []string
+	for _, rule := range p.Allow {
+		allow = append(allow, "--allow", rule)
+	}
 	if c := p.controllerNamed(name); c != nil {
 		data := filepath.Join(l.dir, "data"+strings.TrimPrefix(name, Controller))
-		return []string{program, "controller", "--data-dir", data, "--listen", c.Listen, "--listen", l.socket(c)}, err
+		return append([]string{program, "controller", "--data-dir", data, "--listen", c.Listen, "--listen", l.socket(c)}, allow...), err
 	}
 	argv := []string{program, "agent", "--router", name, "--controller", l.socket(p.controllerOf(name)), "--shape", "--state-dir", l.agentStateDir()}
 	if p.SecretsDir != "" {
 		argv = append(argv, "--secrets-dir", p.SecretsDir)
 	}
-	return argv, err
+	return append(argv, allow...), err
 }
 
 // exited says that a daemon ended while it was awaited.
@@ -170,6 +174,9 @@ func (l *Lab) launch(p *plan, name string, onExit func(error)) error {
 	// The caller's settings are for another controller, perhaps a real one.
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "TRUNKLINE_") })
 	cmd.Env = append(cmd.Env, l.markPrefix()+name)
+	if p.SudoUID != "" { // The lab stays its user's, whoever starts a daemon again.
+		cmd.Env = append(cmd.Env, "SUDO_UID="+p.SudoUID)
+	}
 	// Whoever waits for a pipe that we inherited must not wait for the daemon. Linux before 5.11 cannot do this.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
 

@@ -10,8 +10,10 @@ package lab
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"regexp"
+	"syscall"
 	"time"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -23,9 +25,17 @@ const (
 	// Controller names the controller among a lab's processes. An agent has the name of its router.
 	// Where each AS has a controller it is that of the lowest, and the others are "controller-ASN".
 	Controller = "controller"
-
-	stateRoot = "/run/trunkline"
 )
+
+// stateRoot returns the directory that holds each lab's own. The packaged controller's user owns
+// /run/trunkline once that has run, and root must not take its plans and sockets from there.
+func stateRoot() string {
+	const usual, apart = "/run/trunkline", "/run/trunkline-lab"
+	if info, err := os.Lstat(usual); err == nil && info.Sys().(*syscall.Stat_t).Uid != 0 {
+		return apart
+	}
+	return usual
+}
 
 // A name has no dot, so that one lab's namespaces never look like another's.
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,31}$`)
@@ -41,7 +51,7 @@ func Named(name string) (*Lab, error) {
 	if !validName.MatchString(name) {
 		return nil, fmt.Errorf("%s is not a lab's name: use up to 32 letters, digits, - and _, and begin with a letter or digit", network.Quote(name))
 	}
-	return &Lab{name: name, dir: filepath.Join(stateRoot, name)}, nil
+	return &Lab{name: name, dir: filepath.Join(stateRoot(), name)}, nil
 }
 
 // Name returns the lab's name.
@@ -58,6 +68,8 @@ type Config struct {
 	External []string
 	// SecretsDir holds the files that the network's keys name. All agents share it.
 	SecretsDir string
+	// Allow gives local users roles at the controllers and agents, as their --allow does.
+	Allow []string
 	// NoAgent names the routers that get no agent, so that another program can be run there.
 	NoAgent []string
 	// Timeout bounds the wait for the controller, the agents, BGP and the tunnels.

@@ -32,6 +32,8 @@ const (
 type plan struct {
 	Controllers []controller
 	SecretsDir  string
+	Allow       []string // the daemons' --allow
+	SudoUID     string   // who brought the lab up through sudo, if anybody did
 	Nodes       []node
 	Cables      []cable
 }

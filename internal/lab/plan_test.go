@@ -189,12 +189,18 @@ func TestSecretsAreFoundBeforeAnythingIsBuilt(t *testing.T) {
 	spec, dir := diamond(), t.TempDir()
 	spec.Vpns[0].Sites[0].Integrity = &pb.Integrity{Keys: []*pb.IntegrityKey{{Id: 7, Algorithm: "hmac-md5", SecretFile: "hub.key"}}}
 	n, _ := planOf(t, spec)
-	for given, want := range map[string]string{"": "--secrets-dir", dir: "key 7", dir + "/none": "directory of secrets"} {
+	for given, want := range map[string]string{"": "--secrets-dir", dir: "hub.key", dir + "/none": "directory of secrets"} {
 		if _, err := findSecrets(n, given); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("in %q: %v, want %q", given, err, want)
 		}
 	}
 	t.Chdir(dir)
+	if err := os.WriteFile("hub.key", []byte("secret \n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := findSecrets(n, "."); err == nil || !strings.Contains(err.Error(), "ends with a space") {
+		t.Errorf("with a padded secret: %v", err)
+	}
 	if err := os.WriteFile("hub.key", []byte("secret"), 0o600); err != nil {
 		t.Fatal(err)
 	}

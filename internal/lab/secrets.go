@@ -5,50 +5,40 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/secret"
 )
 
-// findSecrets checks that a directory has a file for each of the network's keys,
-// and returns a path to it that agents can follow from anywhere. It reads no secret.
+// findSecrets checks that a directory has a file that agents will accept for each of the
+// network's keys and passwords, and returns a path to it that they can follow from anywhere.
 func findSecrets(n *network.Network, dir string) (string, error) {
-	keys := slices.Concat(n.RSVP.Integrity.Keys, n.MPLS.Integrity.Keys)
-	for _, site := range inNameOrder(n.Sites) {
-		keys = append(keys, site.Integrity.Keys...)
+	files := n.SecretFiles()
+	if dir == "" && len(files) > 0 {
+		return "", errors.New("the network has integrity keys or BGP passwords: name the directory of their files with --secrets-dir")
 	}
-	var passwords []string
-	for _, site := range inNameOrder(n.Sites) {
-		if site.BGP != nil && site.BGP.SecretFile != "" {
-			passwords = append(passwords, site.BGP.SecretFile)
-		}
-	}
-	for _, g := range inNameOrder(n.Peerings) {
-		if g.SecretFile != "" {
-			passwords = append(passwords, g.SecretFile)
-		}
-	}
-	switch {
-	case dir == "" && len(passwords) > 0:
-		return "", errors.New("the network has BGP passwords: name the directory of their files with --secrets-dir")
-	case dir == "" && len(keys) > 0:
-		return "", errors.New("the network has integrity keys: name the directory of their files with --secrets-dir")
-	case dir == "":
+	if dir == "" {
 		return "", nil
 	}
 	if err := secret.CheckDir(dir); err != nil {
 		return "", err
 	}
-	for _, key := range keys {
-		if _, err := os.Stat(filepath.Join(dir, key.SecretFile)); err != nil {
-			return "", fmt.Errorf("the secret of key %d: %w", key.ID, err)
-		}
-	}
-	for _, file := range passwords {
-		if _, err := os.Stat(filepath.Join(dir, file)); err != nil {
-			return "", fmt.Errorf("a BGP password: %w", err)
+	for _, file := range files {
+		if err := checkSecret(filepath.Join(dir, file)); err != nil {
+			return "", fmt.Errorf("secret %s: %w", network.Quote(file), err)
 		}
 	}
 	return filepath.Abs(dir)
+}
+
+func checkSecret(path string) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if !info.Mode().IsRegular() {
+		return errors.New("it is not a regular file") // to open a pipe would block
+	}
+	_, err = secret.ReadFile(path)
+	return err
 }

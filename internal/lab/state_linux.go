@@ -85,7 +85,7 @@ func (l *Lab) load() (*plan, error) {
 // makeDir creates the lab's directory, and fails with fs.ErrExist if it is there.
 func (l *Lab) makeDir() error {
 	for {
-		if err := os.MkdirAll(stateRoot, 0o755); err != nil {
+		if err := os.MkdirAll(filepath.Dir(l.dir), 0o755); err != nil {
 			return err
 		}
 		// The last other lab to go down takes the parent with it.

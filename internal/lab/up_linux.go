@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"net"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -34,6 +35,7 @@ func (l *Lab) Up(ctx context.Context, config Config) error {
 	if p.SecretsDir, err = findSecrets(config.Network, config.SecretsDir); err != nil {
 		return err
 	}
+	p.Allow, p.SudoUID = config.Allow, os.Getenv("SUDO_UID")
 	parts := []*network.Network{config.Network}
 	if len(config.External) > 0 {
 		err = p.useExternal(config.External)
@@ -236,6 +238,6 @@ func (l *Lab) remove(ctx context.Context) error {
 	if err := os.RemoveAll(l.dir); err != nil {
 		return err
 	}
-	_ = os.Remove(stateRoot) // It stays while it holds another lab.
+	_ = os.Remove(filepath.Dir(l.dir)) // It stays while it holds another lab.
 	return nil
 }

@@ -1,4 +1,5 @@
-// Package listen opens the daemons' listeners, and has the rules that both keep to without TLS.
+// Package listen opens the daemons' listeners, and has the rules that both keep to without
+// TLS: which addresses they may use, and which local user has which role.
 package listen
 
 import (

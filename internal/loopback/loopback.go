@@ -41,6 +41,7 @@ type System struct {
 	running map[string]func() error // stops each part
 
 	pageOptional bool
+	allow        []string
 	cuttable     []string
 	cables       map[string]*cable
 }
@@ -104,7 +105,7 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 // StartController starts the controller, on the address and the data that it had before.
 func (s *System) StartController(ctx context.Context) error {
 	ready := make(chan net.Addr, 1)
-	cfg := controller.Config{DataDir: s.dataDir, Listen: []string{s.Address}, HTTP: s.Page, Logger: s.log, Ready: func(a []net.Addr) { ready <- a[0] }}
+	cfg := controller.Config{DataDir: s.dataDir, Listen: []string{s.Address}, HTTP: s.Page, Allow: s.allow, Logger: s.log, Ready: func(a []net.Addr) { ready <- a[0] }}
 	ended := s.run(Controller, func(ctx context.Context) error { return controller.Run(ctx, cfg) })
 	select {
 	case address := <-ready:
@@ -121,7 +122,7 @@ func (s *System) StartController(ctx context.Context) error {
 
 // StartAgent starts the agent of a router.
 func (s *System) StartAgent(router string) {
-	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Logger: s.log, Loopback: s.wiringOf(router)}
+	cfg := agents.Config{Router: router, Controllers: []string{s.Address}, Allow: s.allow, Logger: s.log, Loopback: s.wiringOf(router)}
 	if s.Page != "" {
 		cfg.HTTP = "127.0.0.1:0"
 	}

@@ -11,6 +11,11 @@ func WithPage(address string, optional bool) Option {
 	return func(s *System) { s.Page, s.pageOptional = address, optional }
 }
 
+// WithAllow gives local users roles at the controller and the agents, as their --allow does.
+func WithAllow(rules []string) Option {
+	return func(s *System) { s.allow = rules }
+}
+
 func (s *System) placePage() error {
 	wanted, err := netip.ParseAddrPort(s.Page)
 	if err == nil && (wanted.Port() == 0 || s.pageOptional && checkFree(wanted) != nil) {

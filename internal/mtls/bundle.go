@@ -14,7 +14,8 @@ func (f Files) Bundle() (path, password string, err error) {
 		return "", "", err
 	}
 	path, password = strings.TrimSuffix(f.Cert, ".crt")+".p12", rand.Text()
-	content, err := pkcs12.Modern2023.Encode(pair.PrivateKey, pair.Leaf, nil, password)
+	// Apple's keychain is reported to refuse the newer encodings. The password's 128 random bits make up for the weak key derivation.
+	content, err := pkcs12.LegacyDES.Encode(pair.PrivateKey, pair.Leaf, nil, password)
 	if err != nil {
 		return "", "", err
 	}

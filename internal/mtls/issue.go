@@ -72,7 +72,8 @@ func (a *Authority) files(name string) Files {
 const AgentHost = "agent.trunkline.invalid"
 
 // Issue writes ROLE-NAME.crt and ROLE-NAME.key, in place of any earlier ones.
-// Only a controller's certificate gets the hosts. An agent's can serve too, but only as AgentHost.
+// Only a controller's certificate gets the hosts. Without any, it keeps those of the certificate that
+// it replaces, or else gets loopback's. An agent's can serve too, but only as AgentHost.
 func (a *Authority) Issue(who identity.Caller, lifetime time.Duration, hosts ...string) (Files, error) {
 	cert := &x509.Certificate{
 		Subject: pkix.Name{CommonName: who.String()}, URIs: []*url.URL{who.URI()}, NotAfter: time.Now().Add(lifetime),
@@ -81,7 +82,15 @@ func (a *Authority) Issue(who identity.Caller, lifetime time.Duration, hosts ...
 	if end := a.pair.Leaf.NotAfter; cert.NotAfter.After(end) {
 		return Files{}, fmt.Errorf("the certificate would outlast its CA, which ends at %s", end.Format(time.RFC3339))
 	}
+	files := a.Files(who)
 	if who.Role == identity.Controller {
+		if len(hosts) == 0 {
+			var err error
+			hosts, err = hostsToKeep(files.Cert)
+			if err != nil {
+				return Files{}, err
+			}
+		}
 		cert.ExtKeyUsage = append(cert.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
 		for _, host := range hosts {
 			if ip := net.ParseIP(host); ip != nil {
@@ -94,8 +103,27 @@ func (a *Authority) Issue(who identity.Caller, lifetime time.Duration, hosts ...
 	if who.Role == identity.Agent {
 		cert.ExtKeyUsage, cert.DNSNames = append(cert.ExtKeyUsage, x509.ExtKeyUsageServerAuth), []string{AgentHost}
 	}
-	files := a.files(string(who.Role) + "-" + who.Name)
 	return files, a.write(files, cert)
+}
+
+// Files returns where Issue puts a caller's files.
+func (a *Authority) Files(who identity.Caller) Files {
+	return a.files(string(who.Role) + "-" + who.Name)
+}
+
+func hostsToKeep(path string) ([]string, error) {
+	if missing(path) {
+		return []string{"localhost", "127.0.0.1", "::1"}, nil
+	}
+	earlier, err := ReadCertificate(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot keep the earlier certificate's host names, so give them with --host: %w", err)
+	}
+	hosts := earlier.DNSNames
+	for _, ip := range earlier.IPAddresses {
+		hosts = append(hosts, ip.String())
+	}
+	return hosts, nil
 }
 
 // write gives a certificate a new key and signs it. The CA's own signs itself.

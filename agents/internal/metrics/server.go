@@ -4,7 +4,6 @@ package metrics
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -13,28 +12,32 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/net/netutil"
 
 	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
 	"github.com/trunkline-sdn/trunkline/internal/metric"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 const (
-	maxConnections = 64 // further ones wait in the kernel
 	maxHeaderBytes = 16 << 10
 	timeout        = 10 * time.Second // for the handshake and the request, and again for the answer
 )
 
+// MaxConnections is what the listener must be limited to. Further ones wait in the kernel.
+const MaxConnections = 64
+
 // Config says how a Server works.
 type Config struct {
-	Router   string
+	Router string
+	// Listener has TLS, or else a listen.Gate guards it.
 	Listener net.Listener
 	// Host is the name in the address that it listens on, if that has one.
 	Host string
-	// TLS is nil for plain HTTP.
-	TLS *tls.Config
-	Log *zap.Logger
+	// TLS says whether the listener has it.
+	TLS     bool
+	Revoked *mtls.Revoked
+	Log     *zap.Logger
 }
 
 // Server serves /metrics. Its methods are safe for concurrent use.
@@ -65,17 +68,13 @@ func (s *Server) Serve(ctx context.Context) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metric.Handler("agent", func(out metric.Scrape) { s.latest.Load().collect(out, s.cfg.Router) }))
 	server := &http.Server{
-		Handler: s.screen(mux), ErrorLog: zap.NewStdLog(s.cfg.Log),
+		Handler: s.screen(mux), ConnContext: listen.RememberRemote, ErrorLog: zap.NewStdLog(s.cfg.Log),
 		MaxHeaderBytes: maxHeaderBytes, ReadTimeout: timeout, WriteTimeout: timeout,
 	}
 	server.SetKeepAlivesEnabled(false) // So no connection outlives its certificate, or keeps a place from others.
-	l := netutil.LimitListener(s.cfg.Listener, maxConnections)
-	if s.cfg.TLS != nil {
-		l = tls.NewListener(l, s.cfg.TLS)
-	}
-	s.cfg.Log.Info("serving metrics", zap.String("address", s.Address()), zap.Bool("tls", s.cfg.TLS != nil))
+	s.cfg.Log.Info("serving metrics", zap.String("address", s.Address()), zap.Bool("tls", s.cfg.TLS))
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(s.cfg.Listener); !errors.Is(err, http.ErrServerClosed) {
 		s.cfg.Log.Error("serving no more metrics", zap.Error(err))
 	}
 }
@@ -91,15 +90,24 @@ func (s *Server) screen(next http.Handler) http.Handler {
 }
 
 func (s *Server) authorize(r *http.Request) error {
-	if r.TLS == nil {
-		if s.cfg.Listener.Addr().Network() == "tcp" && !listen.OwnHost(r.Host, s.cfg.Host) {
-			return fmt.Errorf("without TLS, the host %.80q is refused: use an IP address, localhost, or the name in --http", r.Host)
-		}
-		return nil
-	}
-	caller, err := identity.Of(r.TLS.PeerCertificates[0])
+	caller, err := s.identify(r)
 	if err == nil && caller.Role != identity.Admin && caller.Role != identity.Viewer {
 		err = fmt.Errorf("%v may not read the metrics", caller)
 	}
 	return err
+}
+
+func (s *Server) identify(r *http.Request) (identity.Caller, error) {
+	if r.TLS != nil {
+		cert := r.TLS.PeerCertificates[0]
+		if err := s.cfg.Revoked.Check(identity.SerialOf(cert)); err != nil {
+			return identity.Caller{}, err
+		}
+		return identity.Of(cert)
+	}
+	if s.cfg.Listener.Addr().Network() == "tcp" && !listen.OwnHost(r.Host, s.cfg.Host) {
+		return identity.Caller{}, fmt.Errorf("without TLS, the host %.80q is refused: use an IP address, localhost, or the name in --http", r.Host)
+	}
+	local := listen.PeerAt(listen.RemoteOf(r.Context()))
+	return local.Caller, local.Refusal
 }

@@ -2,6 +2,7 @@ package census
 
 import (
 	"fmt"
+	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -22,6 +23,7 @@ func (s *Survey) Status() *pb.GetStatusResponse {
 		out.Agents, out.Links, out.Tunnels, out.Reservations = c.Agents, c.Links, c.Tunnels, c.Reservations
 	}
 	out.Etcd, out.Controllers = s.etcd(&found), s.election(&found)
+	s.certificates(&found, time.Now())
 	if out.Concerns = found.list(); len(out.Concerns) > 0 {
 		switch out.Concerns[0].GetSeverity() {
 		case critical:

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -21,6 +22,8 @@ const (
 // Survey is all that one controller can tell of the system. It must not be changed.
 type Survey struct {
 	Cluster store.Cluster
+	// Certificates are those in use at this controller. The first ends soonest.
+	Certificates []mtls.Expiry
 	// Leading means that this controller leads. It then has a Census, unless its engine is stalled.
 	Leading bool
 	Census  *Census
@@ -28,14 +31,15 @@ type Survey struct {
 
 // Surveyor makes one survey at a time. Those who ask during one share the next.
 type Surveyor struct {
-	store  *store.Store
-	engine func() *engine.Engine // nil unless this controller leads
-	asked  chan chan<- *Survey
+	store    *store.Store
+	engine   func() *engine.Engine // nil unless this controller leads
+	expiries func() []mtls.Expiry
+	asked    chan chan<- *Survey
 }
 
 // NewSurveyor returns a surveyor, which works while Run does.
-func NewSurveyor(db *store.Store, leading func() *engine.Engine) *Surveyor {
-	return &Surveyor{store: db, engine: leading, asked: make(chan chan<- *Survey)}
+func NewSurveyor(db *store.Store, leading func() *engine.Engine, expiries func() []mtls.Expiry) *Surveyor {
+	return &Surveyor{store: db, engine: leading, expiries: expiries, asked: make(chan chan<- *Survey)}
 }
 
 // Survey returns a survey that began after the call did. It fails only if ctx ends.
@@ -88,7 +92,7 @@ func (s *Surveyor) gather(waiting ...chan<- *Survey) []chan<- *Survey {
 }
 
 func (s *Surveyor) survey(ctx context.Context) *Survey {
-	survey := &Survey{}
+	survey := &Survey{Certificates: s.expiries()}
 	var inspecting sync.WaitGroup
 	defer inspecting.Wait()
 	inspecting.Go(func() { survey.Cluster = s.store.Inspect(ctx) })

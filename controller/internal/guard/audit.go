@@ -6,11 +6,16 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"io"
 	"path"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
 
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -21,6 +26,7 @@ import (
 	"google.golang.org/protobuf/types/descriptorpb"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/identity"
 )
 
 // maxRecordedRequest keeps a caller from choosing how fast the disk fills.
@@ -30,13 +36,24 @@ const maxRecordedRequest = 4 << 10
 type audit struct {
 	out *sink // nil without an audit log
 	log *zap.Logger
+	// strangers bounds the lines about callers who may call nothing, and so have no limits of their own.
+	strangers *rate.Limiter
+}
+
+// strangerLines is how many such lines are written in a second.
+const strangerLines = 20
+
+func newAudit(out io.Writer, log *zap.Logger) *audit {
+	return &audit{out: newSink(out), log: log, strangers: rate.NewLimiter(strangerLines, 10*strangerLines)}
 }
 
 type record struct {
 	Time         time.Time       `json:"time"`
 	Audit        string          `json:"audit"`
 	ID           string          `json:"id,omitempty"`
-	Caller       string          `json:"caller"`
+	Caller       string          `json:"caller,omitempty"`
+	User         string          `json:"user,omitempty"`
+	Serial       identity.Serial `json:"serial,omitempty"`
 	From         string          `json:"from"`
 	Via          string          `json:"via,omitempty"`
 	Method       string          `json:"method"`
@@ -49,9 +66,10 @@ type record struct {
 }
 
 func (a *audit) denied(c call, err error) {
-	if a.out != nil {
-		a.write(c, record{Audit: "denied", Error: status.Convert(err).Message()})
+	if a.out == nil || c.refusal != nil && !a.strangers.Allow() {
+		return
 	}
+	a.write(c, record{Audit: "denied", Error: status.Convert(err).Message()})
 }
 
 // around records a change before it is made, so that no crash hides who asked for it.
@@ -104,13 +122,35 @@ func ReadOnly(method string) bool {
 }
 
 func (a *audit) write(c call, r record) bool {
-	r.Time, r.Caller, r.From, r.Via, r.Method = time.Now().UTC(), c.caller.String(), c.from, c.via, path.Base(c.method)
+	r.Time = time.Now().UTC()
+	r.Method = path.Base(c.method)
+	r.From, r.Via = c.from, c.via
+	r.User, r.Serial = c.credential.User, c.credential.Serial
+	if c.caller.Role != "" {
+		r.Caller = c.caller.String()
+	}
 	line, err := json.Marshal(r)
 	if err == nil {
-		err = a.out.write(line)
+		err = a.out.write(escapeInvisible(line))
 	}
 	if err != nil {
-		a.log.Error("the audit log cannot be written", zap.String("caller", r.Caller), zap.String("method", r.Method), zap.ByteString("request", r.Request), zap.Error(err))
+		a.log.Error("the audit log cannot be written", zap.String("caller", r.Caller), zap.String("method", r.Method), zap.ByteString("request", escapeInvisible(r.Request)), zap.Error(err))
 	}
 	return err == nil
+}
+
+// escapeInvisible writes each character that is not printable as \uXXXX, which is the same to a reader
+// of JSON. encoding/json leaves alone some that a terminal obeys, such as U+009B and U+202E.
+func escapeInvisible(text []byte) []byte {
+	escaped := make([]byte, 0, len(text))
+	for _, r := range string(text) {
+		if unicode.IsPrint(r) {
+			escaped = utf8.AppendRune(escaped, r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			escaped = fmt.Appendf(escaped, `\u%04x`, unit)
+		}
+	}
+	return escaped
 }

@@ -62,7 +62,7 @@ type limits struct {
 	rate int
 
 	mu       sync.Mutex
-	accounts map[account]*allowance // bounded by the names that the CA has signed
+	accounts map[account]*allowance // bounded by the names that the CA has signed, or by the local users
 	open     [streams + 1]int
 }
 
@@ -72,6 +72,9 @@ func newLimits(perSecond uint32) *limits {
 
 // enter admits a call, which must then leave. Admins are not limited: they are who mends an overload.
 func (l *limits) enter(c call) (leave func(), err error) {
+	if c.refusal != nil {
+		return func() {}, nil // It is refused at once, and must not use up the share of the name that it bears.
+	}
 	if c.caller.Role == identity.Admin || c.caller.Role == identity.Controller {
 		return func() {}, nil
 	}

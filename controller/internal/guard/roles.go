@@ -71,13 +71,16 @@ var allowed = map[string][]identity.Role{
 	pb.StatusService_GetStatus_FullMethodName:      viewers,
 	pb.StatusService_GetRouterTable_FullMethodName: viewers,
 
+	pb.RevocationService_ListRevocations_FullMethodName:  viewers,
+	pb.RevocationService_WatchRevocations_FullMethodName: {identity.Viewer, identity.Agent},
+
 	pb.AgentService_Connect_FullMethodName: {identity.Agent},
 }
 
 func authorize(c call) error {
 	switch {
-	case c.forged:
-		return status.Errorf(codes.PermissionDenied, "%v may not call on behalf of another", c.caller)
+	case c.refusal != nil:
+		return c.refusal
 	case c.caller.Role != identity.Admin && !slices.Contains(allowed[c.method], c.caller.Role):
 		return status.Errorf(codes.PermissionDenied, "%v may not call %s", c.caller, path.Base(c.method))
 	}

@@ -2,10 +2,13 @@ package metrics
 
 import (
 	"strings"
+	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/census"
+	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/metric"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 // Every controller has these.
@@ -17,6 +20,9 @@ var (
 	etcdHealthy = metric.Gauge("etcd_member_healthy", "Whether a member of etcd answers, and knows of no fault.", "endpoint")
 	etcdSize    = metric.Gauge("etcd_size_bytes", "The size of a member's database.", "endpoint")
 	etcdQuota   = metric.Gauge("etcd_quota_bytes", "The size from which a member refuses writes.", "endpoint")
+
+	certificateEnd      = metric.Gauge("certificate_expiry_time_seconds", "When the first of the certificates in use expires, since 1970.", "holder")
+	certificatesOverdue = metric.Gauge("certificates_overdue", "Certificates in use that should have been renewed by now.", "holder")
 )
 
 // Only the leader has these.
@@ -67,9 +73,32 @@ func collect(out metric.Scrape, s *census.Survey) {
 			metric.Put(out, etcdQuota, m.Quota, m.Endpoint)
 		}
 	}
+	collectCertificates(out, s.Certificates, time.Now())
 	if s.Census != nil {
 		collectTotals(out, s.Census)
 		collectObjects(out, s.Census)
+	}
+}
+
+var holders = []identity.Role{mtls.Authorities, identity.Controller, identity.Agent, identity.Admin, identity.Viewer, identity.Tenant}
+
+// collectCertificates takes a list whose first certificate ends soonest.
+func collectCertificates(out metric.Scrape, all []mtls.Expiry, now time.Time) {
+	for _, holder := range holders {
+		var held, overdue int
+		for _, x := range all {
+			if x.Holder != string(holder) {
+				continue
+			}
+			if held == 0 {
+				metric.Put(out, certificateEnd, x.End.Unix(), x.Holder)
+			}
+			held++
+			if x.Overdue(now) {
+				overdue++
+			}
+		}
+		metric.Put(out, certificatesOverdue, overdue, string(holder))
 	}
 }
 

@@ -1,6 +1,6 @@
 // Package service is the controller's gRPC API. It checks each request at the
 // door, hands it to the engine, and turns the outcome into a standard status.
-// It keeps no state of its own, but for the tunnels' history.
+// It keeps no state of its own, but for the tunnels' history and a copy of the revocations.
 package service
 
 import (
@@ -18,6 +18,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/history"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
@@ -30,9 +31,12 @@ type Service struct {
 	pb.UnimplementedExplainServiceServer
 	pb.UnimplementedStatusServiceServer
 	pb.UnimplementedWhatIfServiceServer
+	pb.UnimplementedRevocationServiceServer
 
 	// Surveyor must be run for as long as the service is.
 	Surveyor *census.Surveyor
+	// Revocations must be followed for as long.
+	Revocations *RevocationList
 
 	engine  atomic.Pointer[engine.Engine]
 	history history.Book
@@ -42,10 +46,11 @@ type Service struct {
 }
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
-// every call but GetStatus fails with UNAVAILABLE.
-func Register(server reflection.GRPCServer, db *store.Store) *Service {
+// every call but GetStatus fails with UNAVAILABLE. The service adds to revoked, and asks expiries for the status.
+func Register(server reflection.GRPCServer, db *store.Store, revoked *mtls.Revoked, expiries func() []mtls.Expiry) *Service {
 	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1), benches: newBenches()}
-	s.Surveyor = census.NewSurveyor(db, s.engine.Load)
+	s.Surveyor = census.NewSurveyor(db, s.engine.Load, expiries)
+	s.Revocations = newRevocationList(db, revoked)
 	pb.RegisterNetworkServiceServer(server, s)
 	pb.RegisterPathServiceServer(server, s)
 	pb.RegisterReservationServiceServer(server, s)
@@ -53,6 +58,7 @@ func Register(server reflection.GRPCServer, db *store.Store) *Service {
 	pb.RegisterExplainServiceServer(server, s)
 	pb.RegisterStatusServiceServer(server, s)
 	pb.RegisterWhatIfServiceServer(server, s)
+	pb.RegisterRevocationServiceServer(server, s)
 	healthpb.RegisterHealthServer(server, s.health)
 	reflection.Register(server)
 	s.setHealth(true, aliveService)
@@ -86,6 +92,7 @@ var readyServices = []string{
 	pb.ExplainService_ServiceDesc.ServiceName,
 	pb.StatusService_ServiceDesc.ServiceName,
 	pb.WhatIfService_ServiceDesc.ServiceName,
+	pb.RevocationService_ServiceDesc.ServiceName,
 }
 
 func (s *Service) setHealth(serving bool, names ...string) {

@@ -39,7 +39,7 @@ func (s *Server) screen(next http.Handler, local net.Addr) http.Handler {
 			fail(w, status.Error(codes.PermissionDenied, "another site may not call the controller"))
 			return
 		}
-		ctx, from := r.Context(), &peer.Peer{Addr: remote(r.RemoteAddr)}
+		ctx, from := r.Context(), &peer.Peer{Addr: listen.RemoteOf(r.Context())}
 		if r.TLS != nil {
 			from.AuthInfo = credentials.TLSInfo{State: *r.TLS}
 			var cancel context.CancelFunc
@@ -63,9 +63,3 @@ func fromAnotherSite(r *http.Request) bool {
 	}
 	return r.URL.Path != "/"
 }
-
-// remote is the address of a request's connection.
-type remote string
-
-func (remote) Network() string  { return "http" }
-func (a remote) String() string { return string(a) }

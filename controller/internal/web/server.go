@@ -5,22 +5,20 @@ package web
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/net/netutil"
 	"google.golang.org/grpc"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/internal/identity"
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 )
 
 const (
-	maxConnections  = 1024 // further ones wait in the kernel
 	maxHeaderBytes  = 64 << 10
 	maxRequestBytes = 4 << 20
 	headerTimeout   = 10 * time.Second // for the handshake too
@@ -30,12 +28,13 @@ const (
 	idleTimeout     = 2 * time.Minute
 )
 
+// MaxConnections is what the listener must be limited to. Further ones wait in the kernel.
+const MaxConnections = 1024
+
 // Config says how a Server works.
 type Config struct {
 	// Host is the name in the address that it listens on, if that has one.
-	Host string
-	// TLS is nil for plain HTTP.
-	TLS   *tls.Config
+	Host  string
 	Guard *guard.Guard
 	// Unary and Stream are the gRPC server's interceptors, the guard's among them.
 	Unary  []grpc.UnaryServerInterceptor
@@ -80,20 +79,19 @@ func tellCaller(w http.ResponseWriter, r *http.Request) {
 	answer(w, http.StatusOK, map[string]string{"role": string(caller.Role), "name": caller.Name})
 }
 
-// Serve returns nil once ctx has ended. Requests under way end with it, since none changes anything.
+// Serve takes a listener that has TLS, or that a listen.Gate guards. It returns nil once ctx has ended.
+// Requests under way end with it, since none changes anything.
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	server := &http.Server{
 		Handler:           s.screen(s.mux, l.Addr()),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ConnContext:       listen.RememberRemote,
 		ErrorLog:          zap.NewStdLog(s.cfg.Log),
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       readTimeout,
 		WriteTimeout:      writeTimeout,
 		IdleTimeout:       idleTimeout,
-	}
-	if l = netutil.LimitListener(l, maxConnections); s.cfg.TLS != nil {
-		l = tls.NewListener(l, s.cfg.TLS)
 	}
 	defer server.Close()
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()

@@ -52,3 +52,32 @@ tests:
             exp_annotations:
               summary: 10% of the requests for bandwidth are refused
               description: '"trunkline get events --type reservation-refused" names the pools that are full.'
+
+  - name: what a new leader dropped before its first scrape counts, for ten minutes
+    interval: 15s
+    input_series:
+      - {series: 'trunkline_leader{instance="b"}', values: 1x80}
+      - {series: 'trunkline_leader_start_time_seconds{instance="b"}', values: _x4 55x76}
+      - {series: 'trunkline_revocations_total{instance="b", reason="no-route"}', values: _x4 3x76}
+      - {series: 'trunkline_revocations_total{instance="b", reason="mtu"}', values: _x4 0x76}
+    promql_expr_test:
+      - eval_time: 1m
+        expr: count by (alertname, reason) (ALERTS{alertstate="firing"})
+        exp_samples: [{labels: '{alertname="TrunklineReservationsLost", reason="no-route"}', value: 1}]
+      - {eval_time: 12m, expr: ALERTS, exp_samples: []}
+
+  - name: an agent that is lost just after a scrape is reported within 45 s
+    interval: 15s
+    input_series:
+      - {series: trunkline_leader, values: 1x10}
+      - {series: 'trunkline_router_connected{router="pe1"}', values: 1 0x9}
+      - {series: 'up{job="trunkline-agent", instance="p1"}', values: 1 0x9}
+      - {series: 'trunkline_certificates_overdue{holder="agent"}', values: 1x10}
+      - {series: 'trunkline_certificates_overdue{holder="tenant"}', values: 1x10}
+    promql_expr_test:
+      - eval_time: 45s
+        expr: count by (alertname) (ALERTS{alertstate="firing"})
+        exp_samples:
+          - {labels: '{alertname="TrunklineAgentDisconnected"}', value: 1}
+          - {labels: '{alertname="TrunklineAgentDown"}', value: 1}
+          - {labels: '{alertname="TrunklineCertificateExpiring"}', value: 1}

@@ -1,0 +1,62 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+)
+
+// revocationPage is how many revocations one request reads.
+const revocationPage = 2000
+
+// AddRevocation stores a revocation, unless one of that serial is there. It needs no
+// Term: revocations are only ever added, so a deposed leader's write does no harm.
+func (s *Store) AddRevocation(ctx context.Context, r *pb.Revocation) error {
+	text, err := protojson.MarshalOptions{UseProtoNames: true}.Marshal(r)
+	if err != nil {
+		return err
+	}
+	key := revokedPrefix + r.GetSerial()
+	_, err = insist(ctx, s, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+		absent := clientv3.Compare(clientv3.CreateRevision(key), "=", 0)
+		return s.client.Txn(ctx).If(absent).Then(clientv3.OpPut(key, string(text))).Commit()
+	})
+	if err != nil {
+		return fmt.Errorf("write to etcd: %w", s.advise(err))
+	}
+	return nil
+}
+
+// CountRevocations is a cheap way to learn whether any was added.
+func (s *Store) CountRevocations(ctx context.Context) (int, error) {
+	resp, err := s.get(ctx, revokedPrefix, clientv3.WithPrefix(), clientv3.WithCountOnly())
+	if err != nil {
+		return 0, err
+	}
+	return int(resp.Count), nil
+}
+
+// Revocations returns all that are stored.
+func (s *Store) Revocations(ctx context.Context) ([]*pb.Revocation, error) {
+	return loadRevocations(ctx, s)
+}
+
+func loadRevocations(ctx context.Context, s source) (all []*pb.Revocation, err error) {
+	err = s.scan(ctx, revokedPrefix, revocationPage, func(key string, value []byte) error {
+		r := &pb.Revocation{}
+		if err := protojson.Unmarshal(value, r); err != nil {
+			return err
+		}
+		if r.GetSerial() == "" || key != revokedPrefix+r.GetSerial() {
+			return errors.New("it does not hold the serial number in its name")
+		}
+		all = append(all, r)
+		return nil
+	})
+	return all, err
+}
