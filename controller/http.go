@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/reflection"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/guard"
 	"github.com/trunkline-sdn/trunkline/controller/internal/web"
@@ -34,11 +35,11 @@ func (cfg Config) newSite(door *guard.Guard, chain interceptors, log *zap.Logger
 
 // bothServers offers the HTTP side each service that the gRPC server gets.
 type bothServers struct {
-	*grpc.Server
+	reflection.GRPCServer
 	site *web.Server
 }
 
 func (b bothServers) RegisterService(service *grpc.ServiceDesc, impl any) {
-	b.Server.RegisterService(service, impl)
+	b.GRPCServer.RegisterService(service, impl)
 	b.site.RegisterService(service, impl)
 }

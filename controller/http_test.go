@@ -228,3 +228,9 @@ func TestHTTPAddress(t *testing.T) {
 	f := startWith(t, controller.Config{DataDir: t.TempDir(), HTTP: taken.Addr().String(), HTTPOptional: true})
 	f.must(f.reach())
 }
+
+func TestHTTPCountsEntriesBeforeItBuildsThem(t *testing.T) {
+	config, address := withHTTP(controller.Config{DataDir: t.TempDir()})
+	v := startWith(t, config).visit(address(), mtls.Files{})
+	v.expect(http.StatusBadRequest, "over 50000 objects", "/api/trunkline.v1.WhatIfService/WhatIf", `{"x": [`+strings.Repeat("{},", 50_000)+"{}]}")
+}

@@ -171,9 +171,10 @@ func (l *Lab) run(ctx context.Context, p *plan, parts []*network.Network, config
 	return nil
 }
 
+// apply forces the edit: a lab is where to try a network that a real controller would ask about.
 func (l *Lab) apply(ctx context.Context, p *plan, c *controller, spec *pb.Network) (revision int64, err error) {
 	err = l.call(ctx, c, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec})
+		response, err := pb.NewNetworkServiceClient(conn).ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: spec, Force: true})
 		revision = response.GetResult().GetRevision()
 		return err
 	})

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -83,6 +84,10 @@ type request []byte
 func (r request) decode(into any) error {
 	if len(r) == 0 {
 		return nil
+	}
+	// Three bytes of JSON can become a message of hundreds, so entries are counted before they are built.
+	if bytes.Count(r, []byte("{")) > maxRequestObjects || bytes.Count(r, []byte(",")) > maxRequestValues {
+		return status.Errorf(codes.InvalidArgument, "the request has over %d objects or %d values: send it by gRPC", maxRequestObjects, maxRequestValues)
 	}
 	if err := protojson.Unmarshal(r, into.(proto.Message)); err != nil {
 		return status.Errorf(codes.InvalidArgument, "the request: %.200s", strings.ToValidUTF8(err.Error(), "?"))

@@ -19,13 +19,15 @@ import (
 )
 
 const (
-	maxHeaderBytes  = 64 << 10
-	maxRequestBytes = 4 << 20
-	headerTimeout   = 10 * time.Second // for the handshake too
-	readTimeout     = 30 * time.Second
-	writeTimeout    = 30 * time.Second // for an answer, or one line of a stream
-	callTimeout     = time.Minute
-	idleTimeout     = 2 * time.Minute
+	maxHeaderBytes    = 64 << 10
+	maxRequestBytes   = 4 << 20
+	maxRequestObjects = 50_000
+	maxRequestValues  = 500_000
+	headerTimeout     = 10 * time.Second // for the handshake too
+	readTimeout       = 30 * time.Second
+	writeTimeout      = 30 * time.Second // for an answer, or one line of a stream
+	callTimeout       = time.Minute
+	idleTimeout       = 2 * time.Minute
 )
 
 // MaxConnections is what the listener must be limited to. Further ones wait in the kernel.
