@@ -3,6 +3,7 @@ package controller
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -26,6 +27,8 @@ type leadership struct {
 
 // run returns when ctx ends, or the stored data cannot be read.
 func (l *leadership) run(ctx context.Context) error {
+	stopServing := background(ctx, l.store.ServeSnapshots)
+	defer stopServing()
 	for {
 		err := l.term(ctx)
 		if errors.Is(err, store.ErrUnreadable) {
@@ -50,10 +53,16 @@ func (l *leadership) term(ctx context.Context) error {
 		return err
 	}
 	defer term.Resign()
+	// A revoked caller must not get in between the election and the next poll.
+	if err := l.service.Revocations.Sync(ctx); err != nil {
+		return err
+	}
 	e, err := engine.Load(ctx, term, replica, l.log)
 	if err != nil {
 		return err
 	}
+	stopReclaiming := background(ctx, term.Reclaim)
+	defer stopReclaiming()
 	ended := make(chan error)
 	go func() { ended <- e.Run(ctx) }()
 	l.service.SetEngine(e)
@@ -65,4 +74,15 @@ func (l *leadership) term(ctx context.Context) error {
 		l.first = nil
 	}
 	return <-ended
+}
+
+// background starts a duty, and returns a function that ends it and waits for it.
+func background(ctx context.Context, duty func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	running.Go(func() { duty(ctx) })
+	return func() {
+		cancel()
+		running.Wait()
+	}
 }

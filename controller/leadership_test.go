@@ -25,12 +25,15 @@ import (
 )
 
 // externalEtcd runs an etcd that is reached over TCP.
-func externalEtcd(t *testing.T) (urls []string, client *clientv3.Client) {
+func externalEtcd(t *testing.T, changes ...func(*embed.Config)) (urls []string, client *clientv3.Client) {
 	t.Helper()
 	cfg := embed.NewConfig()
 	cfg.Dir, cfg.TickMs, cfg.ElectionMs = t.TempDir(), 20, 200
 	cfg.ListenPeerUrls, cfg.ListenClientUrls = nil, []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
 	cfg.EnableGRPCGateway, cfg.ZapLoggerBuilder = false, embed.NewZapLoggerBuilder(zap.NewNop())
+	for _, change := range changes {
+		change(cfg)
+	}
 	etcd, err := embed.StartEtcd(cfg)
 	if err != nil {
 		t.Fatal(err)

@@ -4,30 +4,45 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
+	"io/fs"
+	"path/filepath"
 
 	"go.uber.org/zap"
 
-	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
-func openStore(ctx context.Context, cfg Config, log *zap.Logger) (*store.Store, error) {
-	if cfg.EtcdTLS.IsSet() && (len(cfg.Etcd) == 0 || slices.ContainsFunc(cfg.Etcd, func(url string) bool { return !strings.HasPrefix(url, "https://") })) {
-		return nil, errors.New("TLS files for etcd need an external etcd whose URLs are all https")
-	}
+func openStore(ctx context.Context, cfg Config, log *zap.Logger) (db *store.Store, err error) {
 	switch {
+	case cfg.EtcdQuota != 0 && cfg.EtcdQuota < store.MinQuota:
+		return nil, fmt.Errorf("etcd's quota must be at least %d MiB", store.MinQuota>>20)
 	case len(cfg.Etcd) > 0 && cfg.DataDir != "":
 		return nil, errors.New("a data directory is for embedded etcd: give it or external etcd, not both")
 	case len(cfg.Etcd) > 0:
-		secured, err := mtls.DialHost(cfg.EtcdTLS, log)
-		if err != nil {
-			return nil, fmt.Errorf("TLS to etcd: %w", err)
-		}
-		return store.Connect(cfg.Etcd, log, secured)
+		db, err = connectToEtcd(ctx, cfg, log)
+	case cfg.EtcdTLS.IsSet():
+		return nil, errEtcdTLS
 	case cfg.DataDir != "":
-		return store.Embed(ctx, cfg.DataDir, log)
+		db, err = embedEtcd(ctx, cfg.DataDir, log)
+	default:
+		return nil, errors.New("the controller needs a data directory or external etcd")
 	}
-	return nil, errors.New("the controller needs a data directory or external etcd")
+	if err != nil {
+		return nil, err
+	}
+	db.SetQuota(cfg.EtcdQuota)
+	return db, nil
+}
+
+func embedEtcd(ctx context.Context, dir string, log *zap.Logger) (*store.Store, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, fmt.Errorf("data directory: %w", err)
+	}
+	if errors.Is(store.CheckDataDir(dir), fs.ErrNotExist) {
+		log.Info("making a new, empty store", zap.String("directory", dir))
+	} else {
+		log.Info("opening the store", zap.String("directory", dir))
+	}
+	return store.Embed(ctx, dir, log)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
@@ -105,19 +106,23 @@ func FuzzDecodeImage(f *testing.F) {
 
 func TestRestoreRevivesNoRevokedCertificate(t *testing.T) {
 	f, fresh := open(t), open(t)
-	term, _ := f.lead()
-	f.must(term.txn(t.Context(), []op{put(revokedPrefix+"1", "{}")}))
+	f.lead()
+	f.must(f.AddRevocation(t.Context(), &pb.Revocation{Serial: "1"}))
 	image, err := f.Snapshot(t.Context())
 	f.must(err)
 	_, err = image.Load(t.Context(), nil)
 	f.must(err)
-	f.must(term.txn(t.Context(), []op{put(revokedPrefix+"2", "{}")}))
+	f.must(f.AddRevocation(t.Context(), &pb.Revocation{Serial: "2"}))
 
 	f.must(f.Restore(t.Context(), image, false))
 	f.must(f.Restore(t.Context(), image, true))
 	f.must(fresh.Restore(t.Context(), image, false))
 	if kept, carried := f.keys(revokedPrefix), fresh.keys(revokedPrefix); len(kept) != 2 || len(carried) != 1 {
 		t.Errorf("the same store has %v, and a new one %v", kept, carried)
+	}
+	image[revokedPrefix+"3"] = []byte("damaged")
+	if _, err := image.Load(t.Context(), nil); !errors.Is(err, ErrUnreadable) {
+		t.Errorf("a damaged revocation gives %v", err)
 	}
 }
 

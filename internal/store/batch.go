@@ -8,9 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
-	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/zap"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -149,18 +146,4 @@ func (t *Term) ops(b *Batch) ([]op, error) {
 			op{key: journalPrefix, end: sequenceKey(journalPrefix, t.checkpoint)})
 	}
 	return ops, nil
-}
-
-// compact lets etcd forget its history up to the checkpoint before this one,
-// or, after a term's first, up to the start of the term.
-// Staying one behind spares whoever is reading or watching at this moment.
-func (t *Term) compact(ctx context.Context) {
-	revision := t.compactTo
-	t.compactTo = t.written
-	_, err := insist(ctx, t.store, func(ctx context.Context) (*clientv3.CompactResponse, error) {
-		return t.store.client.Compact(ctx, revision)
-	})
-	if err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
-		t.store.log.Warn("etcd's history was not compacted; the next checkpoint tries again", zap.Error(err))
-	}
 }

@@ -149,7 +149,7 @@ func (t *Term) txn(ctx context.Context, ops []op) error {
 		return t.store.client.Txn(ctx).If(t.fence()...).Then(then...).Else(clientv3.OpGet(t.key)).Commit()
 	})
 	if err != nil {
-		return fmt.Errorf("write to etcd: %w", t.store.advise(err))
+		return fmt.Errorf("write to etcd: %w", err)
 	}
 	if !resp.Succeeded {
 		// An earlier attempt may have landed, and only its answer been lost.

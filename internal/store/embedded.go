@@ -11,10 +11,7 @@ import (
 	"strings"
 
 	"go.etcd.io/bbolt"
-	"go.etcd.io/etcd/api/v3/etcdserverpb"
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
-	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.etcd.io/etcd/server/v3/storage/datadir"
@@ -26,8 +23,18 @@ import (
 // all writes up, and with its default of 1,000 those can be 500 MB of journal.
 const CompactionBatch = 100
 
-// embedded is an etcd of one member inside this process. It opens no socket.
+// ErrInUse means that a data directory is locked.
+var ErrInUse = errors.New("another controller uses the data directory")
+
+// CheckDataDir returns nil if a controller has made its store in a directory. Otherwise the error is that of os.Stat.
+func CheckDataDir(dir string) error {
+	_, err := os.Stat(filepath.Join(dir, "etcd"))
+	return err
+}
+
+// embedded is an etcd of one member inside this process. It listens nowhere.
 type embedded struct {
+	dir  string
 	etcd *embed.Etcd
 	lock *fileutil.LockedFile
 }
@@ -40,7 +47,7 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	// etcd would wait for ever on a directory that is in use.
 	lock, err := fileutil.TryLockFile(filepath.Join(dir, "lock"), os.O_WRONLY|os.O_CREATE, 0o600)
 	if errors.Is(err, fileutil.ErrLocked) {
-		return nil, fmt.Errorf("another controller uses the data directory %s: stop it, or choose another directory", dir)
+		return nil, fmt.Errorf("%w %s: stop it, or choose another directory", ErrInUse, dir)
 	} else if err != nil {
 		return nil, fmt.Errorf("data directory: %w", err)
 	}
@@ -53,6 +60,7 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	// followers, of which there are none, and 10,000 in its log on disk.
 	cfg.SnapshotCatchUpEntries, cfg.SnapshotCount = 1, 1000
 	cfg.CompactionBatchLimit = CompactionBatch
+	cfg.QuotaBackendBytes = -1 // Space keeps the quota, and unlike etcd goes on taking releases.
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
 	var etcd *embed.Etcd
 	if err = checkDatabase(datadir.ToBackendFileName(cfg.Dir)); err == nil {
@@ -62,14 +70,11 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 		_ = lock.Close()
 		return nil, fmt.Errorf("start etcd in %s: %w", cfg.Dir, err)
 	}
-	e := &embedded{etcd: etcd, lock: lock}
+	e := &embedded{dir: dir, etcd: etcd, lock: lock}
 	select {
 	case <-etcd.Server.ReadyNotify():
-		s := &Store{client: v3client.New(etcd.Server), embedded: e, log: log}
-		if err := s.freeSpace(ctx); err != nil {
-			log.Error("etcd is full, and no space could be freed", zap.Error(err))
-		}
-		return s, nil
+		client := v3client.New(etcd.Server)
+		return &Store{client: client, embedded: e, inUse: client.Maintenance, space: Space{embedded: true}, log: log}, nil
 	case <-etcd.Server.StopNotify():
 		err = fmt.Errorf("etcd in %s stopped as it started: see the log", cfg.Dir)
 	case <-ctx.Done():
@@ -98,27 +103,6 @@ func checkDatabase(path string) (err error) {
 	return db.View(func(tx *bbolt.Tx) error {
 		return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return b.ForEach(func(_, _ []byte) error { return nil }) })
 	})
-}
-
-// freeSpace does for a full etcd what an operator would do with etcdctl, which cannot reach this one.
-func (s *Store) freeSpace(ctx context.Context) error {
-	server := s.embedded.etcd.Server
-	for _, alarm := range server.Alarms() {
-		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
-			continue
-		}
-		s.log.Warn("etcd is full: dropping its history and defragmenting it")
-		if _, err := s.client.Compact(ctx, server.KV().Rev(), clientv3.WithCompactPhysical()); err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
-			return err
-		}
-		if err := server.Defragment(); err != nil {
-			return err
-		}
-		if _, err := s.client.AlarmDisarm(ctx, (*clientv3.AlarmMember)(alarm)); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (e *embedded) stop() {

@@ -102,7 +102,7 @@ func TestFollowerNoticesThatEtcdWentBack(t *testing.T) {
 }
 
 func TestWinningMovesTheFence(t *testing.T) {
-	f, _, _ := external(t)
+	f, _ := external(t)
 	if first, _ := f.lead(); first.version < 2 {
 		t.Errorf("the first term has its key at version %d", first.version)
 	} else {

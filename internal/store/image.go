@@ -48,7 +48,7 @@ func (s *Store) snapshot(ctx context.Context) (Image, error) {
 		return nil, err
 	}
 	if len(image) == 0 {
-		return nil, errors.New("the store is empty: no controller has run on it")
+		return Image{formatKey: []byte(strconv.Itoa(Format))}, nil // No controller has run on it.
 	}
 	if err := image.checkFormat(ctx); err != nil {
 		return nil, err
@@ -59,6 +59,27 @@ func (s *Store) snapshot(ctx context.Context) (Image, error) {
 		image.perform(o)
 	}
 	return image, err
+}
+
+// Occupied reports whether a restore over the image would discard anything.
+func (m Image) Occupied() bool {
+	for key := range m {
+		if replaceable(key) {
+			return true
+		}
+	}
+	return false
+}
+
+// Revoked returns the serials of the revoked certificates, in order.
+func (m Image) Revoked() (serials []string) {
+	for key := range m {
+		if serial, ok := strings.CutPrefix(key, revokedPrefix); ok {
+			serials = append(serials, serial)
+		}
+	}
+	slices.Sort(serials)
+	return serials
 }
 
 func (m Image) perform(o op) {
@@ -108,6 +129,9 @@ func (m Image) Load(ctx context.Context, replay func(*journalv1.Record) error) (
 		if !belongsInImage(key) {
 			return Contents{}, unreadable(key, errors.New("it is no key that this build knows"))
 		}
+	}
+	if _, err := loadRevocations(ctx, m); err != nil {
+		return Contents{}, err
 	}
 	c, err := readObjects(ctx, m)
 	if err != nil {

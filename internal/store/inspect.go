@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
@@ -25,6 +26,10 @@ type Cluster struct {
 	Err error
 	// Candidates are the addresses of the controllers that stand for election. The first has won.
 	Candidates []string
+	// State is about how many bytes the live state takes, or 0 unless this controller leads. StateLimit is the most that it may.
+	State, StateLimit int64
+	// Full says why the store takes no new reservations.
+	Full error
 }
 
 // Member is one of the endpoints of etcd that the store was given.
@@ -32,7 +37,7 @@ type Member struct {
 	Endpoint string
 	// Err says why it does not answer, or what it says is wrong.
 	Err error
-	// Size is that of its database, in bytes. It refuses writes from Quota on, which is 0 if it does not say.
+	// Size is that of its database, in bytes. Quota is the one that it reports, or else the store's. Both are 0 if it does not say its size.
 	Size, Quota int64
 }
 
@@ -45,6 +50,10 @@ func (s *Store) Inspect(ctx context.Context) Cluster {
 		endpoints = slices.Compact(slices.Sorted(slices.Values(s.members.config.Endpoints)))
 	}
 	c := Cluster{Own: s.address, Embedded: s.embedded != nil, Members: make([]Member, len(endpoints))}
+	c.State, c.StateLimit = s.space.state.Load(), s.space.StateLimit()
+	if c.State > 0 {
+		c.Full = s.space.CheckGrowth(0)
+	}
 	var asking sync.WaitGroup
 	for i, endpoint := range endpoints {
 		asking.Go(func() { c.Members[i] = s.inspectMember(ctx, endpoint) })
@@ -62,10 +71,20 @@ func (s *Store) Inspect(ctx context.Context) Cluster {
 
 func (s *Store) inspectMember(ctx context.Context, endpoint string) Member {
 	resp, err := s.client.Status(ctx, endpoint)
+	if errors.Is(err, rpctypes.ErrPermissionDenied) {
+		// etcd 3.6 tells its status only to the root role. A read shows that the member works, though not how full it is.
+		err = s.members.probeMember(ctx, endpoint)
+		if err == nil {
+			return Member{Endpoint: endpoint}
+		}
+	}
 	if err != nil {
 		return Member{Endpoint: endpoint, Err: silence(ctx, err)}
 	}
-	m := Member{Endpoint: endpoint, Size: resp.DbSize, Quota: max(resp.DbSizeQuota, 0)}
+	m := Member{Endpoint: endpoint, Size: resp.DbSize, Quota: resp.DbSizeQuota}
+	if m.Quota <= 0 {
+		m.Quota = s.space.quota()
+	}
 	if len(resp.Errors) > 0 {
 		m.Err = errors.New(strings.TrimSpace(strings.Join(resp.Errors, "; ")))
 	}

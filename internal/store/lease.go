@@ -47,7 +47,7 @@ func (s *Store) newLease(ctx context.Context) (*lease, error) {
 		return s.client.Grant(ctx, int64(length.Seconds()))
 	})
 	if err != nil {
-		return nil, fmt.Errorf("ask etcd for a lease: %w", s.advise(err))
+		return nil, fmt.Errorf("ask etcd for a lease: %w", err)
 	}
 	l := &lease{id: granted.ID, stopped: make(chan struct{})}
 	l.Context, l.stop = context.WithCancel(context.Background())
@@ -86,15 +86,4 @@ func (s *Store) revoke(ctx context.Context, id clientv3.LeaseID) {
 	if err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
 		s.unrevoked.Store(int64(id))
 	}
-}
-
-// advise adds to the error of a full etcd what the operator can do.
-func (s *Store) advise(err error) error {
-	switch {
-	case !errors.Is(err, rpctypes.ErrNoSpace):
-		return err
-	case s.embedded != nil:
-		return fmt.Errorf("%w: restart the controller, which frees what it can", err)
-	}
-	return fmt.Errorf(`%w: free some with etcdctl's "compact --physical REVISION", "defrag --cluster" and "alarm disarm"`, err)
 }

@@ -22,6 +22,7 @@ type Contents struct {
 // Resume reads what the follower has not read yet, which may be everything.
 // It must come before the term's first Write.
 func (t *Term) Resume(ctx context.Context, f *Follower) (Contents, error) {
+	t.store.measure(ctx)
 	c, err := t.read(ctx, f)
 	// Reading takes many requests. If a later leader wrote between them, what
 	// was read may not fit together, and that must not be taken for damage.

@@ -90,6 +90,19 @@ func probe(ctx context.Context, client *clientv3.Client) (uint64, error) {
 	return resp.Header.RaftTerm, nil
 }
 
+// probeMember is probe over a connection of its own.
+func (m *members) probeMember(ctx context.Context, endpoint string) error {
+	config := m.config
+	config.Endpoints = []string{endpoint}
+	client, err := clientv3.New(config)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	_, err = probe(ctx, client)
+	return err
+}
+
 // scout returns the first of the other members to answer a probe.
 func (m *members) scout(ctx context.Context, inUse int) (int, bool) {
 	ctx, cancel := context.WithCancel(ctx)
@@ -101,14 +114,7 @@ func (m *members) scout(ctx context.Context, inUse int) (int, bool) {
 			continue
 		}
 		scouts.Go(func() {
-			config := m.config
-			config.Endpoints = []string{endpoint}
-			client, err := clientv3.New(config)
-			if err != nil {
-				return
-			}
-			defer client.Close()
-			if _, err := probe(ctx, client); err == nil {
+			if m.probeMember(ctx, endpoint) == nil {
 				answered <- i
 				cancel()
 			}
@@ -161,6 +167,9 @@ func (m *members) withCause(err error) error {
 
 // isAnswer reports whether an error is the cluster's verdict, which any member would repeat.
 func isAnswer(err error) bool {
+	if isStaleToken(err) {
+		return false
+	}
 	code := status.Code(err)
 	if known := (rpctypes.EtcdError{}); errors.As(err, &known) {
 		code = known.Code()

@@ -4,30 +4,47 @@ import (
 	"errors"
 	"net"
 	"net/url"
-	"strings"
 	"testing"
 
-	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
 
 	"github.com/trunkline-sdn/trunkline/internal/acceptance/partition"
 )
 
-// external connects a store to an etcd by two ways, "a" and "b", as if to two members.
-func external(t *testing.T) (*fixture, *partition.Network, *embed.Etcd) {
+// startEtcd runs an etcd that is reached over TCP.
+func startEtcd(t *testing.T, change func(*embed.Config)) *embed.Etcd {
 	t.Helper()
-	f := &fixture{t: t}
 	cfg := embed.NewConfig()
 	cfg.Dir, cfg.TickMs, cfg.ElectionMs = t.TempDir(), 20, 200
 	cfg.ListenPeerUrls, cfg.ListenClientUrls = nil, []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
 	cfg.EnableGRPCGateway, cfg.ZapLoggerBuilder = false, embed.NewZapLoggerBuilder(zap.NewNop())
+	change(cfg)
 	etcd, err := embed.StartEtcd(cfg)
-	f.must(err)
+	if err != nil {
+		t.Fatal(err)
+	}
 	t.Cleanup(etcd.Close)
 	<-etcd.Server.ReadyNotify()
+	return etcd
+}
 
+func connect(t *testing.T, etcd *embed.Etcd, log *zap.Logger, opts ...grpc.DialOption) *fixture {
+	t.Helper()
+	s, err := Connect([]string{"http://" + etcd.Clients[0].Addr().String()}, log, opts...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(s.Close)
+	return &fixture{Store: s, t: t}
+}
+
+// external connects a store to an etcd by two ways, "a" and "b", as if to two members.
+func external(t *testing.T) (*fixture, *partition.Network) {
+	t.Helper()
+	f, etcd := &fixture{t: t}, startEtcd(t, func(*embed.Config) {})
 	ways := partition.New(func(net.Conn) string { return "store" })
 	t.Cleanup(ways.Close)
 	var endpoints []string
@@ -37,10 +54,11 @@ func external(t *testing.T) (*fixture, *partition.Network, *embed.Etcd) {
 		ways.Relay(listener, name, etcd.Clients[0].Addr().String())
 		endpoints = append(endpoints, "http://"+listener.Addr().String())
 	}
-	f.Store, err = Connect(endpoints, zap.NewNop())
+	s, err := Connect(endpoints, zap.NewNop())
 	f.must(err)
+	f.Store = s
 	t.Cleanup(f.Close)
-	return f, ways, etcd
+	return f, ways
 }
 
 func TestTermOutlastsASilentMember(t *testing.T) {
@@ -50,7 +68,7 @@ func TestTermOutlastsASilentMember(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			f, ways, _ := external(t)
+			f, ways := external(t)
 			term, _ := f.lead()
 			ways.Cut(rule)
 			f.write(term, batchOf(record("t", "first")))
@@ -70,7 +88,7 @@ func TestTermOutlastsASilentMember(t *testing.T) {
 }
 
 func TestLateCopyOfAWriteIsFenced(t *testing.T) {
-	f, _, _ := external(t)
+	f, _ := external(t)
 	term, _ := f.lead()
 	late := *term
 	f.write(term, batchOf(record("t", "first")))
@@ -81,7 +99,7 @@ func TestLateCopyOfAWriteIsFenced(t *testing.T) {
 }
 
 func TestTermEndsWithoutEtcdAndLeavesNoKey(t *testing.T) {
-	f, ways, _ := external(t)
+	f, ways := external(t)
 	term, _ := f.lead()
 	ways.Cut(partition.Isolate("store"))
 	<-term.Lost()
@@ -91,33 +109,5 @@ func TestTermEndsWithoutEtcdAndLeavesNoKey(t *testing.T) {
 	keys, err := f.get(t.Context(), electionPrefix, clientv3.WithPrefix())
 	if f.must(err); len(keys.Kvs) != 1 || termID(keys.Kvs[0].Lease) != next.ID() {
 		t.Errorf("the candidates are %v", keys.Kvs)
-	}
-}
-
-func raiseNoSpace(f *fixture, etcd *embed.Etcd, advice string) {
-	f.t.Helper()
-	_, err := etcd.Server.Alarm(f.t.Context(), &etcdserverpb.AlarmRequest{
-		Action: etcdserverpb.AlarmRequest_ACTIVATE, Alarm: etcdserverpb.AlarmType_NOSPACE, MemberID: uint64(etcd.Server.MemberID()),
-	})
-	f.must(err)
-	if _, err := f.Lead(f.t.Context()); err == nil || !strings.Contains(err.Error(), advice) {
-		f.t.Errorf("got %v, want %q", err, advice)
-	}
-}
-
-func TestFullEtcdSaysWhatToDo(t *testing.T) {
-	f, _, etcd := external(t)
-	raiseNoSpace(f, etcd, "alarm disarm")
-}
-
-func TestRestartFreesAFullEmbeddedEtcd(t *testing.T) {
-	f := open(t)
-	term, _ := f.lead()
-	f.write(term, batchOf(record("t", "kept")))
-	raiseNoSpace(f, f.embedded.etcd, "restart the controller")
-	f.Close()
-	f.embed()
-	if _, got := f.lead(); got.Tunnels["t"] != "kept" {
-		t.Errorf("after the restart the store has %v", got)
 	}
 }

@@ -27,7 +27,7 @@ func (s *Store) AddRevocation(ctx context.Context, r *pb.Revocation) error {
 		return s.client.Txn(ctx).If(absent).Then(clientv3.OpPut(key, string(text))).Commit()
 	})
 	if err != nil {
-		return fmt.Errorf("write to etcd: %w", s.advise(err))
+		return fmt.Errorf("write to etcd: %w", err)
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -51,26 +52,34 @@ type Store struct {
 	client   *clientv3.Client
 	embedded *embedded // nil with an external cluster
 	members  *members  // nil with embedded etcd
-	log      *zap.Logger
-	address  string // see Advertise
+	// inUse reaches the member in use, whatever endpoint it is given.
+	inUse   clientv3.Maintenance
+	space   Space
+	log     *zap.Logger
+	address string // see Advertise
 	// timeWrite, unless nil, is told of each write.
 	timeWrite func(time.Duration)
 	// unrevoked is the lease of a term that could not reach etcd as it ended, or 0.
 	unrevoked atomic.Int64
 	// revision is etcd's, from a recent answer.
 	revision atomic.Int64
+
+	warnOfCompaction sync.Once
 }
 
 // Connect uses an external etcd cluster. It does not wait for the cluster to answer.
+// The endpoints appear in logs and metrics, so they must hold no password: see Login.
 func Connect(endpoints []string, log *zap.Logger, opts ...grpc.DialOption) (*Store, error) {
 	// By default, gRPC waits up to two minutes to try a member that has long been away.
 	prompt := grpc.WithConnectParams(grpc.ConnectParams{
 		Backoff:           backoff.Config{BaseDelay: retryPause, Multiplier: 1.6, Jitter: 0.3, MaxDelay: time.Second},
 		MinConnectTimeout: 5 * time.Second,
 	})
+	// HTTPS_PROXY is set for the Internet, and must not take the store's traffic there.
+	direct := grpc.WithNoProxy()
 	config := clientv3.Config{
 		Endpoints:            endpoints,
-		DialOptions:          append([]grpc.DialOption{prompt}, opts...),
+		DialOptions:          append([]grpc.DialOption{prompt, direct}, opts...),
 		DialKeepAliveTime:    10 * time.Second,
 		DialKeepAliveTimeout: 5 * time.Second,
 		Logger:               zap.NewNop(), // its failures come back as errors
@@ -79,7 +88,8 @@ func Connect(endpoints []string, log *zap.Logger, opts ...grpc.DialOption) (*Sto
 	if err != nil {
 		return nil, fmt.Errorf("etcd at %s: %w", strings.Join(endpoints, ", "), err)
 	}
-	return &Store{client: client, members: useMembers(client, config, log), log: log}, nil
+	inUse := clientv3.NewMaintenanceFromMaintenanceClient(clientv3.RetryMaintenanceClient(client, client.ActiveConnection()), client)
+	return &Store{client: client, members: useMembers(client, config, log), inUse: inUse, log: log}, nil
 }
 
 // Close ends the connection, and stops an embedded etcd.

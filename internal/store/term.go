@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
@@ -32,10 +33,27 @@ type Term struct {
 	checkpoint int64 // the entry where the checkpoint in progress begins
 	written    int64 // etcd's revision at the latest write
 	compactTo  int64 // etcd's revision at the end of the latest checkpoint, or else at Resume
+	// cuts tells Reclaim of etcd's revision at the end of the latest checkpoint.
+	cuts chan int64
 }
 
-// Lead waits until this controller is the leader.
+// Lead waits until this controller is the leader. If etcd has reached its quota, it first frees what it can.
 func (s *Store) Lead(ctx context.Context) (*Term, error) {
+	t, err := s.lead(ctx)
+	if !errors.Is(err, rpctypes.ErrNoSpace) {
+		return t, err
+	}
+	if cause := s.clearAlarm(ctx); cause != nil {
+		return nil, fmt.Errorf(`%w, and this controller cannot free any (%w): use etcdctl's "compact --physical REVISION", "defrag --cluster" and "alarm disarm"`, err, cause)
+	}
+	t, err = s.lead(ctx)
+	if errors.Is(err, rpctypes.ErrNoSpace) {
+		return nil, fmt.Errorf("%w, even without its history: raise etcd's --quota-backend-bytes", err)
+	}
+	return t, err
+}
+
+func (s *Store) lead(ctx context.Context) (*Term, error) {
 	if _, err := s.checkFormat(ctx); err != nil {
 		return nil, err
 	}
@@ -43,7 +61,7 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Term{store: s, lease: held, unusable: errors.New("the term has not loaded the store")}
+	t := &Term{store: s, lease: held, cuts: make(chan int64, 1), unusable: errors.New("the term has not loaded the store")}
 	if err := t.campaign(ctx); err != nil {
 		t.Resign()
 		return nil, err
@@ -66,7 +84,7 @@ func (t *Term) campaign(ctx context.Context) error {
 	if err != nil && t.lease.Err() != nil {
 		return errors.New("stand for election: the lease is lost, or etcd cannot be reached to renew it")
 	} else if err != nil {
-		return fmt.Errorf("stand for election: %w", t.store.advise(err))
+		return fmt.Errorf("stand for election: %w", err)
 	}
 
 	// The leader before this one may have been a newer release.
@@ -120,4 +138,7 @@ func (t *Term) Lost() <-chan struct{} { return t.lease.Done() }
 
 // Resign lets another controller lead at once, or, if etcd cannot be reached,
 // when the lease runs out.
-func (t *Term) Resign() { t.store.release(t.lease) }
+func (t *Term) Resign() {
+	t.store.space.SetState(0)
+	t.store.release(t.lease)
+}

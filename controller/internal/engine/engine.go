@@ -45,11 +45,15 @@ func Load(ctx context.Context, term *store.Term, replica *Replica, log *zap.Logg
 	if err != nil {
 		return nil, err
 	}
+	size := sampleStateSize(books, replica.netSize)
+	*replica = Replica{}
+	state := newState(books, contents, term.Space(), size, log)
+	state.reportSize()
 	log.Info("leading", zap.Int64("revision", contents.Revision),
 		zap.Int("routers", len(books.Network().Routers)), zap.Int("reservations", books.Len()))
 	return &Engine{
 		term:     term,
-		state:    newState(books, contents, log),
+		state:    state,
 		requests: make(chan func(*State), queueLength),
 		stopped:  make(chan struct{}),
 	}, nil

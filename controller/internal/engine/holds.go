@@ -47,7 +47,7 @@ func (s *State) decide(a *Agent, holds []Hold) {
 		if toward := s.Ledger.Network().RouterAt(h.NextHop); toward != nil {
 			h.Claim.Toward = toward.Name
 		}
-		answer := s.Ledger.Hold(s.Now, h.Request)
+		answer := s.hold(h.Request)
 		// A victim's notice must follow the answers that were decided before it, and precede the rest.
 		changes := s.Ledger.Drain()
 		if slices.ContainsFunc(changes, func(c ledger.Change) bool { return c.Cause != ledger.Asked }) {
@@ -62,6 +62,20 @@ func (s *State) decide(a *Agent, holds []Hold) {
 	if s.send(a, decisions...); !waiting {
 		spareHolds.Put(new(holds[:0]))
 	}
+}
+
+// hold asks the ledger, unless the flow is new and the store is full. A flow that its agent has admitted already is never refused for that.
+func (s *State) hold(req ledger.Request) ledger.Answer {
+	if req.Admitted || req.Claim.Bandwidth == 0 {
+		return s.Ledger.Hold(s.Now, req)
+	}
+	refusal := s.RefuseIfFull(req.Name)
+	if refusal == nil {
+		return s.Ledger.Hold(s.Now, req)
+	}
+	req.Claim.Bandwidth = 0 // An earlier request of the flow may still wait for a tunnel, and must not be admitted later.
+	s.Ledger.Hold(s.Now, req)
+	return ledger.Answer{Refusal: refusal}
 }
 
 // Answer implements ledger.Reply.

@@ -19,6 +19,7 @@ type Replica struct {
 	stored   *pb.Network // what net was compiled from
 	net      *network.Network
 	netErr   error
+	netSize  int
 }
 
 // NewReplica returns a replica that has read nothing yet.
@@ -40,7 +41,8 @@ func (r *Replica) CatchUp(ctx context.Context) error {
 func (r *Replica) compile(stored *pb.Network) {
 	if stored != r.stored {
 		r.stored = stored
-		r.net, r.netErr = network.Compile(stored)
+		r.net, r.netErr = network.CompileStored(stored)
+		r.netSize = store.NetworkSize(stored)
 	}
 }
 
@@ -53,7 +55,6 @@ func (r *Replica) books(contents store.Contents) (*ledger.Ledger, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", store.ErrUnreadable, err)
 	}
-	*r = Replica{}
 	return books, nil
 }
 

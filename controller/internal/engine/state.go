@@ -23,6 +23,8 @@ type State struct {
 	round      *round
 	pace       pace
 	checkpoint checkpoint
+	space      *store.Space
+	size       stateSize
 	events     events
 	tally      Tally
 	agents     map[string]*Agent
@@ -31,7 +33,7 @@ type State struct {
 	nextSnapshot time.Time
 }
 
-func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *State {
+func newState(books *ledger.Ledger, contents store.Contents, space *store.Space, size stateSize, log *zap.Logger) *State {
 	return &State{
 		Ledger:     books,
 		Revision:   contents.Revision,
@@ -39,6 +41,8 @@ func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *S
 		log:        log,
 		round:      &round{},
 		checkpoint: checkpoint{since: contents.JournalBytes},
+		space:      space,
+		size:       size,
 		tally:      newTally(),
 		agents:     make(map[string]*Agent),
 		watchers:   make(map[*Watcher]struct{}),
@@ -62,6 +66,7 @@ func (s *State) step(f func(*State)) {
 	}
 	f(s)
 	s.settle()
+	s.reportSize()
 }
 
 // whenDurable calls f, on the engine's goroutine, once everything decided so far is in etcd.
@@ -70,7 +75,8 @@ func (s *State) whenDurable(f func()) { s.round.waiters = append(s.round.waiters
 func (s *State) closeRound() *round {
 	r := s.round
 	s.round = &round{}
-	s.checkpoint.advance(s.Ledger, &r.batch)
+	s.advanceCheckpoint(&r.batch)
+	s.reportSize()
 	return r
 }
 
@@ -92,7 +98,7 @@ func (s *State) announce(changes []ledger.Change) { s.announceIn(s.Ledger.Networ
 // may have moved or removed its sites, and then only the previous network tells which PE has the booking.
 func (s *State) announceIn(net *network.Network, changes []ledger.Change) {
 	for i, c := range changes {
-		s.round.batch.Append(&changes[i])
+		s.journalReservation(&changes[i])
 		s.touchReservation(c.Before)
 		s.touchReservation(c.After)
 		s.orderBooking(net, c)

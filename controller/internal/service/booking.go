@@ -57,6 +57,10 @@ func (s *Service) CreateReservation(ctx context.Context, req *pb.CreateReservati
 			finish(err)
 			return
 		}
+		if refusal := state.RefuseIfFull(b.order.Name); refusal != nil {
+			b.Answer(ledger.Answer{Refusal: refusal})
+			return
+		}
 		if answer := state.Ledger.Book(state.Now, b.order); !answer.Waits {
 			b.Answer(answer)
 		}

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -209,6 +210,10 @@ func bookingOf(r *pb.Reservation) booking {
 func outcomeOf(err error) outcome {
 	for _, detail := range status.Convert(err).Details() {
 		if info, _ := detail.(*errdetails.ErrorInfo); info.GetReason() == dial.NotLeading {
+			return notLeading
+		}
+		// A store that is nearly full says nothing about the pool, and its refusal has no effect either.
+		if refusal, _ := detail.(*pb.Refusal); strings.HasPrefix(refusal.GetMessage(), "the store is full") {
 			return notLeading
 		}
 	}

@@ -39,8 +39,6 @@ func serveMember(name string) error {
 	cfg.Name, cfg.Dir, cfg.LogLevel, cfg.EnableGRPCGateway, cfg.QuotaBackendBytes = name, name+".data", "warn", false, quota
 	cfg.ListenPeerUrls, cfg.AdvertisePeerUrls = at(direct(peerSocket(name))), at(peerSocket(name))
 	cfg.ListenClientUrls, cfg.AdvertiseClientUrls = at(direct(socket(name))), at(socket(name))
-	// The leader compacts only every few MiB of records, for which so small a quota has no room.
-	cfg.AutoCompactionMode, cfg.AutoCompactionRetention = embed.CompactorModePeriodic, "1m"
 	var peers []string
 	for _, member := range members {
 		peers = append(peers, member+"=unix://"+peerSocket(member))
@@ -104,35 +102,4 @@ func (c *cluster) fill(ctx context.Context) error {
 			}
 		}
 	})
-}
-
-// free does what docs/operations.md tells the operator of a full etcd: compact, defrag and alarm disarm.
-func (c *cluster) free(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	first := c.etcd[members[0]]
-	now, err := first.Get(ctx, "/")
-	if err == nil {
-		_, err = first.Compact(ctx, now.Header.Revision, clientv3.WithCompactPhysical())
-	}
-	for _, name := range members {
-		// A member that has yet to finish the compaction stays large.
-		for size := int64(quota); err == nil && size > quota/2; {
-			var status *clientv3.StatusResponse
-			endpoint := c.etcd[name].Endpoints()[0]
-			if _, err = c.etcd[name].Defragment(ctx, endpoint); err == nil {
-				status, err = c.etcd[name].Status(ctx, endpoint)
-			}
-			if err == nil {
-				size = status.DbSize
-			}
-		}
-	}
-	if err == nil {
-		_, err = first.AlarmDisarm(ctx, &clientv3.AlarmMember{})
-	}
-	if err != nil {
-		return fmt.Errorf("free etcd's space: %w", err)
-	}
-	return nil
 }

@@ -177,10 +177,10 @@ func depose(ctx context.Context, c *cluster, _ []string) (func() error, error) {
 	})
 }
 
-// fillQuota also checks that the operator can take a backup before touching etcd.
+// fillQuota leaves it to the controllers to free the space. It also checks that the operator can take a backup.
 func fillQuota(ctx context.Context, c *cluster, _ []string) (func() error, error) {
 	return func() error {
-		return errors.Join(c.trunkline(ctx, "backup", filepath.Join(c.dir, "backup"), "--etcd", c.urls(members)), c.free(ctx))
+		return c.trunkline(ctx, "backup", filepath.Join(c.dir, "backup"), "--force", "--etcd", c.urls(members))
 	}, c.fill(ctx)
 }
 
