@@ -3,8 +3,15 @@ package controller_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
@@ -109,4 +116,74 @@ func TestAgentsCorrectARestoredStore(t *testing.T) {
 	f.must(pe1.Send(&pb.ConnectRequest{Synced: true}))
 	pe1.heard()
 	f.equal("allocated", f.tunnel("east").GetAllocatedBps(), int64(4+8))
+}
+
+func TestLiveBackupOfEmbeddedEtcd(t *testing.T) {
+	// The directory's name is too long for the address of a socket.
+	f := startWith(t, controller.Config{DataDir: filepath.Join(t.TempDir(), strings.Repeat("d", 120))})
+	if _, err := controller.Backup(f.ctx, f.config, io.Discard); err == nil || !strings.Contains(err.Error(), "has no routers") {
+		t.Errorf("an empty store gives %v", err)
+	}
+	f.apply(twoSites(t))
+	f.book("red-a", "red-b", "80k")
+	everything := func() []any { return []any{f.network(), f.reservations()} }
+	before, file := everything(), f.backup()
+	socket, err := os.Stat(filepath.Join(f.config.DataDir, "socket"))
+	f.must(err)
+	f.equal("who may reach the socket", socket.Mode().Perm(), os.FileMode(0o700))
+
+	f.stop()
+	f.config.DataDir = t.TempDir()
+	f.must(f.restore(file, false))
+	f.run()
+	f.equal("in a new data directory", everything(), before)
+}
+
+func TestRestoreSaysWhatItReplaces(t *testing.T) {
+	f := startTwoSites(t)
+	renewed, deleted := f.book("red-a", "red-b", "1k"), f.book("red-a", "red-b", "2k")
+	f.book("red-a", "red-b", "3k")
+	file := f.backup()
+	_, err := f.RenewReservation(f.ctx, &pb.RenewReservationRequest{Name: renewed.GetName(), Lifetime: "2h"})
+	f.must(err)
+	_, err = f.DeleteReservation(f.ctx, &pb.DeleteReservationRequest{Name: deleted.GetName()})
+	f.must(err)
+	later := f.book("blue-a", "blue-b", "4k")
+	f.agent("pe1").hold(ingress(5000, 80e3))
+	f.apply(f.parse("routers: [{name: late, role: p}]"))
+
+	before := f.backup()
+	preview, err := controller.PreviewRestore(f.ctx, f.config, bytes.NewReader(file))
+	f.must(err)
+	f.equal("the store after a preview", f.backup(), before)
+	r := preview.Replaced
+	f.equal("changes", r.Changes, []*pb.Change{{Kind: pb.Kind_KIND_ROUTER, Name: "late", Action: pb.Action_ACTION_DELETE}})
+	f.equal("calls", r.Calls, 1)
+	for want, got := range map[string][]string{
+		later.GetName() + ", 4 kb/s from blue-a to blue-b until ": r.Lost,
+		deleted.GetName(): r.Revived,
+		renewed.GetName(): r.Reverted,
+	} {
+		if len(got) != 1 || !strings.HasPrefix(got[0], want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	f.stop()
+	done, err := controller.Restore(f.ctx, f.config, bytes.NewReader(file), true)
+	f.must(err)
+	f.equal("the restore itself", done, preview)
+}
+
+func TestPasswordOfEtcdIsShownNowhere(t *testing.T) {
+	urls, _ := externalEtcd(t)
+	core, logs := observer.New(zap.DebugLevel)
+	const password = "hunter2"
+	withLogin := strings.Replace(urls[0], "//", "//ann:"+password+"@", 1)
+	f := startWith(t, controller.Config{Etcd: []string{withLogin}, Logger: zap.New(core)})
+	status := f.storeStatus()
+	// The metrics take their label from the same field.
+	f.equal("the endpoint", status.GetEtcd().GetMembers()[0].GetEndpoint(), urls[0])
+	if shown := fmt.Sprint(status, logs.All()); strings.Contains(shown, password) {
+		t.Errorf("the password is in %s", shown)
+	}
 }

@@ -61,7 +61,7 @@ timeout: 7s
 	for line, wants := range map[string]map[string]string{
 		"controller --log-level error": {
 			"log-level": "error", "advertise": "variable:1", "log-format": "json", "http": "off", "listen": "[a:1,b:2]",
-			"etcd": "[http://b:1,http://c:1]", "insecure": "true", "audit-log": "", "data-dir": "trunkline-data",
+			"etcd": "[http://b:1,http://c:1]", "insecure": "true", "audit-log": "", "data-dir": "",
 		},
 		"controller --listen z:9 --insecure=false":              {"listen": "[z:9]", "insecure": "false"},
 		"controller --config " + configFile(t, "rate-limit: 9"): {"rate-limit": "9", "log-format": "text"},
