@@ -45,10 +45,11 @@ func Load(ctx context.Context, term *store.Term, replica *Replica, log *zap.Logg
 	if err != nil {
 		return nil, err
 	}
-	size := sampleStateSize(books, replica.netSize)
-	*replica = Replica{}
-	state := newState(books, contents, term.Space(), size, log)
+	state := newState(books, contents, log)
+	state.space = term.Space()
+	state.size = sampleStateSize(books, replica.netSize)
 	state.reportSize()
+	*replica = Replica{}
 	log.Info("leading", zap.Int64("revision", contents.Revision),
 		zap.Int("routers", len(books.Network().Routers)), zap.Int("reservations", books.Len()))
 	return &Engine{

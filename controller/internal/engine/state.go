@@ -33,7 +33,7 @@ type State struct {
 	nextSnapshot time.Time
 }
 
-func newState(books *ledger.Ledger, contents store.Contents, space *store.Space, size stateSize, log *zap.Logger) *State {
+func newState(books *ledger.Ledger, contents store.Contents, log *zap.Logger) *State {
 	return &State{
 		Ledger:     books,
 		Revision:   contents.Revision,
@@ -41,8 +41,7 @@ func newState(books *ledger.Ledger, contents store.Contents, space *store.Space,
 		log:        log,
 		round:      &round{},
 		checkpoint: checkpoint{since: contents.JournalBytes},
-		space:      space,
-		size:       size,
+		space:      new(store.Space),
 		tally:      newTally(),
 		agents:     make(map[string]*Agent),
 		watchers:   make(map[*Watcher]struct{}),
