@@ -16,8 +16,13 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// maxRecord bounds the bytes from one frame's end to the next one's, and so the memory that a file can claim.
-const maxRecord = 64 << 20
+// These bound the memory that a file can claim.
+const (
+	// maxRecord bounds the bytes from one frame's end to the next one's.
+	maxRecord = 16 << 20
+	// maxTables bounds the bytes that describe the interfaces and names of a pcapng section, which the library keeps.
+	maxTables = 16 << 20
+)
 
 var (
 	gzipMagic   = []byte{0x1f, 0x8b}
@@ -88,6 +93,9 @@ type captureFile struct {
 	source gopacket.ZeroCopyPacketDataSource
 	link   layers.LinkType // In pcapng, each frame has its own.
 	budget io.LimitedReader
+	// entries counts the interfaces and names that the library keeps, and tableBytes what the file spent on them.
+	entries    int
+	tableBytes int64
 }
 
 func open(in io.Reader) (*captureFile, error) {
@@ -129,13 +137,35 @@ func (f *captureFile) next() ([]byte, gopacket.CaptureInfo, layers.LinkType, err
 	data, info, err := f.source.ZeroCopyReadPacketData()
 	switch {
 	case err != nil && f.budget.N == 0:
-		err = fmt.Errorf("a record is longer than %d MiB", maxRecord>>20)
+		err = fmt.Errorf("a record, with the blocks before it, is longer than %d MiB", maxRecord>>20)
 	case errors.Is(err, io.EOF) && info.CaptureLength > 0: // The file ends between a frame's header and its bytes.
 		err = io.ErrUnexpectedEOF
+	case err == nil:
+		err = f.checkTables(maxRecord - f.budget.N - int64(len(data)))
 	}
 	link := f.link
 	if len(info.AncillaryData) > 0 {
 		link, _ = info.AncillaryData[0].(layers.LinkType)
 	}
 	return data, info, link, err
+}
+
+// checkTables counts the bytes that were read besides a frame, if they added to the library's tables.
+func (f *captureFile) checkTables(read int64) error {
+	ng, ok := f.source.(*pcapgo.NgReader)
+	if !ok {
+		return nil
+	}
+	entries := ng.NInterfaces() + ng.NNames()
+	if entries < f.entries { // A new section has begun.
+		f.tableBytes = 0
+	}
+	if entries != f.entries {
+		f.tableBytes += max(read, 0)
+	}
+	f.entries = entries
+	if f.tableBytes > maxTables {
+		return fmt.Errorf("its interfaces and names take more than %d MiB, which is the limit", maxTables>>20)
+	}
+	return nil
 }

@@ -163,10 +163,14 @@ func TestFileFormats(t *testing.T) {
 		}
 	}
 	shows(t, pcap(1))
-	huge := after("d4c3b2a1 02000400 00000000 00000000 ffffff7f 01000000  00000000 00000000 00000070 00000070", make([]byte, 65<<20))
+	huge := after("d4c3b2a1 02000400 00000000 00000000 ffffff7f 01000000  00000000 00000000 00000070 00000070", make([]byte, 17<<20))
+	// Each round describes 100,000 more interfaces, and has one empty frame.
+	round := append(bytes.Repeat(after("01000000 14000000 01000000 00000000 14000000"), 100_000),
+		after("06000000 20000000 00000000 00000000 00000000 00000000 00000000 20000000")...)
 	for want, file := range map[string][]byte{
+		"interfaces and names take more than 16 MiB": append(pcapng(), bytes.Repeat(round, 9)...),
 		"it is empty": nil, "not a pcap or pcapng file": []byte("routers:\n  - {name: pe1, role: pe}\n"),
-		"gzipped twice": zipped(bytes.NewReader(zipped(bytes.NewReader(classic)))), "longer than 64 MiB": huge,
+		"gzipped twice": zipped(bytes.NewReader(zipped(bytes.NewReader(classic)))), "longer than 16 MiB": huge,
 	} {
 		if _, _, err := scan(file); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
