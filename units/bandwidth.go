@@ -45,6 +45,9 @@ func ParseBandwidth(text string) (Bandwidth, error) {
 	if len(text) > maxText {
 		return 0, fmt.Errorf("a bandwidth has at most %d characters, not %d", maxText, len(text))
 	}
+	if rate, ok := parseWholeRate(text); ok {
+		return rate, nil
+	}
 	trimmed := strings.TrimSpace(text)
 	switch {
 	case strings.HasPrefix(trimmed, "-"):
@@ -76,6 +79,24 @@ func ParseBandwidth(text string) (Bandwidth, error) {
 		return 0, fmt.Errorf("bandwidth %q is not a whole number of bits per second: is a unit such as M missing?", text)
 	}
 	return Bandwidth(rate.Num().Int64()), nil
+}
+
+// parseWholeRate reads the commonest spelling, as in "10M", without the cost of exact fractions.
+// A large network has hundreds of thousands of them.
+func parseWholeRate(text string) (Bandwidth, bool) {
+	if text == "" {
+		return 0, false
+	}
+	last := len(text) - 1
+	unit, ok := multiples[strings.ToLower(text[last:])]
+	if !ok {
+		return 0, false
+	}
+	number, err := strconv.ParseUint(text[:last], 10, 63)
+	if err != nil || Bandwidth(number) > MaxBandwidth/unit {
+		return 0, false
+	}
+	return Bandwidth(number) * unit, true
 }
 
 // Spec returns the shortest exact form with a unit, as a network file has it: "2.5M".
