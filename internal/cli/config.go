@@ -33,7 +33,7 @@ func configurable(cmd *cobra.Command, flag string) bool {
 		return cmd.Flag("controller") != nil
 	}
 	prefix, _, _ := strings.Cut(flag, "-")
-	return prefix == "tls" || prefix == "etcd" || slices.Contains([]string{"controller", "data-dir", "secrets-dir", "lab"}, flag)
+	return prefix == "tls" || prefix == "etcd" || slices.Contains([]string{"controller", "data-dir", "secrets-dir", "lab", "insecure", "allow"}, flag)
 }
 
 func variableOf(flag string) string {
@@ -55,6 +55,7 @@ func addConfigFlags(cmd *cobra.Command) {
 	})
 	if found && cmd.Runnable() {
 		cmd.Flags().String("config", "", "a YAML `file` with the flags that have a variable, as in \"name: value\"; also $"+variableOf("config"))
+		addEncodingFlag(cmd)
 		completeFlag(cmd, "config", cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt))
 	}
 	for _, sub := range cmd.Commands() {
@@ -80,7 +81,8 @@ func configure(cmd *cobra.Command) error {
 	file := map[string]configValue{}
 	if name := cmp.Or(path.Value.String(), os.Getenv(variableOf("config"))); name != "" {
 		var err error
-		if file, err = interruptible(cmd.Context(), func() (map[string]configValue, error) { return readConfig(name) }); err != nil {
+		file, err = interruptible(cmd.Context(), func() (map[string]configValue, error) { return readConfig(name, encodingOf(cmd)) })
+		if err != nil {
 			return err
 		}
 	}
@@ -92,7 +94,13 @@ func configure(cmd *cobra.Command) error {
 	}
 	for _, name := range known {
 		flag := cmd.Flags().Lookup(name)
-		if flag == nil || flag.Changed || note(flag, variableNote) == "" {
+		if flag == nil || note(flag, variableNote) == "" {
+			continue
+		}
+		if flag.Changed {
+			if err := expandTyped(flag); err != nil {
+				return err
+			}
 			continue
 		}
 		value := file[name]
@@ -130,7 +138,11 @@ func (v configValue) set(flag *pflag.Flag) error {
 	if _, repeats := flag.Value.(pflag.SliceValue); len(v.texts) > 1 && !repeats && flag.Name != "controller" {
 		return fmt.Errorf("--%s takes one value, not a list", flag.Name)
 	}
-	text := strings.Join(v.texts, ",")
+	texts, err := expandAll(flag, v.texts)
+	if err != nil {
+		return err
+	}
+	text := strings.Join(texts, ",")
 	if text == "" {
 		return nil
 	}

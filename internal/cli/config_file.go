@@ -1,50 +1,43 @@
 package cli
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 
+	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/textfile"
 )
 
 const maxConfigSize = 64 << 10
 
-func readConfig(path string) (map[string]configValue, error) {
-	file, err := os.Open(path)
+func readConfig(path string, encoding textfile.Encoding) (map[string]configValue, error) {
+	path, err := expandHome(path)
+	if err != nil {
+		return nil, fmt.Errorf("--config %w", err)
+	}
+	data, err := textfile.Read(path, os.Stdin, maxConfigSize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the file of flags: %w", err)
 	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxConfigSize+1))
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the file of flags: %w", err)
-	}
-	return parseConfig(path, data)
+	return parseConfig(path, data, encoding)
 }
 
 // parseConfig reads flags' names with their values. A value stays text, whatever type YAML would guess, so "http: off" works.
-func parseConfig(path string, data []byte) (map[string]configValue, error) {
+func parseConfig(path string, data []byte, encoding textfile.Encoding) (map[string]configValue, error) {
 	if len(data) > maxConfigSize {
 		return nil, fmt.Errorf("%s is larger than 64 KiB, the limit for a file of flags", path)
 	}
-	if before, _, found := bytes.Cut(data, []byte(":\u00a0")); found {
-		return nil, fmt.Errorf("%s:%d: the space after the colon is a non-breaking one: type it again", path, 1+bytes.Count(before, []byte("\n")))
+	roots, err := netfile.Documents(path, data, encoding)
+	if err != nil {
+		return nil, errors.New(err.Error()) // As network.Problems it would count as a refused network, and not as wrong usage.
 	}
 	values := map[string]configValue{}
-	for decoder := yaml.NewDecoder(bytes.NewReader(data)); ; {
-		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-			return values, nil
-		} else if err != nil {
-			return nil, fmt.Errorf("%s: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
-		}
-		root := document.Content[0]
+	for _, root := range roots {
 		if root.Kind != yaml.MappingNode && root.Tag != "!!null" {
 			return nil, fmt.Errorf("%s:%d: write one flag a line, as in \"log-level: debug\"", path, root.Line)
 		}
@@ -55,13 +48,14 @@ func parseConfig(path string, data []byte) (map[string]configValue, error) {
 			if earlier, repeated := values[name]; repeated {
 				return nil, fmt.Errorf("%s: %s is also at %s: keep one", value.origin, network.Quote(name), earlier.origin)
 			}
-			var err error
-			if value.texts, err = configTexts(root.Content[i+1]); err != nil {
+			value.texts, err = configTexts(root.Content[i+1])
+			if err != nil {
 				return nil, fmt.Errorf("%s: %s %w", value.origin, network.Quote(name), err)
 			}
 			values[name] = value
 		}
 	}
+	return values, nil
 }
 
 func configTexts(value *yaml.Node) (texts []string, err error) {
@@ -75,7 +69,9 @@ func configTexts(value *yaml.Node) (texts []string, err error) {
 			return nil, errors.New("needs a plain value or a list of them, with no keys or aliases under it")
 		case strings.IndexAny(text, "“„‘«") == 0:
 			return nil, errors.New("has typographic quotes: use straight ones, or none")
-		case entry.Tag != "!!null":
+		case text == "", entry.Tag == "!!null" && text != "~": // To the writer of a path, ~ is no null.
+			return nil, errors.New("has no value: give it one, or remove the line for its default")
+		default:
 			texts = append(texts, text)
 		}
 	}

@@ -45,7 +45,6 @@ http: off
 listen: [a:1, b:2]
 etcd: [http://a:1]
 insecure: yes
-audit-log:
 controller: [c:1, d:2]
 router: pe1
 shape: true
@@ -112,8 +111,12 @@ func TestConfigFaults(t *testing.T) {
 		"controller:\n  listen: a:1":        `flags.yaml:1: "controller" needs a plain value`,
 		"rate-limit: 1\n---\nrate-limit: 2": `flags.yaml:3: "rate-limit" is also at`,
 		"--rate-limit=5":                    "write one flag a line",
-		"\nrate-limit:\u00a05":              "flags.yaml:2: the space after the colon is a non-breaking one",
-		"rate-limit: [":                     "flags.yaml: line 1",
+		"\ntls-ca:":                         `flags.yaml:2: "tls-ca" has no value`,
+		"tls-ca: ''":                        `"tls-ca" has no value`,
+		"rate-limit: ~":                     `--rate-limit cannot be "~"`,
+		"data-dir: ~root/data":              "only a shell would expand",
+		"data-dir: $HOME/data":              "only a shell would expand",
+		"rate-limit: [":                     "flags.yaml:1: not valid YAML",
 		"\nlisten: nowhere":                 "flags.yaml:2.",
 		"data-dir: a\netcd: http://a":       "--etcd is set by",
 		strings.Repeat("#", 64<<10+1):       "larger than 64 KiB",
@@ -131,7 +134,7 @@ func FuzzConfig(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if _, err := parseConfig("flags.yaml", data); err != nil && !strings.HasPrefix(err.Error(), "flags.yaml") {
+		if _, err := parseConfig("flags.yaml", data, nil); err != nil && !strings.HasPrefix(err.Error(), "flags.yaml") {
 			t.Errorf("the error does not name the file: %v", err)
 		}
 	})

@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"errors"
+	"math"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,6 +14,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/textfile"
 )
 
 // fileFlag may be given once, lest all files but the last be ignored.
@@ -32,17 +35,62 @@ func addFileFlag(cmd *cobra.Command, usage string) *fileFlag {
 	path := new(fileFlag)
 	cmd.Flags().VarP(path, "file", "f", usage)
 	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt))
+	addEncodingFlag(cmd)
 	return path
+}
+
+// encodingFlag is the character set of those of a command's files that are not Unicode.
+type encodingFlag struct {
+	name     string
+	encoding textfile.Encoding
+}
+
+func (f *encodingFlag) String() string { return f.name }
+func (f *encodingFlag) Type() string   { return "name" }
+
+func (f *encodingFlag) Set(name string) (err error) {
+	f.name = name
+	f.encoding, err = textfile.EncodingNamed(name)
+	return err
+}
+
+// addEncodingFlag may be called for each file that a command reads, and adds one flag for all.
+func addEncodingFlag(cmd *cobra.Command) {
+	if cmd.Flags().Lookup("encoding") == nil {
+		cmd.Flags().Var(new(encodingFlag), "encoding", "the character `set` of a file that is not Unicode, as in windows-1250")
+	}
+}
+
+// encodingOf returns what --encoding names, or nil.
+func encodingOf(cmd *cobra.Command) textfile.Encoding {
+	flag := cmd.Flags().Lookup("encoding")
+	if flag == nil {
+		return nil
+	}
+	return flag.Value.(*encodingFlag).encoding
+}
+
+// limitMemory has the collector keep the process under 1 GiB until restore is called. It would
+// otherwise let the heap grow to twice the syntax tree of a large file. GOMEMLIMIT overrules it.
+func limitMemory() (restore func()) {
+	const limit = 900 << 20
+	if debug.SetMemoryLimit(-1) != math.MaxInt64 {
+		return func() {}
+	}
+	debug.SetMemoryLimit(limit)
+	return func() { debug.SetMemoryLimit(math.MaxInt64) }
 }
 
 func readFile(cmd *cobra.Command, path string) (*netfile.File, error) {
 	if path == "" {
 		return nil, usagef("name a network file with -f FILE, or -f - for stdin")
 	}
-	return interruptible(cmd.Context(), func() (*netfile.File, error) { return netfile.Read(path, cmd.InOrStdin()) })
+	defer limitMemory()()
+	return interruptible(cmd.Context(), func() (*netfile.File, error) { return netfile.ReadEncoded(path, cmd.InOrStdin(), encodingOf(cmd)) })
 }
 
 func compileFile(cmd *cobra.Command, path string) (*network.Network, error) {
+	defer limitMemory()()
 	file, err := readFile(cmd, path)
 	if err != nil {
 		return nil, err

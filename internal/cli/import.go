@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"time"
 
@@ -20,7 +21,8 @@ func newImportCommand() *cobra.Command {
 GraphML as in the Internet Topology Zoo, or from REPETITA. FILE may be - for stdin.
 
 Nodes become PEs, edges become links, and demands become fixed tunnels. All that
-is changed, assumed or left out is reported in a warning on stderr.`,
+is changed or left out is reported in a warning on stderr. A capacity is never
+assumed: what the file leaves open is refused, with the flag that settles it.`,
 		Example: `  trunkline import Geant2009.graphml > geant.yaml
   trunkline import Kdl.graphml --default-bandwidth 10G > kdl.yaml
   trunkline import links.csv --demands traffic.csv --unit M > net.yaml`,
@@ -29,14 +31,17 @@ is changed, assumed or left out is reported in a warning on stderr.`,
 	foreign := addForeignFlags(cmd)
 	var fallback units.Bandwidth
 	var demands fileFlag
-	addParsedFlag(cmd, &fallback, "default-bandwidth", "bandwidth", "1G", "for links whose speed the file does not give", parsePositiveBandwidth)
+	addParsedFlag(cmd, &fallback, "default-bandwidth", "bandwidth", "", "for links whose speed the file does not give, which are otherwise refused", parsePositiveBandwidth)
 	cmd.Flags().Var(&demands, "demands", "also make tunnels for the demands in this `file`")
 	cmd.Flags().BoolVar(&foreign.Demands, "as-demands", false, "FILE is a sheet of demands, though its headings could be those of links")
-	cmd.Flags().BoolVar(&foreign.Directed, "directed", false, "each row of a sheet of links is one direction")
+	cmd.Flags().BoolVar(&foreign.Directed, "directed", false, "each row or edge is one direction of a link")
+	cmd.Flags().BoolVar(&foreign.Circuits, "circuits", false, "each row or edge is a link of its own in both directions, even if another joins the same routers")
+	cmd.MarkFlagsMutuallyExclusive("directed", "circuits")
 	addChoiceFlag(cmd, &foreign.DelayUnit, "delay-unit", "", "the unit of delays that have none", map[string]time.Duration{
 		"us": time.Microsecond, "ms": time.Millisecond, "s": time.Second,
 	})
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		defer limitMemory()()
 		t, err := foreign.read(cmd, args[0])
 		if err != nil {
 			return err
@@ -59,6 +64,9 @@ is changed, assumed or left out is reported in a warning on stderr.`,
 		if err != nil {
 			return err
 		}
+		if err := netfile.CheckSize(string(document)); err != nil {
+			return fmt.Errorf("the network would be too large to read again: %w", err)
+		}
 		foreign.printWarnings(cmd, t.Warnings)
 		return printYAML(cmd.OutOrStdout(), document)
 	}
@@ -73,7 +81,11 @@ type foreignFlags struct {
 
 func addForeignFlags(cmd *cobra.Command) *foreignFlags {
 	f := new(foreignFlags)
-	cmd.Flags().StringVar(&f.Encoding, "encoding", "", "the character `set` of a file that is not Unicode, as in windows-1250")
+	addEncodingFlag(cmd)
+	addChoiceFlag(cmd, &f.Hash, "hash", "", "what a # is at the start of a row that is otherwise complete", map[string]topology.Hash{
+		"remark": topology.HashRemark, "name": topology.HashName,
+	})
+	cmd.Flags().StringArrayVar(&f.IgnoredColumns, "ignore-column", nil, "do not read a sheet's column of this `heading`; may be repeated")
 	addChoiceFlag(cmd, &f.Decimal, "decimal", "", "a sheet's decimal mark, where its numbers leave that open", map[string]byte{"point": '.', "comma": ','})
 	addParsedFlag(cmd, &f.Unit, "unit", "unit", "", "the unit of a file's bandwidths that have none, as in M or Gbps", func(text string) (units.Bandwidth, error) {
 		unit, ok := topology.BandwidthUnit(text)
@@ -87,6 +99,7 @@ func addForeignFlags(cmd *cobra.Command) *foreignFlags {
 }
 
 func (f *foreignFlags) read(cmd *cobra.Command, path string) (*topology.Topology, error) {
+	f.Encoding = encodingOf(cmd)
 	return interruptible(cmd.Context(), func() (*topology.Topology, error) { return topology.Read(path, cmd.InOrStdin(), f.Options) })
 }
 

@@ -46,7 +46,7 @@ func (f *trafficFlags) demands(cmd *cobra.Command) ([]sim.Demand, error) {
 		}
 		return f.readDemands(cmd, traits)
 	}
-	for _, name := range []string{"encoding", "decimal", "unit", "all-warnings"} {
+	for _, name := range []string{"decimal", "unit", "hash", "ignore-column", "all-warnings"} {
 		if cmd.Flags().Changed(name) {
 			return nil, usagef("--%s is for the file of --demands", name)
 		}

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -16,25 +16,25 @@ import (
 // decoder fills a spec from a syntax tree, led by the schema. It goes on after a
 // fault, so that one run finds them all.
 type decoder struct {
-	network *pb.Network
-	root    *position
-	damaged bool // U+FFFD in the text stands for bytes that were not text
+	network    *pb.Network
+	root       *position
+	hasAliases bool
 
 	faults  []fault
 	omitted int
-	stopped bool // nothing could be decoded
 
-	// The object that is being decoded, for messages to name.
-	noun   string
-	object *yaml.Node
+	object object
 }
 
-func decode(text string, damaged bool) *decoder {
-	roots, err := parseYAML(text)
-	if err != nil {
-		return &decoder{faults: []fault{*err}, stopped: true}
-	}
-	d := &decoder{network: &pb.Network{}, root: &position{}, damaged: damaged}
+// object is the router, link, site or the like that is being decoded.
+type object struct {
+	field   protoreflect.FieldDescriptor // the one that holds it
+	name    string
+	printed bool // see isPrinted
+}
+
+func decode(roots []*yaml.Node) *decoder {
+	d := &decoder{network: &pb.Network{}, root: &position{}, hasAliases: slices.ContainsFunc(roots, hasAlias)}
 	roots = slices.DeleteFunc(roots, isNull)
 	for _, root := range roots {
 		d.document(resolve(root))
@@ -66,15 +66,23 @@ func (d *decoder) fault(line int, format string, args ...any) {
 }
 
 func (d *decoder) subject() string {
-	if d.object == nil {
+	switch {
+	case d.object.field == nil:
 		return ""
+	case d.object.name == "":
+		return nounOf(d.object.field) + ": "
 	}
-	for i := 0; i < len(d.object.Content); i += 2 {
-		if name := resolve(d.object.Content[i+1]).Value; d.object.Content[i].Value == "name" && name != "" {
-			return d.noun + " " + network.Quote(name) + ": "
+	return nounOf(d.object.field) + " " + network.Quote(d.object.name) + ": "
+}
+
+// nameIn returns the value of a mapping's key "name", or "".
+func nameIn(n *yaml.Node) string {
+	for i := 0; i < len(n.Content); i += 2 {
+		if n.Content[i].Value == "name" {
+			return resolve(n.Content[i+1]).Value
 		}
 	}
-	return d.noun + ": "
+	return ""
 }
 
 // document decodes one document. Lists go on from those of the documents before.
@@ -97,6 +105,7 @@ func (d *decoder) document(n *yaml.Node) {
 		if list := listOf(m.Descriptor(), e.key); list != nil && e.value.Kind == yaml.MappingNode {
 			e.key = string(list.Name())
 		}
+		e.unshared = !d.hasAliases
 		own = append(own, e)
 	}
 	d.fields(own, m, d.root)
@@ -127,6 +136,8 @@ type entry struct {
 	line   int
 	value  *yaml.Node
 	merged bool // it came through "<<", and gives way to an earlier entry
+	// unshared means that no alias can lead to the value, so that it is decoded only once.
+	unshared bool
 }
 
 // entries returns a mapping's own entries, and then those that it merges in.
@@ -169,10 +180,7 @@ func (d *decoder) fields(entries []entry, m protoreflect.Message, at *position) 
 	lines := make([]int, schema.Len()) // where each field is set in this mapping
 	var unknown []entry
 	for _, e := range entries {
-		f := schema.ByName(protoreflect.Name(e.key))
-		if f == nil {
-			f = schema.ByJSONName(e.key)
-		}
+		f := fieldOf(schema, e.key)
 		switch {
 		case f == nil && e.key == network.StatusField, f != nil && f.Name() == network.StatusField:
 		case f == nil:
@@ -196,6 +204,14 @@ func (d *decoder) fields(entries []entry, m protoreflect.Message, at *position) 
 	}
 }
 
+// fieldOf returns the field of a key in snake_case or camelCase, or nil.
+func fieldOf(schema protoreflect.FieldDescriptors, key string) protoreflect.FieldDescriptor {
+	if f := schema.ByName(protoreflect.Name(key)); f != nil {
+		return f
+	}
+	return schema.ByJSONName(key)
+}
+
 // unknownKey reports a key, and returns the field that it is probably a slip for.
 func (d *decoder) unknownKey(e entry, schema protoreflect.FieldDescriptors) protoreflect.FieldDescriptor {
 	if d.full() {
@@ -214,8 +230,10 @@ func (d *decoder) unknownKey(e entry, schema protoreflect.FieldDescriptors) prot
 		return schema.ByName(protoreflect.Name(meant))
 	}
 	switch before, _, glued := strings.Cut(e.key, ":"); {
-	case d.isDamaged(e.key):
-		d.fault(e.line, "key %s %s", key, notText)
+	case foreignLine.MatchString(e.key):
+		d.fault(e.line, notYAML, foreignLine.FindStringSubmatch(e.key)[1])
+	case strings.ContainsAny(e.key, "“”„«»‘’"):
+		d.fault(e.line, "unknown key %s: use straight quotes in place of typographic ones", key)
 	case glued && slices.Contains(keys, before):
 		d.fault(e.line, "unknown key %s: put a space after the colon", key)
 	case isNull(e.value):
@@ -226,9 +244,15 @@ func (d *decoder) unknownKey(e entry, schema protoreflect.FieldDescriptors) prot
 	return nil
 }
 
+// maxListEntries keeps a list that Compile would refuse from being built first.
+const maxListEntries = max(network.MaxRouters, network.MaxLinks, network.MaxTunnels, network.MaxVPNs, network.MaxSites)
+
 // field decodes the value of one entry into m.
 func (d *decoder) field(e entry, m protoreflect.Message, f protoreflect.FieldDescriptor, parent *position) {
-	if isNull(e.value) {
+	blank := isBlank(e.value)
+	emptyList := f.IsList() && e.value.Kind == yaml.SequenceNode && len(e.value.Content) == 0
+	if (blank || emptyList) && d.checkEmpty(e, f) {
+		parent.add(string(f.Name()), e.line).faulty = true
 		return
 	}
 	at := parent.field(string(f.Name()))
@@ -236,6 +260,10 @@ func (d *decoder) field(e entry, m protoreflect.Message, f protoreflect.FieldDes
 		at = parent.add(string(f.Name()), e.line)
 	} else if !f.IsList() {
 		d.fault(e.line, "%s is also in the document at line %d: keep one", f.Name(), at.line)
+		return
+	}
+	// A description in quotes keeps its spaces.
+	if blank && (f.Name() != "description" || isNull(e.value)) {
 		return
 	}
 	if !f.IsList() {
@@ -247,7 +275,16 @@ func (d *decoder) field(e entry, m protoreflect.Message, f protoreflect.FieldDes
 		return
 	}
 	list := m.Mutable(f).List()
-	for _, n := range asList(e.value) {
+	entries := asList(e.value)
+	if list.Len()+len(entries) > maxListEntries {
+		d.fault(e.line, "%s has more than %d entries, which no list of a network may have", f.Name(), maxListEntries)
+		at.faulty = true
+		return
+	}
+	for i, n := range entries {
+		if e.unshared {
+			entries[i] = nil // The syntax tree is most of the memory, so it is let go as the spec grows.
+		}
 		entryAt := &position{line: n.Line}
 		if value, ok := d.value(resolve(n), f, list.NewElement(), entryAt); ok {
 			list.Append(value)
@@ -271,10 +308,11 @@ func (d *decoder) value(n *yaml.Node, f protoreflect.FieldDescriptor, blank prot
 		d.fault(at.line, "found %s in %s: write keys with values, as in \"{%s: ...}\"", describe(n), f.Name(), f.Message().Fields().Get(0).Name())
 		return blank, false
 	}
-	if f.IsList() || d.object == nil {
-		defer func(noun string, object *yaml.Node) { d.noun, d.object = noun, object }(d.noun, d.object)
-		d.noun, d.object = nounOf(f), n
+	outer := d.object
+	if f.IsList() || outer.field == nil {
+		d.object = object{field: f, name: nameIn(n), printed: isPrinted(n, f.Message().Fields())}
 	}
 	d.fields(d.entries(n), blank.Message(), at)
+	d.object = outer
 	return blank, true
 }

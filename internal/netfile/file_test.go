@@ -10,9 +10,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/testing/protocmp"
 
@@ -89,35 +87,29 @@ func TestAsPeopleSaveIt(t *testing.T) {
 	}
 	json := protojson.MarshalOptions{Indent: "\t"}.Format(want)
 	variants := map[string]string{
-		"BOM and CRLF":          "\ufeff" + replace("\n", "\r\n") + "\x1a",
-		"CR":                    replace("\n", "\r"),
-		"units":                 replace("10M", "10 Mbps", " 1M", " 1e6", " 2M", " 2000000", "5ms", "5000 µs"),
-		"numbers":               replace("metric: 10", "metric: 010", "metric: 20", "metric: 20.0", "asn: 65000", `asn: "65000"`),
-		"no quotes":             replace(`"`, ""),
-		"smart quotes":          rewrite(clean, `"(.*)"`, "“$1”"),
-		"smart single quotes":   rewrite(clean, `"(.*)"`, "‘$1’"),
-		"non-breaking spaces":   replace(" ", "\u00a0"),
-		"zero-width spaces":     replace("pe1", "pe1\u200b"),
-		"tabs of 2":             replace("  ", "\t"),
-		"tabs of 4":             replace("    ", "\t"),
-		"tabs of 8":             replace("        ", "\t"),
-		"tabs after colons":     replace(": ", ":\t", "- {", "-\t{"),
-		"code page in comments": "# caf\xe9 \x85\x93\n" + replace("\nlinks:", "\nlinks: # \xfc"),
-		"lone values":           replace("[", "", "]", "", "  - {name: east", "  {name: east"),
-		"documents":             "---\n" + replace("\nlinks:", "\n---\n\ufefflinks:", "  - name: blue\n", "---\nvpns:\n  - name: blue\n") + "---\n",
+		"BOM and CRLF":        "\ufeff" + replace("\n", "\r\n"),
+		"CR":                  replace("\n", "\r"),
+		"units":               replace("10M", "10 Mbps", " 1M", " 1e6", " 2M", " 2000000", "5ms", "5000 µs"),
+		"numbers":             replace("metric: 10", "metric: 010", "metric: 20", "metric: 20.0", "asn: 65000", `asn: "65000"`),
+		"no quotes":           replace(`"`, ""),
+		"smart quotes":        rewrite(clean, `"(.*)"`, "“$1”"),
+		"smart single quotes": rewrite(clean, `"(.*)"`, "‘$1’"),
+		"non-breaking spaces": replace(" ", "\u00a0"),
+		"zero-width spaces":   replace("pe1", "pe1\u200b"),
+		"YAML 1.2":            "%YAML 1.2\n---\n" + clean,
+		"tabs on empty lines": replace("\nlinks:", "\n\t\n\t# links\nlinks:"),
+		"tabs after colons":   replace(": ", ":\t", "- {", "-\t{"),
+		"lone values":         replace("[", "", "]", "", "  - {name: east", "  {name: east"),
+		"documents":           "---\n" + replace("\nlinks:", "\n---\n\ufefflinks:", "  - name: blue\n", "---\nvpns:\n  - name: blue\n") + "---\n",
 		"merge keys": replace("- {name: pe1,", "- &pe {name: pe1,",
 			"{name: pe2, role: pe, address: 192.0.2.2, asn: 65000}", "{<<: *pe, name: pe2, address: 192.0.2.2}"),
-		"JSON":                   json,
-		"JSON with escapes":      strings.ReplaceAll(json, "/", `\/`),
-		"JSON on one line":       rewrite(json, `\s`, ""),
-		"JSON with smart quotes": rewrite(rewrite(json, `\s`, ""), `"(.*?)"`, "“$1”"),
+		"JSON":              json,
+		"JSON with escapes": strings.ReplaceAll(json, "/", `\/`),
+		"JSON on one line":  rewrite(json, `\s`, ""),
+		"JSON of get":       protojson.MarshalOptions{EmitDefaultValues: true}.Format(want),
 	}
-	for name, e := range map[string]encoding.Encoding{
-		"UTF-16LE": unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), "UTF-16BE": unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
-		"UTF-32LE": utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), "UTF-32BE": utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM),
-	} {
-		variants[name], _ = e.NewEncoder().String(clean)
-		variants[name+" with BOM"], _ = e.NewEncoder().String("\ufeff" + clean)
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		variants[fmt.Sprint("UTF-16 ", order)], _ = unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(clean)
 	}
 	for name, text := range variants {
 		if n, err := load(text); err != nil {
@@ -133,15 +125,26 @@ func TestTextIsKept(t *testing.T) {
 		"no":                     "no",
 		"a, “b” c":               "a, “b” c",
 		"“Gold” customers":       "“Gold” customers",
-		"“a: b, #c” # note":      "a: b, #c",
+		"“a, b” # note":          "a, b",
 		"\"a\u00a0b\"":           "a\u00a0b",
-		`"\ud83d\ude00 \\/"`:     "😀 \\/",
+		`"\\/ \/"`:               "\\/ /",
 		">\n    one\n    line\n": "one line",
 	} {
 		if got := mustParse(t, "routers:\n- description: "+source).Network.Routers[0].Description; got != want {
 			t.Errorf("%q reads as %q, want %q", source, got, want)
 		}
 	}
+}
+
+func TestSurrogatePairsOfJSON(t *testing.T) {
+	got := mustParse(t, `{"routers": [{"description": "\ud83d\ude00 \\ud83d"}]}`).Network.Routers[0].Description
+	if got != `😀 \ud83d` {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAnchorsReachLaterDocuments(t *testing.T) {
+	mustLoad(t, "routers: [&p {name: a, role: p}]\n---\nrouters: [{<<: *p, name: b}]\n")
 }
 
 func TestEveryFaultAtOnce(t *testing.T) {
@@ -185,9 +188,9 @@ func TestRefusals(t *testing.T) {
 		{"", "net.yaml: the file is empty"},
 		{"\ufeff# nothing\n---\n", "net.yaml: the file is empty"},
 		{"routers:\n", "net.yaml: the file is empty"},
-		{"PK\x03\x04\x00\x00x", "net.yaml: this is not a text file"},
+		{"PK\x03\x04\x00\x00x", "net.yaml:1: this is a workbook"},
 		{strings.Repeat(" ", MaxSize+1), "net.yaml: the file is larger than 64 MiB"},
-		{strings.Repeat("[", maxMarks+1), "net.yaml: the file has more than"},
+		{strings.Repeat("[", maxValues+1), "net.yaml: the file has more than"},
 		{strings.Repeat("[", 20_000), "net.yaml:1: values are nested"},
 		{"bgp: " + strings.Repeat("[", 40) + strings.Repeat("]", 40), "net.yaml:1: values are nested"},
 		{bomb, "net.yaml:7: aliases expand"},
@@ -198,17 +201,21 @@ func TestRefusals(t *testing.T) {
 		{"bgp: {}\n---\nbgp: {}\n", "net.yaml:3: bgp is also in the document at line 1"},
 		{"tunnels:\n- {name: t, from: a, to: b, bnadwidth: 1M}", `net.yaml:2: tunnel "t": unknown key "bnadwidth" (did you mean "bandwidth"?)`},
 		{"links:\n- {a: a, b: b, bandwidth: 2,5M}", `net.yaml:2: link: unknown key "5M"`},
-		{router + "    description: caf\xe9\n", `net.yaml:4: router "p1": description has bytes that are not UTF-8`},
-		{router + "    description: \x1b[2J\n", `net.yaml:4: router "p1": description has bytes`},
+		{router + "    description: caf\xe9\n", "net.yaml:4: this line is not UTF-8"},
+		{router + "    description: \x1b[2J\n", "net.yaml:4: this line has the control character U+001B"},
 		{router + "    description: !env HOME\n", `net.yaml:4: router "p1": description has the tag`},
-		{router + "    asn: 1.10\n", `net.yaml:4: router "p1": asn "1.10" has a dot`},
+		{router + "    asn: 1.10\n", `net.yaml:4: router "p1": asn "1.10" has a dot: write it as one whole number, 65546`},
+		{router + "    asn: 65000.0\n", `net.yaml:4: router "p1": asn "65000.0" has a dot: write 65000, or 4259840000 if`},
+		{"%YAML 2.0\n---\n" + router, "net.yaml:1: not valid YAML"},
+		{"routers: [" + strings.Repeat("{},", maxListEntries+1) + "]", "net.yaml:1: routers has more than"},
 		{router + "    asn: 4294967296\n", `net.yaml:4: router "p1": asn cannot be`},
 		{"links:\n- {a: a, b: b, bandwidth: 1M, metric: 1.000}", "net.yaml:2: link: metric cannot be"},
 		{router + "\n   asn: 1\n    address: x\n", "net.yaml:5: not valid YAML"},
 		{router + "    description: \"open\n    asn: 1\n", "net.yaml:4: not valid YAML"},
 		{router + "    description: *gone\n    asn: 1\n", "net.yaml:4: not valid YAML"},
-		{"routers:\n  - {name: a}\n  - {name: b\n  - {name: c}\n", "net.yaml:3: not valid YAML"},
-		// The targets are the VPN's if a tab is 2 wide, and the site's if it is 4.
+		{"routers:\n  - {name: a}\n  - {name: b\n  - {name: c}\n", "net.yaml:4: not valid YAML"},
+		{"routers:\n\t- name: a\n", "net.yaml:2: this line is indented with a tab"},
+		{"vpns:\n- sites:\n  - name: a\n  \timport_targets: 1:1\n", "net.yaml:4: this line is indented with a tab"},
 		{"vpns:\n- sites:\n  - name: a\n\timport_targets: 1:1\n", "net.yaml:4: this line is indented with a tab"},
 	} {
 		_, err := Parse("net.yaml", []byte(test.text))

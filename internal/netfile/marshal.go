@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -20,40 +20,61 @@ func Marshal(m proto.Message) ([]byte, error) {
 	if m == nil {
 		return []byte("{}\n"), nil
 	}
-	root, err := messageNode(m.ProtoReflect())
-	if err != nil {
-		return nil, err
-	}
-	if root.Kind != yaml.MappingNode || len(root.Content) == 0 {
+	message := m.ProtoReflect()
+	if isWellKnown(message) || proto.Size(m) == 0 {
+		root, err := messageNode(message)
+		if err != nil {
+			return nil, err
+		}
 		return encode(root)
 	}
-	var out []byte
-	for entry := range slices.Chunk(root.Content, 2) {
-		for i, piece := range pieces(entry[1]) {
-			text, err := encode(&yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{entry[0], piece}})
-			if err != nil {
-				return nil, err
-			}
-			if i > 0 {
-				_, text, _ = bytes.Cut(text, []byte("\n")) // the key is written already
-			}
-			out = append(out, text...)
+	var out bytes.Buffer
+	fields := message.Descriptor().Fields()
+	for i := range fields.Len() {
+		f := fields.Get(i)
+		if !message.Has(f) {
+			continue
+		}
+		if err := writeField(&out, f, message.Get(f)); err != nil {
+			return nil, fmt.Errorf("%s: %w", f.Name(), err)
 		}
 	}
-	return out, nil
+	return out.Bytes(), nil
 }
 
-// pieces cuts up a list of objects. The library holds on to everything that one
-// encoder has written, which for a large network is several kilobytes an object.
-func pieces(n *yaml.Node) []*yaml.Node {
-	if n.Kind != yaml.SequenceNode || n.Style == yaml.FlowStyle {
-		return []*yaml.Node{n}
+// writeField writes a list of objects a few at a time. As nodes, and in the
+// library's encoder, each object of a large network would take several kilobytes.
+func writeField(out *bytes.Buffer, f protoreflect.FieldDescriptor, v protoreflect.Value) error {
+	write := func(value *yaml.Node, withKey bool) error {
+		text, err := encode(&yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{plainNode(string(f.Name())), value}})
+		if !withKey {
+			_, text, _ = bytes.Cut(text, []byte("\n"))
+		}
+		out.Write(text)
+		return err
 	}
-	var lists []*yaml.Node
-	for objects := range slices.Chunk(n.Content, 16) {
-		lists = append(lists, &yaml.Node{Kind: yaml.SequenceNode, Content: objects})
+	if !f.IsList() || f.Message() == nil {
+		value, err := fieldNode(f, v)
+		if err != nil {
+			return err
+		}
+		return write(value, true)
 	}
-	return lists
+	const atOnce = 10
+	for start := 0; start < v.List().Len(); start += atOnce {
+		piece, err := listNode(f, v.List(), start, min(start+atOnce, v.List().Len()))
+		if err != nil {
+			return err
+		}
+		if err := write(piece, start == 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func isWellKnown(m protoreflect.Message) bool {
+	return m.Descriptor().ParentFile().Package() == "google.protobuf"
 }
 
 func encode(n *yaml.Node) ([]byte, error) {
@@ -69,7 +90,7 @@ func encode(n *yaml.Node) ([]byte, error) {
 
 func messageNode(m protoreflect.Message) (*yaml.Node, error) {
 	n := &yaml.Node{Kind: yaml.MappingNode}
-	if m.Descriptor().ParentFile().Package() == "google.protobuf" {
+	if isWellKnown(m) {
 		// Timestamps and the like have a form of their own, and JSON is YAML.
 		text, err := protojson.Marshal(m.Interface())
 		if err != nil {
@@ -98,19 +119,19 @@ func messageNode(m protoreflect.Message) (*yaml.Node, error) {
 func fieldNode(f protoreflect.FieldDescriptor, v protoreflect.Value) (*yaml.Node, error) {
 	switch {
 	case f.IsList():
-		return listNode(f, v.List())
+		return listNode(f, v.List(), 0, v.List().Len())
 	case f.IsMap():
 		return mapNode(f, v.Map())
 	}
 	return valueNode(f, v)
 }
 
-func listNode(f protoreflect.FieldDescriptor, list protoreflect.List) (*yaml.Node, error) {
+func listNode(f protoreflect.FieldDescriptor, list protoreflect.List, start, end int) (*yaml.Node, error) {
 	n := &yaml.Node{Kind: yaml.SequenceNode}
 	if f.Message() == nil {
 		n.Style = yaml.FlowStyle
 	}
-	for i := range list.Len() {
+	for i := start; i < end; i++ {
 		entry, err := valueNode(f, list.Get(i))
 		if err != nil {
 			return nil, err
@@ -157,13 +178,22 @@ func valueNode(f protoreflect.FieldDescriptor, v protoreflect.Value) (*yaml.Node
 
 func plainNode(text string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: text} }
 
-// needsQuotes matches what a reader of YAML 1.1 takes for a boolean or a number in
-// base 60, and whatever is not printable ASCII, which tidy leaves alone only in quotes.
-var needsQuotes = regexp.MustCompile(`^(?i:y|n|yes|no|on|off|=|<<|[-+]?[\d_.]+:[\d_.:]+)$|[^ -~]`)
+var (
+	oldBooleans = []string{"y", "n", "yes", "no", "on", "off", "=", "<<"}
+	base60      = regexp.MustCompile(`^[-+]?[\d_.]+:[\d_.:]+$`)
+)
+
+// needsQuotes recognises what a reader of YAML 1.1 takes for a boolean or a number in
+// base 60, and whatever is not printable ASCII, which Parse keeps as it is only in quotes.
+func needsQuotes(text string) bool {
+	return slices.ContainsFunc(oldBooleans, func(word string) bool { return strings.EqualFold(word, text) }) ||
+		strings.Contains(text, ":") && base60.MatchString(text) ||
+		strings.ContainsFunc(text, func(c rune) bool { return c < ' ' || c > '~' })
+}
 
 func stringNode(text string) *yaml.Node {
 	n := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: strings.ToValidUTF8(text, "\ufffd")}
-	if needsQuotes.MatchString(text) {
+	if needsQuotes(text) {
 		n.Style = yaml.DoubleQuotedStyle
 	}
 	return n

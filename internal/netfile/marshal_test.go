@@ -16,6 +16,9 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
 
+// withDefaults is how "get -o json" prints.
+var withDefaults = protojson.MarshalOptions{EmitDefaultValues: true}
+
 func mustMarshal(t testing.TB, m proto.Message) string {
 	t.Helper()
 	text, err := Marshal(m)
@@ -65,7 +68,7 @@ func TestOutputReadsBack(t *testing.T) {
 		&pb.GetTunnelResponse{Tunnel: tunnel}:                                      {Tunnels: whole.Tunnels},
 		&pb.ListVpnsResponse{}:                                                     {},
 	} {
-		for _, text := range []string{mustMarshal(t, response), protojson.Format(response)} {
+		for _, text := range []string{mustMarshal(t, response), protojson.Format(response), withDefaults.Format(response)} {
 			if diff := cmp.Diff(want, mustParse(t, text).Network, protocmp.Transform()); diff != "" {
 				t.Errorf("%T: %s", response, diff)
 			}
@@ -76,7 +79,7 @@ func TestOutputReadsBack(t *testing.T) {
 // FuzzParse checks that faults are safe to print, and that what is accepted survives a round trip.
 func FuzzParse(f *testing.F) {
 	f.Add(readText(f, examples+"hub-and-spoke.yaml"))
-	f.Add("routers:\n\t- &r {name: “a”, role: p}\n\t- {<<: *r, name: b}\n---\nlinks: {a: a, b: b, bandwidth: 1e9}\n")
+	f.Add("routers:\n- &r {name: “a”, role: p}\n- {<<: *r, name: b}\n---\nlinks: {a: a, b: b, bandwidth: 1e9}\n")
 	f.Add(`{"routers":[{"name":"a","role":"p","description":"\ud83d\ude00 \/"}],"bgp":{"holdTime":"9s"}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		n, err := load(text)

@@ -7,19 +7,12 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
-
-const notText = "has bytes that are not UTF-8 text, perhaps from a code page such as Windows-1252: save the file as UTF-8"
-
-func (d *decoder) isDamaged(text string) bool {
-	return d.damaged && strings.ContainsRune(text, utf8.RuneError)
-}
 
 // scalar reads a value as the type that the schema gives it, whatever type YAML
 // would guess: 65000:10 is not a number in base 60, and a router may be called "no".
@@ -33,13 +26,18 @@ func (d *decoder) scalar(n *yaml.Node, f protoreflect.FieldDescriptor) (protoref
 		return none, fmt.Errorf("has %s where one value should be: write just the value, in quotes if it has brackets or \": \"", describe(n))
 	case n.Style&yaml.TaggedStyle != 0 && (!strings.HasPrefix(n.Tag, "!!") || n.Tag == "!!binary"):
 		return none, fmt.Errorf("has the tag %s, which means nothing here: remove it, or put the value in quotes", network.Quote(n.Tag))
-	case d.isDamaged(n.Value):
-		return none, errors.New(notText)
 	}
 	text := strings.TrimFunc(n.Value, isPadding)
+	quoted := n.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0
+	if !quoted {
+		text = withoutTypographicQuotes(text)
+	}
+	if text == "" && f.Name() != "description" {
+		return none, errors.New("has an empty entry: remove it")
+	}
 	switch f.Kind() {
 	case protoreflect.StringKind:
-		if f.Name() == "description" && n.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 {
+		if f.Name() == "description" && quoted {
 			text = n.Value
 		}
 		return protoreflect.ValueOfString(text), nil
@@ -47,17 +45,40 @@ func (d *decoder) scalar(n *yaml.Node, f protoreflect.FieldDescriptor) (protoref
 		b, err := parseBool(text)
 		return protoreflect.ValueOfBool(b), err
 	case protoreflect.Uint32Kind:
-		if f.Name() == "asn" && strings.Contains(text, ".") {
-			return none, fmt.Errorf("%s has a dot: write one whole number, 65546 for the dotted 1.10", network.Quote(text))
-		}
-		number, err := parseWhole(text, math.MaxUint32)
+		number, err := d.number(text, f, math.MaxUint32)
 		return protoreflect.ValueOfUint32(uint32(number)), err
 	case protoreflect.Uint64Kind:
-		number, err := parseWhole(text, math.MaxUint64)
+		number, err := d.number(text, f, math.MaxUint64)
 		return protoreflect.ValueOfUint64(number), err
 	default:
 		return none, fmt.Errorf("is of type %v, which a network file cannot hold", f.Kind())
 	}
+}
+
+func (d *decoder) number(text string, f protoreflect.FieldDescriptor, most uint64) (uint64, error) {
+	if strings.HasSuffix(string(f.Name()), "asn") && strings.Contains(text, ".") {
+		return 0, dottedASN(text)
+	}
+	number, err := parseWhole(text, most)
+	if err == nil && d.isSilentZero(number, f) {
+		return 0, errors.New("cannot be 0, which would count as not set: write a higher number, or remove the key")
+	}
+	return number, err
+}
+
+// dottedASN says what to write for an AS number with a dot. 65000.0 is 65000 to a
+// spreadsheet, but in the notation of RFC 5396 it is a private AS of four octets.
+func dottedASN(text string) error {
+	before, after, _ := strings.Cut(text, ".")
+	high, highErr := strconv.ParseUint(before, 10, 16)
+	low, lowErr := strconv.ParseUint(after, 10, 16)
+	switch {
+	case highErr != nil || lowErr != nil:
+		return fmt.Errorf("%s has a dot: write one whole number, in digits alone", network.Quote(text))
+	case low == 0:
+		return fmt.Errorf("%s has a dot: write %d, or %d if it is in the dotted notation", network.Quote(text), high, high<<16)
+	}
+	return fmt.Errorf("%s has a dot: write it as one whole number, %d", network.Quote(text), high<<16|low)
 }
 
 func parseBool(text string) (bool, error) {

@@ -5,56 +5,67 @@ import (
 	"fmt"
 	"io"
 	"regexp"
-	"sort"
-	"strconv"
+	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
+	"go.yaml.in/yaml/v4/plugin/aliasdata"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/textfile"
 )
 
 const (
 	maxDepth = 32
-	// maxMarks bounds the lines, commas, dashes and brackets, and so the memory of the syntax tree.
-	maxMarks = 8_000_000
 	// maxExpansion bounds what aliases add, counting valueWeight for a value besides its text.
 	maxExpansion = 64 << 20
 	valueWeight  = 32
-	// maxBisected is the largest text that is parsed again and again to find the line of an error.
-	maxBisected = 512 << 10
 )
 
-// parseYAML returns the root of each document, once it is known to be safe to walk.
-func parseYAML(text string) ([]*yaml.Node, *fault) {
-	marks := 0
-	for _, mark := range []string{"\n", ",", "- ", "? ", "[", "{"} {
-		marks += strings.Count(text, mark)
+// Documents returns the root of each YAML or JSON document in a file, once it is known
+// to be safe to walk. The error is network.Problems, with the name and the line.
+func Documents(name string, data []byte, encoding textfile.Encoding) ([]*yaml.Node, error) {
+	if len(data) > MaxSize {
+		return nil, render(name, []fault{{message: errTooLarge.Error()}})
 	}
-	if marks > maxMarks {
-		return nil, &fault{message: fmt.Sprintf("the file has more than %d lines and list entries: split it", maxMarks)}
-	}
-	roots, err := documents(text)
+	text, err := textfile.Decode(name, data, encoding)
 	if err != nil {
-		return nil, syntaxFault(text, err)
+		return nil, network.Problems{{Message: err.Error()}}
+	}
+	text = tidy(text)
+	if err := CheckSize(text); err != nil {
+		return nil, render(name, []fault{{message: err.Error()}})
+	}
+	roots, err := parseYAML(text)
+	if err != nil {
+		return nil, render(name, []fault{syntaxFault(text, err)})
 	}
 	g := gauge{anchors: map[*yaml.Node]extent{}}
 	for _, root := range roots {
-		if _, fault := g.measure(root, 1); fault != nil {
-			return nil, fault
+		if _, excess := g.measure(root, 1); excess != nil {
+			return nil, render(name, []fault{*excess})
 		}
 	}
 	return roots, nil
 }
 
-func documents(text string) ([]*yaml.Node, error) {
+func parseYAML(text string) ([]*yaml.Node, error) {
+	anchorsAcrossDocuments, err := aliasdata.New(aliasdata.WithStream(true))
+	if err != nil {
+		return nil, err
+	}
+	stream, err := yaml.NewLoader(strings.NewReader(text), yaml.WithPlugin(anchorsAcrossDocuments))
+	if err != nil {
+		return nil, err
+	}
 	var roots []*yaml.Node
-	stream := yaml.NewDecoder(strings.NewReader(text))
 	for {
 		var document yaml.Node
-		if err := stream.Decode(&document); errors.Is(err, io.EOF) {
+		err := stream.Load(&document)
+		if errors.Is(err, io.EOF) {
 			return roots, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		roots = append(roots, document.Content...)
@@ -62,11 +73,13 @@ func documents(text string) ([]*yaml.Node, error) {
 }
 
 var (
-	libraryPrefix = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 	// foreignLine is a Markdown fence, a comment as in C, or the mark of a merge conflict.
-	foreignLine = regexp.MustCompile("(?m)^ *(```|//|/\\*|<<<<<<<)")
+	foreignLine = regexp.MustCompile("^\\s*(```|//|/\\*|<<<<<<<)")
+	tabIndent   = regexp.MustCompile(`^ *\t`)
 	tooDeep     = fmt.Sprintf("values are nested more than %d deep: a network file needs only a few levels", maxDepth)
 )
+
+const notYAML = "%q is not YAML or JSON: remove the line, or start it with #"
 
 // advice goes with the library's messages that contain its cue.
 var advice = []struct{ cue, text string }{
@@ -80,31 +93,41 @@ var advice = []struct{ cue, text string }{
 	{"unknown anchor", "define it with & before its first use"},
 	{"escape", "double the backslash, or use single quotes"},
 	{"cannot start any token", "put the value in quotes"},
+	{"preceding whitespace", "put a space before the #"},
+	{"incompatible YAML", "write \"%YAML 1.2\", or remove the line"},
 	{"document start", "put a line with \"---\" between documents"},
 	{"", "check the indentation, quotes and brackets"},
 }
 
-func syntaxFault(text string, err error) *fault {
-	f := &fault{line: 1}
-	cause := err.Error()
-	if prefix := libraryPrefix.FindStringSubmatch(cause); prefix != nil {
-		cause = cause[len(prefix[0]):]
-		if line, err := strconv.Atoi(prefix[1]); err == nil {
-			f.line = line
-		}
+func syntaxFault(text string, err error) fault {
+	failure, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok {
+		return fault{message: "not valid YAML or JSON: " + network.Quote(err.Error())}
 	}
+	cause := failure.Message
 	if strings.Contains(cause, "max depth") {
-		f.message = tooDeep
-		return f
+		return fault{line: failure.Mark.Line, message: tooDeep}
 	}
-	if len(text) <= maxBisected {
-		f.line = firstFailingLine(text, err)
-	}
-	if foreign := foreignLine.FindStringSubmatchIndex(text[:min(len(text), maxBisected)]); foreign != nil {
-		if line := 1 + strings.Count(text[:foreign[0]], "\n"); line <= f.line {
-			return &fault{line: line, message: fmt.Sprintf("%q is not YAML or JSON: remove the line, or start it with #", text[foreign[2]:foreign[3]])}
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if foreign := foreignLine.FindStringSubmatch(line); foreign != nil {
+			return fault{line: number, message: fmt.Sprintf(notYAML, foreign[1])}
 		}
+		if number < failure.Mark.Line {
+			continue
+		}
+		if tabIndent.MatchString(line) && !strings.Contains(failure.ContextMsg, "flow") {
+			return fault{line: number, message: "this line is indented with a tab, which YAML forbids: indent with spaces"}
+		}
+		break
 	}
+	f := fault{line: failure.Mark.Line}
+	// The library notices a missing quote or colon only later, and the place to mend is where the value began.
+	if strings.Contains(failure.ContextMsg, "quoted scalar") || strings.Contains(failure.ContextMsg, "simple key") {
+		f.line = failure.ContextMark.Line
+	}
+	f.line = min(f.line, number) // The end of the file counts as a line of its own.
 	for _, a := range advice {
 		if strings.Contains(cause, a.cue) {
 			f.message = fmt.Sprintf("not valid YAML or JSON (%s): %s", strings.Trim(network.Quote(cause), `"`), a.text)
@@ -112,21 +135,6 @@ func syntaxFault(text string, err error) *fault {
 		}
 	}
 	return f
-}
-
-// firstFailingLine finds the shortest start of text that fails as the whole does.
-// The library itself names the line where the enclosing block begins, or none.
-func firstFailingLine(text string, whole error) int {
-	var ends []int
-	end := 0
-	for line := range strings.Lines(text) {
-		end += len(line)
-		ends = append(ends, end)
-	}
-	return 1 + sort.Search(len(ends)-1, func(i int) bool {
-		_, err := documents(text[:ends[i]])
-		return err != nil && err.Error() == whole.Error()
-	})
 }
 
 // extent is how large and how deep a value is once its aliases are expanded.
@@ -163,6 +171,10 @@ func (g *gauge) measure(n *yaml.Node, depth int) (extent, *fault) {
 		g.anchors[n] = e
 	}
 	return e, nil
+}
+
+func hasAlias(n *yaml.Node) bool {
+	return n.Kind == yaml.AliasNode || slices.ContainsFunc(n.Content, hasAlias)
 }
 
 // resolve follows an alias.

@@ -1,8 +1,8 @@
 package topology
 
 import (
+	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 
 	"golang.org/x/text/width"
@@ -73,19 +73,28 @@ type column struct {
 	unit    string
 }
 
-func roleOf(heading string) role {
-	word := punctuation.ReplaceAllString(strings.ToLower(heading), "")
-	for _, word := range []string{word, fillers.ReplaceAllString(word, "$1$2")} {
-		if heading == "1" || heading == "2" { // they count in "Node 1", but not alone
-			continue
-		}
-		for role, words := range headings {
-			if slices.Contains(strings.Fields(words), word) {
-				return role
-			}
+// headingWord returns a heading in lower case, without spaces and punctuation.
+func headingWord(heading string) string {
+	return punctuation.ReplaceAllString(strings.ToLower(heading), "")
+}
+
+// roles is headings the other way round.
+var roles = func() map[string]role {
+	byWord := make(map[string]role)
+	for role, words := range headings {
+		for word := range strings.FieldsSeq(words) {
+			byWord[word] = role
 		}
 	}
-	return ""
+	return byWord
+}()
+
+func roleOf(heading string) role {
+	if heading == "1" || heading == "2" { // they count in "Node 1", but not alone
+		return ""
+	}
+	word := headingWord(heading)
+	return cmp.Or(roles[word], roles[fillers.ReplaceAllString(word, "$1$2")])
 }
 
 // readHeading returns the role of a column, or "", and the unit that its heading names.

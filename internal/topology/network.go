@@ -58,15 +58,25 @@ func (t *Topology) names(yield func(string) bool) {
 }
 
 // Network returns a valid network with a router for each node, a link for each edge and a fixed
-// tunnel for each demand, and adds to the warnings. A link without a speed gets the default.
+// tunnel for each demand, and adds to the warnings. A link without a speed gets the default,
+// or is refused if that is zero.
 func (t *Topology) Network(defaultBandwidth units.Bandwidth) (*pb.Network, error) {
-	if len(t.nodes) > network.MaxRouters {
-		return nil, fmt.Errorf("%s has %d nodes, and the limit is %d", t.file, len(t.nodes), network.MaxRouters)
+	if len(t.Demands) > network.MaxTunnels {
+		return nil, fmt.Errorf("there are %d demands, and a network may have %d tunnels", len(t.Demands), network.MaxTunnels)
 	}
 	spec := &pb.Network{Routers: t.routers()}
 	own := t.file
 	t.file = cmp.Or(t.edgeFile, own)
-	spec.Links = t.links(defaultBandwidth)
+	edges := t.paired()
+	if len(edges) > network.MaxLinks {
+		return nil, fmt.Errorf("%s has %d links, and the limit is %d", t.file, len(edges), network.MaxLinks)
+	}
+	if defaultBandwidth == 0 {
+		if err := t.checkSpeeds(edges); err != nil {
+			return nil, err
+		}
+	}
+	spec.Links = t.links(edges, defaultBandwidth)
 	t.reportIslands()
 	t.file = own
 	var err error
@@ -85,6 +95,7 @@ func (t *Topology) routers() (routers []*pb.Router) {
 		ends[d.From], ends[d.To] = true, true
 	}
 	address := loopbacks.Addr()
+	madeUp := fmt.Sprintf("it gives no roles or addresses, so routers are PEs of AS %d with made-up addresses from %v", privateASN, loopbacks)
 	for _, n := range t.nodes {
 		r := &pb.Router{Name: n.name, Role: "p", Description: n.note, Location: n.location}
 		if n.label != n.name && n.label != "" {
@@ -95,7 +106,7 @@ func (t *Topology) routers() (routers []*pb.Router) {
 		} else {
 			address = address.Next()
 			r.Role, r.Address, r.Asn = "pe", address.String(), privateASN
-			t.note(fmt.Sprintf("it gives no roles or addresses, so routers are PEs of AS %d with made-up addresses from %v", privateASN, loopbacks))
+			t.note(madeUp)
 		}
 		routers = append(routers, r)
 	}
@@ -112,6 +123,14 @@ func (t *Topology) description(text, of string) string {
 
 func (e *edge) String() string {
 	return fmt.Sprintf("%s to %s on line %d", e.a.name, e.b.name, e.line)
+}
+
+// insteadOfSpeed returns what an edge has in place of a speed, for the end of a warning.
+func (e *edge) insteadOfSpeed() string {
+	if e.notASpeed == "" {
+		return ""
+	}
+	return ", which says " + network.Quote(e.notASpeed)
 }
 
 // paired joins each one-way edge to one that is just like it in the other direction.
@@ -139,12 +158,40 @@ func (t *Topology) paired() (edges []*edge) {
 	return edges
 }
 
-func (t *Topology) links(defaultBandwidth units.Bandwidth) (links []*pb.Link) {
+// checkSpeeds names the first few edges that have no speed.
+func (t *Topology) checkSpeeds(edges []*edge) error {
+	const named = 3
+	var faults []error
+	missing := 0
+	for _, e := range edges {
+		if e.bandwidth != nil {
+			continue
+		}
+		missing++
+		if missing > named {
+			continue
+		}
+		cause, remedy := "has no speed", "add one"
+		if e.notASpeed != "" {
+			cause = "has " + network.Quote(e.notASpeed) + ", which does not state one speed"
+			remedy = "write it as in 10G"
+		} else if t.noSpeedColumn != "" {
+			remedy = "if column " + t.noSpeedColumn + " has the speeds, head it \"bandwidth\""
+		}
+		faults = append(faults, fmt.Errorf("%s: the link from %s to %s %s: %s, or give --default-bandwidth", t.at(e.line), e.a.name, e.b.name, cause, remedy))
+	}
+	if missing > named {
+		faults = append(faults, fmt.Errorf("%s: %d of its %d links have no speed", t.file, missing, len(edges)))
+	}
+	return errors.Join(faults...)
+}
+
+func (t *Topology) links(edges []*edge, defaultBandwidth units.Bandwidth) (links []*pb.Link) {
 	seen, taken := make(map[[2]*node]*edge), make(names)
-	for _, e := range t.paired() {
+	for _, e := range edges {
 		l := &pb.Link{A: e.a.name, B: e.b.name, OneWay: e.oneWay, Srlgs: e.srlgs, Affinities: e.colours, Description: t.description(e.note, e.String())}
 		if l.Bandwidth = cmp.Or(e.bandwidth, &defaultBandwidth).Spec(); e.bandwidth == nil {
-			t.warn("links without a speed get "+l.Bandwidth+", which --default-bandwidth sets", "%v", e)
+			t.warn("links without a speed get "+l.Bandwidth+", which --default-bandwidth sets", "%v%s", e, e.insteadOfSpeed())
 		} else if *e.bandwidth == 0 {
 			t.warn("links with a speed of zero are kept, and can carry nothing", "%v", e)
 		}
@@ -170,7 +217,7 @@ func (t *Topology) links(defaultBandwidth units.Bandwidth) (links []*pb.Link) {
 		case seen[[2]*node{e.a, e.b}] != nil:
 			t.warn("parallel links are all kept", "%v", e)
 		case back != nil && !back.oneWay:
-			t.warn("links that are listed from both ends are kept as two, each of both directions: in a sheet, --directed makes them one", "%v", e)
+			t.warn("links that are listed from both ends are kept as two, each of both directions: --directed makes them one", "%v", e)
 		}
 		seen[[2]*node{e.a, e.b}], links = e, append(links, l)
 	}

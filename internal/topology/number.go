@@ -20,14 +20,18 @@ var (
 	swapMarks   = strings.NewReplacer(".", ",", ",", ".")
 	dropGroups  = strings.NewReplacer(",", "", "'", "", "’", "", " ", "")
 
-	errNotNumber = errors.New("is not a number from zero up")
-	errTooLarge  = errors.New("is too large")
+	errNotNumber  = errors.New("is not a number from zero up")
+	errTooLarge   = errors.New("is too large")
+	errEitherMark = errors.New("could have decimals or thousands: say which with --decimal point or --decimal comma")
 )
 
 const maxQuantity = 64 // characters
 
 // markOf returns the decimal mark that a cell proves its file to have, or 0.
 func markOf(cell string) byte {
+	if len(cell) > maxQuantity || !strings.ContainsAny(cell, ".,") {
+		return 0
+	}
 	parts := quantity.FindStringSubmatch(cell)
 	if parts == nil || eitherMark.MatchString(parts[1]) {
 		return 0
@@ -43,8 +47,14 @@ func markOf(cell string) byte {
 
 // parseQuantity reads a number exactly, and returns the unit after it. With a mark of 0, "1,500" is refused.
 func parseQuantity(cell string, mark byte) (number *big.Rat, unit string, err error) {
+	if len(cell) > maxQuantity {
+		return nil, "", errNotNumber
+	}
+	if whole, err := strconv.ParseUint(cell, 10, 63); err == nil { // Most cells need no more.
+		return big.NewRat(int64(whole), 1), "", nil
+	}
 	parts := quantity.FindStringSubmatch(cell)
-	if parts == nil || len(cell) > maxQuantity {
+	if parts == nil {
 		return nil, "", errNotNumber
 	}
 	digits := parts[1]
@@ -54,7 +64,7 @@ func parseQuantity(cell string, mark byte) (number *big.Rat, unit string, err er
 		mark = own
 	}
 	if mark == 0 && eitherMark.MatchString(digits) {
-		return nil, "", errors.New("could have decimals or thousands: say which with --decimal point or --decimal comma")
+		return nil, "", errEitherMark
 	}
 	if mark == ',' {
 		digits = swapMarks.Replace(digits)
@@ -100,26 +110,4 @@ func timeUnit(text string) (time.Duration, bool) {
 	}
 	unit, err := units.ParseDuration("1" + text)
 	return unit, err == nil && !strings.ContainsAny(text, "0123456789")
-}
-
-var (
-	opticalCarrier = regexp.MustCompile(`(?i)\b(OC|STM)-? ?(\d{1,4})`)
-	spelledSpeed   = regexp.MustCompile(`(?:^|[ (])(\d+(?:\.\d+)?) ?([kKMGT])(?:bps|b/s|bit/s|bit|b?E|igE)?(?:$|[ )])`)
-)
-
-// lineRate finds the speed in a link's description, as in "OC-192c" or "Lit fibre (10 Gbps)".
-func lineRate(text string) (units.Bandwidth, bool) {
-	if parts := opticalCarrier.FindStringSubmatch(text); parts != nil {
-		const oc1 = 51_840 * units.Kbps
-		n, _ := strconv.Atoi(parts[2])
-		if strings.EqualFold(parts[1], "STM") {
-			n *= 3
-		}
-		return units.Bandwidth(n) * oc1, n > 0
-	}
-	if parts := spelledSpeed.FindStringSubmatch(text); parts != nil {
-		rate, err := units.ParseBandwidth(parts[1] + parts[2])
-		return rate, err == nil
-	}
-	return 0, false
 }

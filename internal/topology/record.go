@@ -23,10 +23,14 @@ func (s *sheet) readLinks() {
 	if c, ok := s.columns[colRate]; ok && !s.has(colBandwidth) {
 		s.columns[colBandwidth] = c
 	}
-	s.use(linkRoles)
+	unused := s.use(linkRoles)
+	if !s.has(colBandwidth) && len(unused) > 0 {
+		s.noSpeedColumn = strings.Join(unused[:min(len(unused), 5)], " or ")
+	}
+	s.checkQualifiers()
 	for _, r := range s.rows {
 		e := &edge{
-			line: r.line, a: s.node(s.text(r, colFrom)), b: s.node(s.text(r, colTo)), oneWay: s.options.Directed,
+			line: r.line, a: s.node(r, colFrom), b: s.node(r, colTo), oneWay: s.options.Directed,
 			name: s.text(r, colName), note: s.text(r, colNote), delay: s.duration(r, colDelay, cmp.Or(s.options.DelayUnit, time.Millisecond), pce.MaxLinkDelay),
 			metric: uint32(s.whole(r, colMetric, 1, maxMetric)),
 		}
@@ -42,8 +46,15 @@ func (s *sheet) readLinks() {
 		}
 		e.colours = s.list(r, colColours)
 		s.edges = append(s.edges, e)
+		if s.listed > maxListed {
+			s.fault(r.line, "the links have more than %d SRLGs and affinities in all, which is the limit", maxListed)
+			return
+		}
 	}
-	s.nameNodes()
+	if !s.options.Directed && !s.options.Circuits {
+		s.checkBothEnds()
+		s.checkRepeatedRows()
+	}
 }
 
 func (s *sheet) readDemands() {
@@ -59,19 +70,14 @@ func (s *sheet) readDemands() {
 	}
 	s.use(demandRoles)
 	for _, r := range s.rows {
-		s.node(s.text(r, colFrom))
-		s.node(s.text(r, colTo))
-	}
-	s.nameNodes()
-	for _, r := range s.rows {
 		before := s.faultCount
 		d := Demand{
-			From: s.node(s.text(r, colFrom)).name, To: s.node(s.text(r, colTo)).name, Name: s.text(r, colName),
+			From: s.node(r, colFrom).name, To: s.node(r, colTo).name, Name: s.text(r, colName),
 			Bandwidth: s.bandwidth(r, traffic), Erlangs: s.erlangs(r), Rate: s.bandwidth(r, colRate), Holding: s.duration(r, colHolding, time.Second, math.MaxInt64/2),
 		}
 		s.readTraits(r, &d)
 		switch hasErlangs, hasBandwidth := !isBlank(s.text(r, colErlangs)), !isBlank(s.text(r, traffic)); {
-		case s.faultCount > before:
+		case s.faultCount > before || s.unitAsked:
 		case hasErlangs && hasBandwidth:
 			s.fault(r.line, "it gives both erlangs and a bandwidth: keep one, and call the column of one call's bandwidth \"rate\"")
 		case !hasErlangs && !hasBandwidth:
@@ -111,39 +117,35 @@ func (s *sheet) quantity(r row, role role) (*big.Rat, string) {
 	if err != nil {
 		s.bad(r, role, err)
 	}
-	if role == colBandwidth || role == colDemand {
-		unit = cmp.Or(unit, s.text(r, colUnit))
-	}
 	return number, cmp.Or(unit, s.columns[role].unit)
 }
 
+// bandwidth returns 0 if the cell is blank or bad.
 func (s *sheet) bandwidth(r row, role role) units.Bandwidth {
-	if cell := s.text(r, role); opticalCarrier.MatchString(cell) || strings.HasSuffix(cell, "E") {
-		if rate, ok := lineRate(cell); ok {
-			s.warn(fromLineRate, "%s is %s on line %d", network.Quote(cell), rate.Spec(), r.line)
-			return rate
-		}
+	cell, unit := s.text(r, role), s.columns[role].unit
+	if role != colRate {
+		unit = cmp.Or(s.text(r, colUnit), unit)
 	}
-	number, text := s.quantity(r, role)
-	if number == nil {
-		return 0
+	if rate, known := s.speeds[[2]string{cell, unit}]; known || isBlank(cell) {
+		return rate
 	}
-	unit, ok := BandwidthUnit(text)
-	switch {
-	case text == "" && s.options.Unit == 0:
-		unit = units.Bps
-		s.note(fmt.Sprintf("numbers without a unit in column %s are read as bits per second: if they are not, use --unit", network.Quote(s.columns[role].heading)))
-	case text == "":
-		unit = s.options.Unit
-	case !ok:
-		s.bad(r, role, fmt.Errorf("has the unit %s: use bits per second, as in Mb/s or Gbps", network.Quote(text)))
-		return 0
+	text := width.Fold.String(cell)
+	rate, err := s.parseSpeed(text, unit, s.mark)
+	if err == nil {
+		s.speeds[[2]string{cell, unit}] = rate
+		return rate
 	}
-	rate, err := scale(number, unit, units.MaxBandwidth)
-	if err != nil {
-		s.bad(r, role, err)
+	named, namedErr := parseLineRate(text, s.mark)
+	if namedErr == nil {
+		s.speeds[[2]string{cell, unit}] = named.total
+		s.warn(fromLineRate, "%s is %s on line %d", network.Quote(cell), named.total.Spec(), r.line)
+		return named.total
 	}
-	return rate
+	if errors.Is(err, errNotNumber) && hasSpeed(text) {
+		err = namedErr
+	}
+	s.badSpeed(r.line, network.Quote(cell)+" in column "+network.Quote(s.columns[role].heading), err)
+	return 0
 }
 
 func (s *sheet) duration(r row, role role, usual, most time.Duration) time.Duration {
@@ -196,5 +198,13 @@ func (s *sheet) list(r row, role role) []string {
 	if isBlank(s.text(r, role)) {
 		return nil
 	}
-	return strings.FieldsFunc(s.text(r, role), func(c rune) bool { return strings.ContainsRune(" ,;|", c) })
+	var words []string
+	for word := range strings.FieldsFuncSeq(s.text(r, role), func(c rune) bool { return strings.ContainsRune(" ,;|", c) }) {
+		s.listed++
+		if s.listed > maxListed {
+			break
+		}
+		words = append(words, word)
+	}
+	return words
 }

@@ -47,6 +47,9 @@ func (r *reader) readRepetita(text string, graph func() (*Topology, error)) {
 		r.nodes, r.edges, r.edgeFile, r.Warnings = t.nodes, t.edges, t.file, append(r.Warnings, t.Warnings...)
 		r.warn("nodes and links are taken from the graph beside it", "%s", t.file)
 	}
+	if r.options.Unit != 0 && r.options.Unit != units.Kbps {
+		r.note("--unit does not apply to it, since REPETITA counts in kb/s")
+	}
 	for _, d := range cmp.Or(sections["DEMANDS"], &section{}).rows {
 		if from, to := r.numbered(d, 1), r.numbered(d, 2); from != nil && to != nil {
 			r.addDemand(d.line, Demand{Name: d.cells[0], From: from.name, To: to.name, Bandwidth: r.kilobits(d, 3)})
@@ -57,20 +60,32 @@ func (r *reader) readRepetita(text string, graph func() (*Topology, error)) {
 func (r *reader) splitSections(text string) map[string]*section {
 	sections := make(map[string]*section)
 	var name string
-	for i, line := range strings.Split(text, "\n") {
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if len(line) > maxRepetitaLine {
+			r.fault(number, "the line has more than %d bytes, which is the limit", maxRepetitaLine)
+		}
+		if r.faultCount > maxFaults || len(line) > maxRepetitaLine {
+			return nil
+		}
 		cells, want := strings.Fields(line), repetitaHeadings[name]
 		switch start := repetitaSection.FindStringSubmatch(strings.TrimSpace(line)); {
 		case start != nil:
-			if name = start[1]; sections[name] != nil {
-				r.fault(i+1, "there is a section %s already", name)
+			name = start[1]
+			if sections[name] != nil {
+				r.fault(number, "there is a section %s already", name)
 			}
 			count, _ := strconv.Atoi(start[2])
-			sections[name] = &section{line: i + 1, count: count}
+			sections[name] = &section{line: number, count: count}
 		case len(cells) == 0 || slices.Equal(cells, want):
 		case len(cells) != len(want):
-			r.fault(i+1, "a row of %s has the fields %q, and this has %d", name, strings.Join(want, " "), len(cells))
+			r.fault(number, "a row of %s has the fields %q, and this has %d", name, strings.Join(want, " "), len(cells))
+		case len(sections[name].rows) == maxRows:
+			r.fault(number, "%s has more than %d rows, which is the limit", name, maxRows)
+			return nil
 		default:
-			sections[name].rows = append(sections[name].rows, row{i + 1, cells})
+			sections[name].rows = append(sections[name].rows, row{number, cells})
 		}
 	}
 	for _, name := range []string{"NODES", "EDGES", "DEMANDS"} {
@@ -83,7 +98,9 @@ func (r *reader) splitSections(text string) map[string]*section {
 
 func (r *reader) readRepetitaGraph(nodes, edges *section) {
 	for i, n := range nodes.rows {
-		r.nodes = append(r.nodes, &node{label: tidy(n.cells[0]), fallback: "node-" + strconv.Itoa(i)})
+		if !r.addNode(n.line, &node{label: tidy(n.cells[0]), fallback: "node-" + strconv.Itoa(i)}) {
+			return
+		}
 		if x, y := n.cells[1], n.cells[2]; strings.Trim(x+y, "0.") != "" {
 			r.nodes[i].note = tidy("at " + x + ", " + y)
 		}
@@ -130,7 +147,7 @@ func (r *reader) numbered(at row, field int) *node {
 }
 
 func (r *reader) kilobits(at row, field int) units.Bandwidth {
-	return scaled(r, at, field, cmp.Or(r.options.Unit, units.Kbps), units.MaxBandwidth)
+	return scaled(r, at, field, units.Kbps, units.MaxBandwidth)
 }
 
 func scaled[T ~int64](r *reader, at row, field int, unit, most T) (value T) {

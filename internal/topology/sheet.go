@@ -1,22 +1,11 @@
 package topology
 
 import (
-	"cmp"
-	"encoding/csv"
-	"errors"
-	"fmt"
-	"io"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/trunkline-sdn/trunkline/internal/network"
-)
-
-const (
-	// maxTitleRows is how far down the headings are looked for.
-	maxTitleRows = 30
-	maxColumns   = 16_384 // as in spreadsheets
+	"github.com/trunkline-sdn/trunkline/units"
 )
 
 // A sheet is a CSV file with its headings found.
@@ -28,6 +17,9 @@ type sheet struct {
 	rows      []row
 	mark      byte
 	byLabel   map[string]*node
+	// speeds has the bandwidths that were read, by cell and unit. A large sheet repeats a few.
+	speeds map[[2]string]units.Bandwidth
+	listed int // SRLGs and affinities
 }
 
 type row struct {
@@ -53,65 +45,36 @@ func (r row) filled() (n int) {
 
 func (r row) String() string { return network.Quote(tidy(strings.Join(r.cells, " "))) }
 
-// separatorLine is how a file tells Excel its separator.
-var separatorLine = regexp.MustCompile(`^"?sep=."?\n`)
-
-// split returns at most some of a text's rows, without the empty ones.
-func split(text string, separator rune, most int) (rows []row, err error) {
-	in := csv.NewReader(strings.NewReader(separatorLine.ReplaceAllString(text, "\n")))
-	in.Comma, in.FieldsPerRecord, in.LazyQuotes, in.TrimLeadingSpace = separator, -1, true, separator != '\t'
-	for len(rows) != most {
-		cells, err := in.Read()
-		switch {
-		case errors.Is(err, io.EOF):
-			return rows, nil
-		case err != nil:
-			return nil, err
-		case len(cells) > maxColumns:
-			return nil, fmt.Errorf("a row has more than %d cells", maxColumns)
-		}
-		line, _ := in.FieldPos(0)
-		if last := cells[len(cells)-1]; most < 0 && strings.Contains(strings.TrimSpace(last), "\n") && strings.HasSuffix(text, last) {
-			return nil, &csv.ParseError{StartLine: line, Err: csv.ErrQuote} // it has swallowed the rows below it
-		}
-		for i, cell := range cells {
-			cells[i] = tidy(cell)
-		}
-		if r := (row{line, cells}); r.filled() > 0 {
-			rows = append(rows, r)
-		}
-	}
-	return rows, nil
-}
-
 func (r *reader) readSheet(text string) {
-	s := &sheet{reader: r, columns: make(map[role]column), byLabel: make(map[string]*node)}
+	s := &sheet{reader: r, columns: make(map[role]column), byLabel: make(map[string]*node), speeds: make(map[[2]string]units.Bandwidth)}
+	if hint := separatorLine.FindString(text); hint != "" {
+		text = text[len(hint)-1:] // The line stays, so that the others keep their numbers.
+	}
 	at, matrix := s.findHeader(text)
 	if at < 0 {
 		r.fault(0, "no row has the headings \"from\" and \"to\", or others like them: add one such as \"from,to,bandwidth\"; GraphML and REPETITA are read too")
 		return
 	}
-	rows, err := split(text, s.separator, -1)
-	if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-		r.fault(bad.StartLine, "a quotation mark is not closed")
-		return
-	} else if err != nil {
-		r.fault(0, "%v", err)
+	rows := s.allRows(text, len(s.header.cells))
+	if rows == nil {
 		return
 	}
-	for _, title := range rows[:at] {
-		r.warn("rows above the headings are skipped", "%v on line %d", title, title.line)
-	}
-	if s.header, s.rows = rows[at], rows[at+1:]; matrix {
+	s.header, s.rows = rows[at], rows[at+1:]
+	if matrix {
+		s.skipTitles(rows[:at])
 		s.unfold()
 	} else {
 		s.findColumns()
+		s.skipTitles(rows[:at])
 		s.keepRecords()
 	}
 	if len(s.rows) == 0 && r.faultCount == 0 {
 		r.fault(s.header.line, "there is nothing below the headings")
 	}
 	s.findMark()
+	if !s.findNodes() {
+		return
+	}
 	if matrix || s.listsDemands() {
 		s.readDemands()
 	} else {
@@ -119,13 +82,14 @@ func (r *reader) readSheet(text string) {
 	}
 }
 
-// findHeader picks the separator, and returns the index of the row of headings, or -1.
+// findHeader picks the separator and the row of headings, and returns that row's index, or -1.
 func (s *sheet) findHeader(text string) (at int, matrix bool) {
 	for _, matrix := range []bool{false, true} {
-		for _, s.separator = range ",;\t|" {
-			rows, _ := split(text, s.separator, maxTitleRows)
+		for _, s.separator = range separators {
+			rows := firstRows(text, s.separator)
 			for i, r := range rows {
 				if matrix && isMatrix(rows[i:]) || !matrix && hasEnds(r) {
+					s.header = r
 					return i, matrix
 				}
 			}
@@ -168,6 +132,9 @@ func isMatrix(rows []row) bool {
 func (s *sheet) unfold() {
 	corner := s.header.cells[0]
 	holds, unit := readHeading(corner)
+	if holds == colBandwidth && unit != corner && !s.options.Demands {
+		s.fault(s.header.line, "a matrix is read as demands, but its corner says %s: list links one to a row, or give --as-demands", network.Quote(corner))
+	}
 	if holds != colErlangs {
 		holds = colDemand
 	}
@@ -177,6 +144,10 @@ func (s *sheet) unfold() {
 		for i, cell := range r.cells[1:] {
 			switch from, to := r.cells[0], s.header.cell(i+1); {
 			case isBlank(cell) || cell == "0" && from == to:
+			case len(cells) == maxRows:
+				s.fault(r.line, "the matrix has more than %d demands, which is the limit", maxRows)
+				s.rows = nil
+				return
 			case from == "" || to == "":
 				s.fault(r.line, "%s has no name beside it or above it", network.Quote(cell))
 			case isTotal(from) || isTotal(to):
@@ -202,35 +173,13 @@ func (s *sheet) findColumns() {
 	for i, heading := range s.header.cells {
 		role, unit := readHeading(heading)
 		switch other, taken := s.columns[role]; {
-		case role == "":
+		case role == "" || s.isIgnored(heading):
 		case !taken:
 			s.columns[role] = column{i, heading, unit}
 		case role != colName && role != colNote:
-			s.fault(s.header.line, "columns %s and %s both give %q: remove or rename one", network.Quote(other.heading), network.Quote(heading), role)
+			s.fault(s.header.line, "columns %s and %s both give %q: rename one, or leave it out with --ignore-column", network.Quote(other.heading), network.Quote(heading), role)
 		}
 	}
-}
-
-// keepRecords drops the rows that are no link or demand.
-func (s *sheet) keepRecords() {
-	s.rows = slices.DeleteFunc(s.rows, func(r row) bool {
-		from, to := s.text(r, colFrom), s.text(r, colTo)
-		first := cmp.Or(r.cells...)
-		switch {
-		case slices.Equal(r.cells, s.header.cells):
-			s.warn("repeated headings are skipped", "line %d", r.line)
-		case strings.HasPrefix(r.cells[0], "#") && (from == "" || to == "" || s.columns[colName].heading == "" || s.columns[colName].index > 0),
-			(from == "" || to == "") && (isTotal(first) || r.filled() == 1 && strings.Contains(first, " ")):
-			s.warn("remarks and totals are skipped", "%v on line %d", r, r.line)
-		case from == "" || to == "":
-			s.fault(r.line, "%v lacks one of its ends, in column %s or %s", r, network.Quote(s.columns[colFrom].heading), network.Quote(s.columns[colTo].heading))
-		case cmp.Or(r.cells[min(len(s.header.cells), len(r.cells)):]...) != "":
-			s.fault(r.line, "the row has more cells than there are headings: put quotes around a value with %q in it", s.separator)
-		default:
-			return false
-		}
-		return true
-	})
 }
 
 func (s *sheet) text(r row, role role) string {
@@ -245,18 +194,17 @@ func (s *sheet) has(role role) bool {
 	return ok
 }
 
-// findMark takes the decimal mark from the first number that proves it. Failing that, a point between commas is one.
+// findMark takes the decimal mark from the first number that proves it. The separator proves
+// nothing, since people who write 10.000 for ten thousand save files with commas too.
 func (s *sheet) findMark() {
 	s.mark = s.options.Decimal
-	commas := false
 	for _, r := range s.rows {
 		for _, role := range numericRoles {
-			cell := s.text(r, role)
-			s.mark, commas = cmp.Or(s.mark, markOf(cell)), commas || strings.Contains(cell, ",")
+			if s.mark != 0 {
+				return
+			}
+			s.mark = markOf(s.text(r, role))
 		}
-	}
-	if s.mark == 0 && s.separator == ',' && !commas {
-		s.mark = '.'
 	}
 }
 
@@ -264,29 +212,53 @@ func (s *sheet) listsDemands() bool {
 	return s.options.Demands || s.has(colErlangs) || s.has(colDemand) && !s.has(colBandwidth)
 }
 
-// use reports the columns that have none of some roles.
-func (s *sheet) use(roles []role) {
-	used := make(map[int]bool)
+// use reports and returns the columns that hold something, but have none of some roles.
+func (s *sheet) use(roles []role) (unused []string) {
+	if s.columns[colFrom].heading == "" {
+		return nil // a matrix
+	}
+	ignored := make([]bool, len(s.header.cells))
+	for _, r := range s.rows {
+		for i, cell := range r.cells[:min(len(r.cells), len(ignored))] {
+			ignored[i] = ignored[i] || cell != ""
+		}
+	}
 	for _, role := range roles {
 		if c, ok := s.columns[role]; ok {
-			used[c.index] = true
+			ignored[c.index] = false
 		}
-	}
-	if s.columns[colFrom].heading == "" {
-		return // a matrix
 	}
 	for i, heading := range s.header.cells {
-		if !used[i] && slices.ContainsFunc(s.rows, func(r row) bool { return r.cell(i) != "" }) {
+		if ignored[i] {
 			s.warn("columns are ignored", "%s (column %d)", network.Quote(heading), i+1)
+			unused = append(unused, network.Quote(heading))
 		}
 	}
+	return unused
 }
 
-// node returns the one with a label, which it adds if it is new.
-func (s *sheet) node(label string) *node {
-	if s.byLabel[label] == nil {
-		s.byLabel[label] = &node{label: label}
-		s.nodes = append(s.nodes, s.byLabel[label])
+// findNodes makes a node of each label, and reports whether they are within the limits.
+// Two spellings of one place would cut its links apart, so they are refused.
+func (s *sheet) findNodes() bool {
+	spellings := make(map[string]string)
+	for _, r := range s.rows {
+		for _, label := range [...]string{s.text(r, colFrom), s.text(r, colTo)} {
+			if s.byLabel[label] != nil {
+				continue
+			}
+			s.byLabel[label] = &node{label: label}
+			if !s.addNode(r.line, s.byLabel[label]) {
+				return false
+			}
+			folded := strings.ToLower(strings.TrimRight(nameFor(label), "."))
+			if other := spellings[folded]; other != "" && folded != "" {
+				s.fault(r.line, "%s may be the same place as %s: spell them alike, or let them differ by more than case, accents and punctuation", network.Quote(label), network.Quote(other))
+			}
+			spellings[folded] = label
+		}
 	}
-	return s.byLabel[label]
+	s.nameNodes()
+	return true
 }
+
+func (s *sheet) node(r row, end role) *node { return s.byLabel[s.text(r, end)] }

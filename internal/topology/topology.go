@@ -1,6 +1,6 @@
 // Package topology reads the files in which others keep backbones and their
 // traffic: spreadsheets' CSV, GraphML and REPETITA. It turns them into a network,
-// and reports in a warning all that it has changed, assumed or left out.
+// and reports in a warning all that it has changed or left out. It never assumes a capacity.
 package topology
 
 import (
@@ -12,8 +12,12 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
+	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/textfile"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -21,16 +25,30 @@ import (
 type Options struct {
 	// Demands means that a sheet lists demands, whatever its headings suggest.
 	Demands bool
-	// Directed means that each row of a sheet of links is one direction.
-	Directed bool
-	// Encoding names the character set, as in "windows-1250".
-	Encoding string
+	// Directed means that each row or edge is one direction of a link. Circuits means that each
+	// is a link of its own, in both directions. With neither, a file that could be either is refused.
+	Directed, Circuits bool
+	// Hash says what a row of a sheet is that starts with "#".
+	Hash Hash
+	// IgnoredColumns are the headings of columns that are not to be read.
+	IgnoredColumns []string
+	Encoding       textfile.Encoding
 	// Decimal is the decimal mark of a sheet, '.' or ','.
 	Decimal byte
 	// Unit and DelayUnit are what a bare 1 stands for.
 	Unit      units.Bandwidth
 	DelayUnit time.Duration
 }
+
+// Hash is the meaning of a "#" at the start of a row.
+type Hash int
+
+// With HashUnknown, such a row is refused if it could be a link or a demand.
+const (
+	HashUnknown Hash = iota
+	HashRemark
+	HashName
+)
 
 // A Topology is what one file says.
 type Topology struct {
@@ -42,6 +60,8 @@ type Topology struct {
 	edges []*edge
 	// edgeFile is where the edges are from, if that is another file.
 	edgeFile string
+	// noSpeedColumn says, of a sheet without a column of bandwidths, which columns it has instead.
+	noSpeedColumn string
 }
 
 type node struct {
@@ -61,6 +81,7 @@ type edge struct {
 	name      string
 	note      string
 	bandwidth *units.Bandwidth // nil if the file gives none
+	notASpeed string           // what the file has in its place
 	metric    uint32           // 0 if the file gives none
 	delay     time.Duration
 	srlgs     []uint32
@@ -98,7 +119,7 @@ func Read(path string, stdin io.Reader, o Options) (*Topology, error) {
 				if err != nil {
 					return nil, err
 				}
-				return parse(graph, data, Options{Encoding: o.Encoding, DelayUnit: o.DelayUnit, Unit: o.Unit}, nil)
+				return parse(graph, data, Options{Encoding: o.Encoding, DelayUnit: o.DelayUnit}, nil)
 			}
 		}
 		return nil, fmt.Errorf("%s: its demands refer to the nodes of a graph: put that beside it, as %s.graph", name, stem)
@@ -106,16 +127,12 @@ func Read(path string, stdin io.Reader, o Options) (*Topology, error) {
 }
 
 func load(path string, stdin io.Reader) (name string, data []byte, err error) {
-	name, in := "stdin", stdin
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", nil, err
-		}
-		defer file.Close()
-		name, in = path, file
+	name = path
+	if path == "-" {
+		name = "stdin"
 	}
-	if data, err = io.ReadAll(io.LimitReader(in, netfile.MaxSize+1)); len(data) > netfile.MaxSize {
+	data, err = textfile.Read(path, stdin, netfile.MaxSize)
+	if len(data) > netfile.MaxSize {
 		err = fmt.Errorf("%s is larger than the limit of %d MiB", name, netfile.MaxSize>>20)
 	}
 	return name, data, err
@@ -124,10 +141,11 @@ func load(path string, stdin io.Reader) (name string, data []byte, err error) {
 // parse reads a file's bytes. For REPETITA's demands it asks graph, unless that is nil, for the nodes.
 func parse(name string, data []byte, o Options, graph func() (*Topology, error)) (*Topology, error) {
 	r := &reader{Topology: &Topology{file: name}, options: o}
-	text, err := r.decode(data)
+	text, err := textfile.Decode(name, data, o.Encoding)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, err
 	}
+	text = norm.NFC.String(text) // so that one name has one spelling
 	switch start := strings.TrimSpace(text); {
 	case start == "":
 		return nil, fmt.Errorf("%s is empty", name)
@@ -155,12 +173,26 @@ type reader struct {
 	options    Options
 	faults     []error
 	faultCount int
+	// unitAsked is set once a fault has asked for --unit, which settles all such numbers.
+	unitAsked bool
 }
 
 func (r *reader) fault(line int, format string, args ...any) {
-	if r.faultCount++; r.faultCount <= maxFaults {
+	r.faultCount++
+	if r.faultCount <= maxFaults {
 		r.faults = append(r.faults, fmt.Errorf("%s: %s", r.at(line), fmt.Sprintf(format, args...)))
 	}
+}
+
+// badSpeed reports a bandwidth that cannot be read. The subject says which.
+func (r *reader) badSpeed(line int, subject string, err error) {
+	if errors.Is(err, errNoUnit) {
+		if r.unitAsked {
+			return
+		}
+		r.unitAsked = true
+	}
+	r.fault(line, "%s %v", subject, err)
 }
 
 // at names a line of the file, or the whole of it for line 0.
@@ -169,6 +201,20 @@ func (t *Topology) at(line int) string {
 		return t.file
 	}
 	return fmt.Sprintf("%s:%d", t.file, line)
+}
+
+// addNode reports whether the node is within the limits.
+func (r *reader) addNode(line int, n *node) bool {
+	switch {
+	case len(r.nodes) == network.MaxRouters:
+		r.fault(line, "the file has more than %d nodes, which is the limit", network.MaxRouters)
+	case len(n.label) > maxLabel:
+		r.fault(line, "the label %s has more than %d bytes: shorten it", network.Quote(n.label), maxLabel)
+	default:
+		r.nodes = append(r.nodes, n)
+		return true
+	}
+	return false
 }
 
 // addDemand leaves out what asks nothing of the backbone.

@@ -67,12 +67,12 @@ func TestSheetsAsPeopleSaveThem(t *testing.T) {
 		"plain":        {text: plain, warning: `"Zürich" is Zurich`},
 		"marked":       {text: "\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n")},
 		"UTF-16":       {text: must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, ",", "\t")))},
-		"Windows":      {text: must(charmap.Windows1252.NewEncoder().String(plain)), warning: "read as Windows-1252"},
-		"Macintosh":    {text: must(charmap.Macintosh.NewEncoder().String(plain)), options: Options{Encoding: "macintosh"}},
+		"Windows":      {text: must(charmap.Windows1252.NewEncoder().String(plain)), options: Options{Encoding: charmap.Windows1252}},
+		"Macintosh":    {text: must(charmap.Macintosh.NewEncoder().String(plain)), options: Options{Encoding: charmap.Macintosh}},
 		"continental":  {text: "Backbone 2026;;;\n;;;\nLatency [ms];Capacity (Mbit/s);Target;Source node\n1,5;2.500;Köln;Zürich\n", warning: `"Backbone 2026" on line 1`},
 		"Excel's hint": {text: "sep=;\nA end;Z end;speed_gbps;delay\nZürich;Köln;2,5;1,5\n", warning: "read as 1ms"},
 		"unit column":  {text: "a,b,speed,unit,delay_us,owner\nZürich,Köln,\"2,500.0\",Mbps,1500,us\nTotal,,2500,,,\n", warning: `"owner" (column 6)`},
-		"bare":         {text: "from,to,bw,delay\nZürich,Köln,2.5E+09,1.5ms\n", warning: "read as bits per second"},
+		"bare":         {text: "from,to,bw,delay\nZürich,Köln,2.5E+09,1.5ms\n", options: Options{Unit: units.Bps}},
 		"told":         {text: "from;to;bw;delay\nZürich;Köln;2,500;1500\n", options: Options{Decimal: ',', Unit: units.Gbps, DelayUnit: time.Microsecond}},
 		"full width":   {text: "from,to,bandwidth （Gb/s）,delay\nZürich,Köln,２．５,1.5ms\n"},
 		"both ways":    {text: plain + "Köln,Zürich,2.5G,1.5ms\n", options: Options{Directed: true}},
@@ -125,7 +125,7 @@ func TestDemands(t *testing.T) {
 }
 
 func TestLikelySlipsInNamesAreReported(t *testing.T) {
-	check(t, must(parse("f", []byte("from,to\nParis,x\nparis.,x\n"), Options{}, nil)), "Paris - x 1G 0\nparis. - x 1G 0", "different routers: Paris and paris.")
+	check(t, must(parse("f", []byte("from,to\npe-1,x\npe1,x\n"), Options{}, nil)), "pe-1 - x 1G 0\npe1 - x 1G 0", "different routers: pe-1 and pe1")
 }
 
 func TestNamesInOtherScriptsStayApart(t *testing.T) {
@@ -136,18 +136,18 @@ func TestNamesInOtherScriptsStayApart(t *testing.T) {
 
 var faulty = map[string]string{
 	"":                                                  "f is empty",
-	"PK\x03\x04":                                        "save the sheet as CSV",
+	"PK\x03\x04":                                        "save a sheet as CSV",
 	"x,y,1G\n":                                          `no row has the headings "from" and "to"`,
 	"Von;Nach;Bandbreite\nA;B;1G\nB;C;10G\n":            `no row has the headings "from" and "to"`,
 	"A,B,1G\nB,C,1G\n":                                  `no row has the headings "from" and "to"`,
 	"from,to\n":                                         "f:1: there is nothing below",
-	"from,to,bw,capacity\nx,y,1,1":                      `f:1: columns "bw" and "capacity"`,
+	"from,to,bw,capacity\nx,y,1G,1G":                    `f:1: columns "bw" and "capacity"`,
 	"from;to;bw\nx;y;1.500":                             `f:2: "1.500" in column "bw" could have decimals or thousands`,
 	"from;to;bw\nx;y;1,5G\nx;z;1.5G":                    `f:3: "1.5G" in column "bw" does not have the file's decimal mark`,
 	"from,to,bw\nx,y,2,5G":                              "f:2: the row has more cells",
 	"from,to,bw\nx,y,-1\n\nx,,1G":                       `f:4: "x 1G" lacks one of its ends`,
 	"from,to,bw\nx,y,-1":                                `f:2: "-1" in column "bw" is not a number`,
-	"from,to,bw\nx,y,9e40":                              "too large",
+	"from,to,bw\nx,y,9e40G":                             "too large",
 	"from,to,bw (MB/s)\nx,y,1":                          `has the unit "MB/s"`,
 	"from,to,metric\nx,y,0":                             "not a whole number from 1",
 	"from,to,note\nx,y,\"a\ny,z,b\n":                    "f:2: a quotation mark is not closed",
