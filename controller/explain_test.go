@@ -231,7 +231,10 @@ func (c refusalCase) try(f *fixture, remedy int) {
 
 	r := e.GetRemedies()[remedy]
 	if r.GetNetwork() != nil {
-		f.equal("changes", f.apply(r.GetNetwork()).GetChanges(), r.GetChanges())
+		applied, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: r.GetNetwork(), Cleared: r.GetCleared(), Force: true})
+		f.must(err)
+		f.equal("changes", applied.GetResult().GetChanges(), r.GetChanges())
+		f.equal("dropped", applied.GetResult().GetDroppedCount(), r.GetDisplaced())
 	}
 	for _, name := range r.GetAgents() {
 		f.router(name)
@@ -354,7 +357,12 @@ func TestExplainTunnelPath(t *testing.T) {
 	f.routers()
 	why := func(edit, summary, reason string) *pb.PathExplanation {
 		t.Helper()
-		f.apply(f.signaled(edit))
+		request := &pb.ApplyNetworkRequest{Network: f.signaled(edit)}
+		if strings.Contains(edit, "drain: false") {
+			request.Cleared = []string{"links[p1:pe2].drain"}
+		}
+		_, err := f.ApplyNetwork(f.ctx, request)
+		f.must(err)
 		f.atRest()
 		path := f.explainEast().GetPath()
 		f.mentions(path.GetSummary(), summary)

@@ -92,7 +92,9 @@ func (b *Backbone) numbersAt(router string) *numbers {
 // add enters a tunnel without LSPs, under a new ID unless it has one. It returns nil if there is no room for it.
 func (b *Backbone) add(spec *network.Tunnel, origin Origin, id uint32) *Tunnel {
 	n := b.numbersAt(spec.From)
-	if len(n.taken) >= network.MaxTunnelsPerHeadEnd || len(b.tunnels) >= network.MaxTunnels || n.taken[id] {
+	// One that has an ID was stored, perhaps under a higher limit.
+	overLimit := id == 0 && len(b.tunnels) >= network.MaxTunnels
+	if overLimit || len(n.taken) >= network.MaxTunnelsPerHeadEnd || n.taken[id] {
 		return nil
 	}
 	if id == 0 {

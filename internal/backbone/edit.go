@@ -9,7 +9,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/compare"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
@@ -267,31 +266,4 @@ func sameRecord(old, t *Tunnel) bool {
 		return false
 	}
 	return old.Size == t.Size && same(old.Active, t.Active) && same(old.Next, t.Next) && same(old.Standby, t.Standby)
-}
-
-// Moves lists, in name order, the tunnels that are new in the next backbone, or are bound for another path or for none, or have yet to look.
-func (b *Backbone) Moves(next *Backbone) (moves []*pb.TunnelMove) {
-	for t := range next.Tunnels("") {
-		old := b.tunnels[t.Name]
-		if old != nil && (!t.postponed || old.postponed || old.stuck) && slices.EqualFunc(old.bound(), t.bound(), func(x, y *Link) bool { return x.Link.Name == y.Link.Name && x.To == y.To }) {
-			continue
-		}
-		move := &pb.TunnelMove{Tunnel: t.Name, After: pathOf(t, cmp.Or(t.Next, t.Active)), PreemptedBy: t.PreemptedBy}
-		if move.Pending = t.postponed; !move.Pending && len(move.After) == 0 {
-			move.Reason = next.Remark(t)
-		}
-		if old != nil {
-			move.Before = pathOf(old, cmp.Or(old.Next, old.Active))
-		}
-		moves = append(moves, move)
-	}
-	return moves
-}
-
-// bound returns the links that a tunnel will run on once what is under way is done.
-func (t *Tunnel) bound() []*Link {
-	if l := cmp.Or(t.Next, t.Active); l != nil {
-		return slices.Collect(linksOf(l.Hops))
-	}
-	return nil
 }

@@ -101,8 +101,10 @@ func (b *Backbone) move(t *Tunnel) {
 		return
 	}
 	v := view{setup: t.SetupPriority}
-	if stays {
-		v.setup = weakest // a better path is not worth another tunnel's
+	if allowed {
+		// The move is optional, since the LSP still forwards: a better path, a drain or a neighbour
+		// whose agent is restarting is not worth another tunnel's flows.
+		v.setup = weakest
 	}
 	found, err := b.search(t, size, v)
 	if least := t.Sizing.Least(t.Load); err != nil && !stays && least < size {

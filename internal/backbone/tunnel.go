@@ -144,6 +144,11 @@ func (t *Tunnel) Open() bool {
 // Alive reports whether the tunnel keeps the flows that it has.
 func (t *Tunnel) Alive() bool { return t.Active != nil || t.Size > 0 }
 
+// Undersized reports whether the tunnel has found no room for the least size that the network gives it.
+func (t *Tunnel) Undersized() bool {
+	return t.Active != nil && t.Next == nil && t.Active.Bandwidth < t.Sizing.Least(0) && t.Reason != ""
+}
+
 // ceiling is the size that the tunnel has, or will have once its head-end confirms.
 func (t *Tunnel) ceiling() units.Bandwidth {
 	if l := cmp.Or(t.Next, t.Active); l != nil {

@@ -47,7 +47,6 @@ func TestWrongUsage(t *testing.T) {
 		"reserve red-a red-b -b 1k --service best":   "controlled-load, guaranteed",
 		"apply":                                    "-f FILE",
 		"apply -f a -f b":                          "exactly one file",
-		"delete site red-a":                        "part of its VPN",
 		"delete agent pe1":                         "cannot delete",
 		"delete reservation r --dry-run":           "not for a reservation",
 		"path pe1":                                 "missing the argument TO",

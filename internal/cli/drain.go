@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
@@ -27,7 +28,7 @@ With --wait, exit 0 means that none crosses it. Standbys that have no other way 
 too, with a warning, and so do the tunnels that start or end at a drained router.
 
 After --undo, tunnels stay where they are until "trunkline reoptimize".
-Applying a file that has the link or router without "drain: true" also undoes it.`,
+A drain outlasts every apply, unless the file says "drain: false".`,
 		Example: `  trunkline drain link p1:pe1 --wait
   trunkline drain router p1 --dry-run
   trunkline drain router p1 --undo && trunkline reoptimize`,
@@ -50,6 +51,9 @@ Applying a file that has the link or router without "drain: true" also undoes it
 			result, err := d.set(ctx, c, !*undo, edit.dryRun)
 			if err != nil {
 				return err
+			}
+			if *output == formatTable {
+				result.Shortfalls = nil // The warnings below name the same tunnels.
 			}
 			if err := edit.print(cmd.OutOrStdout(), *output, result); err != nil {
 				return err
@@ -104,7 +108,11 @@ func (d drained) set(ctx context.Context, c *client, drain, dryRun bool) (*pb.Ed
 		case *pb.Router:
 			m.Drain, edit.Routers = drain, []*pb.Router{m}
 		}
-		response, err := api.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: edit, DryRun: dryRun, ExpectedRevision: new(current.GetRevision())})
+		request := &pb.ApplyNetworkRequest{Network: edit, DryRun: dryRun, ExpectedRevision: new(current.GetRevision())}
+		for _, key := range network.Omitted(edit) {
+			request.Cleared = append(request.Cleared, key.ID)
+		}
+		response, err := api.ApplyNetwork(ctx, request)
 		if status.Code(err) != codes.Aborted || attempt == drainAttempts {
 			return response.GetResult(), err
 		}

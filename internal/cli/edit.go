@@ -1,10 +1,7 @@
 package cli
 
 import (
-	"bufio"
-	"cmp"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -13,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/internal/settle"
 )
 
@@ -25,7 +23,7 @@ type editFlags struct {
 func addEditFlags(cmd *cobra.Command) *editFlags {
 	f := &editFlags{}
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "show the difference, and change nothing")
-	cmd.Flags().BoolVar(&f.force, "force", false, "go ahead even if admitted reservations are dropped")
+	cmd.Flags().BoolVar(&f.force, "force", false, "go ahead even if admitted reservations are dropped, or VPNs are joined")
 	cmd.Flags().Int64Var(&f.revision, "if-revision", 0, "go ahead only if the network is at this `revision`, as \"get network\" shows it")
 	return f
 }
@@ -41,9 +39,15 @@ func newApplyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "apply -f FILE",
 		Short: "Create and replace objects from a network file",
-		Long: `Make the controller's network match a file, wholly or not at all. Each object in
-the file replaces the one of its name; the others stay, unless --prune is given.
-An edit that would drop admitted reservations is refused without --force.`,
+		Long: `Make the controller's network match a file, wholly or not at all.
+
+Each router, link, tunnel, site and peering in the file replaces the one of its name,
+but keeps its secrets if the file has none. A VPN or a section of settings changes
+only the keys that the file has. Nothing else is removed, unless --prune is given.
+A drain stays even then, until a file says "drain: false" or "drain --undo" ends it.
+
+An edit needs --force if it would drop admitted reservations, or newly let routes pass
+between two VPNs that both exist or whose prefixes collide.`,
 		Example: `  trunkline apply -f deploy/networks/two-sites.yaml
   trunkline apply -f network.yaml --wait
   trunkline apply -f deploy/networks/inter-as-b.yaml --asn 65001
@@ -53,7 +57,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 	}
 	path := addFileFlag(cmd, "the network `file`, or - for stdin (required)")
 	controller, output, edit := addClientFlags(cmd), addOutputFlag(cmd), addEditFlags(cmd)
-	prune := cmd.Flags().Bool("prune", false, "also delete every object that is not in the file")
+	prune := cmd.Flags().Bool("prune", false, "also remove all that is not in the file, except drains")
 	asn := cmd.Flags().Uint32("asn", 0, "of a file with several providers, apply only the part for the AS of this `number`")
 	wait := addWaitFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -61,6 +65,7 @@ An edit that would drop admitted reservations is refused without --force.`,
 		if err != nil {
 			return err
 		}
+		cleared := file.Cleared()
 		spec, explain := file.Network, func(err error) error { return locate(file, err) }
 		if cmd.Flags().Changed("asn") {
 			whole, err := file.Compile()
@@ -73,10 +78,12 @@ An edit that would drop admitted reservations is refused without --force.`,
 			}
 			// The controller's faults point into the part, and not into the file.
 			spec, explain = part.Spec, func(err error) error { return err }
+			cleared = clearedIn(spec, cleared)
 		}
 		return controller.use(func(c *client) error {
 			response, err := pb.NewNetworkServiceClient(c).ApplyNetwork(cmd.Context(), &pb.ApplyNetworkRequest{
-				Network: spec, Prune: *prune, DryRun: edit.dryRun, Force: edit.force, ExpectedRevision: edit.expectedRevision(cmd),
+				Network: spec, Prune: *prune, Cleared: cleared,
+				DryRun: edit.dryRun, Force: edit.force, ExpectedRevision: edit.expectedRevision(cmd),
 			})
 			if err != nil {
 				return suggestForce(explain(err))
@@ -90,7 +97,16 @@ An edit that would drop admitted reservations is refused without --force.`,
 	return cmd
 }
 
-var deleteKinds = []string{"router", "link", "tunnel", "vpn", "peering", "settings", "reservation"}
+// clearedIn returns those of a file's cleared keys that belong to one provider's part of it.
+func clearedIn(part *pb.Network, cleared []string) []string {
+	inPart := make(map[string]bool)
+	for _, key := range network.Omitted(part) {
+		inPart[key.ID] = true
+	}
+	return slices.DeleteFunc(cleared, func(id string) bool { return !inPart[id] })
+}
+
+var deleteKinds = []string{"router", "link", "tunnel", "vpn", "site", "peering", "settings", "reservation"}
 
 // settingsNames returns the sections of a network that are not lists.
 func settingsNames() (names []string) {
@@ -115,6 +131,7 @@ Deleting a reservation gives its bandwidth back. A tunnel that the controller ha
 goes by itself once it is empty, or with its policy in the settings "auto".`,
 		Example: `  trunkline delete tunnel east --dry-run
   trunkline delete vpn blue --force
+  trunkline delete site red-c
   trunkline delete settings mapping
   trunkline delete reservation "$name"`,
 		Args: arguments("KIND", "NAME"),
@@ -127,8 +144,6 @@ goes by itself once it is empty, or with its policy in the settings "auto".`,
 			word = k.singular
 		}
 		switch {
-		case word == siteKind.singular:
-			return usagef("a site is part of its VPN: apply the VPN without it")
 		case !slices.Contains(deleteKinds, word):
 			return usagef("cannot delete the kind %q: use one of: %s", args[0], strings.Join(deleteKinds, ", "))
 		case word == reservationKind.singular && (edit.dryRun || edit.force || edit.expectedRevision(cmd) != nil):
@@ -150,84 +165,19 @@ goes by itself once it is empty, or with its policy in the settings "auto".`,
 	return cmd
 }
 
-// suggestForce names the flags that answer a refusal to drop reservations.
+// forceAdvice goes by the type of an edit's first violation.
+var forceAdvice = map[string]string{
+	"RESERVATION": "List them with --dry-run, or drop them with --force",
+	"VPN_JOIN":    "Check the route targets. If the VPNs are meant to reach each other, join them with --force",
+}
+
+// suggestForce names the flags that answer a refusal of an edit.
 func suggestForce(err error) error {
 	for _, detail := range status.Convert(err).Details() {
 		failure, _ := detail.(*errdetails.PreconditionFailure)
-		if violations := failure.GetViolations(); len(violations) > 0 && violations[0].GetType() == "RESERVATION" {
-			return fmt.Errorf("%w\nList them with --dry-run, or drop them with --force", err)
+		if violations := failure.GetViolations(); len(violations) > 0 && forceAdvice[violations[0].GetType()] != "" {
+			return fmt.Errorf("%w\n%s", err, forceAdvice[violations[0].GetType()])
 		}
 	}
 	return err
-}
-
-var actionSigns = map[pb.Action]string{pb.Action_ACTION_CREATE: "+", pb.Action_ACTION_UPDATE: "~", pb.Action_ACTION_DELETE: "-"}
-
-// print shows the difference that an edit made, or would make.
-func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) error {
-	if output != formatTable {
-		return output.printMessage(w, result)
-	}
-	out := bufio.NewWriter(w)
-	for _, change := range firstListed(result.GetChanges()) {
-		printLine(out, "%s %s %s", actionSigns[change.GetAction()], enumWord(change.GetKind()), change.GetName())
-		for _, field := range change.GetFields() {
-			printLine(out, "    %s: %s -> %s", field.GetField(), cmp.Or(field.GetBefore(), "(none)"), cmp.Or(field.GetAfter(), "(none)"))
-		}
-	}
-	printUnlisted(out, len(result.GetChanges()), "more change")
-	printMoves(out, result.GetTunnelMoves())
-	for _, dropped := range result.GetDropped() {
-		printLine(out, "Reservation %s is dropped: %s", dropped.GetName(), dropped.GetReason())
-	}
-	dropped := int(result.GetDroppedCount())
-	if unlisted := dropped - len(result.GetDropped()); unlisted > 0 {
-		printLine(out, "... and %d more", unlisted)
-	}
-
-	total := counted(len(result.GetChanges()), "change")
-	if dropped > 0 {
-		total += ", dropping " + counted(dropped, "reservation")
-	}
-	switch {
-	case len(result.GetChanges()) == 0:
-		printLine(out, "No changes: the network stays at revision %d.", result.GetRevision())
-	case f.dryRun && dropped > 0 && !f.force:
-		printLine(out, "Dry run against revision %d: %s, which needs --force.", result.GetRevision(), total)
-	case f.dryRun:
-		printLine(out, "Dry run against revision %d: %s.", result.GetRevision(), total)
-	default:
-		printLine(out, "Revision %d: %s.", result.GetRevision(), total)
-	}
-	return out.Flush()
-}
-
-func printMoves(out io.Writer, moves []*pb.TunnelMove) {
-	for _, move := range firstListed(moves) {
-		text := "takes the path " + route(move.GetAfter())
-		if move.GetPending() {
-			text = "looks for its path afterwards"
-		} else if len(move.GetAfter()) == 0 {
-			text = "is down: " + move.GetReason()
-		}
-		if len(move.GetBefore()) > 0 {
-			text += " (was " + route(move.GetBefore()) + ")"
-		}
-		if by := move.GetPreemptedBy(); by != "" {
-			text = "is preempted by " + by + ", and " + text
-		}
-		printLine(out, "Tunnel %s %s", move.GetTunnel(), text)
-	}
-	printUnlisted(out, len(moves), "more move")
-}
-
-// maxListed is how many changes, and how many moves, are printed as text.
-const maxListed = 100
-
-func firstListed[T any](items []T) []T { return items[:min(len(items), maxListed)] }
-
-func printUnlisted(out io.Writer, total int, noun string) {
-	if total > maxListed {
-		printLine(out, "... and %s; -o json lists all", counted(total-maxListed, noun))
-	}
 }

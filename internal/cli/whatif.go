@@ -40,7 +40,7 @@ count=N, priority=N, dscp=N, service=guaranteed and, last, application=TEXT.`,
 	path, edit := addFileFlag(cmd, "start from this network `file`, or - for stdin"), new(fileFlag)
 	request, limit := &pb.WhatIfRequest{}, durationFlag(30*time.Second)
 	flags.Var(edit, "apply", "apply this network `file`, or - for stdin")
-	flags.BoolVar(&request.Prune, "prune", false, "with --apply, also delete every object that is not in the file")
+	flags.BoolVar(&request.Prune, "prune", false, "with --apply, also remove all that is not in the file, except drains")
 	flags.Var(&parsedFlag{kind: "demand", parse: func(text string) error {
 		d, err := parseDemand(text)
 		request.Demands = append(request.Demands, d)
@@ -68,6 +68,9 @@ count=N, priority=N, dscp=N, service=guaranteed and, last, application=TEXT.`,
 		}
 		if edited, request.Edit, err = readOptionalFile(cmd, *edit); err != nil {
 			return err
+		}
+		if edited != nil {
+			request.Cleared = edited.Cleared()
 		}
 		var outcome *pb.WhatIfResponse
 		if base != nil && !flags.Changed("controller") {

@@ -77,7 +77,7 @@ func (s *System) start(ctx context.Context, spec *network.Network) (err error) {
 		return err
 	}
 	api := pb.NewNetworkServiceClient(s.Conn)
-	bare, err := api.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: settle.WithoutTunnels(spec.Spec)})
+	bare, err := api.ApplyNetwork(ctx, &pb.ApplyNetworkRequest{Network: settle.WithoutTunnels(spec.Spec), Force: true})
 	if err != nil {
 		return err
 	}

@@ -105,7 +105,8 @@ func (c *compiler) checkAuto() {
 			c.Auto.Policies[class] = policy
 		}
 		if policy.Mesh {
-			if meshed += c.meshSize(); meshed+len(c.Tunnels) > MaxTunnels {
+			meshed += c.meshSize()
+			if !c.stored && meshed+len(c.Tunnels) > MaxTunnels {
 				at.fault("create", "the mesh would have %d tunnels, and the limit is %d in all: build them on demand", meshed, MaxTunnels)
 			}
 		}

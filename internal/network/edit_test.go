@@ -90,3 +90,30 @@ func TestEveryListOfTheSchemaHasAKind(t *testing.T) {
 		}
 	}
 }
+
+func TestEditKeepsWhatItDoesNotMention(t *testing.T) {
+	const site = `name: "red-a" router: "pe1" address: "192.0.2.129/30" ce: "192.0.2.130" rd: "65000:101" bandwidth: "1M"`
+	const secrets = `integrity {keys {id: 1 algorithm: "hmac-sha1" secret_file: "a"}} bgp {asn: 64512 secret_file: "b"}`
+	current := mustCompile(t, spec(t, sample)).Spec
+	current, _, _ = Edit{Spec: spec(t, `vpns {name: "red" sites {`+site+secrets+`}}`)}.On(current)
+	for _, c := range []struct{ name, edit, kept string }{
+		{"a site's secrets", `vpns {name: "red" sites {` + site + ` bgp {asn: 64512}}}`,
+			"[vpns[red].route_target vpns[red].sites[red-a].integrity vpns[red].sites[red-a].bgp.secret_file vpns[red].sites[red-b]]"},
+		{"secrets that are ended", `vpns {name: "red" sites {` + site + ` integrity {}}}`, "[vpns[red].route_target vpns[red].sites[red-b]]"},
+		{"other targets", `vpns {name: "red" import_targets: "1:1" export_targets: "1:1"}`, "[vpns[red].sites[red-a] vpns[red].sites[red-b]]"},
+		{"a site that moves", `vpns {name: "red"} vpns {name: "blue" route_target: "1:1" sites {` + site + `}}`, "[vpns[red].route_target vpns[red].sites[red-b]]"},
+	} {
+		edit := spec(t, c.edit)
+		merged, kept, err := Edit{Spec: edit}.On(current)
+		if err != nil || fmt.Sprint(kept) != c.kept {
+			t.Errorf("%s: kept %v (%v), want %s", c.name, kept, err, c.kept)
+		}
+		mustCompile(t, merged)
+		if !proto.Equal(edit, spec(t, c.edit)) {
+			t.Errorf("%s: the edit was changed", c.name)
+		}
+	}
+	if _, _, err := (Edit{Spec: spec(t, sample), Cleared: []string{"links[nope].drain"}}).On(current); err == nil {
+		t.Error("a cleared key that is not in the edit was ignored")
+	}
+}

@@ -119,6 +119,9 @@ func Merge(current, edit *pb.Network) *pb.Network {
 // Without returns current less one object, and whether that object was there.
 // The result shares its objects with current, which is not changed.
 func Without(current *pb.Network, kind pb.Kind, name string) (*pb.Network, bool) {
+	if kind == pb.Kind_KIND_SITE {
+		return withoutSite(current, name)
+	}
 	rest, found := &pb.Network{}, false
 	for _, part := range parts() {
 		for _, object := range part.objects(current) {
@@ -130,4 +133,33 @@ func Without(current *pb.Network, kind pb.Kind, name string) (*pb.Network, bool)
 		}
 	}
 	return rest, found
+}
+
+func withoutSite(current *pb.Network, name string) (*pb.Network, bool) {
+	for _, vpn := range current.GetVpns() {
+		i := slices.IndexFunc(vpn.GetSites(), func(site *pb.Site) bool { return site.GetName() == name })
+		if i < 0 {
+			continue
+		}
+		smaller := proto.CloneOf(vpn)
+		smaller.Sites = slices.Delete(smaller.Sites, i, i+1)
+		return Merge(current, &pb.Network{Vpns: []*pb.Vpn{smaller}}), true
+	}
+	return current, false
+}
+
+// Names yields the names of a spec's objects or sites of one kind.
+func Names(spec *pb.Network, kind pb.Kind) iter.Seq[string] {
+	var names []string
+	for object := range Objects(spec) {
+		if object.Kind == kind {
+			names = append(names, object.Name)
+		}
+		if vpn, isVPN := object.Message.(*pb.Vpn); isVPN && kind == pb.Kind_KIND_SITE {
+			for _, site := range vpn.GetSites() {
+				names = append(names, site.GetName())
+			}
+		}
+	}
+	return slices.Values(names)
 }

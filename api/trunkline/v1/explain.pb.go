@@ -976,7 +976,9 @@ type Remedy struct {
 	// How many further reservations would be dropped or reduced.
 	Displaced uint32 `protobuf:"varint,11,opt,name=displaced,proto3" json:"displaced,omitempty"`
 	// The interfaces whose MTU must be raised on their routers.
-	Interfaces    []*InterfaceMtu `protobuf:"bytes,12,rep,name=interfaces,proto3" json:"interfaces,omitempty"`
+	Interfaces []*InterfaceMtu `protobuf:"bytes,12,rep,name=interfaces,proto3" json:"interfaces,omitempty"`
+	// The drains that `network` ends, for ApplyNetworkRequest.cleared.
+	Cleared       []string `protobuf:"bytes,13,rep,name=cleared,proto3" json:"cleared,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1091,6 +1093,13 @@ func (x *Remedy) GetDisplaced() uint32 {
 func (x *Remedy) GetInterfaces() []*InterfaceMtu {
 	if x != nil {
 		return x.Interfaces
+	}
+	return nil
+}
+
+func (x *Remedy) GetCleared() []string {
+	if x != nil {
+		return x.Cleared
 	}
 	return nil
 }
@@ -1637,7 +1646,7 @@ const file_trunkline_v1_explain_proto_rawDesc = "" +
 	"\bremedies\x18\x06 \x03(\v2\x14.trunkline.v1.RemedyR\bremedies\x12\x1e\n" +
 	"\n" +
 	"incomplete\x18\a \x01(\bR\n" +
-	"incomplete\"\xba\x03\n" +
+	"incomplete\"\xd4\x03\n" +
 	"\x06Remedy\x12,\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x18.trunkline.v1.RemedyKindR\x04kind\x12\x18\n" +
 	"\asummary\x18\x02 \x01(\tR\asummary\x12\x1a\n" +
@@ -1653,7 +1662,8 @@ const file_trunkline_v1_explain_proto_rawDesc = "" +
 	"\tdisplaced\x18\v \x01(\rR\tdisplaced\x12:\n" +
 	"\n" +
 	"interfaces\x18\f \x03(\v2\x1a.trunkline.v1.InterfaceMtuR\n" +
-	"interfaces\"\x89\x01\n" +
+	"interfaces\x12\x18\n" +
+	"\acleared\x18\r \x03(\tR\acleared\"\x89\x01\n" +
 	"\fInterfaceMtu\x12\x12\n" +
 	"\x04link\x18\x01 \x01(\tR\x04link\x12\x16\n" +
 	"\x06router\x18\x02 \x01(\tR\x06router\x12\x1c\n" +

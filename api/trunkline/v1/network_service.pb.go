@@ -46,21 +46,24 @@ const (
 	Kind_KIND_EVENT Kind = 8
 	// Peering.
 	Kind_KIND_PEERING Kind = 9
+	// Site. Only Delete takes it: everywhere else a site is a part of its Vpn.
+	Kind_KIND_SITE Kind = 10
 )
 
 // Enum value maps for Kind.
 var (
 	Kind_name = map[int32]string{
-		0: "KIND_UNSPECIFIED",
-		1: "KIND_ROUTER",
-		2: "KIND_LINK",
-		3: "KIND_TUNNEL",
-		4: "KIND_VPN",
-		5: "KIND_SETTINGS",
-		6: "KIND_RESERVATION",
-		7: "KIND_AGENT",
-		8: "KIND_EVENT",
-		9: "KIND_PEERING",
+		0:  "KIND_UNSPECIFIED",
+		1:  "KIND_ROUTER",
+		2:  "KIND_LINK",
+		3:  "KIND_TUNNEL",
+		4:  "KIND_VPN",
+		5:  "KIND_SETTINGS",
+		6:  "KIND_RESERVATION",
+		7:  "KIND_AGENT",
+		8:  "KIND_EVENT",
+		9:  "KIND_PEERING",
+		10: "KIND_SITE",
 	}
 	Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED": 0,
@@ -73,6 +76,7 @@ var (
 		"KIND_AGENT":       7,
 		"KIND_EVENT":       8,
 		"KIND_PEERING":     9,
+		"KIND_SITE":        10,
 	}
 )
 
@@ -272,18 +276,22 @@ func (EventType) EnumDescriptor() ([]byte, []int) {
 // ApplyNetworkRequest is an edit of the network, of at most 64 MiB.
 type ApplyNetworkRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Each object here replaces the one of its name, whole.
+	// Each router, link, tunnel, site and peering here replaces the one of its name, but keeps the drain and the secrets
+	// that it leaves out. A VPN or a section of settings changes only the fields that it sets, and a VPN keeps its other sites.
 	Network *Network `protobuf:"bytes,1,opt,name=network,proto3" json:"network,omitempty"`
-	// Also delete every object that is not in `network`.
+	// Also remove all that is not in `network`, except drains.
 	Prune bool `protobuf:"varint,2,opt,name=prune,proto3" json:"prune,omitempty"`
 	// Only say what would happen.
 	DryRun bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	// Go ahead even if admitted flows are dropped.
+	// Go ahead even if admitted flows are dropped, or VPNs are joined.
 	Force bool `protobuf:"varint,4,opt,name=force,proto3" json:"force,omitempty"`
 	// Go ahead only if the network is at this revision. An empty controller is at 0.
 	ExpectedRevision *int64 `protobuf:"varint,5,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The fields that `network` leaves at false, 0 or empty and that are not to keep their values, named as in
+	// EditResult.kept: "links[p1:pe1].drain", "mpls.explicit_null", "vpns[red].quota".
+	Cleared       []string `protobuf:"bytes,6,rep,name=cleared,proto3" json:"cleared,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ApplyNetworkRequest) Reset() {
@@ -351,6 +359,13 @@ func (x *ApplyNetworkRequest) GetExpectedRevision() int64 {
 	return 0
 }
 
+func (x *ApplyNetworkRequest) GetCleared() []string {
+	if x != nil {
+		return x.Cleared
+	}
+	return nil
+}
+
 // ApplyNetworkResponse says what the edit did.
 type ApplyNetworkResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -400,7 +415,7 @@ func (x *ApplyNetworkResponse) GetResult() *EditResult {
 // DeleteRequest names an object to remove.
 type DeleteRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_PEERING or KIND_SETTINGS.
+	// KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_SITE, KIND_PEERING or KIND_SETTINGS.
 	Kind Kind `protobuf:"varint,1,opt,name=kind,proto3,enum=trunkline.v1.Kind" json:"kind,omitempty"`
 	// Its name.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
@@ -639,7 +654,13 @@ type EditResult struct {
 	// How many reservations are dropped. A dry run counts them even without `force`.
 	DroppedCount uint32 `protobuf:"varint,4,opt,name=dropped_count,json=droppedCount,proto3" json:"dropped_count,omitempty"`
 	// The first 100 of them.
-	Dropped       []*DroppedReservation `protobuf:"bytes,5,rep,name=dropped,proto3" json:"dropped,omitempty"`
+	Dropped []*DroppedReservation `protobuf:"bytes,5,rep,name=dropped,proto3" json:"dropped,omitempty"`
+	// The sites and fields that stay because the edit does not mention them, as in "vpns[red].sites[red-a]" or "rsvp.integrity".
+	Kept []string `protobuf:"bytes,6,rep,name=kept,proto3" json:"kept,omitempty"`
+	// The first 100 ways in which routes newly pass from one VPN to another. Those that need `force` come first.
+	Joins []*VpnJoin `protobuf:"bytes,7,rep,name=joins,proto3" json:"joins,omitempty"`
+	// The tunnels that have a path, and that the edit leaves short of what the network asks for.
+	Shortfalls    []*TunnelShortfall `protobuf:"bytes,8,rep,name=shortfalls,proto3" json:"shortfalls,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -709,6 +730,173 @@ func (x *EditResult) GetDropped() []*DroppedReservation {
 	return nil
 }
 
+func (x *EditResult) GetKept() []string {
+	if x != nil {
+		return x.Kept
+	}
+	return nil
+}
+
+func (x *EditResult) GetJoins() []*VpnJoin {
+	if x != nil {
+		return x.Joins
+	}
+	return nil
+}
+
+func (x *EditResult) GetShortfalls() []*TunnelShortfall {
+	if x != nil {
+		return x.Shortfalls
+	}
+	return nil
+}
+
+// VpnJoin is one VPN's routes passing to another.
+type VpnJoin struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The VPN that exports them.
+	FromVpn string `protobuf:"bytes,1,opt,name=from_vpn,json=fromVpn,proto3" json:"from_vpn,omitempty"`
+	// The VPN that imports them.
+	ToVpn string `protobuf:"bytes,2,opt,name=to_vpn,json=toVpn,proto3" json:"to_vpn,omitempty"`
+	// The route target that they share.
+	Target string `protobuf:"bytes,3,opt,name=target,proto3" json:"target,omitempty"`
+	// If their addresses collide, a prefix of from_vpn that overlaps one of to_vpn.
+	FromPrefix string `protobuf:"bytes,4,opt,name=from_prefix,json=fromPrefix,proto3" json:"from_prefix,omitempty"`
+	// That prefix of to_vpn.
+	ToPrefix string `protobuf:"bytes,5,opt,name=to_prefix,json=toPrefix,proto3" json:"to_prefix,omitempty"`
+	// Both VPNs were there before, or their addresses collide.
+	NeedsForce    bool `protobuf:"varint,6,opt,name=needs_force,json=needsForce,proto3" json:"needs_force,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VpnJoin) Reset() {
+	*x = VpnJoin{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VpnJoin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VpnJoin) ProtoMessage() {}
+
+func (x *VpnJoin) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VpnJoin.ProtoReflect.Descriptor instead.
+func (*VpnJoin) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *VpnJoin) GetFromVpn() string {
+	if x != nil {
+		return x.FromVpn
+	}
+	return ""
+}
+
+func (x *VpnJoin) GetToVpn() string {
+	if x != nil {
+		return x.ToVpn
+	}
+	return ""
+}
+
+func (x *VpnJoin) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *VpnJoin) GetFromPrefix() string {
+	if x != nil {
+		return x.FromPrefix
+	}
+	return ""
+}
+
+func (x *VpnJoin) GetToPrefix() string {
+	if x != nil {
+		return x.ToPrefix
+	}
+	return ""
+}
+
+func (x *VpnJoin) GetNeedsForce() bool {
+	if x != nil {
+		return x.NeedsForce
+	}
+	return false
+}
+
+// TunnelShortfall is a part of an edit that cannot take effect yet. The controller tries again whenever the network has more room.
+type TunnelShortfall struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The tunnel's name.
+	Tunnel string `protobuf:"bytes,1,opt,name=tunnel,proto3" json:"tunnel,omitempty"`
+	// What it lacks, and why.
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TunnelShortfall) Reset() {
+	*x = TunnelShortfall{}
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TunnelShortfall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TunnelShortfall) ProtoMessage() {}
+
+func (x *TunnelShortfall) ProtoReflect() protoreflect.Message {
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TunnelShortfall.ProtoReflect.Descriptor instead.
+func (*TunnelShortfall) Descriptor() ([]byte, []int) {
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *TunnelShortfall) GetTunnel() string {
+	if x != nil {
+		return x.Tunnel
+	}
+	return ""
+}
+
+func (x *TunnelShortfall) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // Change is what an edit does to one object.
 type Change struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -726,7 +914,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -738,7 +926,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[7]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -751,7 +939,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{7}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Change) GetAction() Action {
@@ -797,7 +985,7 @@ type FieldChange struct {
 
 func (x *FieldChange) Reset() {
 	*x = FieldChange{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -809,7 +997,7 @@ func (x *FieldChange) String() string {
 func (*FieldChange) ProtoMessage() {}
 
 func (x *FieldChange) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[8]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -822,7 +1010,7 @@ func (x *FieldChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldChange.ProtoReflect.Descriptor instead.
 func (*FieldChange) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{8}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *FieldChange) GetField() string {
@@ -867,7 +1055,7 @@ type TunnelMove struct {
 
 func (x *TunnelMove) Reset() {
 	*x = TunnelMove{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -879,7 +1067,7 @@ func (x *TunnelMove) String() string {
 func (*TunnelMove) ProtoMessage() {}
 
 func (x *TunnelMove) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[9]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -892,7 +1080,7 @@ func (x *TunnelMove) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelMove.ProtoReflect.Descriptor instead.
 func (*TunnelMove) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{9}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TunnelMove) GetTunnel() string {
@@ -950,7 +1138,7 @@ type DroppedReservation struct {
 
 func (x *DroppedReservation) Reset() {
 	*x = DroppedReservation{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -962,7 +1150,7 @@ func (x *DroppedReservation) String() string {
 func (*DroppedReservation) ProtoMessage() {}
 
 func (x *DroppedReservation) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[10]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -975,7 +1163,7 @@ func (x *DroppedReservation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DroppedReservation.ProtoReflect.Descriptor instead.
 func (*DroppedReservation) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{10}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DroppedReservation) GetName() string {
@@ -1001,7 +1189,7 @@ type GetNetworkRequest struct {
 
 func (x *GetNetworkRequest) Reset() {
 	*x = GetNetworkRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1013,7 +1201,7 @@ func (x *GetNetworkRequest) String() string {
 func (*GetNetworkRequest) ProtoMessage() {}
 
 func (x *GetNetworkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[11]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1026,7 +1214,7 @@ func (x *GetNetworkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetNetworkRequest.ProtoReflect.Descriptor instead.
 func (*GetNetworkRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{11}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{13}
 }
 
 // GetNetworkResponse is the whole network.
@@ -1042,7 +1230,7 @@ type GetNetworkResponse struct {
 
 func (x *GetNetworkResponse) Reset() {
 	*x = GetNetworkResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1054,7 +1242,7 @@ func (x *GetNetworkResponse) String() string {
 func (*GetNetworkResponse) ProtoMessage() {}
 
 func (x *GetNetworkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[12]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1067,7 +1255,7 @@ func (x *GetNetworkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetNetworkResponse.ProtoReflect.Descriptor instead.
 func (*GetNetworkResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{12}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetNetworkResponse) GetNetwork() *Network {
@@ -1095,7 +1283,7 @@ type GetRouterRequest struct {
 
 func (x *GetRouterRequest) Reset() {
 	*x = GetRouterRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1107,7 +1295,7 @@ func (x *GetRouterRequest) String() string {
 func (*GetRouterRequest) ProtoMessage() {}
 
 func (x *GetRouterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[13]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1120,7 +1308,7 @@ func (x *GetRouterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouterRequest.ProtoReflect.Descriptor instead.
 func (*GetRouterRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{13}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetRouterRequest) GetName() string {
@@ -1141,7 +1329,7 @@ type GetRouterResponse struct {
 
 func (x *GetRouterResponse) Reset() {
 	*x = GetRouterResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1153,7 +1341,7 @@ func (x *GetRouterResponse) String() string {
 func (*GetRouterResponse) ProtoMessage() {}
 
 func (x *GetRouterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[14]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1166,7 +1354,7 @@ func (x *GetRouterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRouterResponse.ProtoReflect.Descriptor instead.
 func (*GetRouterResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{14}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetRouterResponse) GetRouter() *Router {
@@ -1191,7 +1379,7 @@ type ListRoutersRequest struct {
 
 func (x *ListRoutersRequest) Reset() {
 	*x = ListRoutersRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1203,7 +1391,7 @@ func (x *ListRoutersRequest) String() string {
 func (*ListRoutersRequest) ProtoMessage() {}
 
 func (x *ListRoutersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[15]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1216,7 +1404,7 @@ func (x *ListRoutersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutersRequest.ProtoReflect.Descriptor instead.
 func (*ListRoutersRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{15}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListRoutersRequest) GetPageSize() int32 {
@@ -1253,7 +1441,7 @@ type ListRoutersResponse struct {
 
 func (x *ListRoutersResponse) Reset() {
 	*x = ListRoutersResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1265,7 +1453,7 @@ func (x *ListRoutersResponse) String() string {
 func (*ListRoutersResponse) ProtoMessage() {}
 
 func (x *ListRoutersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[16]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1278,7 +1466,7 @@ func (x *ListRoutersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRoutersResponse.ProtoReflect.Descriptor instead.
 func (*ListRoutersResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{16}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ListRoutersResponse) GetRouters() []*Router {
@@ -1306,7 +1494,7 @@ type GetLinkRequest struct {
 
 func (x *GetLinkRequest) Reset() {
 	*x = GetLinkRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1318,7 +1506,7 @@ func (x *GetLinkRequest) String() string {
 func (*GetLinkRequest) ProtoMessage() {}
 
 func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[17]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1331,7 +1519,7 @@ func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkRequest.ProtoReflect.Descriptor instead.
 func (*GetLinkRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{17}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *GetLinkRequest) GetName() string {
@@ -1352,7 +1540,7 @@ type GetLinkResponse struct {
 
 func (x *GetLinkResponse) Reset() {
 	*x = GetLinkResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1364,7 +1552,7 @@ func (x *GetLinkResponse) String() string {
 func (*GetLinkResponse) ProtoMessage() {}
 
 func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[18]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1377,7 +1565,7 @@ func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkResponse.ProtoReflect.Descriptor instead.
 func (*GetLinkResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{18}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetLinkResponse) GetLink() *Link {
@@ -1402,7 +1590,7 @@ type ListLinksRequest struct {
 
 func (x *ListLinksRequest) Reset() {
 	*x = ListLinksRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1414,7 +1602,7 @@ func (x *ListLinksRequest) String() string {
 func (*ListLinksRequest) ProtoMessage() {}
 
 func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[19]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1427,7 +1615,7 @@ func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksRequest.ProtoReflect.Descriptor instead.
 func (*ListLinksRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{19}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListLinksRequest) GetPageSize() int32 {
@@ -1464,7 +1652,7 @@ type ListLinksResponse struct {
 
 func (x *ListLinksResponse) Reset() {
 	*x = ListLinksResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1476,7 +1664,7 @@ func (x *ListLinksResponse) String() string {
 func (*ListLinksResponse) ProtoMessage() {}
 
 func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[20]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1489,7 +1677,7 @@ func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksResponse.ProtoReflect.Descriptor instead.
 func (*ListLinksResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{20}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ListLinksResponse) GetLinks() []*Link {
@@ -1517,7 +1705,7 @@ type GetTunnelRequest struct {
 
 func (x *GetTunnelRequest) Reset() {
 	*x = GetTunnelRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1529,7 +1717,7 @@ func (x *GetTunnelRequest) String() string {
 func (*GetTunnelRequest) ProtoMessage() {}
 
 func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[21]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1542,7 +1730,7 @@ func (x *GetTunnelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelRequest.ProtoReflect.Descriptor instead.
 func (*GetTunnelRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{21}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetTunnelRequest) GetName() string {
@@ -1563,7 +1751,7 @@ type GetTunnelResponse struct {
 
 func (x *GetTunnelResponse) Reset() {
 	*x = GetTunnelResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1575,7 +1763,7 @@ func (x *GetTunnelResponse) String() string {
 func (*GetTunnelResponse) ProtoMessage() {}
 
 func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[22]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1588,7 +1776,7 @@ func (x *GetTunnelResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelResponse.ProtoReflect.Descriptor instead.
 func (*GetTunnelResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{22}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *GetTunnelResponse) GetTunnel() *Tunnel {
@@ -1621,7 +1809,7 @@ type ListTunnelsRequest struct {
 
 func (x *ListTunnelsRequest) Reset() {
 	*x = ListTunnelsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1633,7 +1821,7 @@ func (x *ListTunnelsRequest) String() string {
 func (*ListTunnelsRequest) ProtoMessage() {}
 
 func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[23]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1646,7 +1834,7 @@ func (x *ListTunnelsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsRequest.ProtoReflect.Descriptor instead.
 func (*ListTunnelsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{23}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListTunnelsRequest) GetPageSize() int32 {
@@ -1711,7 +1899,7 @@ type ListTunnelsResponse struct {
 
 func (x *ListTunnelsResponse) Reset() {
 	*x = ListTunnelsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1723,7 +1911,7 @@ func (x *ListTunnelsResponse) String() string {
 func (*ListTunnelsResponse) ProtoMessage() {}
 
 func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[24]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1736,7 +1924,7 @@ func (x *ListTunnelsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTunnelsResponse.ProtoReflect.Descriptor instead.
 func (*ListTunnelsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{24}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ListTunnelsResponse) GetTunnels() []*Tunnel {
@@ -1764,7 +1952,7 @@ type GetTunnelHistoryRequest struct {
 
 func (x *GetTunnelHistoryRequest) Reset() {
 	*x = GetTunnelHistoryRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1776,7 +1964,7 @@ func (x *GetTunnelHistoryRequest) String() string {
 func (*GetTunnelHistoryRequest) ProtoMessage() {}
 
 func (x *GetTunnelHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[25]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1789,7 +1977,7 @@ func (x *GetTunnelHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelHistoryRequest.ProtoReflect.Descriptor instead.
 func (*GetTunnelHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{25}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *GetTunnelHistoryRequest) GetName() string {
@@ -1810,7 +1998,7 @@ type GetTunnelHistoryResponse struct {
 
 func (x *GetTunnelHistoryResponse) Reset() {
 	*x = GetTunnelHistoryResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1822,7 +2010,7 @@ func (x *GetTunnelHistoryResponse) String() string {
 func (*GetTunnelHistoryResponse) ProtoMessage() {}
 
 func (x *GetTunnelHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[26]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1835,7 +2023,7 @@ func (x *GetTunnelHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTunnelHistoryResponse.ProtoReflect.Descriptor instead.
 func (*GetTunnelHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{26}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *GetTunnelHistoryResponse) GetSamples() []*TunnelSample {
@@ -1860,7 +2048,7 @@ type TunnelSample struct {
 
 func (x *TunnelSample) Reset() {
 	*x = TunnelSample{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1872,7 +2060,7 @@ func (x *TunnelSample) String() string {
 func (*TunnelSample) ProtoMessage() {}
 
 func (x *TunnelSample) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[27]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1885,7 +2073,7 @@ func (x *TunnelSample) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TunnelSample.ProtoReflect.Descriptor instead.
 func (*TunnelSample) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{27}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *TunnelSample) GetTime() *timestamppb.Timestamp {
@@ -1920,7 +2108,7 @@ type GetVpnRequest struct {
 
 func (x *GetVpnRequest) Reset() {
 	*x = GetVpnRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1932,7 +2120,7 @@ func (x *GetVpnRequest) String() string {
 func (*GetVpnRequest) ProtoMessage() {}
 
 func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[28]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1945,7 +2133,7 @@ func (x *GetVpnRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnRequest.ProtoReflect.Descriptor instead.
 func (*GetVpnRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{28}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GetVpnRequest) GetName() string {
@@ -1966,7 +2154,7 @@ type GetVpnResponse struct {
 
 func (x *GetVpnResponse) Reset() {
 	*x = GetVpnResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1978,7 +2166,7 @@ func (x *GetVpnResponse) String() string {
 func (*GetVpnResponse) ProtoMessage() {}
 
 func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[29]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1991,7 +2179,7 @@ func (x *GetVpnResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVpnResponse.ProtoReflect.Descriptor instead.
 func (*GetVpnResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{29}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GetVpnResponse) GetVpn() *Vpn {
@@ -2018,7 +2206,7 @@ type ListVpnsRequest struct {
 
 func (x *ListVpnsRequest) Reset() {
 	*x = ListVpnsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2030,7 +2218,7 @@ func (x *ListVpnsRequest) String() string {
 func (*ListVpnsRequest) ProtoMessage() {}
 
 func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[30]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2043,7 +2231,7 @@ func (x *ListVpnsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsRequest.ProtoReflect.Descriptor instead.
 func (*ListVpnsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{30}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ListVpnsRequest) GetPageSize() int32 {
@@ -2087,7 +2275,7 @@ type ListVpnsResponse struct {
 
 func (x *ListVpnsResponse) Reset() {
 	*x = ListVpnsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2287,7 @@ func (x *ListVpnsResponse) String() string {
 func (*ListVpnsResponse) ProtoMessage() {}
 
 func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[31]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2112,7 +2300,7 @@ func (x *ListVpnsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListVpnsResponse.ProtoReflect.Descriptor instead.
 func (*ListVpnsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{31}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ListVpnsResponse) GetVpns() []*Vpn {
@@ -2140,7 +2328,7 @@ type GetPeeringRequest struct {
 
 func (x *GetPeeringRequest) Reset() {
 	*x = GetPeeringRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2152,7 +2340,7 @@ func (x *GetPeeringRequest) String() string {
 func (*GetPeeringRequest) ProtoMessage() {}
 
 func (x *GetPeeringRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[32]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2165,7 +2353,7 @@ func (x *GetPeeringRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPeeringRequest.ProtoReflect.Descriptor instead.
 func (*GetPeeringRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{32}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *GetPeeringRequest) GetName() string {
@@ -2186,7 +2374,7 @@ type GetPeeringResponse struct {
 
 func (x *GetPeeringResponse) Reset() {
 	*x = GetPeeringResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2198,7 +2386,7 @@ func (x *GetPeeringResponse) String() string {
 func (*GetPeeringResponse) ProtoMessage() {}
 
 func (x *GetPeeringResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[33]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2211,7 +2399,7 @@ func (x *GetPeeringResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPeeringResponse.ProtoReflect.Descriptor instead.
 func (*GetPeeringResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{33}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *GetPeeringResponse) GetPeering() *Peering {
@@ -2236,7 +2424,7 @@ type ListPeeringsRequest struct {
 
 func (x *ListPeeringsRequest) Reset() {
 	*x = ListPeeringsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2248,7 +2436,7 @@ func (x *ListPeeringsRequest) String() string {
 func (*ListPeeringsRequest) ProtoMessage() {}
 
 func (x *ListPeeringsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[34]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2261,7 +2449,7 @@ func (x *ListPeeringsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeeringsRequest.ProtoReflect.Descriptor instead.
 func (*ListPeeringsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{34}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *ListPeeringsRequest) GetPageSize() int32 {
@@ -2298,7 +2486,7 @@ type ListPeeringsResponse struct {
 
 func (x *ListPeeringsResponse) Reset() {
 	*x = ListPeeringsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2310,7 +2498,7 @@ func (x *ListPeeringsResponse) String() string {
 func (*ListPeeringsResponse) ProtoMessage() {}
 
 func (x *ListPeeringsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[35]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2323,7 +2511,7 @@ func (x *ListPeeringsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeeringsResponse.ProtoReflect.Descriptor instead.
 func (*ListPeeringsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{35}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ListPeeringsResponse) GetPeerings() []*Peering {
@@ -2363,7 +2551,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2375,7 +2563,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[36]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2388,7 +2576,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{36}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -2459,7 +2647,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2471,7 +2659,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[37]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2484,7 +2672,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{37}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *ListEventsRequest) GetPageSize() int32 {
@@ -2535,7 +2723,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2547,7 +2735,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[38]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2560,7 +2748,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{38}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -2601,7 +2789,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2613,7 +2801,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[39]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2626,7 +2814,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{39}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *WatchRequest) GetList() isWatchRequest_List {
@@ -2804,7 +2992,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2816,7 +3004,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_trunkline_v1_network_service_proto_msgTypes[40]
+	mi := &file_trunkline_v1_network_service_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2829,7 +3017,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{40}
+	return file_trunkline_v1_network_service_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *WatchResponse) GetRouters() []*Router {
@@ -2906,13 +3094,14 @@ var File_trunkline_v1_network_service_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\n" +
-	"\"trunkline/v1/network_service.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18trunkline/v1/agent.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\xd3\x01\n" +
+	"\"trunkline/v1/network_service.proto\x12\ftrunkline.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18trunkline/v1/agent.proto\x1a\x1atrunkline/v1/network.proto\x1a\x1etrunkline/v1/reservation.proto\"\xed\x01\n" +
 	"\x13ApplyNetworkRequest\x12/\n" +
 	"\anetwork\x18\x01 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\x12\x14\n" +
 	"\x05prune\x18\x02 \x01(\bR\x05prune\x12\x17\n" +
 	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x14\n" +
 	"\x05force\x18\x04 \x01(\bR\x05force\x120\n" +
-	"\x11expected_revision\x18\x05 \x01(\x03H\x00R\x10expectedRevision\x88\x01\x01B\x14\n" +
+	"\x11expected_revision\x18\x05 \x01(\x03H\x00R\x10expectedRevision\x88\x01\x01\x12\x18\n" +
+	"\acleared\x18\x06 \x03(\tR\aclearedB\x14\n" +
 	"\x12_expected_revision\"H\n" +
 	"\x14ApplyNetworkResponse\x120\n" +
 	"\x06result\x18\x01 \x01(\v2\x18.trunkline.v1.EditResultR\x06result\"\xc2\x01\n" +
@@ -2929,14 +3118,31 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\atunnels\x18\x01 \x03(\tR\atunnels\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\"X\n" +
 	"\x19ReoptimizeTunnelsResponse\x12;\n" +
-	"\ftunnel_moves\x18\x01 \x03(\v2\x18.trunkline.v1.TunnelMoveR\vtunnelMoves\"\xf6\x01\n" +
+	"\ftunnel_moves\x18\x01 \x03(\v2\x18.trunkline.v1.TunnelMoveR\vtunnelMoves\"\xf6\x02\n" +
 	"\n" +
 	"EditResult\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12.\n" +
 	"\achanges\x18\x02 \x03(\v2\x14.trunkline.v1.ChangeR\achanges\x12;\n" +
 	"\ftunnel_moves\x18\x03 \x03(\v2\x18.trunkline.v1.TunnelMoveR\vtunnelMoves\x12#\n" +
 	"\rdropped_count\x18\x04 \x01(\rR\fdroppedCount\x12:\n" +
-	"\adropped\x18\x05 \x03(\v2 .trunkline.v1.DroppedReservationR\adropped\"\xa5\x01\n" +
+	"\adropped\x18\x05 \x03(\v2 .trunkline.v1.DroppedReservationR\adropped\x12\x12\n" +
+	"\x04kept\x18\x06 \x03(\tR\x04kept\x12+\n" +
+	"\x05joins\x18\a \x03(\v2\x15.trunkline.v1.VpnJoinR\x05joins\x12=\n" +
+	"\n" +
+	"shortfalls\x18\b \x03(\v2\x1d.trunkline.v1.TunnelShortfallR\n" +
+	"shortfalls\"\xb2\x01\n" +
+	"\aVpnJoin\x12\x19\n" +
+	"\bfrom_vpn\x18\x01 \x01(\tR\afromVpn\x12\x15\n" +
+	"\x06to_vpn\x18\x02 \x01(\tR\x05toVpn\x12\x16\n" +
+	"\x06target\x18\x03 \x01(\tR\x06target\x12\x1f\n" +
+	"\vfrom_prefix\x18\x04 \x01(\tR\n" +
+	"fromPrefix\x12\x1b\n" +
+	"\tto_prefix\x18\x05 \x01(\tR\btoPrefix\x12\x1f\n" +
+	"\vneeds_force\x18\x06 \x01(\bR\n" +
+	"needsForce\"A\n" +
+	"\x0fTunnelShortfall\x12\x16\n" +
+	"\x06tunnel\x18\x01 \x01(\tR\x06tunnel\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"\xa5\x01\n" +
 	"\x06Change\x12,\n" +
 	"\x06action\x18\x01 \x01(\x0e2\x14.trunkline.v1.ActionR\x06action\x12&\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x12.trunkline.v1.KindR\x04kind\x12\x12\n" +
@@ -3073,7 +3279,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x06events\x18\a \x03(\v2\x13.trunkline.v1.EventR\x06events\x121\n" +
 	"\bpeerings\x18\b \x03(\v2\x15.trunkline.v1.PeeringR\bpeerings\x12\x18\n" +
 	"\aremoved\x18\x0e \x03(\tR\aremoved\x12\x16\n" +
-	"\x06synced\x18\x0f \x01(\bR\x06synced*\xb6\x01\n" +
+	"\x06synced\x18\x0f \x01(\bR\x06synced*\xc5\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_ROUTER\x10\x01\x12\r\n" +
@@ -3086,7 +3292,9 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"KIND_AGENT\x10\a\x12\x0e\n" +
 	"\n" +
 	"KIND_EVENT\x10\b\x12\x10\n" +
-	"\fKIND_PEERING\x10\t*Y\n" +
+	"\fKIND_PEERING\x10\t\x12\r\n" +
+	"\tKIND_SITE\x10\n" +
+	"*Y\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
@@ -3146,7 +3354,7 @@ func file_trunkline_v1_network_service_proto_rawDescGZIP() []byte {
 }
 
 var file_trunkline_v1_network_service_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_trunkline_v1_network_service_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(Kind)(0),                         // 0: trunkline.v1.Kind
 	(Action)(0),                       // 1: trunkline.v1.Action
@@ -3158,142 +3366,146 @@ var file_trunkline_v1_network_service_proto_goTypes = []any{
 	(*ReoptimizeTunnelsRequest)(nil),  // 7: trunkline.v1.ReoptimizeTunnelsRequest
 	(*ReoptimizeTunnelsResponse)(nil), // 8: trunkline.v1.ReoptimizeTunnelsResponse
 	(*EditResult)(nil),                // 9: trunkline.v1.EditResult
-	(*Change)(nil),                    // 10: trunkline.v1.Change
-	(*FieldChange)(nil),               // 11: trunkline.v1.FieldChange
-	(*TunnelMove)(nil),                // 12: trunkline.v1.TunnelMove
-	(*DroppedReservation)(nil),        // 13: trunkline.v1.DroppedReservation
-	(*GetNetworkRequest)(nil),         // 14: trunkline.v1.GetNetworkRequest
-	(*GetNetworkResponse)(nil),        // 15: trunkline.v1.GetNetworkResponse
-	(*GetRouterRequest)(nil),          // 16: trunkline.v1.GetRouterRequest
-	(*GetRouterResponse)(nil),         // 17: trunkline.v1.GetRouterResponse
-	(*ListRoutersRequest)(nil),        // 18: trunkline.v1.ListRoutersRequest
-	(*ListRoutersResponse)(nil),       // 19: trunkline.v1.ListRoutersResponse
-	(*GetLinkRequest)(nil),            // 20: trunkline.v1.GetLinkRequest
-	(*GetLinkResponse)(nil),           // 21: trunkline.v1.GetLinkResponse
-	(*ListLinksRequest)(nil),          // 22: trunkline.v1.ListLinksRequest
-	(*ListLinksResponse)(nil),         // 23: trunkline.v1.ListLinksResponse
-	(*GetTunnelRequest)(nil),          // 24: trunkline.v1.GetTunnelRequest
-	(*GetTunnelResponse)(nil),         // 25: trunkline.v1.GetTunnelResponse
-	(*ListTunnelsRequest)(nil),        // 26: trunkline.v1.ListTunnelsRequest
-	(*ListTunnelsResponse)(nil),       // 27: trunkline.v1.ListTunnelsResponse
-	(*GetTunnelHistoryRequest)(nil),   // 28: trunkline.v1.GetTunnelHistoryRequest
-	(*GetTunnelHistoryResponse)(nil),  // 29: trunkline.v1.GetTunnelHistoryResponse
-	(*TunnelSample)(nil),              // 30: trunkline.v1.TunnelSample
-	(*GetVpnRequest)(nil),             // 31: trunkline.v1.GetVpnRequest
-	(*GetVpnResponse)(nil),            // 32: trunkline.v1.GetVpnResponse
-	(*ListVpnsRequest)(nil),           // 33: trunkline.v1.ListVpnsRequest
-	(*ListVpnsResponse)(nil),          // 34: trunkline.v1.ListVpnsResponse
-	(*GetPeeringRequest)(nil),         // 35: trunkline.v1.GetPeeringRequest
-	(*GetPeeringResponse)(nil),        // 36: trunkline.v1.GetPeeringResponse
-	(*ListPeeringsRequest)(nil),       // 37: trunkline.v1.ListPeeringsRequest
-	(*ListPeeringsResponse)(nil),      // 38: trunkline.v1.ListPeeringsResponse
-	(*Event)(nil),                     // 39: trunkline.v1.Event
-	(*ListEventsRequest)(nil),         // 40: trunkline.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),        // 41: trunkline.v1.ListEventsResponse
-	(*WatchRequest)(nil),              // 42: trunkline.v1.WatchRequest
-	(*WatchResponse)(nil),             // 43: trunkline.v1.WatchResponse
-	(*Network)(nil),                   // 44: trunkline.v1.Network
-	(*Router)(nil),                    // 45: trunkline.v1.Router
-	(*Link)(nil),                      // 46: trunkline.v1.Link
-	(*Tunnel)(nil),                    // 47: trunkline.v1.Tunnel
-	(TunnelState)(0),                  // 48: trunkline.v1.TunnelState
-	(TunnelOrigin)(0),                 // 49: trunkline.v1.TunnelOrigin
-	(*timestamppb.Timestamp)(nil),     // 50: google.protobuf.Timestamp
-	(*Vpn)(nil),                       // 51: trunkline.v1.Vpn
-	(*Peering)(nil),                   // 52: trunkline.v1.Peering
-	(*Refusal)(nil),                   // 53: trunkline.v1.Refusal
-	(*ListReservationsRequest)(nil),   // 54: trunkline.v1.ListReservationsRequest
-	(*ListAgentsRequest)(nil),         // 55: trunkline.v1.ListAgentsRequest
-	(*Reservation)(nil),               // 56: trunkline.v1.Reservation
-	(*Agent)(nil),                     // 57: trunkline.v1.Agent
+	(*VpnJoin)(nil),                   // 10: trunkline.v1.VpnJoin
+	(*TunnelShortfall)(nil),           // 11: trunkline.v1.TunnelShortfall
+	(*Change)(nil),                    // 12: trunkline.v1.Change
+	(*FieldChange)(nil),               // 13: trunkline.v1.FieldChange
+	(*TunnelMove)(nil),                // 14: trunkline.v1.TunnelMove
+	(*DroppedReservation)(nil),        // 15: trunkline.v1.DroppedReservation
+	(*GetNetworkRequest)(nil),         // 16: trunkline.v1.GetNetworkRequest
+	(*GetNetworkResponse)(nil),        // 17: trunkline.v1.GetNetworkResponse
+	(*GetRouterRequest)(nil),          // 18: trunkline.v1.GetRouterRequest
+	(*GetRouterResponse)(nil),         // 19: trunkline.v1.GetRouterResponse
+	(*ListRoutersRequest)(nil),        // 20: trunkline.v1.ListRoutersRequest
+	(*ListRoutersResponse)(nil),       // 21: trunkline.v1.ListRoutersResponse
+	(*GetLinkRequest)(nil),            // 22: trunkline.v1.GetLinkRequest
+	(*GetLinkResponse)(nil),           // 23: trunkline.v1.GetLinkResponse
+	(*ListLinksRequest)(nil),          // 24: trunkline.v1.ListLinksRequest
+	(*ListLinksResponse)(nil),         // 25: trunkline.v1.ListLinksResponse
+	(*GetTunnelRequest)(nil),          // 26: trunkline.v1.GetTunnelRequest
+	(*GetTunnelResponse)(nil),         // 27: trunkline.v1.GetTunnelResponse
+	(*ListTunnelsRequest)(nil),        // 28: trunkline.v1.ListTunnelsRequest
+	(*ListTunnelsResponse)(nil),       // 29: trunkline.v1.ListTunnelsResponse
+	(*GetTunnelHistoryRequest)(nil),   // 30: trunkline.v1.GetTunnelHistoryRequest
+	(*GetTunnelHistoryResponse)(nil),  // 31: trunkline.v1.GetTunnelHistoryResponse
+	(*TunnelSample)(nil),              // 32: trunkline.v1.TunnelSample
+	(*GetVpnRequest)(nil),             // 33: trunkline.v1.GetVpnRequest
+	(*GetVpnResponse)(nil),            // 34: trunkline.v1.GetVpnResponse
+	(*ListVpnsRequest)(nil),           // 35: trunkline.v1.ListVpnsRequest
+	(*ListVpnsResponse)(nil),          // 36: trunkline.v1.ListVpnsResponse
+	(*GetPeeringRequest)(nil),         // 37: trunkline.v1.GetPeeringRequest
+	(*GetPeeringResponse)(nil),        // 38: trunkline.v1.GetPeeringResponse
+	(*ListPeeringsRequest)(nil),       // 39: trunkline.v1.ListPeeringsRequest
+	(*ListPeeringsResponse)(nil),      // 40: trunkline.v1.ListPeeringsResponse
+	(*Event)(nil),                     // 41: trunkline.v1.Event
+	(*ListEventsRequest)(nil),         // 42: trunkline.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),        // 43: trunkline.v1.ListEventsResponse
+	(*WatchRequest)(nil),              // 44: trunkline.v1.WatchRequest
+	(*WatchResponse)(nil),             // 45: trunkline.v1.WatchResponse
+	(*Network)(nil),                   // 46: trunkline.v1.Network
+	(*Router)(nil),                    // 47: trunkline.v1.Router
+	(*Link)(nil),                      // 48: trunkline.v1.Link
+	(*Tunnel)(nil),                    // 49: trunkline.v1.Tunnel
+	(TunnelState)(0),                  // 50: trunkline.v1.TunnelState
+	(TunnelOrigin)(0),                 // 51: trunkline.v1.TunnelOrigin
+	(*timestamppb.Timestamp)(nil),     // 52: google.protobuf.Timestamp
+	(*Vpn)(nil),                       // 53: trunkline.v1.Vpn
+	(*Peering)(nil),                   // 54: trunkline.v1.Peering
+	(*Refusal)(nil),                   // 55: trunkline.v1.Refusal
+	(*ListReservationsRequest)(nil),   // 56: trunkline.v1.ListReservationsRequest
+	(*ListAgentsRequest)(nil),         // 57: trunkline.v1.ListAgentsRequest
+	(*Reservation)(nil),               // 58: trunkline.v1.Reservation
+	(*Agent)(nil),                     // 59: trunkline.v1.Agent
 }
 var file_trunkline_v1_network_service_proto_depIdxs = []int32{
-	44, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
+	46, // 0: trunkline.v1.ApplyNetworkRequest.network:type_name -> trunkline.v1.Network
 	9,  // 1: trunkline.v1.ApplyNetworkResponse.result:type_name -> trunkline.v1.EditResult
 	0,  // 2: trunkline.v1.DeleteRequest.kind:type_name -> trunkline.v1.Kind
 	9,  // 3: trunkline.v1.DeleteResponse.result:type_name -> trunkline.v1.EditResult
-	12, // 4: trunkline.v1.ReoptimizeTunnelsResponse.tunnel_moves:type_name -> trunkline.v1.TunnelMove
-	10, // 5: trunkline.v1.EditResult.changes:type_name -> trunkline.v1.Change
-	12, // 6: trunkline.v1.EditResult.tunnel_moves:type_name -> trunkline.v1.TunnelMove
-	13, // 7: trunkline.v1.EditResult.dropped:type_name -> trunkline.v1.DroppedReservation
-	1,  // 8: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
-	0,  // 9: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
-	11, // 10: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
-	44, // 11: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
-	45, // 12: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
-	45, // 13: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
-	46, // 14: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
-	46, // 15: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
-	47, // 16: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
-	48, // 17: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
-	49, // 18: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
-	47, // 19: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	30, // 20: trunkline.v1.GetTunnelHistoryResponse.samples:type_name -> trunkline.v1.TunnelSample
-	50, // 21: trunkline.v1.TunnelSample.time:type_name -> google.protobuf.Timestamp
-	51, // 22: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
-	51, // 23: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
-	52, // 24: trunkline.v1.GetPeeringResponse.peering:type_name -> trunkline.v1.Peering
-	52, // 25: trunkline.v1.ListPeeringsResponse.peerings:type_name -> trunkline.v1.Peering
-	50, // 26: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
-	2,  // 27: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
-	53, // 28: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
-	2,  // 29: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
-	39, // 30: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
-	18, // 31: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
-	22, // 32: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
-	26, // 33: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
-	33, // 34: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
-	54, // 35: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
-	55, // 36: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
-	40, // 37: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
-	37, // 38: trunkline.v1.WatchRequest.peerings:type_name -> trunkline.v1.ListPeeringsRequest
-	45, // 39: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
-	46, // 40: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
-	47, // 41: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
-	51, // 42: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
-	56, // 43: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
-	57, // 44: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
-	39, // 45: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
-	52, // 46: trunkline.v1.WatchResponse.peerings:type_name -> trunkline.v1.Peering
-	3,  // 47: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
-	5,  // 48: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
-	7,  // 49: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
-	14, // 50: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
-	16, // 51: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
-	18, // 52: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
-	20, // 53: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
-	22, // 54: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
-	24, // 55: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
-	26, // 56: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
-	28, // 57: trunkline.v1.NetworkService.GetTunnelHistory:input_type -> trunkline.v1.GetTunnelHistoryRequest
-	31, // 58: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
-	33, // 59: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
-	35, // 60: trunkline.v1.NetworkService.GetPeering:input_type -> trunkline.v1.GetPeeringRequest
-	37, // 61: trunkline.v1.NetworkService.ListPeerings:input_type -> trunkline.v1.ListPeeringsRequest
-	40, // 62: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
-	42, // 63: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
-	4,  // 64: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
-	6,  // 65: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
-	8,  // 66: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
-	15, // 67: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
-	17, // 68: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
-	19, // 69: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
-	21, // 70: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
-	23, // 71: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
-	25, // 72: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
-	27, // 73: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
-	29, // 74: trunkline.v1.NetworkService.GetTunnelHistory:output_type -> trunkline.v1.GetTunnelHistoryResponse
-	32, // 75: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
-	34, // 76: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
-	36, // 77: trunkline.v1.NetworkService.GetPeering:output_type -> trunkline.v1.GetPeeringResponse
-	38, // 78: trunkline.v1.NetworkService.ListPeerings:output_type -> trunkline.v1.ListPeeringsResponse
-	41, // 79: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
-	43, // 80: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
-	64, // [64:81] is the sub-list for method output_type
-	47, // [47:64] is the sub-list for method input_type
-	47, // [47:47] is the sub-list for extension type_name
-	47, // [47:47] is the sub-list for extension extendee
-	0,  // [0:47] is the sub-list for field type_name
+	14, // 4: trunkline.v1.ReoptimizeTunnelsResponse.tunnel_moves:type_name -> trunkline.v1.TunnelMove
+	12, // 5: trunkline.v1.EditResult.changes:type_name -> trunkline.v1.Change
+	14, // 6: trunkline.v1.EditResult.tunnel_moves:type_name -> trunkline.v1.TunnelMove
+	15, // 7: trunkline.v1.EditResult.dropped:type_name -> trunkline.v1.DroppedReservation
+	10, // 8: trunkline.v1.EditResult.joins:type_name -> trunkline.v1.VpnJoin
+	11, // 9: trunkline.v1.EditResult.shortfalls:type_name -> trunkline.v1.TunnelShortfall
+	1,  // 10: trunkline.v1.Change.action:type_name -> trunkline.v1.Action
+	0,  // 11: trunkline.v1.Change.kind:type_name -> trunkline.v1.Kind
+	13, // 12: trunkline.v1.Change.fields:type_name -> trunkline.v1.FieldChange
+	46, // 13: trunkline.v1.GetNetworkResponse.network:type_name -> trunkline.v1.Network
+	47, // 14: trunkline.v1.GetRouterResponse.router:type_name -> trunkline.v1.Router
+	47, // 15: trunkline.v1.ListRoutersResponse.routers:type_name -> trunkline.v1.Router
+	48, // 16: trunkline.v1.GetLinkResponse.link:type_name -> trunkline.v1.Link
+	48, // 17: trunkline.v1.ListLinksResponse.links:type_name -> trunkline.v1.Link
+	49, // 18: trunkline.v1.GetTunnelResponse.tunnel:type_name -> trunkline.v1.Tunnel
+	50, // 19: trunkline.v1.ListTunnelsRequest.state:type_name -> trunkline.v1.TunnelState
+	51, // 20: trunkline.v1.ListTunnelsRequest.origin:type_name -> trunkline.v1.TunnelOrigin
+	49, // 21: trunkline.v1.ListTunnelsResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	32, // 22: trunkline.v1.GetTunnelHistoryResponse.samples:type_name -> trunkline.v1.TunnelSample
+	52, // 23: trunkline.v1.TunnelSample.time:type_name -> google.protobuf.Timestamp
+	53, // 24: trunkline.v1.GetVpnResponse.vpn:type_name -> trunkline.v1.Vpn
+	53, // 25: trunkline.v1.ListVpnsResponse.vpns:type_name -> trunkline.v1.Vpn
+	54, // 26: trunkline.v1.GetPeeringResponse.peering:type_name -> trunkline.v1.Peering
+	54, // 27: trunkline.v1.ListPeeringsResponse.peerings:type_name -> trunkline.v1.Peering
+	52, // 28: trunkline.v1.Event.time:type_name -> google.protobuf.Timestamp
+	2,  // 29: trunkline.v1.Event.type:type_name -> trunkline.v1.EventType
+	55, // 30: trunkline.v1.Event.refusal:type_name -> trunkline.v1.Refusal
+	2,  // 31: trunkline.v1.ListEventsRequest.type:type_name -> trunkline.v1.EventType
+	41, // 32: trunkline.v1.ListEventsResponse.events:type_name -> trunkline.v1.Event
+	20, // 33: trunkline.v1.WatchRequest.routers:type_name -> trunkline.v1.ListRoutersRequest
+	24, // 34: trunkline.v1.WatchRequest.links:type_name -> trunkline.v1.ListLinksRequest
+	28, // 35: trunkline.v1.WatchRequest.tunnels:type_name -> trunkline.v1.ListTunnelsRequest
+	35, // 36: trunkline.v1.WatchRequest.vpns:type_name -> trunkline.v1.ListVpnsRequest
+	56, // 37: trunkline.v1.WatchRequest.reservations:type_name -> trunkline.v1.ListReservationsRequest
+	57, // 38: trunkline.v1.WatchRequest.agents:type_name -> trunkline.v1.ListAgentsRequest
+	42, // 39: trunkline.v1.WatchRequest.events:type_name -> trunkline.v1.ListEventsRequest
+	39, // 40: trunkline.v1.WatchRequest.peerings:type_name -> trunkline.v1.ListPeeringsRequest
+	47, // 41: trunkline.v1.WatchResponse.routers:type_name -> trunkline.v1.Router
+	48, // 42: trunkline.v1.WatchResponse.links:type_name -> trunkline.v1.Link
+	49, // 43: trunkline.v1.WatchResponse.tunnels:type_name -> trunkline.v1.Tunnel
+	53, // 44: trunkline.v1.WatchResponse.vpns:type_name -> trunkline.v1.Vpn
+	58, // 45: trunkline.v1.WatchResponse.reservations:type_name -> trunkline.v1.Reservation
+	59, // 46: trunkline.v1.WatchResponse.agents:type_name -> trunkline.v1.Agent
+	41, // 47: trunkline.v1.WatchResponse.events:type_name -> trunkline.v1.Event
+	54, // 48: trunkline.v1.WatchResponse.peerings:type_name -> trunkline.v1.Peering
+	3,  // 49: trunkline.v1.NetworkService.ApplyNetwork:input_type -> trunkline.v1.ApplyNetworkRequest
+	5,  // 50: trunkline.v1.NetworkService.Delete:input_type -> trunkline.v1.DeleteRequest
+	7,  // 51: trunkline.v1.NetworkService.ReoptimizeTunnels:input_type -> trunkline.v1.ReoptimizeTunnelsRequest
+	16, // 52: trunkline.v1.NetworkService.GetNetwork:input_type -> trunkline.v1.GetNetworkRequest
+	18, // 53: trunkline.v1.NetworkService.GetRouter:input_type -> trunkline.v1.GetRouterRequest
+	20, // 54: trunkline.v1.NetworkService.ListRouters:input_type -> trunkline.v1.ListRoutersRequest
+	22, // 55: trunkline.v1.NetworkService.GetLink:input_type -> trunkline.v1.GetLinkRequest
+	24, // 56: trunkline.v1.NetworkService.ListLinks:input_type -> trunkline.v1.ListLinksRequest
+	26, // 57: trunkline.v1.NetworkService.GetTunnel:input_type -> trunkline.v1.GetTunnelRequest
+	28, // 58: trunkline.v1.NetworkService.ListTunnels:input_type -> trunkline.v1.ListTunnelsRequest
+	30, // 59: trunkline.v1.NetworkService.GetTunnelHistory:input_type -> trunkline.v1.GetTunnelHistoryRequest
+	33, // 60: trunkline.v1.NetworkService.GetVpn:input_type -> trunkline.v1.GetVpnRequest
+	35, // 61: trunkline.v1.NetworkService.ListVpns:input_type -> trunkline.v1.ListVpnsRequest
+	37, // 62: trunkline.v1.NetworkService.GetPeering:input_type -> trunkline.v1.GetPeeringRequest
+	39, // 63: trunkline.v1.NetworkService.ListPeerings:input_type -> trunkline.v1.ListPeeringsRequest
+	42, // 64: trunkline.v1.NetworkService.ListEvents:input_type -> trunkline.v1.ListEventsRequest
+	44, // 65: trunkline.v1.NetworkService.Watch:input_type -> trunkline.v1.WatchRequest
+	4,  // 66: trunkline.v1.NetworkService.ApplyNetwork:output_type -> trunkline.v1.ApplyNetworkResponse
+	6,  // 67: trunkline.v1.NetworkService.Delete:output_type -> trunkline.v1.DeleteResponse
+	8,  // 68: trunkline.v1.NetworkService.ReoptimizeTunnels:output_type -> trunkline.v1.ReoptimizeTunnelsResponse
+	17, // 69: trunkline.v1.NetworkService.GetNetwork:output_type -> trunkline.v1.GetNetworkResponse
+	19, // 70: trunkline.v1.NetworkService.GetRouter:output_type -> trunkline.v1.GetRouterResponse
+	21, // 71: trunkline.v1.NetworkService.ListRouters:output_type -> trunkline.v1.ListRoutersResponse
+	23, // 72: trunkline.v1.NetworkService.GetLink:output_type -> trunkline.v1.GetLinkResponse
+	25, // 73: trunkline.v1.NetworkService.ListLinks:output_type -> trunkline.v1.ListLinksResponse
+	27, // 74: trunkline.v1.NetworkService.GetTunnel:output_type -> trunkline.v1.GetTunnelResponse
+	29, // 75: trunkline.v1.NetworkService.ListTunnels:output_type -> trunkline.v1.ListTunnelsResponse
+	31, // 76: trunkline.v1.NetworkService.GetTunnelHistory:output_type -> trunkline.v1.GetTunnelHistoryResponse
+	34, // 77: trunkline.v1.NetworkService.GetVpn:output_type -> trunkline.v1.GetVpnResponse
+	36, // 78: trunkline.v1.NetworkService.ListVpns:output_type -> trunkline.v1.ListVpnsResponse
+	38, // 79: trunkline.v1.NetworkService.GetPeering:output_type -> trunkline.v1.GetPeeringResponse
+	40, // 80: trunkline.v1.NetworkService.ListPeerings:output_type -> trunkline.v1.ListPeeringsResponse
+	43, // 81: trunkline.v1.NetworkService.ListEvents:output_type -> trunkline.v1.ListEventsResponse
+	45, // 82: trunkline.v1.NetworkService.Watch:output_type -> trunkline.v1.WatchResponse
+	66, // [66:83] is the sub-list for method output_type
+	49, // [49:66] is the sub-list for method input_type
+	49, // [49:49] is the sub-list for extension type_name
+	49, // [49:49] is the sub-list for extension extendee
+	0,  // [0:49] is the sub-list for field type_name
 }
 
 func init() { file_trunkline_v1_network_service_proto_init() }
@@ -3306,7 +3518,7 @@ func file_trunkline_v1_network_service_proto_init() {
 	file_trunkline_v1_reservation_proto_init()
 	file_trunkline_v1_network_service_proto_msgTypes[0].OneofWrappers = []any{}
 	file_trunkline_v1_network_service_proto_msgTypes[2].OneofWrappers = []any{}
-	file_trunkline_v1_network_service_proto_msgTypes[39].OneofWrappers = []any{
+	file_trunkline_v1_network_service_proto_msgTypes[41].OneofWrappers = []any{
 		(*WatchRequest_Routers)(nil),
 		(*WatchRequest_Links)(nil),
 		(*WatchRequest_Tunnels)(nil),
@@ -3322,7 +3534,7 @@ func file_trunkline_v1_network_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_trunkline_v1_network_service_proto_rawDesc), len(file_trunkline_v1_network_service_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   41,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

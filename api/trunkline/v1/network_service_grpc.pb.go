@@ -47,9 +47,9 @@ type NetworkServiceClient interface {
 	// ApplyNetwork creates and replaces objects, all or none, and answers once that is durable.
 	// Applying the same again changes nothing. It fails with INVALID_ARGUMENT and a BadRequest
 	// that lists every fault, with ABORTED if the revision is not the expected one, and with
-	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped.
+	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped or VPNs joined.
 	ApplyNetwork(ctx context.Context, in *ApplyNetworkRequest, opts ...grpc.CallOption) (*ApplyNetworkResponse, error)
-	// Delete removes one router, link, tunnel, VPN, peering or section of settings. It fails with
+	// Delete removes one router, link, tunnel, VPN, site, peering or section of settings. It fails with
 	// FAILED_PRECONDITION if another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(ctx context.Context, in *DeleteRequest, opts ...grpc.CallOption) (*DeleteResponse, error)
 	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in
@@ -283,9 +283,9 @@ type NetworkServiceServer interface {
 	// ApplyNetwork creates and replaces objects, all or none, and answers once that is durable.
 	// Applying the same again changes nothing. It fails with INVALID_ARGUMENT and a BadRequest
 	// that lists every fault, with ABORTED if the revision is not the expected one, and with
-	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped.
+	// FAILED_PRECONDITION and a PreconditionFailure if admitted flows would be dropped or VPNs joined.
 	ApplyNetwork(context.Context, *ApplyNetworkRequest) (*ApplyNetworkResponse, error)
-	// Delete removes one router, link, tunnel, VPN, peering or section of settings. It fails with
+	// Delete removes one router, link, tunnel, VPN, site, peering or section of settings. It fails with
 	// FAILED_PRECONDITION if another object refers to it, and otherwise as ApplyNetwork does.
 	Delete(context.Context, *DeleteRequest) (*DeleteResponse, error)
 	// ReoptimizeTunnels moves tunnels to better paths where there are any, make before break, in

@@ -33,6 +33,7 @@ type ComputePathRequest struct {
 	// What else the path must satisfy.
 	Constraints *PathConstraints `protobuf:"bytes,4,opt,name=constraints,proto3" json:"constraints,omitempty"`
 	// Search this network, with its tunnels booked, in place of the live one.
+	// A controller books at most 20,000 tunnels for it, which may cross 1,000,000 links together.
 	Network *Network `protobuf:"bytes,5,opt,name=network,proto3" json:"network,omitempty"`
 	// Count the bandwidth that tunnels have booked as free.
 	IgnoreTunnels bool `protobuf:"varint,6,opt,name=ignore_tunnels,json=ignoreTunnels,proto3" json:"ignore_tunnels,omitempty"`

@@ -102,10 +102,11 @@ func (TunnelFate) EnumDescriptor() ([]byte, []int) {
 type WhatIfRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Start from this network, with its tunnels set up and no flows, in place of the live state.
+	// A controller builds at most 20,000 tunnels for it, and as many for the edit, which may cross 1,000,000 links together.
 	Network *Network `protobuf:"bytes,1,opt,name=network,proto3" json:"network,omitempty"`
 	// Apply this, as ApplyNetwork does with `force`.
 	Edit *Network `protobuf:"bytes,2,opt,name=edit,proto3" json:"edit,omitempty"`
-	// The edit also deletes every object that is not in it.
+	// The edit also removes all that is not in it, except drains.
 	Prune bool `protobuf:"varint,3,opt,name=prune,proto3" json:"prune,omitempty"`
 	// Ask for these, one after the other. At most 1,000, which make at most 100,000 bookings.
 	Demands []*Demand `protobuf:"bytes,4,rep,name=demands,proto3" json:"demands,omitempty"`
@@ -114,7 +115,9 @@ type WhatIfRequest struct {
 	// With no failure named, do not try each single one.
 	NoFailures bool `protobuf:"varint,6,opt,name=no_failures,json=noFailures,proto3" json:"no_failures,omitempty"`
 	// How long it may take, with the wait for its turn, up to "1h". The default is "30s".
-	TimeLimit     string `protobuf:"bytes,7,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	TimeLimit string `protobuf:"bytes,7,opt,name=time_limit,json=timeLimit,proto3" json:"time_limit,omitempty"`
+	// As in ApplyNetworkRequest.
+	Cleared       []string `protobuf:"bytes,8,rep,name=cleared,proto3" json:"cleared,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -196,6 +199,13 @@ func (x *WhatIfRequest) GetTimeLimit() string {
 		return x.TimeLimit
 	}
 	return ""
+}
+
+func (x *WhatIfRequest) GetCleared() []string {
+	if x != nil {
+		return x.Cleared
+	}
+	return nil
 }
 
 // Demand is further traffic: bookings between two sites, or a fixed tunnel between two PEs.
@@ -1118,7 +1128,7 @@ var File_trunkline_v1_whatif_proto protoreflect.FileDescriptor
 
 const file_trunkline_v1_whatif_proto_rawDesc = "" +
 	"\n" +
-	"\x19trunkline/v1/whatif.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\x1a\"trunkline/v1/network_service.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x19trunkline/v1/status.proto\"\xa4\x02\n" +
+	"\x19trunkline/v1/whatif.proto\x12\ftrunkline.v1\x1a\x1atrunkline/v1/network.proto\x1a\"trunkline/v1/network_service.proto\x1a\x1etrunkline/v1/reservation.proto\x1a\x19trunkline/v1/status.proto\"\xbe\x02\n" +
 	"\rWhatIfRequest\x12/\n" +
 	"\anetwork\x18\x01 \x01(\v2\x15.trunkline.v1.NetworkR\anetwork\x12)\n" +
 	"\x04edit\x18\x02 \x01(\v2\x15.trunkline.v1.NetworkR\x04edit\x12\x14\n" +
@@ -1128,7 +1138,8 @@ const file_trunkline_v1_whatif_proto_rawDesc = "" +
 	"\vno_failures\x18\x06 \x01(\bR\n" +
 	"noFailures\x12\x1d\n" +
 	"\n" +
-	"time_limit\x18\a \x01(\tR\ttimeLimit\"\xa7\x01\n" +
+	"time_limit\x18\a \x01(\tR\ttimeLimit\x12\x18\n" +
+	"\acleared\x18\b \x03(\tR\acleared\"\xa7\x01\n" +
 	"\x06Demand\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1c\n" +

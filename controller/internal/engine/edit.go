@@ -59,13 +59,14 @@ func refusal(n *network.Network, router string) error {
 	return nil
 }
 
-// Plan tries an edit on the live ledger, and also says which tunnels it moves.
-func (s *State) Plan(e *Edit) (*ledger.Plan, []*pb.TunnelMove) {
+// Plan tries an edit on the live ledger, and enters in result what becomes of the tunnels.
+func (s *State) Plan(e *Edit, result *pb.EditResult) *ledger.Plan {
 	plan := s.Ledger.PlanEdit(s.Now, e.Network, e.Changes)
-	if e.onlyVPNs {
-		return plan, nil
+	if !e.onlyVPNs {
+		result.TunnelMoves = s.Ledger.Backbone().Moves(plan.Backbone)
+		result.Shortfalls = s.Ledger.Backbone().Shortfalls(plan.Backbone)
 	}
-	return plan, s.Ledger.Backbone().Moves(plan.Backbone)
+	return plan
 }
 
 // Commit carries out a plan from this same step, with the edit that it is for. Without an edit, it only moves tunnels.

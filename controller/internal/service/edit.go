@@ -28,15 +28,22 @@ func (s *Service) ApplyNetwork(ctx context.Context, req *pb.ApplyNetworkRequest)
 		return nil, f.err()
 	}
 	options := editOptions{dryRun: req.GetDryRun(), force: req.GetForce(), expected: req.ExpectedRevision}
+	edit := network.Edit{Spec: req.GetNetwork(), Prune: req.GetPrune(), Cleared: req.GetCleared()}
+	var kept []string
 	result, err := s.edit(ctx, options, func(current *pb.Network) (*network.Network, error) {
-		spec := req.GetNetwork()
-		if !req.GetPrune() {
-			spec = network.Merge(current, spec)
+		spec, unmentioned, err := edit.On(current)
+		if err != nil {
+			return nil, statusOf(err)
 		}
+		kept = unmentioned
 		net, err := network.Compile(spec)
 		return net, badNetwork(err)
 	})
-	return &pb.ApplyNetworkResponse{Result: result}, err
+	if err != nil {
+		return nil, err
+	}
+	result.Kept = kept
+	return &pb.ApplyNetworkResponse{Result: result}, nil
 }
 
 var editableKinds = map[pb.Kind]string{
@@ -44,6 +51,7 @@ var editableKinds = map[pb.Kind]string{
 	pb.Kind_KIND_LINK:     "link",
 	pb.Kind_KIND_TUNNEL:   "tunnel",
 	pb.Kind_KIND_VPN:      "VPN",
+	pb.Kind_KIND_SITE:     "site",
 	pb.Kind_KIND_PEERING:  "peering",
 	pb.Kind_KIND_SETTINGS: "settings",
 }
@@ -53,7 +61,7 @@ func (s *Service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.Delete
 	var f faults
 	noun, ok := editableKinds[req.GetKind()]
 	if !ok {
-		f.add("kind", "%v is not part of the network: use KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_PEERING or KIND_SETTINGS", req.GetKind())
+		f.add("kind", "%v is not part of the network: use KIND_ROUTER, KIND_LINK, KIND_TUNNEL, KIND_VPN, KIND_SITE, KIND_PEERING or KIND_SETTINGS", req.GetKind())
 	}
 	f.name("name", req.GetName())
 	if err := f.err(); err != nil {
@@ -68,15 +76,9 @@ func (s *Service) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.Delete
 	result, err := s.edit(ctx, options, func(current *pb.Network) (*network.Network, error) {
 		spec, found := network.Without(current, req.GetKind(), req.GetName())
 		if !found {
-			var names []string
-			for o := range network.Objects(current) {
-				if o.Kind == req.GetKind() {
-					names = append(names, o.Name)
-				}
-			}
-			return nil, notFound(noun, req.GetName(), network.Suggest(req.GetName(), slices.Values(names)))
+			return nil, notFound(noun, req.GetName(), network.Suggest(req.GetName(), network.Names(current, req.GetKind())))
 		}
-		net, err := network.Compile(spec)
+		net, err := network.CompileStored(spec) // a network that is over a limit may still shrink
 		var problems network.Problems
 		if errors.As(err, &problems) {
 			return nil, inUse(noun+" "+network.Quote(req.GetName()), problems)
@@ -132,12 +134,17 @@ func (s *Service) edit(ctx context.Context, o editOptions, revise func(*pb.Netwo
 	if len(edit.Changes) == 0 {
 		return result, nil
 	}
+	result.Joins = network.Joins(current, net)
+	if !o.dryRun && !o.force {
+		if err := refuseJoins(result.GetJoins()); err != nil {
+			return nil, err
+		}
+	}
 	return change(ctx, s, func(state *engine.State) (*pb.EditResult, error) {
 		if state.Revision != revision {
 			return nil, editedMeanwhile(revision, state.Revision)
 		}
-		plan, moves := state.Plan(edit)
-		result.TunnelMoves = moves
+		plan := state.Plan(edit, result)
 		listDropped(result, state, plan)
 		if o.dryRun {
 			return result, nil
@@ -179,6 +186,23 @@ func wouldDrop(result *pb.EditResult, format string) error {
 	slices.Sort(reasons)
 	reasons = slices.Compact(reasons)
 	return failure(codes.FailedPrecondition, fmt.Sprintf(format, result.GetDroppedCount(), summary(reasons, len(reasons))), detail)
+}
+
+// refuseJoins returns an error if any of them needs force.
+func refuseJoins(joins []*pb.VpnJoin) error {
+	detail := &errdetails.PreconditionFailure{}
+	var reasons []string
+	for _, join := range joins {
+		if join.GetNeedsForce() {
+			reason := network.DescribeJoin(join)
+			reasons = append(reasons, reason)
+			detail.Violations = append(detail.Violations, &errdetails.PreconditionFailure_Violation{Type: "VPN_JOIN", Subject: join.GetToVpn(), Description: reason})
+		}
+	}
+	if len(reasons) == 0 {
+		return nil
+	}
+	return failure(codes.FailedPrecondition, "the edit would let packets pass between VPNs, so it must be forced: "+summary(reasons, len(reasons)), detail)
 }
 
 func editedMeanwhile(expected, actual int64) error {

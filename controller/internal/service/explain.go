@@ -92,7 +92,11 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		if err != nil {
 			return nil, err
 		}
-		return explain.Refusal(ctx, snapshot.Snapshot, denial, explain.Audience(v))
+		resp, err := explain.Refusal(ctx, snapshot.Snapshot, denial, explain.Audience(v))
+		if err != nil {
+			return nil, err
+		}
+		return resp, nameCleared(resp.GetRemedies(), snapshot.Network)
 	})
 	if err != nil {
 		return nil, err
@@ -104,6 +108,20 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		resp.Event, resp.RefusalNow = v.event(state, event), v.refusal(state, resp.GetRefusalNow())
 		return resp, nil
 	})
+}
+
+// nameCleared makes each remedy ready for ApplyNetwork. Its objects are whole, so what they leave out is meant to go.
+func nameCleared(remedies []*pb.Remedy, net *network.Network) (err error) {
+	for _, r := range remedies {
+		if r.GetNetwork() == nil {
+			continue
+		}
+		_, r.Cleared, err = network.Edit{Spec: r.GetNetwork()}.On(net.Spec)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func latestRefusal(state *engine.State, v scope, req *pb.ExplainRefusalRequest) (latest *pb.Event) {

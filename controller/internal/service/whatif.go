@@ -91,6 +91,9 @@ func readScenario(req *pb.WhatIfRequest) (s whatif.Scenario, limit time.Duration
 	if req.GetPrune() && req.GetEdit() == nil {
 		f.add("prune", "there is no edit")
 	}
+	if len(req.GetCleared()) > 0 && req.GetEdit() == nil {
+		f.add("cleared", "there is no edit")
+	}
 	if s.Failures = req.GetFailures(); req.GetNoFailures() && len(s.Failures) > 0 {
 		f.add("no_failures", "failures are named")
 	}
@@ -129,12 +132,15 @@ func (f *faults) demand(at string, d *pb.Demand) whatif.Demand {
 }
 
 // fitScenario makes a request's edit of a network, and checks the scenario's names against the result.
-func fitScenario(s *whatif.Scenario, req *pb.WhatIfRequest, net *network.Network) (err error) {
-	if spec := req.GetEdit(); spec != nil {
-		if !req.GetPrune() {
-			spec = network.Merge(net.Spec, spec)
+func fitScenario(s *whatif.Scenario, req *pb.WhatIfRequest, net *network.Network) error {
+	if req.GetEdit() != nil {
+		edit := network.Edit{Spec: req.GetEdit(), Prune: req.GetPrune(), Cleared: req.GetCleared()}
+		spec, _, err := edit.On(net.Spec)
+		if err != nil {
+			return err
 		}
-		if net, err = network.Compile(spec); err != nil {
+		net, err = network.Compile(spec)
+		if err != nil {
 			problems, _ := errors.AsType[network.Problems](err)
 			return badRequest("edit.", problems)
 		}

@@ -1,0 +1,2 @@
+keep "trunkline demo"
+run "trunkline get tunnel east"
