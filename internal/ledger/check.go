@@ -3,6 +3,7 @@ package ledger
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -15,7 +16,7 @@ func (l *Ledger) Check() error {
 	}
 	l.rankSome(l.Len())
 	fresh, bookings, claims := newBooks(l.Backbone()), 0, 0
-	pairs := make(pairIndex)
+	pairs, booked := make(pairIndex), make(bookingCounts)
 	for r := range l.Reservations("") {
 		if refusal := fresh.checkReservation(r); refusal != nil {
 			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
@@ -28,10 +29,14 @@ func (l *Ledger) Check() error {
 				return fmt.Errorf("booking %s would never expire", r.Name)
 			}
 			bookings++
+			booked.add(&r.claims[0], 1)
 		}
 	}
 	if bookings != l.register.bookings.Len() {
 		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.register.bookings.Len(), bookings)
+	}
+	if !maps.Equal(booked, l.register.booked) {
+		return errors.New("the counts by site disagree with the bookings")
 	}
 	if !pairs.equal(l.register.pairs) {
 		return errors.New("the index by pair of sites disagrees with the bookings")

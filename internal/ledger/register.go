@@ -18,6 +18,7 @@ type register struct {
 	cohorts  map[unique.Handle[leg]]*cohort
 	byRouter map[string]map[*cohort]struct{}
 	pairs    pairIndex
+	booked   bookingCounts
 }
 
 // A cohort is the claims that have one leg, and so take from the same pools.
@@ -34,6 +35,7 @@ func newRegister() *register {
 		cohorts:  make(map[unique.Handle[leg]]*cohort),
 		byRouter: make(map[string]map[*cohort]struct{}),
 		pairs:    make(pairIndex),
+		booked:   make(bookingCounts),
 	}
 }
 
@@ -74,9 +76,11 @@ func (g *register) join(c *packedClaim) {
 	}
 	c.slot, k.claims = uint32(len(k.claims)), append(k.claims, c)
 	k.bandwidth += c.bandwidth
+	g.booked.add(c, 1)
 }
 
 func (g *register) leave(c *packedClaim) {
+	g.booked.add(c, -1)
 	k := g.cohorts[c.leg]
 	last := len(k.claims) - 1
 	k.claims[c.slot] = k.claims[last]
