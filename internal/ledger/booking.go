@@ -89,7 +89,10 @@ func (l *Ledger) book(now time.Time, o Order, deadline time.Time) (Answer, []ask
 		c.Toward = l.books.sites[d[1]].Router.Name
 		wanted = append(wanted, c)
 	}
-	// This comes before any tunnel grows or any flow is preempted for the order, and again after each wait.
+	// These come before any tunnel grows or any flow is preempted for the order, and again after each wait.
+	if refusal := l.checkBookingCount(l.books.sites[o.From].VPN); refusal != nil {
+		return Answer{Refusal: refusal}, nil
+	}
 	if refusal := l.register.pairs.checkMasks(o); refusal != nil {
 		return Answer{Refusal: refusal}, nil
 	}

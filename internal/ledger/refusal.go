@@ -17,8 +17,9 @@ const (
 	Preempted
 	Quota
 	MTU
-	Reduced      // an aggregate keeps Available, and only that (RFC 4495)
-	TooManyMasks // a booking's match would exceed flow.MaxMasks
+	Reduced         // an aggregate keeps Available, and only that (RFC 4495)
+	TooManyMasks    // a booking's match would exceed flow.MaxMasks
+	TooManyBookings // the VPN has its MaxBookings
 )
 
 // Refusal says why bandwidth was refused or taken away.
@@ -50,13 +51,14 @@ func tooBig(p *pool, mtu uint32, c Claim) *Refusal {
 }
 
 var apiReasons = map[Reason]pb.RefusalReason{
-	NoBandwidth:  pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
-	NoRoute:      pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
-	Preempted:    pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
-	Quota:        pb.RefusalReason_REFUSAL_REASON_QUOTA,
-	MTU:          pb.RefusalReason_REFUSAL_REASON_MTU,
-	Reduced:      pb.RefusalReason_REFUSAL_REASON_REDUCED,
-	TooManyMasks: pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS,
+	NoBandwidth:     pb.RefusalReason_REFUSAL_REASON_NO_BANDWIDTH,
+	NoRoute:         pb.RefusalReason_REFUSAL_REASON_NO_ROUTE,
+	Preempted:       pb.RefusalReason_REFUSAL_REASON_PREEMPTED,
+	Quota:           pb.RefusalReason_REFUSAL_REASON_QUOTA,
+	MTU:             pb.RefusalReason_REFUSAL_REASON_MTU,
+	Reduced:         pb.RefusalReason_REFUSAL_REASON_REDUCED,
+	TooManyMasks:    pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS,
+	TooManyBookings: pb.RefusalReason_REFUSAL_REASON_TOO_MANY_BOOKINGS,
 }
 
 // Proto returns the API's form of a refusal, or nil for nil.

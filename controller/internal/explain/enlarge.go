@@ -30,6 +30,8 @@ func (q inquiry) changeNetwork(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refus
 	p, _ := l.View(why.Pool)
 	n, inBackbone := tunnelNeed(l, q.wish, why)
 	switch {
+	case why.Reason == ledger.TooManyBookings:
+		q.raiseMaxBookings(e, l)
 	case why.Pool.Name == "" && q.importRoutes(e):
 	case why.Reason == ledger.MTU:
 		q.raiseMTU(e, l, why.Pool)

@@ -20,7 +20,7 @@ type need struct {
 
 // tunnelNeed finds the claim that a refusal is about, unless the refusal is not about a tunnel.
 func tunnelNeed(l *ledger.Ledger, w ledger.Wish, why *ledger.Refusal) (need, bool) {
-	if why.Reason == ledger.TooManyMasks || why.Pool.Name != "" && why.Pool.Kind != ledger.OnTunnel {
+	if boundsBookings(why) || why.Pool.Name != "" && why.Pool.Kind != ledger.OnTunnel {
 		return need{}, false
 	}
 	for _, c := range w.Claims(l.Network()) {

@@ -50,8 +50,8 @@ func (q inquiry) remedies(ctx context.Context, refused *trial.Trial, why *ledger
 func (q inquiry) pursue(ctx context.Context, r *pb.Remedy, next step, l *ledger.Ledger, why *ledger.Refusal) error {
 	for range maxSteps {
 		// What a tenant is told must not depend on the figures of a pool that is not its own.
-		// The masks of a pair of sites are in no pool, and a tenant that sees both sites sees all that have them.
-		visible := why.Reason == ledger.TooManyMasks || q.to.seesPool(l.Network(), why.Pool)
+		// The bounds on masks and bookings are in no pool, and are those of the tenant's own VPN.
+		visible := boundsBookings(why) || q.to.seesPool(l.Network(), why.Pool)
 		if !visible || !next(r, l, why) {
 			return nil
 		}
@@ -177,6 +177,9 @@ func (q inquiry) release(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refusal) bo
 	if why.Reason == ledger.TooManyMasks {
 		return q.freeMask(r, l)
 	}
+	if why.Reason == ledger.TooManyBookings {
+		return q.freeBooking(r, l)
+	}
 	if why.Reason != ledger.NoBandwidth && why.Reason != ledger.Quota {
 		return false
 	}
@@ -200,14 +203,6 @@ func (q inquiry) release(r *pb.Remedy, l *ledger.Ledger, why *ledger.Refusal) bo
 		r.Reservations, short = append(r.Reservations, pick.Name), short-pick.bandwidth
 	}
 	return true
-}
-
-// freeMask ends the bookings of the mask that the fewest have.
-func (q inquiry) freeMask(r *pb.Remedy, l *ledger.Ledger) bool {
-	for _, booking := range l.MaskHolders(*q.wish.Order) {
-		r.Reservations = append(r.Reservations, booking.Name)
-	}
-	return len(r.GetReservations()) <= maxReleased
 }
 
 // lacksPlaces reports whether a quota has refused for the number of flows.
