@@ -109,7 +109,7 @@ func TestBookingReducesAnAggregate(t *testing.T) {
 			[]any{pb.RefusalReason_REFUSAL_REASON_REDUCED, int64(1920e3), uint32(11)})
 	}
 	f.restart()
-	f.equal("what red sends", f.vpn("red").GetStatus(), &pb.VpnStatus{AllocatedBps: 2e6, Flows: 2})
+	f.equal("what red sends", f.vpn("red").GetStatus(), &pb.VpnStatus{AllocatedBps: 2e6, Flows: 2, Bookings: 1})
 }
 
 func TestQuotaRefusesAndShrinks(t *testing.T) {
@@ -125,7 +125,7 @@ func TestQuotaRefusesAndShrinks(t *testing.T) {
 
 	f.fails(f.editRed(false, flows(1)), codes.FailedPrecondition, "drop 1 of", "quota of VPN red")
 	f.must(f.editRed(true, flows(1)))
-	f.equal("what red sends", f.vpn("red").GetStatus(), &pb.VpnStatus{AllocatedBps: 80e3, Flows: 1})
+	f.equal("what red sends", f.vpn("red").GetStatus(), &pb.VpnStatus{AllocatedBps: 80e3, Flows: 1, Bookings: 1})
 }
 
 func TestPacketSizeAndBadTraits(t *testing.T) {

@@ -81,7 +81,7 @@ func empty(net *network.Network, now time.Time) *Backbone {
 	for id, d := range directions {
 		near, far := d.Ends()
 		k := &b.links[id]
-		*k = Link{Direction: d, id: pce.LinkID(id), from: near.Router, to: far.Router, label: near.Label, welcome: far.Router.Accepts(d.From)}
+		*k = Link{Direction: d, id: pce.LinkID(id), from: near.Router, to: far.Router, label: near.Label, welcome: far.Router.TakesTunnelsOver(d.Link)}
 		k.border = apart(k.from, k.to)
 		if k.condition = new(condition); id > 0 && b.links[id-1].Link == d.Link {
 			k.condition = b.links[id-1].condition

@@ -89,6 +89,9 @@ func (why bar) describe(k *Link) string {
 	case barRefused:
 		return fmt.Sprintf("link %s is avoided for a while: %s", name, k.refusal.reason)
 	case barUnwelcome:
+		if len(k.to.Spec.GetTunnelNeighbours()) == 0 {
+			return fmt.Sprintf("%s takes no tunnels from another provider's %s, since link %s has no option C peering there", k.To, k.From, name)
+		}
 		return fmt.Sprintf("%s is not among the tunnel_neighbours of %s", k.From, k.To)
 	case barNoLabel:
 		return fmt.Sprintf("link %s has no adjacency label at %s", name, k.From)

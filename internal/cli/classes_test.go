@@ -32,9 +32,9 @@ func TestReserveIsMappedByItsTraits(t *testing.T) {
 	sh.ok("reserve blue-a blue-b --bandwidth 300k")
 	sh.fails(exitFailed, "reserve blue-a blue-b --bandwidth 300k", "quota")
 	sh.prints("get vpns -o wide", `
-NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED              FLOWS   PE QUOTA  DESCRIPTION
-blue  65000:200  65000:200  backbone   2      -           300 kb/s of 400 kb/s  1 of 5  -         -
-red   65000:100  65000:100  backbone   2      0-200       480 kb/s of 5 Mb/s    6       -         -
+NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED              FLOWS   BOOKINGS     PE QUOTA  DESCRIPTION
+blue  65000:200  65000:200  backbone   2      -           300 kb/s of 400 kb/s  1 of 5  1 of 200000  -         -
+red   65000:100  65000:100  backbone   2      0-200       480 kb/s of 5 Mb/s    6       6 of 200000  -         -
 `)
 }
 

@@ -1,14 +1,18 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"slices"
+
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // usual has, by heading, the value that makes a column not worth showing if every row has it.
 var usual = map[string]string{
 	"SETUP": "rsvp-te", "CLASS": "0", "PRIORITY": "7/7", "ORIGIN": "configured", "SIZING": "fixed",
 	"DEPTH": "0", "ADMISSION": "backbone", "KIND": "rsvp", "MTU": "1500",
+	"BOOKINGS": fmt.Sprint("0 of ", network.DefaultMaxBookings),
 }
 
 // details are the columns that only -o wide shows.

@@ -184,8 +184,8 @@ NAME    VPN   ROUTER  CE           RD         BANDWIDTH  CONTRACT RATE  FROM SIT
 blue-b  blue  pe2     192.0.2.134  65000:202  400 kb/s   -              0 b/s      160 kb/s (40%)  -      203.0.113.0/24  -
 `)
 	sh.prints("get vpn red -o wide", `
-NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED  FLOWS  PE QUOTA  DESCRIPTION
-red   65000:100  65000:100  backbone   2      -           0 b/s     0      -         -
+NAME  IMPORT     EXPORT     ADMISSION  SITES  PRIORITIES  RESERVED  FLOWS  BOOKINGS     PE QUOTA  DESCRIPTION
+red   65000:100  65000:100  backbone   2      -           0 b/s     0      0 of 200000  -         -
 `)
 	sh.prints("get network", `
 REVISION  ROUTERS  LINKS  TUNNELS  VPNS  SITES

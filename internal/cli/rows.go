@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
@@ -40,7 +41,7 @@ func linkRow(o object) []string {
 	}
 }
 
-var vpnHeader = []string{"NAME", "IMPORT", "EXPORT", "ADMISSION", "SITES", "PRIORITIES", "RESERVED", "FLOWS", "PE QUOTA", "DESCRIPTION"}
+var vpnHeader = []string{"NAME", "IMPORT", "EXPORT", "ADMISSION", "SITES", "PRIORITIES", "RESERVED", "FLOWS", "BOOKINGS", "PE QUOTA", "DESCRIPTION"}
 
 func vpnRow(o object) []string {
 	v := o.message.(*pb.Vpn)
@@ -55,10 +56,15 @@ func vpnRow(o object) []string {
 	if q := v.GetQuota(); q != nil && q.Flows != nil {
 		flows += fmt.Sprintf(" of %d", q.GetFlows())
 	}
+	maxBookings := uint32(network.DefaultMaxBookings)
+	if v.MaxBookings != nil {
+		maxBookings = v.GetMaxBookings()
+	}
+	bookings := fmt.Sprintf("%d of %d", v.GetStatus().GetBookings(), maxBookings)
 	return []string{
 		v.GetName(), cmp.Or(commas(v.GetImportTargets()), target), cmp.Or(commas(v.GetExportTargets()), target),
 		cmp.Or(v.GetAdmission(), "backbone"), fmt.Sprint(len(v.GetSites())), granted(v.GetPreemption()),
-		reserved + lent(v.GetStatus().GetLentBps()), flows, quota(v.GetPeQuota()), v.GetDescription(),
+		reserved + lent(v.GetStatus().GetLentBps()), flows, bookings, quota(v.GetPeQuota()), v.GetDescription(),
 	}
 }
 

@@ -16,12 +16,6 @@ func (r *Router) ID() netip.Addr {
 	return RouterID(r.Address)
 }
 
-// Accepts reports whether a neighbour may signal tunnels to the router or through it.
-func (r *Router) Accepts(neighbour string) bool {
-	_, listed := slices.BinarySearch(r.Spec.TunnelNeighbours, neighbour)
-	return listed || len(r.Spec.TunnelNeighbours) == 0
-}
-
 // TakesTunnelsOver reports whether the neighbour on one of the router's links may signal tunnels to it or through it.
 func (r *Router) TakesTunnelsOver(l *Link) bool {
 	_, far := l.EndsFrom(r.Name)

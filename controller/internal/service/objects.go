@@ -53,6 +53,7 @@ func vpns(filter *pb.ListVpnsRequest) listing[*pb.Vpn] {
 		out := proto.CloneOf(vpn.Spec)
 		sent := s.Ledger.Pool(ledger.PoolID{Kind: ledger.VPNQuota, Name: name})
 		out.Status = &pb.VpnStatus{AllocatedBps: int64(sent.Used), Flows: uint32(sent.Claims), LentBps: int64(sent.Lent)}
+		out.Status.Bookings = uint32(s.Ledger.BookingsOf(vpn))
 		for _, site := range out.GetSites() {
 			site.Status = &pb.SiteStatus{
 				FromSite: poolStatus(s.Ledger.Pool(ledger.PoolID{Kind: ledger.FromSite, Name: site.GetName()})),

@@ -96,6 +96,8 @@ var bareReasons = map[pb.RefusalReason]string{
 	pb.RefusalReason_REFUSAL_REASON_MTU:            "its packets are too large for the provider's network",
 	pb.RefusalReason_REFUSAL_REASON_REDUCED:        "it had to give way in part",
 	pb.RefusalReason_REFUSAL_REASON_TOO_MANY_MASKS: "the bookings between its sites already have as many masks as they may: " + ledger.MaskAdvice,
+
+	pb.RefusalReason_REFUSAL_REASON_TOO_MANY_BOOKINGS: "its VPN has as many bookings as it may: release some, or ask the provider to raise max_bookings",
 }
 
 // refusal keeps only the reason, unless the pool is the tenant's own.
