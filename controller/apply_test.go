@@ -228,3 +228,9 @@ func TestDelete(t *testing.T) {
 	f.equal("VPNs", names(f.network().GetNetwork().GetVpns()), []string{"red"})
 	f.equal("allocated", f.tunnel("east").GetAllocatedBps(), int64(0))
 }
+
+func (f *fixture) force(spec *pb.Network) {
+	f.t.Helper()
+	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: spec, Force: true})
+	f.must(err)
+}

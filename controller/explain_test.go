@@ -417,7 +417,7 @@ func TestTenantIsExplainedOnlyItsOwn(t *testing.T) {
 	spec.Vpns[1].ImportTargets, spec.Vpns[1].Sites[1].Prefixes = []string{"65000:100", "65000:200"}, []string{"198.18.2.0/24"}
 	spec.Vpns[0].Sites[1].Bandwidth = "1M"
 	spec.Mapping = f.parse("mapping: {rules: [{vpns: [blue, red], tunnels: [east]}]}").GetMapping()
-	f.apply(spec)
+	f.force(spec)
 	red := f.as("tenant:red")
 	hidden, own := f.book("blue-a", "red-b", "600k"), red.book("red-a", "red-b", "300k")
 	refuse := func(from, to, bandwidth string) int64 {

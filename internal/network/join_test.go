@@ -19,7 +19,7 @@ func randomVPNs(t *testing.T, random *rand.Rand) *Network {
 		for i := range 1 + random.IntN(2) {
 			link := 4 * random.IntN(30)
 			vpn.Sites = append(vpn.Sites, &pb.Site{
-				Name: fmt.Sprint("s", v, "-", i), Router: "pe0", Rd: fmt.Sprint("65000:1", v, i), Bandwidth: "1M",
+				Name: fmt.Sprint("s", v, "-", i), Router: "pe0", Rd: fmt.Sprintf("65000:1%d%d", v, i), Bandwidth: "1M",
 				Address: fmt.Sprintf("192.0.2.%d/30", link+1), Ce: fmt.Sprint("192.0.2.", link+2),
 				Prefixes: []string{prefixes[random.IntN(len(prefixes))]}, ImportTargets: target(), ExportTargets: target(),
 			})
