@@ -6,7 +6,10 @@
 
 # controller: [192.0.2.101:7460, 192.0.2.102:7460, 192.0.2.103:7460]
 
-# The user trunkline-agent must be able to read these.
+# Without certificates only root may read the agent's metrics. This lets in Prometheus's user too.
+# allow: [prometheus=viewer]
+
+# The user trunkline-agent must be able to read these. Other users must not be able to read the key or the secrets.
 # tls-ca: /etc/trunkline/pki/ca.crt
 # tls-cert: /etc/trunkline/pki/agent-pe1.crt
 # tls-key: /etc/trunkline/pki/agent-pe1.key

@@ -3,7 +3,12 @@
 data-dir: /var/lib/trunkline
 audit-log: /var/log/trunkline/audit.jsonl
 
-# Beyond loopback it needs certificates, from "trunkline certs". The user trunkline must be able to read them.
+# Without certificates only root gets in, as with "sudo trunkline status". This lets in other users and groups of this
+# machine: operators, Prometheus, and an agent that runs here. "systemctl reload trunkline-controller" reads it again.
+# allow: [group:noc=admin, prometheus=viewer, trunkline-agent=agent:pe1]
+
+# Beyond loopback it needs certificates, from "trunkline certs", which take the place of allow.
+# The user trunkline must be able to read them, and other users must not be able to read the key.
 # listen: 192.0.2.100:7460
 # tls-ca: /etc/trunkline/pki/ca.crt
 # tls-cert: /etc/trunkline/pki/controller-c1.crt
