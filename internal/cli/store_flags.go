@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"net/url"
 	"os"
@@ -11,6 +12,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 
 	"github.com/trunkline-sdn/trunkline/controller"
 	"github.com/trunkline-sdn/trunkline/internal/secret"
@@ -38,6 +41,7 @@ func addStoreFlags(cmd *cobra.Command, cfg *controller.Config) func() error {
 		flags.BoolVar(&cfg.Insecure, "insecure", false, "reach an etcd beyond loopback without TLS")
 	}
 	return func() (err error) {
+		cfg.Logger = fatalErrorLog(cmd.ErrOrStderr())
 		switch {
 		case len(cfg.Etcd) > 0 && flags.Changed("data-dir"):
 			return usagef("--data-dir is for the embedded etcd, so it cannot go with --etcd")
@@ -54,6 +58,12 @@ func addStoreFlags(cmd *cobra.Command, cfg *controller.Config) func() error {
 		}
 		return err
 	}
+}
+
+// fatalErrorLog is for commands that keep no log. The embedded etcd ends the process when its disk is full, and says why only there.
+func fatalErrorLog(w io.Writer) *zap.Logger {
+	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{NameKey: "name", MessageKey: "message", ConsoleSeparator: ": "})
+	return zap.New(zapcore.NewCore(encoder, zapcore.AddSync(w), zap.PanicLevel))
 }
 
 // urlsFlag is a list that takes any text, since the error for a flag's value quotes it, and a URL may hold a password.

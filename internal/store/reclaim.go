@@ -180,7 +180,7 @@ func (s *Store) defragment(ctx context.Context, endpoint string) error {
 	defer cancel()
 	status, err := s.client.Status(asking, endpoint)
 	if err != nil || status.DbSizeInUse > status.DbSize/20*19 {
-		return nil //nolint:nilerr // a member that comes back full raises the alarm again
+		return nil // A member that comes back full raises the alarm again.
 	}
 	_, err = s.client.Defragment(ctx, endpoint)
 	return err

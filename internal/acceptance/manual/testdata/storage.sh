@@ -1,3 +1,2 @@
 keep "trunkline controller --data-dir data"
 run "trunkline apply -f deploy/networks/two-sites.yaml"
-end_all
