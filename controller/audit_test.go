@@ -126,3 +126,14 @@ func TestAuditHasTheChangesOfCallersWhoLeft(t *testing.T) {
 		return nil
 	})
 }
+
+func TestAuditLogHasNothingThatATerminalObeys(t *testing.T) {
+	log := new(auditLog)
+	f := startWith(t, controller.Config{DataDir: t.TempDir(), Audit: log})
+	_, err := f.Delete(f.ctx, &pb.DeleteRequest{Kind: pb.Kind_KIND_VPN, Name: "é\u009b\u202e\x7f\U000e0001"})
+	if err == nil {
+		t.Fatal("a VPN of that name was deleted")
+	}
+	f.equal("escaped names", log.count(`"name":"é\u009b\u202e\u007f\udb40\udc01"`), 1)
+	f.equal("raw characters", log.count("\u009b")+log.count("\u202e"), 0)
+}

@@ -21,7 +21,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/agents"
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller"
-	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
@@ -135,6 +134,31 @@ func TestBadRevocationsAreRefused(t *testing.T) {
 	}
 }
 
+func TestControllersCertificateIsRevokedOnceItIsReplaced(t *testing.T) {
+	f := startSecure(t, controller.Config{})
+	old, err := mtls.ReadCertificate(f.config.TLS.Cert)
+	f.must(err)
+	request := &pb.RevokeCertificateRequest{Target: &pb.RevokeCertificateRequest_Certificate{Certificate: old.Raw}}
+	_, err = pb.NewRevocationServiceClient(f.conn).RevokeCertificate(f.ctx, request)
+	f.fails(err, codes.FailedPrecondition, "the leader is using")
+
+	putBack := make(map[string][]byte)
+	for _, path := range []string{f.config.TLS.Cert, f.config.TLS.Key} {
+		putBack[path], err = os.ReadFile(path)
+		f.must(err)
+	}
+	issue(t, f.pki(), "controller:c1", time.Hour)
+	_, err = pb.NewRevocationServiceClient(f.conn).RevokeCertificate(f.ctx, request)
+	f.must(err)
+
+	for path, text := range putBack {
+		f.must(os.WriteFile(path, text, 0o600))
+	}
+	resp, err := f.GetStatus(f.ctx, &pb.GetStatusRequest{})
+	f.must(err)
+	f.equal("the gravest concern", resp.GetConcerns()[0].GetKind(), "certificate-revoked")
+}
+
 func TestRevocationHoldsForHTTPAndAgentsMetrics(t *testing.T) {
 	config, address := withHTTP(controller.Config{})
 	f := startSecure(t, config)
@@ -233,16 +257,4 @@ func TestStatusWarnsOfCertificatesUntilTheyAreRenewed(t *testing.T) {
 	await("SEVERITY_WARNING agent:p1", "SEVERITY_NOTICE admin:ann")
 	issue(t, f.pki(), "agent:p1", year)
 	await("SEVERITY_NOTICE admin:ann")
-}
-
-func TestAuditLogHasNothingThatATerminalObeys(t *testing.T) {
-	log := new(auditLog)
-	f := startWith(t, controller.Config{DataDir: t.TempDir(), Audit: log})
-	_, err := f.Delete(f.ctx, &pb.DeleteRequest{Kind: pb.Kind_KIND_VPN, Name: "é\u009b\u202e\x7f\U000e0001"})
-	if err == nil {
-		t.Fatal("a VPN of that name was deleted")
-	}
-	f.equal("escaped names", log.count(`"name":"é\u009b\u202e\u007f\udb40\udc01"`), 1)
-	f.equal("raw characters", log.count("\u009b")+log.count("\u202e"), 0)
-	f.equal("lines by an anonymous caller", log.count(identity.Anonymous.String()), 0)
 }

@@ -169,6 +169,8 @@ func (c *connection) judge(p *policy) Peer {
 	case c.listener.open:
 		peer.Caller = identity.Anonymous
 		peer.MayForward = true
+	case errors.Is(c.unknown, errHiddenUser):
+		peer.Refusal = fmt.Errorf("%w: run it without one, as without systemd's PrivateUsers, or use TLS", c.unknown)
 	case c.unknown != nil:
 		peer.Refusal = fmt.Errorf("cannot tell which local user made this connection (%w): use a Unix socket, or TLS", c.unknown)
 	default:

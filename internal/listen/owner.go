@@ -9,7 +9,10 @@ import (
 	"syscall"
 )
 
-var errNoOwner = errors.New("no process on this machine holds its other end")
+var (
+	errNoOwner    = errors.New("no process on this machine holds its other end")
+	errHiddenUser = errors.New("the daemon's user namespace hides the user who made this connection")
+)
 
 // ownerOfPeer asks the kernel which user has the other end of a connection.
 func ownerOfPeer(conn net.Conn) (uid, error) {

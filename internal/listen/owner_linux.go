@@ -127,7 +127,7 @@ func searchProc(source, destination netip.AddrPort) (tcpSocket, error) {
 // mappedUser refuses the uid that stands for all users outside the daemon's user namespace.
 func mappedUser(number uint32) (uid, error) {
 	if uidOf(number) == overflowUID() {
-		return "", errors.New("the daemon's user namespace hides that user, as systemd's PrivateUsers does")
+		return "", errHiddenUser
 	}
 	return uidOf(number), nil
 }

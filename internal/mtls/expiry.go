@@ -24,6 +24,8 @@ type Expiry struct {
 	Serial identity.Serial
 	Start  time.Time
 	End    time.Time
+	// Own marks the endpoint's own certificate. Only that one can be Revoked, since no other stays in use then.
+	Own, Revoked bool
 }
 
 // Overdue reports whether a certificate should have been renewed by now. One that is
@@ -48,6 +50,8 @@ func (e *Endpoint) Expiries() []Expiry {
 	var all []Expiry
 	for _, cert := range inUse {
 		x := Expiry{Serial: identity.SerialOf(cert), Start: cert.NotBefore, End: cert.NotAfter}
+		x.Own = cert.Equal(own)
+		x.Revoked = x.Own && e.revoked.Check(x.Serial) != nil
 		if who, err := identity.Of(cert); err == nil {
 			x.Holder, x.Name = string(who.Role), who.String()
 		} else if cert.IsCA {

@@ -11,6 +11,11 @@ import (
 // certificates names those that expire soon. It is a warning only if the network itself would fail with one.
 func (s *Survey) certificates(found *concerns, now time.Time) {
 	for _, x := range s.Certificates {
+		if x.Revoked {
+			found.add(certificateRevoked, x.Name, func() string {
+				return "the certificate of " + x.Name + " is revoked, so agents and standbys refuse it: give that controller a new one"
+			})
+		}
 		if x.End.Sub(now) >= mtls.ExpiryNotice {
 			continue
 		}

@@ -13,6 +13,7 @@ const (
 	noQuorum kind = iota
 	noLeader
 	leaderStalled
+	certificateRevoked
 	etcdMember
 	etcdSpace
 	certificateOverdue
@@ -49,6 +50,7 @@ var kinds = [numKinds]struct {
 	noQuorum:            {"etcd-no-quorum", critical, ""},
 	noLeader:            {"no-leader", critical, ""},
 	leaderStalled:       {"leader-stalled", critical, ""},
+	certificateRevoked:  {"certificate-revoked", critical, ""},
 	etcdMember:          {"etcd-member", warning, "failing members of etcd"},
 	etcdSpace:           {"etcd-space", warning, "members of etcd that are nearly full"},
 	certificateOverdue:  {"certificate-overdue", warning, "certificates that must be renewed"},

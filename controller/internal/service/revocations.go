@@ -8,11 +8,14 @@ import (
 	"slices"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/identity"
+	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
 const maxCertificateBytes = 64 << 10
@@ -36,6 +39,11 @@ func (s *Service) RevokeCertificate(ctx context.Context, req *pb.RevokeCertifica
 	}
 	if _, err := s.leader(); err != nil {
 		return nil, err
+	}
+	isOwn := func(x mtls.Expiry) bool { return x.Own && string(x.Serial) == asked.GetSerial() }
+	if slices.ContainsFunc(s.expiries(), isOwn) {
+		return nil, status.Error(codes.FailedPrecondition,
+			"the leader is using this certificate, and every agent would refuse it: put a new one in its --tls-cert and --tls-key files first")
 	}
 	// The write goes on if the caller leaves, so that the audit log has its outcome.
 	stored, err := s.Revocations.add(context.WithoutCancel(ctx), asked)

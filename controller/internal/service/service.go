@@ -38,11 +38,12 @@ type Service struct {
 	// Revocations must be followed for as long.
 	Revocations *RevocationList
 
-	engine  atomic.Pointer[engine.Engine]
-	history history.Book
-	health  *health.Server
-	editing chan struct{} // held by the one edit under way
-	benches benches
+	engine   atomic.Pointer[engine.Engine]
+	expiries func() []mtls.Expiry
+	history  history.Book
+	health   *health.Server
+	editing  chan struct{} // held by the one edit under way
+	benches  benches
 }
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
@@ -50,6 +51,7 @@ type Service struct {
 func Register(server reflection.GRPCServer, db *store.Store, revoked *mtls.Revoked, expiries func() []mtls.Expiry) *Service {
 	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1), benches: newBenches()}
 	s.Surveyor = census.NewSurveyor(db, s.engine.Load, expiries)
+	s.expiries = expiries
 	s.Revocations = newRevocationList(db, revoked)
 	pb.RegisterNetworkServiceServer(server, s)
 	pb.RegisterPathServiceServer(server, s)

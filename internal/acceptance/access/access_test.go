@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -157,6 +158,20 @@ func TestLabAdmitsItsUserAndThoseAllowed(t *testing.T) {
 		if got := scrape(uid); !strings.Contains(got, want) {
 			t.Errorf("as %d, the agent's metrics lack %q:\n%s", uid, want, got)
 		}
+	}
+
+	pid, err := strconv.Atoi(regexp.MustCompile(`"name": "pe1",\s+"state": "running",\s+"pid": (\d+)`).FindStringSubmatch(status)[1])
+	m.check(err)
+	m.check(syscall.Kill(pid, syscall.SIGHUP))
+	log := regexp.MustCompile(`"log": "(.*agent-pe1.log)"`).FindStringSubmatch(status)[1]
+	testenv.Eventually(t, func() error {
+		if text, _ := os.ReadFile(log); !strings.Contains(string(text), "reloaded") {
+			return fmt.Errorf("the agent has not reloaded:\n%s", text)
+		}
+		return nil
+	})
+	if got := scrape(viewer); !strings.Contains(got, "trunkline_agent_connected") {
+		t.Errorf("after SIGHUP, the agent answers:\n%s", got)
 	}
 
 	// To p1, the address of pe1 is another machine's.
