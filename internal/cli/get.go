@@ -87,10 +87,11 @@ With --watch, JSON is one line for each batch of changes.`,
 		k, plural := findKind(args[0]), strings.ToLower(args[0])
 		if k != nil {
 			plural = k.plural()
-		} else if plural == "revocation" {
-			plural = "revocations"
 		} else if findTable(plural) != nil {
 			return usagef(`%[1]s are read from one router: run "trunkline show ROUTER %[1]s"`, plural)
+		}
+		if plural == "revocation" {
+			plural = "revocations"
 		}
 		if !slices.Contains(getKinds(), plural) {
 			return usagef("unknown kind %q: use one of: %s", args[0], strings.Join(getKinds(), ", "))

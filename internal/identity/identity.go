@@ -32,8 +32,9 @@ const (
 	maxName = 256
 	// ForwardedKey is the request metadata in which a controller names the original caller.
 	ForwardedKey = "trunkline-caller-bin"
-	// ForwardedUserKey and ForwardedSerialKey hold that caller's Credential.
-	ForwardedUserKey   = "trunkline-user-bin"
+	// ForwardedUserKey holds the User of that caller's Credential.
+	ForwardedUserKey = "trunkline-user-bin"
+	// ForwardedSerialKey holds its Serial.
 	ForwardedSerialKey = "trunkline-serial"
 )
 
