@@ -63,7 +63,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The etcd member {{ $labels.endpoint }} has used {{ $value | humanizePercentage }} of its quota
-          description: Nobody can lead once it is full. Defragment it, or raise its quota.
+          description: Once it is full, decisions pause while the controllers free its space. Defragment it, or raise its quota.
+
+      - alert: TrunklineStoreNearlyFull
+        expr: max(trunkline_store_state_bytes / trunkline_store_state_limit_bytes) > 0.8
+        labels: {severity: warning}
+        annotations:
+          summary: The network and the reservations take {{ $value | humanizePercentage }} of what the store has room for
+          description: At 100%, new calls and bookings are refused. Raise the quota, or release reservations.
 
       - alert: TrunklineEtcdSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(trunkline_etcd_write_duration_seconds_bucket[5m]))) > 0.5

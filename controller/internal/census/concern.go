@@ -16,6 +16,7 @@ const (
 	certificateRevoked
 	etcdMember
 	etcdSpace
+	storeSpace
 	certificateOverdue
 	agentDisconnected
 	linkDown
@@ -53,6 +54,7 @@ var kinds = [numKinds]struct {
 	certificateRevoked:  {"certificate-revoked", critical, ""},
 	etcdMember:          {"etcd-member", warning, "failing members of etcd"},
 	etcdSpace:           {"etcd-space", warning, "members of etcd that are nearly full"},
+	storeSpace:          {"store-space", warning, ""},
 	certificateOverdue:  {"certificate-overdue", warning, "certificates that must be renewed"},
 	agentDisconnected:   {"agent-disconnected", warning, "agents that are not connected"},
 	linkDown:            {"link-down", warning, "links that are down"},

@@ -54,6 +54,14 @@ func (s *Survey) etcd(found *concerns) *pb.EtcdStatus {
 			})
 		}
 	}
+	switch c := s.Cluster; {
+	case c.Full != nil:
+		found.add(storeSpace, "", c.Full.Error)
+	case c.State > 0 && float64(c.State) >= etcdNearlyFull*float64(c.StateLimit):
+		found.add(storeSpace, "", func() string {
+			return fmt.Sprintf("the network and the reservations take %d%% of what the store has room for: raise its quota", c.State*100/c.StateLimit)
+		})
+	}
 	return out
 }
 

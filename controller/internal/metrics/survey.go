@@ -20,6 +20,8 @@ var (
 	etcdHealthy = metric.Gauge("etcd_member_healthy", "Whether a member of etcd answers, and knows of no fault.", "endpoint")
 	etcdSize    = metric.Gauge("etcd_size_bytes", "The size of a member's database.", "endpoint")
 	etcdQuota   = metric.Gauge("etcd_quota_bytes", "The size from which a member refuses writes.", "endpoint")
+	stateSize   = metric.Gauge("store_state_bytes", "What the network and the reservations take in the store, or 0 unless this controller leads.")
+	stateLimit  = metric.Gauge("store_state_limit_bytes", "The size of the state from which new reservations are refused.")
 
 	certificateEnd      = metric.Gauge("certificate_expiry_time_seconds", "When the first of the certificates in use expires, since 1970.", "holder")
 	certificatesOverdue = metric.Gauge("certificates_overdue", "Certificates in use that should have been renewed by now.", "holder")
@@ -65,6 +67,8 @@ func collect(out metric.Scrape, s *census.Survey) {
 	if metric.Put(out, etcdQuorum, metric.Flag(s.Cluster.Err == nil)); s.Cluster.Err == nil {
 		metric.Put(out, controllers, len(s.Cluster.Candidates))
 	}
+	metric.Put(out, stateSize, s.Cluster.State)
+	metric.Put(out, stateLimit, s.Cluster.StateLimit)
 	for _, m := range s.Cluster.Members {
 		if metric.Put(out, etcdHealthy, metric.Flag(m.Err == nil), m.Endpoint); m.Size > 0 {
 			metric.Put(out, etcdSize, m.Size, m.Endpoint)
