@@ -64,6 +64,18 @@ func TestStatusSaysWhatNeedsAttention(t *testing.T) {
 	f.equal("the rest", s.GetConcerns()[5].GetMessage(), "problems of agents: 2 more")
 }
 
+func TestTunnelThatCannotGrowDegradesTheStatus(t *testing.T) {
+	f := startTwoSites(t)
+	f.agent("pe1")
+	f.agent("pe2")
+	f.awaitStatus(pb.Health_HEALTH_OK)
+	grown := twoSites(t)
+	grown.Tunnels[0].Bandwidth = "50M"
+	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: grown, Force: true})
+	f.must(err)
+	f.awaitStatus(pb.Health_HEALTH_DEGRADED, "tunnel-undersized east")
+}
+
 func TestStatusWithAndWithoutALeader(t *testing.T) {
 	urls, _ := externalEtcd(t)
 	absent := "unix://" + filepath.Join(t.TempDir(), "etcd")

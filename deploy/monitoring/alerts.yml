@@ -138,6 +138,14 @@ groups:
           summary: 'Tunnels that lack their standby: {{ $value }}'
           description: '"trunkline status" names some, and says why.'
 
+      - alert: TrunklineTunnelsUndersized
+        expr: max(trunkline_tunnels_undersized) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Tunnels that are smaller than asked: {{ $value }}'
+          description: No path has room for their size. "trunkline status" names some, and says why.
+
       - alert: TrunklineBookingsNotEnforced
         expr: max(trunkline_booking_directions{state="not-enforced"}) > 0
         for: 5m

@@ -34,6 +34,8 @@ type Census struct {
 	Tunnels      *pb.TunnelSummary
 	Reservations *pb.ReservationSummary
 	Bookings     BookingDirections
+	// Undersized counts the tunnels that are up, and have found no room for the size that the network gives them.
+	Undersized int
 
 	// These have the fullest first, and Routers those without an agent.
 	LinkLoads, TunnelLoads, SiteLoads, VPNLoads *shortlist.List[Load]

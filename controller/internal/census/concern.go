@@ -23,6 +23,7 @@ const (
 	linkAvoided
 	tunnelDown
 	tunnelUnprotected
+	tunnelUndersized
 	bookingUnenforced
 	agentProblem
 	bgpDown
@@ -61,6 +62,7 @@ var kinds = [numKinds]struct {
 	linkAvoided:         {"link-avoided", warning, "links that are avoided"},
 	tunnelDown:          {"tunnel-down", warning, "tunnels that are down"},
 	tunnelUnprotected:   {"tunnel-unprotected", warning, "unprotected tunnels"},
+	tunnelUndersized:    {"tunnel-undersized", warning, "tunnels that are smaller than asked"},
 	bookingUnenforced:   {"booking-unenforced", warning, "pairs of sites whose bookings are not enforced"},
 	agentProblem:        {"agent-problem", warning, "problems of agents"},
 	bgpDown:             {"bgp-down", warning, "BGP sessions that are down"},

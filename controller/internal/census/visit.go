@@ -96,9 +96,14 @@ func (c *Census) tunnel(b *backbone.Backbone, t *backbone.Tunnel) {
 		c.Tunnels.Signaling++
 		kind, is = tunnelWaiting, " is not up yet"
 	default:
-		if c.Tunnels.Up++; t.Protection != network.Unprotected && t.Standby == nil && t.Next == nil {
+		c.Tunnels.Up++
+		if t.Protection != network.Unprotected && t.Standby == nil && t.Next == nil {
 			c.Tunnels.Unprotected++
 			kind, is = tunnelUnprotected, " is unprotected"
+		}
+		if t.Undersized() {
+			c.Undersized++
+			kind, is = tunnelUndersized, " is smaller than asked"
 		}
 	}
 	if remark := b.Remark(t); remark != "" || kind == tunnelDown {

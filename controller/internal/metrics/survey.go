@@ -39,6 +39,7 @@ var (
 	links        = metric.Gauge("links", "Links.", "state")
 	tunnels      = metric.Gauge("tunnels", "Tunnels.", "state")
 	unprotected  = metric.Gauge("tunnels_unprotected", "Tunnels that are up, and lack the standby that they are to have.")
+	undersized   = metric.Gauge("tunnels_undersized", "Tunnels that are up, and have found no room for the size that the network gives them.")
 	allSize      = metric.Gauge("tunnels_bandwidth_bps", "The sizes of the tunnels that carry flows, added up.")
 	allUsed      = metric.Gauge("tunnels_allocated_bps", "What is claimed of all tunnels that carry flows.")
 	reservations = metric.Gauge("reservations", "Reservations, made by RSVP or booked by gRPC.", "kind")
@@ -128,6 +129,7 @@ func collectTotals(out metric.Scrape, c *census.Census) {
 		}
 	}
 	metric.Put(out, unprotected, c.Tunnels.GetUnprotected())
+	metric.Put(out, undersized, c.Undersized)
 	metric.Put(out, allSize, c.Tunnels.GetBandwidthBps())
 	metric.Put(out, allUsed, c.Tunnels.GetAllocatedBps())
 	metric.Put(out, admissions, c.Tally.Admitted)
