@@ -87,7 +87,8 @@ func TestTenantSeesOnlyItsVPN(t *testing.T) {
 	spec := twoSites(t)
 	spec.Vpns[0].RouteTarget, spec.Vpns[0].ImportTargets, spec.Vpns[0].ExportTargets = "", []string{"65000:100", "65000:200"}, []string{"65000:100"}
 	spec.Vpns[1].Sites[0].Prefixes, spec.Vpns[1].Sites[1].Prefixes = []string{"198.18.1.0/24"}, []string{"198.18.2.0/24"}
-	f.apply(spec)
+	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: spec, Force: true}) // It joins the two VPNs.
+	f.must(err)
 	red := f.as("tenant:red")
 	hidden := []*pb.Reservation{f.book("blue-a", "blue-b", "80k"), f.book("red-a", "blue-b", "80k")}
 	own := red.book("red-a", "red-b", "80k")
