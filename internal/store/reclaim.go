@@ -100,11 +100,7 @@ func (s *Store) reportCompaction(ctx context.Context, err error) {
 func (s *Store) reclaim(ctx context.Context, revision int64) {
 	s.reportCompaction(ctx, s.dropHistory(ctx, revision))
 	// etcd counts pages as free only at its next write, and an idle leader makes none.
-	flush, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	if lease, err := s.client.Grant(flush, 1); err == nil {
-		_, _ = s.client.Revoke(flush, lease.ID) // or else it runs out
-	}
+	_ = s.touch(ctx)
 	s.measure(ctx)
 	if s.embedded == nil || !s.space.isWorthDefragmenting() {
 		return
@@ -116,6 +112,17 @@ func (s *Store) reclaim(ctx context.Context, revision int64) {
 	}
 	s.measure(ctx)
 	s.log.Info("shrank etcd's file", zap.String("from", bytesText(before)), zap.String("to", bytesText(s.space.file.Load())))
+}
+
+// touch has etcd write to its file, and changes no key.
+func (s *Store) touch(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	lease, err := s.client.Grant(ctx, 1)
+	if err == nil {
+		_, err = s.client.Revoke(ctx, lease.ID)
+	}
+	return err
 }
 
 // isWorthDefragmenting is false under steady churn, when the free pages will soon be used again.

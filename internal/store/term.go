@@ -46,11 +46,10 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	if cause := s.clearAlarm(ctx); cause != nil {
 		return nil, fmt.Errorf(`%w, and this controller cannot free any (%w): use etcdctl's "compact --physical REVISION", "defrag --cluster" and "alarm disarm"`, err, cause)
 	}
-	t, err = s.lead(ctx)
-	if errors.Is(err, rpctypes.ErrNoSpace) {
-		return nil, fmt.Errorf("%w, even without its history: raise etcd's --quota-backend-bytes", err)
+	if err := s.touch(ctx); errors.Is(err, rpctypes.ErrNoSpace) {
+		return nil, fmt.Errorf("%w, even without its history: if that lasts, raise etcd's --quota-backend-bytes", err)
 	}
-	return t, err
+	return s.lead(ctx)
 }
 
 func (s *Store) lead(ctx context.Context) (*Term, error) {
