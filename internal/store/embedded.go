@@ -63,7 +63,11 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	cfg.QuotaBackendBytes = -1 // Space keeps the quota, and unlike etcd goes on taking releases.
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsOnly(log.Named("etcd")))
 	var etcd *embed.Etcd
-	if err = checkDatabase(datadir.ToBackendFileName(cfg.Dir)); err == nil {
+	err = checkDiskSpace(dir)
+	if err == nil {
+		err = checkDatabase(datadir.ToBackendFileName(cfg.Dir))
+	}
+	if err == nil {
 		etcd, err = embed.StartEtcd(cfg)
 	}
 	if err != nil {
@@ -82,6 +86,14 @@ func Embed(ctx context.Context, dir string, log *zap.Logger) (*Store, error) {
 	}
 	e.stop()
 	return nil, err
+}
+
+// checkDiskSpace finds the full disk at which etcd would panic as it makes its file.
+func checkDiskSpace(dir string) error {
+	const needed = 256 << 10
+	probe := filepath.Join(dir, "probe")
+	defer func() { _ = os.Remove(probe) }()
+	return os.WriteFile(probe, make([]byte, needed), 0o600)
 }
 
 // checkDatabase finds the damage at which etcd would panic as it opens its file.

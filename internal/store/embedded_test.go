@@ -2,14 +2,19 @@ package store
 
 import (
 	"context"
+	"errors"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
 
 func TestDamagedDatabaseIsRefusedByName(t *testing.T) {
@@ -53,5 +58,23 @@ func TestTimeoutSaysWhyThereIsNoConnection(t *testing.T) {
 	defer cancel()
 	if _, err := s.get(ctx, formatKey); err == nil || !strings.Contains(err.Error(), "connection refused") {
 		t.Errorf("got %v", err)
+	}
+}
+
+// The test runs itself again in a mount namespace, which has the small disk.
+func TestFullDiskIsNamed(t *testing.T) {
+	const variable = "TRUNKLINE_TEST_DISK"
+	if disk := os.Getenv(variable); disk != "" {
+		if _, err := Embed(t.Context(), disk, zap.NewNop()); !errors.Is(err, syscall.ENOSPC) {
+			t.Errorf("got %v", err)
+		}
+		return
+	}
+	testenv.Root(t)
+	cmd := exec.CommandContext(t.Context(), "unshare", "--mount", "sh", "-c",
+		`mount -t tmpfs -o size=4k tmpfs "$`+variable+`" && exec "$0" "$1"`, os.Args[0], "-test.run=^"+t.Name()+"$")
+	cmd.Env = append(os.Environ(), variable+"="+t.TempDir())
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Errorf("%v: %s", err, out)
 	}
 }
