@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
@@ -20,7 +19,10 @@ func readConfig(path string, encoding textfile.Encoding) (map[string]configValue
 	if err != nil {
 		return nil, fmt.Errorf("--config %w", err)
 	}
-	data, err := textfile.Read(path, os.Stdin, maxConfigSize)
+	if path == "-" {
+		return nil, errors.New("--config cannot be stdin: name a file")
+	}
+	data, err := textfile.Read(path, nil, maxConfigSize)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the file of flags: %w", err)
 	}

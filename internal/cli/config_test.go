@@ -124,6 +124,7 @@ func TestConfigFaults(t *testing.T) {
 		sh.fails(exitUsage, "controller --config "+configFile(t, text), want)
 	}
 	sh.fails(exitUsage, "get tunnels --config "+t.TempDir()+"/missing", "cannot read the file of flags", "missing")
+	sh.fails(exitUsage, "get tunnels --config -", "cannot be stdin")
 	t.Setenv("TRUNKLINE_TIMEOUT", "soon")
 	sh.fails(exitUsage, "get tunnels", `$TRUNKLINE_TIMEOUT: --timeout cannot be "soon"`)
 	sh.contains(sh.ok("agent --help"), "$TRUNKLINE_ROUTER", "$TRUNKLINE_CONFIG")
