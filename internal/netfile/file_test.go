@@ -206,6 +206,7 @@ func TestRefusals(t *testing.T) {
 		{router + "    description: !env HOME\n", `net.yaml:4: router "p1": description has the tag`},
 		{router + "    asn: 1.10\n", `net.yaml:4: router "p1": asn "1.10" has a dot: write it as one whole number, 65546`},
 		{router + "    asn: 65000.0\n", `net.yaml:4: router "p1": asn "65000.0" has a dot: write 65000, or 4259840000 if`},
+		{"routers:\n- {" + strings.Repeat("k,", maxEntryValues) + "}", "net.yaml: the entry that starts on line 2 has more than"},
 		{"%YAML 2.0\n---\n" + router, "net.yaml:1: not valid YAML"},
 		{"routers: [" + strings.Repeat("{},", maxListEntries+1) + "]", "net.yaml:1: routers has more than"},
 		{router + "    asn: 4294967296\n", `net.yaml:4: router "p1": asn cannot be`},

@@ -28,7 +28,7 @@ func TestValuesAreCountedBeforeParsing(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, want := countValues(text), nodesBelow(roots[0]); got != want {
+		if got, want := countValues(text).values, nodesBelow(roots[0]); got != want {
 			t.Errorf("%q counts as %d values, and has %d", text, got, want)
 		}
 	}

@@ -20,6 +20,10 @@ import (
 const maxMetric = 1<<24 - 1
 
 func (s *sheet) readLinks() {
+	if len(s.rows) > network.MaxLinks && !s.options.Directed {
+		s.fault(0, "it has %d links, and the limit is %d", len(s.rows), network.MaxLinks)
+		return
+	}
 	if c, ok := s.columns[colRate]; ok && !s.has(colBandwidth) {
 		s.columns[colBandwidth] = c
 	}
