@@ -58,3 +58,11 @@ func TestPrintedJSONReadsBackWithItsDefaults(t *testing.T) {
 		}
 	}
 }
+
+// The file is what "get network -o json" printed before the keys that were added since. Never print it again.
+func TestJSONThatAnOlderReleasePrintedReadsBack(t *testing.T) {
+	limits := mustLoad(t, readText(t, "testdata/printed.json")).Sites["red-a"].Limits
+	if limits.Rate != 10_000 || limits.States != 500 {
+		t.Errorf("the site's limits are %+v", limits)
+	}
+}
