@@ -45,9 +45,10 @@ func newInterceptors(onward *relay, door *guard.Guard, meters *metrics.Metrics, 
 	}
 }
 
-func newServer(secured grpc.ServerOption, chain interceptors) *grpc.Server {
-	return grpc.NewServer(
+func newServer(secured grpc.ServerOption, chain interceptors) countingServer {
+	return countingServer{grpc.NewServer(
 		secured,
+		grpc.ForceServerCodecV2(newLazyCodec()),
 		grpc.MaxRecvMsgSize(dial.MaxMessage),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxConcurrentStreams(maxCallsPerConnection),
@@ -56,10 +57,10 @@ func newServer(secured grpc.ServerOption, chain interceptors) *grpc.Server {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: dial.KeepAlive / 2, PermitWithoutStream: true}),
 		grpc.ChainUnaryInterceptor(chain.unary...),
 		grpc.ChainStreamInterceptor(chain.stream...),
-	)
+	)}
 }
 
-func stop(server *grpc.Server) {
+func stop(server countingServer) {
 	timer := time.AfterFunc(stopGrace, server.Stop)
 	defer timer.Stop()
 	server.GracefulStop()

@@ -43,6 +43,7 @@ var benchmarks = map[string]benchmark{
 	"cspf":       {"path searches a second, over those of gonum's Dijkstra", "at least 25", cspf},
 	"scale":      {"decisions a second with 1,000,000 reservations, over those with a tenth of everything", "at least 0.7; heap_bytes_per_reservation at most 400", scale},
 	"failover":   {"the time to the next admission, over 5 s after a kill and 1 s after a stop, with 1,000,000 reservations", "at most 1", failover},
+	"reading":    {"a booking's 99th percentile under the worst reading load, over that without any", "at most 2", reading},
 	"reroute":    {"the time to move the tunnels of the busiest link, among 100,000, over 1 s", "at most 1, with decisions meanwhile", reroute},
 	"faults":     {"violations for each fault, among three controllers and three etcd members (needs root)", "0", faultTrial},
 	"forwarding": {"packet rate with 100,000 flows, over that of Linux's IP forwarding (needs root)", "at least 0.8; calls_beside_bookings and booked_packets at least 0.9", forwarding},

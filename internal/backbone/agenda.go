@@ -132,7 +132,7 @@ func (b *Backbone) Tend(most int) {
 			b.touch(rung.Tunnel)
 		}
 	}
-	for ; most > 0; most-- {
+	for ; most > 0 && b.Err() == nil; most-- {
 		if len(a.due) == 0 && a.loosened && !b.now.Before(a.nextRetry) {
 			b.retryStuck()
 		}

@@ -44,6 +44,9 @@ type Backbone struct {
 	byLabel  map[uint32]*funnel
 	lastTree uint32
 
+	crossings int     // see Extent
+	budget    *budget // nil unless this is a copy
+
 	agenda  agenda
 	shifted []*Tunnel
 	changes Changes

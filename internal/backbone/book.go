@@ -67,7 +67,9 @@ func (b *Backbone) rebook(t *Tunnel, l *LSP) {
 
 func (b *Backbone) setShare(t *Tunnel, k *Link, share units.Bandwidth, holds bool) {
 	k.open()
+	before := len(k.shares)
 	more := set(k.shares, t, share, holds)
+	b.crossings += len(k.shares) - before
 	k.held.add(t.ClassType, t.HoldPriority, more)
 	if b.showLink(k); more < 0 {
 		k.freedAt = b.now

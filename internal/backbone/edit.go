@@ -24,8 +24,12 @@ const editLooks = 64
 // In a large edit, most of the searches that no flow depends on are left for Tend.
 func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunnel) bool) *Backbone {
 	next := empty(net, now)
+	next.budget = b.budget
 	next.inheritLinks(b)
 	heirs := next.inheritTunnels(b)
+	if next.Err() != nil {
+		return next
+	}
 
 	// The firmest keep their places first, and an outer tunnel before those that ride it.
 	queue := slices.SortedFunc(maps.Keys(heirs), func(x, y *Tunnel) int {
@@ -34,6 +38,9 @@ func (b *Backbone) Next(net *network.Network, now time.Time, optimize func(*Tunn
 	})
 	for _, step := range []func(old, t *Tunnel){next.keepActive, next.keepNext, next.keepStandby} {
 		for _, old := range queue {
+			if next.Err() != nil {
+				return next
+			}
 			step(old, heirs[old])
 		}
 	}
@@ -135,6 +142,9 @@ func (b *Backbone) inheritTunnels(old *Backbone) map[*Tunnel]*Tunnel {
 			continue
 		}
 		for from, to := range b.Network.Meshed() {
+			if b.Err() != nil {
+				break
+			}
 			if name := (lane{from: from, to: to, class: uint8(class)}).name(); b.tunnels[name] == nil && b.Network.PolicyFor(from, to, uint8(class)) != nil {
 				b.add(policy.Tunnel(name, from, to), Meshed, 0)
 			}

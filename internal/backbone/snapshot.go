@@ -2,6 +2,7 @@ package backbone
 
 import (
 	"container/heap"
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -98,16 +99,25 @@ func (b *Backbone) Snapshot() *Snapshot {
 }
 
 // Backbone returns a new backbone that decides as the original would have, had no request been waiting for a tunnel.
-func (s *Snapshot) Backbone() *Backbone {
+// It gives up when ctx ends, and so does the backbone.
+func (s *Snapshot) Backbone(ctx context.Context) (*Backbone, error) {
 	c := copier{Backbone: empty(s.Network, s.Time), outers: make(map[*Tunnel]*Tunnel)}
+	c.SetBudget(ctx, Extent{})
 	saved := s.sorted()
 	copies := make([]*Tunnel, len(saved))
 	for i, was := range saved {
-		if copies[i] = c.add(was.Tunnel.Tunnel, was.Origin, was.ID); was.Origin == Outer {
+		if err := c.Err(); err != nil {
+			return nil, err
+		}
+		copies[i] = c.add(was.Tunnel.Tunnel, was.Origin, was.ID)
+		if was.Origin == Outer {
 			c.outers[was.original] = copies[i]
 		}
 	}
 	for i, was := range saved {
+		if err := c.Err(); err != nil {
+			return nil, err
+		}
 		c.copyLSPs(copies[i], was)
 	}
 	c.copyLinks(s)
@@ -122,7 +132,7 @@ func (s *Snapshot) Backbone() *Backbone {
 	for i, was := range saved {
 		c.copyEffort(copies[i], was)
 	}
-	return c.Backbone
+	return c.Backbone, nil
 }
 
 // A copier fills a backbone from a snapshot. It books as a decision does, so all sums and indexes follow.

@@ -1,6 +1,7 @@
 package backbone_test
 
 import (
+	"context"
 	"reflect"
 	"strings"
 	"testing"
@@ -13,7 +14,7 @@ import (
 // verifySnapshot checks that a copy has the same books and shares nothing that changes, and explains each of its tunnels.
 func (w *world) verifySnapshot() {
 	live := w.Backbone()
-	copied := live.Snapshot().Backbone()
+	copied := must(live.Snapshot().Backbone(context.Background()))
 	w.must(copied.Check())
 	for t := range live.Tunnels("") {
 		c := copied.Tunnel(t.Name)
@@ -81,7 +82,7 @@ func BenchmarkSnapshot(b *testing.B) {
 	})
 	b.Run("copy", func(b *testing.B) {
 		for s := up.Snapshot(); b.Loop(); {
-			s.Backbone()
+			must(s.Backbone(b.Context()))
 		}
 	})
 }

@@ -280,7 +280,7 @@ func TestWatch(t *testing.T) {
 func TestCompletion(t *testing.T) {
 	sh := withTwoSites(t)
 	for line, want := range map[string]string{
-		"get r":                           "routers reservations",
+		"get r":                           "routers reservations revocations",
 		"get router pe":                   "pe1 pe2",
 		"get reservations --site blue":    "blue-a blue-b",
 		"get reservations --state p":      "partial",

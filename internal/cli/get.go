@@ -80,7 +80,7 @@ With --watch, JSON is one line for each batch of changes.`,
 		cmd.Flags().String(filter.name, "", usage)
 		completeFlag(cmd, filter.name, controller.completeFilter(filter.name))
 	}
-	cmd.ValidArgsFunction = controller.completeKindAndName(slices.DeleteFunc(getKinds(), func(k string) bool { return k == "revocations" }))
+	cmd.ValidArgsFunction = controller.completeKindAndName(getKinds())
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, out := cmd.Context(), cmd.OutOrStdout()

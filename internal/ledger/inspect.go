@@ -61,6 +61,30 @@ func (l *Ledger) Holders(id PoolID) iter.Seq2[*Reservation, units.Bandwidth] {
 	}
 }
 
+// NamesAt returns, in order, the names of the reservations that claim the access links of some sites.
+// It gives up at once if those links have more than most claims.
+func (l *Ledger) NamesAt(sites iter.Seq[string], most int) (names []string, ok bool) {
+	cohorts, claims := make(map[*cohort]bool), 0
+	for site := range sites {
+		for k := range l.register.bySite[site] {
+			if !cohorts[k] {
+				cohorts[k] = true
+				claims += len(k.claims)
+			}
+			if claims > most {
+				return nil, false
+			}
+		}
+	}
+	for k := range cohorts {
+		for _, c := range k.claims {
+			names = append(names, c.owner.Name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names), true
+}
+
 // Mapping is what the mapping rules allow a claim.
 type Mapping struct {
 	network.Choice

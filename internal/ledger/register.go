@@ -16,7 +16,8 @@ type register struct {
 	byName   index
 	bookings *btree.BTreeG[*Reservation] // those that expire, soonest first
 	cohorts  map[unique.Handle[leg]]*cohort
-	byRouter map[string]map[*cohort]struct{}
+	byRouter cohortIndex
+	bySite   cohortIndex
 	pairs    pairIndex
 	booked   bookingCounts
 }
@@ -28,12 +29,30 @@ type cohort struct {
 	bandwidth units.Bandwidth
 }
 
+// A cohortIndex finds cohorts by the name of a router or site.
+type cohortIndex map[string]map[*cohort]struct{}
+
+func (x cohortIndex) add(name string, k *cohort) {
+	if x[name] == nil {
+		x[name] = make(map[*cohort]struct{})
+	}
+	x[name][k] = struct{}{}
+}
+
+func (x cohortIndex) remove(name string, k *cohort) {
+	delete(x[name], k)
+	if len(x[name]) == 0 {
+		delete(x, name)
+	}
+}
+
 func newRegister() *register {
 	return &register{
 		byName:   newIndex(),
 		bookings: btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
 		cohorts:  make(map[unique.Handle[leg]]*cohort),
-		byRouter: make(map[string]map[*cohort]struct{}),
+		byRouter: make(cohortIndex),
+		bySite:   make(cohortIndex),
 		pairs:    make(pairIndex),
 		booked:   make(bookingCounts),
 	}
@@ -68,11 +87,11 @@ func (g *register) join(c *packedClaim) {
 	k := g.cohorts[c.leg]
 	if k == nil {
 		k = &cohort{leg: c.leg}
-		router := c.router()
-		if g.byRouter[router] == nil {
-			g.byRouter[router] = make(map[*cohort]struct{})
+		g.cohorts[c.leg] = k
+		g.byRouter.add(c.router(), k)
+		for site := range k.sum().Sites {
+			g.bySite.add(site, k)
 		}
-		g.cohorts[c.leg], g.byRouter[router][k] = k, struct{}{}
 	}
 	c.slot, k.claims = uint32(len(k.claims)), append(k.claims, c)
 	k.bandwidth += c.bandwidth
@@ -89,8 +108,9 @@ func (g *register) leave(c *packedClaim) {
 	switch k.bandwidth -= c.bandwidth; {
 	case last == 0:
 		delete(g.cohorts, c.leg)
-		if delete(g.byRouter[c.router()], k); len(g.byRouter[c.router()]) == 0 {
-			delete(g.byRouter, c.router())
+		g.byRouter.remove(c.router(), k)
+		for site := range k.sum().Sites {
+			g.bySite.remove(site, k)
 		}
 	case last < cap(k.claims)/4:
 		k.claims = slices.Clone(k.claims)

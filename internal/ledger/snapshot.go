@@ -28,7 +28,11 @@ func (l *Ledger) Snapshot() *Snapshot {
 
 // Ledger returns a new ledger to try things on. The bookings that it starts with never expire.
 func (s *Snapshot) Ledger(ctx context.Context) (*Ledger, error) {
-	l := New(s.Backbone())
+	tunnels, err := s.Backbone(ctx)
+	if err != nil {
+		return nil, err
+	}
+	l := New(tunnels)
 	for n, r := range s.reservations {
 		if n%copyStride == 0 && ctx.Err() != nil {
 			break

@@ -8,6 +8,7 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
+	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
 // Edit is a change of the network, checked away from the engine's goroutine.
@@ -15,6 +16,7 @@ type Edit struct {
 	Network *network.Network
 	Changes []*pb.Change
 	objects []network.Object
+	size    int // what Network takes in the store
 	// onlyVPNs spares the engine from going over the tunnels, in the kind of edit that is made most often.
 	onlyVPNs bool
 }
@@ -22,6 +24,7 @@ type Edit struct {
 // NewEdit compares a network with the current one.
 func NewEdit(current, net *network.Network) *Edit {
 	e := &Edit{Network: net, Changes: network.Diff(current.Spec, net.Spec)}
+	e.size = store.NetworkSize(net.Spec)
 	e.onlyVPNs = network.OnlyVPNs(e.Changes)
 	type key struct {
 		kind pb.Kind
@@ -77,6 +80,7 @@ func (s *State) Commit(e *Edit, plan *ledger.Plan) {
 		return
 	}
 	s.Revision++
+	s.setNetworkSize(e.size)
 	s.round.batch.Edit(s.Revision, e.objects)
 	s.report(&pb.Event{
 		Type:    pb.EventType_EVENT_TYPE_NETWORK_EDITED,

@@ -25,6 +25,8 @@ type Tally struct {
 	// Recent is set only in a copy.
 	Recent *pb.RefusalSummary
 
+	lastDecision time.Time
+
 	periods [recentPeriods]struct{ number, refused uint64 }
 	latest  [keptRefusals]*pb.Event
 }
@@ -36,7 +38,13 @@ func newTally() Tally {
 func (s *State) period(at time.Time) uint64 { return uint64(max(at.Sub(s.began), 0) / recentPeriod) }
 
 // Admitted counts a request for bandwidth that got it.
-func (s *State) Admitted() { s.tally.Admitted++ }
+func (s *State) Admitted() {
+	s.tally.Admitted++
+	s.tally.lastDecision = s.Now
+}
+
+// LastDecision is when a request for bandwidth was last admitted or refused.
+func (s *State) LastDecision() time.Time { return s.tally.lastDecision }
 
 func (s *State) count(e *pb.Event) {
 	t := &s.tally
@@ -46,6 +54,7 @@ func (s *State) count(e *pb.Event) {
 		t.Taken[e.Refusal.Reason]++
 	default:
 		t.Refused[e.Refusal.Reason]++
+		t.lastDecision = s.Now
 		number := s.period(s.Now)
 		p := &t.periods[number%recentPeriods]
 		if p.number != number {

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
@@ -144,6 +145,9 @@ func (s *Service) edit(ctx context.Context, o editOptions, revise func(*pb.Netwo
 		if state.Revision != revision {
 			return nil, editedMeanwhile(revision, state.Revision)
 		}
+		if err := state.CheckRoom(edit); err != nil {
+			return nil, failure(codes.ResourceExhausted, err.Error())
+		}
 		plan := state.Plan(edit, result)
 		listDropped(result, state, plan)
 		if o.dryRun {
@@ -213,7 +217,12 @@ func editedMeanwhile(expected, actual int64) error {
 
 // GetNetwork implements NetworkService.
 func (s *Service) GetNetwork(ctx context.Context, _ *pb.GetNetworkRequest) (*pb.GetNetworkResponse, error) {
-	return ask(ctx, s, func(state *engine.State) (*pb.GetNetworkResponse, error) {
+	resp, err := read(ctx, s, func(state *engine.State) (*pb.GetNetworkResponse, error) {
 		return &pb.GetNetworkResponse{Network: state.Ledger.Network().Spec, Revision: state.Revision}, nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	// Encoding is the cost of this call. Measuring the answer in a turn makes its caller rest in proportion.
+	return resp, statusOf(s.benches.turns.aside(ctx, func() { proto.Size(resp) }))
 }

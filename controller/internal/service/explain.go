@@ -23,7 +23,7 @@ func (s *Service) ExplainFlow(ctx context.Context, req *pb.ExplainFlowRequest) (
 	if err := checkName(req.GetName()); err != nil {
 		return nil, err
 	}
-	explanation, err := ask(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
+	explanation, err := read(ctx, s, func(state *engine.State) (*pb.ExplainFlowResponse, error) {
 		v, r := scopeOf(ctx), state.Ledger.Reservation(req.GetName())
 		if r == nil || !v.hasReservation(state, r.Name) {
 			return nil, notFound("reservation", req.GetName(), ": if it was refused or dropped, explain its refusal, as with \"trunkline explain refusal\"")
@@ -45,20 +45,18 @@ func (s *Service) ExplainTunnel(ctx context.Context, req *pb.ExplainTunnelReques
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
-	return within(ctx, s.benches.tunnels, explainLimit, func(ctx context.Context) (*pb.ExplainTunnelResponse, error) {
-		return ask(ctx, s, func(state *engine.State) (*pb.ExplainTunnelResponse, error) {
-			if err := ctx.Err(); err != nil { // its turn has passed to another
-				return nil, err
-			}
+	resp, err := within(ctx, s.benches.tunnels, explainLimit, func(ctx context.Context) (*pb.ExplainTunnelResponse, error) {
+		return read(ctx, s, func(state *engine.State) (*pb.ExplainTunnelResponse, error) {
 			shown, ok := tunnels(nil).show(state, name)
 			if !ok {
-				return nil, notFound("tunnel", name, network.Suggest(name, tunnelNames(state, "")))
+				return nil, errMissing
 			}
 			b := state.Ledger.Backbone()
 			t := b.Tunnel(name)
 			return &pb.ExplainTunnelResponse{Tunnel: shown, Path: b.WhyPath(t), Size: b.WhySize(t), Pools: t.Beneath()}, nil
 		})
 	})
+	return resp, tunnels(nil).explainMissing(ctx, s, name, err)
 }
 
 // ExplainRefusal implements ExplainService.
@@ -78,7 +76,7 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		at = s.benches.tenants
 	}
 	var event *pb.Event
-	denial, err := ask(ctx, s, func(state *engine.State) (ledger.Denial, error) {
+	denial, err := read(ctx, s, func(state *engine.State) (ledger.Denial, error) {
 		if event = latestRefusal(state, v, req); event == nil {
 			return ledger.Denial{}, noSuchRefusal(req)
 		}
@@ -104,7 +102,7 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 	if resp.Event = event; v == "" {
 		return resp, nil
 	}
-	return ask(ctx, s, func(state *engine.State) (*pb.ExplainRefusalResponse, error) {
+	return read(ctx, s, func(state *engine.State) (*pb.ExplainRefusalResponse, error) {
 		resp.Event, resp.RefusalNow = v.event(state, event), v.refusal(state, resp.GetRefusalNow())
 		return resp, nil
 	})

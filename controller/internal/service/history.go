@@ -9,7 +9,6 @@ import (
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/controller/internal/history"
-	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 const (
@@ -78,15 +77,15 @@ func (s *Service) GetTunnelHistory(ctx context.Context, req *pb.GetTunnelHistory
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
-	present, err := ask(ctx, s, func(state *engine.State) (*pb.TunnelSample, error) {
+	present, err := read(ctx, s, func(state *engine.State) (*pb.TunnelSample, error) {
 		t := state.Ledger.Backbone().Tunnel(name)
 		if t == nil {
-			return nil, notFound("tunnel", name, network.Suggest(name, tunnelNames(state, "")))
+			return nil, errMissing
 		}
 		return &pb.TunnelSample{Time: timestamppb.New(state.Now), BandwidthBps: int64(t.Size), AllocatedBps: int64(t.Load)}, nil
 	})
 	if err != nil {
-		return nil, err
+		return nil, tunnels(nil).explainMissing(ctx, s, name, err)
 	}
 	var samples []*pb.TunnelSample
 	for _, past := range s.history.Of(name, present.GetTime().AsTime()) {

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"encoding/base64"
+	"errors"
 	"iter"
 	"slices"
 	"strings"
@@ -14,15 +15,6 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
-const (
-	defaultPageSize = 1000
-	maxPageSize     = 10_000
-	maxPageBytes    = 3 << 20 // under the 4 MiB that gRPC clients take by default
-	// maxPageScan bounds how long a filter keeps the engine busy. A page may
-	// therefore be short, or empty, and still not be the last.
-	maxPageScan = 50_000
-)
-
 // A listing is the objects of one kind that pass a filter. Get, List and Watch all read through one.
 type listing[T proto.Message] struct {
 	kind pb.Kind
@@ -30,7 +22,10 @@ type listing[T proto.Message] struct {
 	// names yields names in order, from the first that does not sort before from.
 	names func(s *engine.State, from string) iter.Seq[string]
 	// show returns the object, unless it is missing or filtered out.
-	show   func(s *engine.State, name string) (T, bool)
+	show func(s *engine.State, name string) (T, bool)
+	// few, unless nil, returns in order all the names that can pass the filter and a scope, if those are few.
+	few    func(s *engine.State, within scope) (names []string, ok bool)
+	scope  scope
 	search search[T]
 	faults faults // in the filter
 	// providerOnly means that its filter names what a tenant must not know of, and so matches nothing for one.
@@ -43,29 +38,53 @@ type pager interface {
 	GetPageToken() string
 }
 
-type page[T any] struct {
-	names   []string
-	objects []T
-	next    string // where the next page starts, if there is one
-}
-
 func (l listing[T]) get(ctx context.Context, s *Service, name string) (T, error) {
+	var none T
 	if err := checkName(name); err != nil {
-		var none T
 		return none, err
 	}
 	l = l.within(scopeOf(ctx))
-	return ask(ctx, s, func(state *engine.State) (T, error) {
-		object, ok := l.show(state, name)
-		if ok {
+	object, err := read(ctx, s, func(state *engine.State) (T, error) {
+		if object, shown := l.show(state, name); shown {
 			return object, nil
 		}
-		suggestion := ""
-		if l.kind != pb.Kind_KIND_RESERVATION { // those are many, and nobody types their names
-			suggestion = network.Suggest(name, l.names(state, ""))
-		}
-		return object, notFound(l.noun, name, suggestion)
+		return none, errMissing
 	})
+	return object, l.explainMissing(ctx, s, name, err)
+}
+
+// errMissing leaves the engine before a name is suggested, since that takes a look at every name.
+var errMissing = errors.New("there is no such object")
+
+// explainMissing turns errMissing into NOT_FOUND with a suggestion, and returns any other error as it is.
+func (l listing[T]) explainMissing(ctx context.Context, s *Service, name string, err error) error {
+	if !errors.Is(err, errMissing) {
+		return err
+	}
+	e, err := s.leader()
+	if err != nil || l.kind == pb.Kind_KIND_RESERVATION { // those are many, and nobody types their names
+		return notFound(l.noun, name, "")
+	}
+	var names []string
+	var from, suggestion string
+	err = s.benches.turns.inTurns(ctx, e, func(state *engine.State) (done bool) {
+		const namesPerTurn = 2000
+		end := len(names) + namesPerTurn
+		for from = range l.names(state, from) {
+			if len(names) == end {
+				return false
+			}
+			names = append(names, from)
+		}
+		return true
+	})
+	if err == nil {
+		err = s.benches.turns.aside(ctx, func() { suggestion = network.Suggest(name, slices.Values(names)) })
+	}
+	if err != nil {
+		return statusOf(err)
+	}
+	return notFound(l.noun, name, suggestion)
 }
 
 func (l listing[T]) list(ctx context.Context, s *Service, req pager) (objects []T, nextToken string, err error) {
@@ -88,36 +107,18 @@ func (l listing[T]) list(ctx context.Context, s *Service, req pager) (objects []
 	if err := l.faults.err(); err != nil {
 		return nil, "", err
 	}
-	p, err := ask(ctx, s, func(state *engine.State) (page[T], error) {
-		return l.fill(state, l.names(state, from), min(size, maxPageSize)), nil
-	})
+	e, err := s.leader()
+	if err != nil {
+		return nil, "", err
+	}
+	p, err := l.pageFrom(ctx, s.benches.turns, e, from, min(size, maxPageSize))
+	if err != nil {
+		return nil, "", statusOf(err)
+	}
 	if p.next != "" {
 		nextToken = base64.RawURLEncoding.EncodeToString([]byte(l.noun + "/" + p.next))
 	}
-	return p.objects, nextToken, err
-}
-
-// fill makes a page of the first of some names.
-func (l listing[T]) fill(state *engine.State, names iter.Seq[string], size int) page[T] {
-	var p page[T]
-	scanned, bytes, most := 0, 0, maxPageScan
-	if l.search.set() {
-		most = maxSearchScan
-	}
-	for name := range names {
-		object, ok := l.show(state, name)
-		if ok = ok && l.search.finds(object); ok {
-			bytes += proto.Size(object) + 8
-		}
-		if scanned++; scanned > most || ok && (len(p.objects) == size || len(p.objects) > 0 && bytes > maxPageBytes) {
-			p.next = name
-			break
-		}
-		if ok {
-			p.names, p.objects = append(p.names, name), append(p.objects, object)
-		}
-	}
-	return p
+	return p.objects, nextToken, nil
 }
 
 // specNames lists the names in one of the sorted lists of the network's spec.

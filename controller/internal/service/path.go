@@ -19,25 +19,48 @@ import (
 	"github.com/trunkline-sdn/trunkline/units"
 )
 
+// pathLimit is how long a path may take, with the wait for its turn. It is less than the CLI waits by default.
+const pathLimit = 20 * time.Second
+
 // ComputePath implements PathService.
 func (s *Service) ComputePath(ctx context.Context, req *pb.ComputePathRequest) (*pb.ComputePathResponse, error) {
 	if req.GetNetwork() != nil {
-		return ComputePathOffline(req)
+		return within(ctx, s.benches.filePaths, pathLimit, func(ctx context.Context) (*pb.ComputePathResponse, error) {
+			return pathInRequest(ctx, req, requestGrowth)
+		})
 	}
-	search, err := ask(ctx, s, func(state *engine.State) (pathSearch, error) { return prepare(state.Ledger.Backbone(), req) })
-	if err != nil {
-		return nil, err
-	}
-	return search.run()
+	return within(ctx, s.benches.livePaths, pathLimit, func(ctx context.Context) (*pb.ComputePathResponse, error) {
+		search, err := read(ctx, s, func(state *engine.State) (pathSearch, error) { return prepare(state.Ledger.Backbone(), req) })
+		if err != nil {
+			return nil, err
+		}
+		return search.run()
+	})
 }
 
-// ComputePathOffline searches the network that the request carries.
+// ComputePathOffline searches the network that the request carries, however large.
 func ComputePathOffline(req *pb.ComputePathRequest) (*pb.ComputePathResponse, error) {
+	return pathInRequest(context.Background(), req, backbone.Extent{})
+}
+
+func pathInRequest(ctx context.Context, req *pb.ComputePathRequest, growth backbone.Extent) (*pb.ComputePathResponse, error) {
 	net, err := network.Compile(req.GetNetwork())
 	if err != nil {
 		return nil, badNetwork(err)
 	}
-	search, err := prepare(backbone.New(net, time.Now()), req)
+	// The links alone show whether the request is valid, before any tunnel is built.
+	search, err := prepare(backbone.Bare(net, time.Now()), req)
+	if err != nil {
+		return nil, err
+	}
+	if req.GetIgnoreTunnels() {
+		return search.run()
+	}
+	tunnels, err := backbone.Build(ctx, net, time.Now(), growth)
+	if err != nil {
+		return nil, err
+	}
+	search, err = prepare(tunnels, req)
 	if err != nil {
 		return nil, err
 	}

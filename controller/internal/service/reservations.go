@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
@@ -12,6 +13,9 @@ import (
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/units"
 )
+
+// fewReservations is how many names can be gathered and sorted in about one turn. A VPN that has more is common enough to be found by a scan.
+const fewReservations = 2000
 
 func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
 	l := listing[*pb.Reservation]{kind: pb.Kind_KIND_RESERVATION, noun: "reservation"}
@@ -26,6 +30,15 @@ func reservations(filter *pb.ListReservationsRequest) listing[*pb.Reservation] {
 				}
 			}
 		}
+	}
+	l.few = func(s *engine.State, within scope) ([]string, bool) {
+		switch vpn := cmp.Or(string(within), filter.GetVpn()); {
+		case filter.GetSite() != "" && within == "":
+			return s.Ledger.NamesAt(slices.Values([]string{filter.GetSite()}), fewReservations)
+		case vpn != "":
+			return s.Ledger.NamesAt(siteNames(s.Ledger.Network().VPNs[vpn]), fewReservations)
+		}
+		return nil, false
 	}
 	l.show = func(s *engine.State, name string) (*pb.Reservation, bool) {
 		r := s.Ledger.Reservation(name)

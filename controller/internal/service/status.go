@@ -40,7 +40,7 @@ func (s *Service) GetRouterTable(ctx context.Context, req *pb.GetRouterTableRequ
 		term = e.Stopped()
 	}
 	agent := "the agent of " + req.GetRouter()
-	answered, err := ask(ctx, s, func(state *engine.State) (<-chan *pb.AgentAnswer, error) {
+	answered, err := read(ctx, s, func(state *engine.State) (<-chan *pb.AgentAnswer, error) {
 		if err := checkTableNames(state, req); err != nil {
 			return nil, err
 		}

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"iter"
+	"maps"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -11,6 +12,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
 	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
+	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
 // A scope is the VPN that a caller is confined to. What lies outside it looks
@@ -32,9 +34,21 @@ func (v scope) hasSite(s *engine.State, name string) bool {
 }
 
 func (v scope) sites(s *engine.State) iter.Seq[string] {
+	net := s.Ledger.Network()
+	if v == "" {
+		return maps.Keys(net.Sites)
+	}
+	return siteNames(net.VPNs[string(v)])
+}
+
+// siteNames yields nothing for nil.
+func siteNames(vpn *network.VPN) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for name := range s.Ledger.Network().Sites {
-			if v.hasSite(s, name) && !yield(name) {
+		if vpn == nil {
+			return
+		}
+		for _, site := range vpn.Sites {
+			if !yield(site.Name) {
 				return
 			}
 		}
@@ -136,6 +150,7 @@ func (l listing[T]) within(v scope) listing[T] {
 		return l
 	}
 	whole := l
+	l.scope = v
 	if l.kind == pb.Kind_KIND_VPN { // Names reach the caller in suggestions and page tokens.
 		l.names = func(_ *engine.State, from string) iter.Seq[string] {
 			return func(yield func(string) bool) { _ = from <= string(v) && yield(string(v)) }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"hash/maphash"
-	"iter"
 	"maps"
 	"slices"
 
@@ -22,7 +21,7 @@ func (s *Service) Watch(req *pb.WatchRequest, stream pb.NetworkService_WatchServ
 	if err != nil {
 		return err
 	}
-	w := watchStream{stream: stream, engine: e, name: req.GetName()}
+	w := watchStream{stream: stream, engine: e, turns: s.benches.turns, name: req.GetName()}
 	switch list := req.GetList().(type) {
 	case *pb.WatchRequest_Routers:
 		return watch(w, list.Routers, routers(list.Routers), func(r *pb.WatchResponse, o []*pb.Router) { r.Routers = o })
@@ -50,6 +49,7 @@ func (s *Service) Watch(req *pb.WatchRequest, stream pb.NetworkService_WatchServ
 type watchStream struct {
 	stream pb.NetworkService_WatchServer
 	engine *engine.Engine
+	turns  *readTurns
 	name   string
 }
 
@@ -104,10 +104,7 @@ func (f *follower[T]) run(ctx context.Context) error {
 		}
 		var names map[string]struct{}
 		var all bool
-		err := f.engine.Do(ctx, func(s *engine.State) error {
-			names, all = s.Changed(watcher)
-			return nil
-		})
+		err := f.turns.inEngine(ctx, f.engine, func(s *engine.State) { names, all = s.Changed(watcher) })
 		switch {
 		case err != nil:
 		case all || f.name != "":
@@ -121,14 +118,6 @@ func (f *follower[T]) run(ctx context.Context) error {
 	}
 }
 
-func (f *follower[T]) fetch(ctx context.Context, names func(*engine.State) iter.Seq[string]) (*page[T], error) {
-	p := new(page[T])
-	return p, f.engine.Do(ctx, func(s *engine.State) error {
-		*p = f.fill(s, names(s), defaultPageSize)
-		return nil
-	})
-}
-
 // sendAll looks at every object.
 func (f *follower[T]) sendAll(ctx context.Context) error {
 	if f.name != "" {
@@ -136,11 +125,11 @@ func (f *follower[T]) sendAll(ctx context.Context) error {
 	}
 	unseen := maps.Clone(f.sent)
 	for from := f.resume; ; {
-		p, err := f.fetch(ctx, func(s *engine.State) iter.Seq[string] { return f.names(s, from) })
+		p, err := f.pageFrom(ctx, f.turns, f.engine, from, defaultPageSize)
 		if err != nil {
 			return err
 		}
-		for _, name := range p.names {
+		for _, name := range p.found {
 			delete(unseen, name)
 		}
 		if err := f.send(p, nil); err != nil {
@@ -156,7 +145,7 @@ func (f *follower[T]) sendAll(ctx context.Context) error {
 func (f *follower[T]) sendSome(ctx context.Context, names []string) error {
 	for len(names) > 0 {
 		asked := names[:min(len(names), defaultPageSize)]
-		p, err := f.fetch(ctx, func(*engine.State) iter.Seq[string] { return slices.Values(asked) })
+		p, err := f.pageOf(ctx, f.turns, f.engine, asked)
 		if err != nil {
 			return err
 		}
@@ -166,7 +155,7 @@ func (f *follower[T]) sendSome(ctx context.Context, names []string) error {
 		}
 		var removed []string
 		for _, name := range answered {
-			_, exists := slices.BinarySearch(p.names, name)
+			_, exists := slices.BinarySearch(p.found, name)
 			if _, known := f.sent[name]; known && !exists {
 				delete(f.sent, name)
 				removed = append(removed, name)
@@ -185,15 +174,15 @@ func (f *follower[T]) send(p *page[T], removed []string) error {
 	var fresh []T
 	for i, object := range p.objects {
 		if f.kind == pb.Kind_KIND_EVENT {
-			fresh, f.resume = append(fresh, object), eventName(eventSequence(p.names[i])+1)
+			fresh, f.resume = append(fresh, object), eventName(eventSequence(p.found[i])+1)
 			continue
 		}
 		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(object)
 		if err != nil {
 			return err
 		}
-		if hash := maphash.Bytes(f.seed, encoded); hash != f.sent[p.names[i]] {
-			fresh, f.sent[p.names[i]] = append(fresh, object), hash
+		if hash := maphash.Bytes(f.seed, encoded); hash != f.sent[p.found[i]] {
+			fresh, f.sent[p.found[i]] = append(fresh, object), hash
 		}
 	}
 	if len(fresh) == 0 && len(removed) == 0 {

@@ -11,6 +11,7 @@ import (
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 	"github.com/trunkline-sdn/trunkline/controller/internal/whatif"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/flow"
 	"github.com/trunkline-sdn/trunkline/internal/ledger"
 	"github.com/trunkline-sdn/trunkline/internal/network"
@@ -28,7 +29,7 @@ const (
 // WhatIf implements WhatIfService. It leaves at least half the processors to the live network, if there are two.
 func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
 	var revision int64
-	resp, err := whatIf(ctx, req, s.benches.scenarios, runtime.GOMAXPROCS(0)/2, func(ctx context.Context) (*ledger.Snapshot, error) {
+	resp, err := whatIf(ctx, req, workplace{s.benches.scenarios, runtime.GOMAXPROCS(0) / 2, requestGrowth}, func(ctx context.Context) (*ledger.Snapshot, error) {
 		live, err := s.snapshot(ctx)
 		revision = live.Revision
 		return live.Snapshot, err
@@ -41,20 +42,28 @@ func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIf
 
 // WhatIfOffline starts from the network that the request carries.
 func WhatIfOffline(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
-	return whatIf(ctx, req, make(bench, 1), runtime.GOMAXPROCS(0), func(context.Context) (*ledger.Snapshot, error) {
+	return whatIf(ctx, req, workplace{bench: make(bench, 1), processors: runtime.GOMAXPROCS(0)}, func(context.Context) (*ledger.Snapshot, error) {
 		return nil, badRequest("", network.Problems{{Field: "network", Message: "network: it is required without a controller"}})
 	})
 }
 
-func whatIf(ctx context.Context, req *pb.WhatIfRequest, at bench, processors int, live func(context.Context) (*ledger.Snapshot, error)) (*pb.WhatIfResponse, error) {
+// A workplace is what a scenario may use of the machine.
+type workplace struct {
+	bench      bench
+	processors int
+	growth     backbone.Extent
+}
+
+func whatIf(ctx context.Context, req *pb.WhatIfRequest, at workplace, live func(context.Context) (*ledger.Snapshot, error)) (*pb.WhatIfResponse, error) {
 	scenario, limit, err := readScenario(req)
 	if err != nil {
 		return nil, err
 	}
+	scenario.Growth = at.growth
 	if len(req.GetFailures()) == 0 && !req.GetNoFailures() {
-		scenario.Workers = min(max(processors, 1), maxWorkers)
+		scenario.Workers = min(max(at.processors, 1), maxWorkers)
 	}
-	return within(ctx, at, limit, func(ctx context.Context) (_ *pb.WhatIfResponse, err error) {
+	return within(ctx, at.bench, limit, func(ctx context.Context) (_ *pb.WhatIfResponse, err error) {
 		var state *ledger.Snapshot
 		var net *network.Network
 		if req.GetNetwork() != nil {
@@ -67,7 +76,7 @@ func whatIf(ctx context.Context, req *pb.WhatIfRequest, at bench, processors int
 			err = fitScenario(&scenario, req, net)
 		}
 		if err == nil && state == nil {
-			state, err = whatif.Build(ctx, net)
+			state, err = whatif.Build(ctx, net, at.growth)
 		}
 		if err != nil {
 			return nil, err

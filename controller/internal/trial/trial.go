@@ -79,6 +79,9 @@ func (t *Trial) CatchUp(ctx context.Context) error {
 // run goes on until a time, or until something is done and nothing is due.
 func (t *Trial) run(ctx context.Context, end time.Time, done func() bool) error {
 	for ctx.Err() == nil {
+		if err := t.Ledger.Backbone().Err(); err != nil {
+			return err
+		}
 		t.Ledger.Advance(t.Now)
 		t.collect(t.Ledger.Network())
 		next, ok := t.Ledger.NextDeadline()
@@ -89,7 +92,7 @@ func (t *Trial) run(ctx context.Context, end time.Time, done func() bool) error 
 			t.Ledger.Backbone().SetTime(t.Now)
 			t.routers.answer(t.Ledger)
 		case done() || !t.Now.Before(end):
-			return nil
+			return t.Ledger.Backbone().Err()
 		case ok && next.Before(end):
 			t.Now = next
 		default:

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/trunkline-sdn/trunkline/controller/internal/trial"
+	"github.com/trunkline-sdn/trunkline/internal/backbone"
 	"github.com/trunkline-sdn/trunkline/internal/netfile"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
@@ -18,7 +19,7 @@ func must[T any](value T, err error) T {
 
 func outsetOf(t *testing.T, example string) outset {
 	net := must(must(netfile.Read(testenv.Checkout(t, "deploy", "networks", example), nil)).Compile())
-	return must(newOutset(t.Context(), must(trial.Open(t.Context(), must(Build(t.Context(), net))))))
+	return must(newOutset(t.Context(), must(trial.Open(t.Context(), must(Build(t.Context(), net, backbone.Extent{}))))))
 }
 
 // Of 4 links and 4 routers, the tunnel is on 2 and 3.

@@ -21,10 +21,13 @@ type Scenario struct {
 	Failures []*pb.Failure
 	// Workers, unless 0, is how many goroutines then try every single failure. Each has a copy of its own.
 	Workers int
+	// Growth, unless it is zero, bounds what the edit and the demands may build.
+	Growth backbone.Extent
 }
 
 // Build returns the state of a new controller that is given a network, and has an agent on each router.
-func Build(ctx context.Context, net *network.Network) (*ledger.Snapshot, error) {
+// It builds no more than growth, unless that is zero.
+func Build(ctx context.Context, net *network.Network, growth backbone.Extent) (*ledger.Snapshot, error) {
 	nothing, err := network.Compile(nil)
 	if err != nil {
 		return nil, err
@@ -33,6 +36,7 @@ func Build(ctx context.Context, net *network.Network) (*ledger.Snapshot, error) 
 	if err != nil {
 		return nil, err
 	}
+	t.Ledger.Backbone().SetBudget(ctx, growth)
 	t.Apply(net)
 	if err := t.Settle(ctx); err != nil {
 		return nil, err
@@ -82,6 +86,7 @@ func Run(ctx context.Context, state *ledger.Snapshot, s Scenario) (*pb.WhatIfRes
 
 // change makes the edit, and then asks for the demands.
 func (s Scenario) change(ctx context.Context, t *trial.Trial) ([]*pb.DemandOutcome, error) {
+	t.Ledger.Backbone().SetBudget(ctx, s.Growth)
 	if s.Edited != nil {
 		t.Apply(s.Edited)
 		if err := t.Settle(ctx); err != nil {

@@ -1,0 +1,148 @@
+package service
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/trunkline-sdn/trunkline/controller/internal/engine"
+	"github.com/trunkline-sdn/trunkline/internal/identity"
+)
+
+const (
+	// turnLength is how long a list may hold the engine at a time.
+	turnLength = 200 * time.Microsecond
+	// turnOverhead is what the shortest turn costs in gRPC and in waking goroutines.
+	turnOverhead = 30 * time.Microsecond
+	// While requests for bandwidth come, readers rest this many times as long as they have worked.
+	readerRest = 9
+	// Timers are too coarse for a rest below shortestRest, so it is owed until it has grown.
+	shortestRest, longestRest = time.Millisecond, 100 * time.Millisecond
+	// admittingFor is how long after a request for bandwidth another is expected.
+	admittingFor = 2 * time.Second
+)
+
+// readTurns keeps readers from holding up admissions. One reader at a time has a short turn in the
+// engine, so an admission waits for one turn at most, and callers take turns however many calls each has.
+type readTurns struct {
+	mu sync.Mutex
+	// lines are bounded by the names that the CA has signed, or by the machine's users.
+	lines map[identity.Caller]chan struct{}
+
+	// Whoever has put a value into floor has the turn, and owns the fields below it.
+	floor        chan struct{}
+	owed         time.Duration
+	lastDecision time.Time
+}
+
+func newReadTurns() *readTurns {
+	return &readTurns{lines: make(map[identity.Caller]chan struct{}), floor: make(chan struct{}, 1)}
+}
+
+func (t *readTurns) lineOf(caller identity.Caller) chan struct{} {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.lines[caller] == nil {
+		t.lines[caller] = make(chan struct{}, 1)
+	}
+	return t.lines[caller]
+}
+
+// take waits for the caller's turn, and then does some work, which returns how long it took.
+func (t *readTurns) take(ctx context.Context, work func() (time.Duration, error)) error {
+	line := t.lineOf(identity.FromContext(ctx))
+	if err := occupy(ctx, line); err != nil {
+		return err
+	}
+	defer func() { <-line }()
+	if err := occupy(ctx, t.floor); err != nil {
+		return err
+	}
+	took, err := work()
+	t.leave(took)
+	return err
+}
+
+func occupy(ctx context.Context, place chan<- struct{}) error {
+	select {
+	case place <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// leave gives the floor to the next reader, after a rest if admissions need the processors.
+func (t *readTurns) leave(took time.Duration) {
+	if time.Since(t.lastDecision) < admittingFor {
+		t.owed += readerRest * (took + turnOverhead)
+	}
+	if t.owed < shortestRest {
+		<-t.floor
+		return
+	}
+	rest := min(t.owed, longestRest)
+	t.owed = 0
+	time.AfterFunc(rest, func() { <-t.floor })
+}
+
+// inEngine runs f in one turn. What f sees may not be durable yet.
+func (t *readTurns) inEngine(ctx context.Context, e *engine.Engine, f func(*engine.State)) error {
+	type outcome struct {
+		took         time.Duration
+		lastDecision time.Time
+	}
+	return t.take(ctx, func() (time.Duration, error) {
+		done := make(chan outcome, 1)
+		err := e.Submit(ctx, func(state *engine.State) {
+			began := time.Now()
+			f(state)
+			done <- outcome{time.Since(began), state.LastDecision()}
+		})
+		if err != nil {
+			return 0, err
+		}
+		// The floor is held even if ctx ends, or callers that give up could fill the engine's queue.
+		select {
+		case o := <-done:
+			t.lastDecision = o.lastDecision
+			return o.took, nil
+		case <-e.Stopped():
+			return 0, engine.ErrStopped
+		}
+	})
+}
+
+// aside runs f in one turn, but on the caller's goroutine. It is for work that grows with the network and needs no engine.
+func (t *readTurns) aside(ctx context.Context, f func()) error {
+	return t.take(ctx, func() (time.Duration, error) {
+		began := time.Now()
+		f()
+		return time.Since(began), nil
+	})
+}
+
+// inTurns calls f in one turn after another until it is done, and returns once all that it saw is durable.
+func (t *readTurns) inTurns(ctx context.Context, e *engine.Engine, f func(*engine.State) (done bool)) error {
+	for done := false; !done; {
+		if err := t.inEngine(ctx, e, func(state *engine.State) { done = f(state) }); err != nil {
+			return err
+		}
+	}
+	return e.Do(ctx, func(*engine.State) error { return nil })
+}
+
+// read is ask for a caller who only looks, and so gives way to admissions.
+func read[T any](ctx context.Context, s *Service, f func(*engine.State) (T, error)) (T, error) {
+	return through(s, f, func(e *engine.Engine, work func(*engine.State) error) error {
+		var failure error
+		err := s.benches.turns.inTurns(ctx, e, func(state *engine.State) bool {
+			failure = work(state)
+			return true
+		})
+		if err != nil {
+			return err
+		}
+		return failure
+	})
+}
