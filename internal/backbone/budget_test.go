@@ -32,3 +32,10 @@ auto: {policies: [{create: mesh}]}`))).Compile())
 		t.Errorf("after its caller left it built %d tunnels: %v", b.Len(), err)
 	}
 }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

@@ -75,7 +75,7 @@ func RuleOf(field protoreflect.FieldDescriptor) Rule {
 		r.Pattern = `^[A-Za-z0-9][A-Za-z0-9_.:-]*$`
 	case key == "name", key == "affinities":
 		r.Pattern = `^[A-Za-z0-9][A-Za-z0-9_.-]*$`
-	case slices.Contains([]string{"bandwidth", "headroom", "shrink_idle", "min", "max"}, key):
+	case slices.Contains([]string{"bandwidth", "contract_rate", "headroom", "shrink_idle", "min", "max"}, key):
 		r.Pattern, r.Examples = `^[0-9._]+([eE][+-]?[0-9]+)? ?[kKmMgGtT]?(b|bps|b/s|bits?(/s|/sec)?)?$`, []string{"80k", "10M", "2.5G"}
 	case key == "refresh", strings.HasSuffix(key, "delay"), strings.HasSuffix(key, "interval"), strings.HasSuffix(key, "_time"):
 		r.Pattern, r.Examples = `^(0|([0-9.]+ ?([nuµmM]?[sS]|secs?|seconds?|[mM]|mins?|minutes?|[hH]|hours?) ?)+)$`, []string{"5ms", "30s", "1m"}
