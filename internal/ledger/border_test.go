@@ -182,8 +182,10 @@ func TestSiteWithBGPIsHeldOnlyToItsRD(t *testing.T) {
 	f.equal("another RD", f.ask(id, c.egress()).Reason, NoRoute)
 }
 
-// shortCut gives pe1 a cheaper way to pe3 through the other AS than through its own.
+// shortCut gives pe1 a cheaper way to pe3 through the other AS than through its own. asbr2 lets pe1 signal tunnels to it.
 const shortCut = `
+routers:
+  - {name: asbr2, role: asbr, address: 192.0.2.5, asn: 65001, tunnel_neighbours: [pe1, pe2, pe3]}
 links:
   - {a: pe1, b: asbr1, bandwidth: 10M, metric: 50}
   - {a: pe1, b: asbr2, bandwidth: 10M}
