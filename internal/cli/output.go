@@ -181,6 +181,9 @@ func printable(text string) string {
 
 // printableLines is printable for a text of several lines.
 func printableLines(text string) string {
+	if !strings.ContainsFunc(text, func(c rune) bool { return c != '\n' && (c < ' ' || c > '~') }) {
+		return text
+	}
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
 		lines[i] = printable(line)
