@@ -75,7 +75,14 @@ func (t *Term) compact(ctx context.Context) {
 	if s.space.used.Load() >= s.space.quota()/4 {
 		revision = t.written
 	}
-	_, err := insist(ctx, s, func(ctx context.Context) (*clientv3.CompactResponse, error) { return s.client.Compact(ctx, revision) })
+	var opts []clientv3.CompactOption
+	if s.embedded == nil && s.space.used.Load() >= s.space.quota()/2 {
+		// etcd compacts in the background, and the next writes could reach its quota before it is done.
+		opts = append(opts, clientv3.WithCompactPhysical())
+	}
+	_, err := insist(ctx, s, func(ctx context.Context) (*clientv3.CompactResponse, error) {
+		return s.client.Compact(ctx, revision, opts...)
+	})
 	s.reportCompaction(ctx, err)
 	select {
 	case <-t.cuts: // Reclaim needs only the latest.

@@ -19,6 +19,8 @@ const (
 	// quotaPerState is how much larger the quota is than the most live state. As a checkpoint ends, the journal has
 	// up to four times the state: two checkpoints, and as many changes after each. The rest is for history and half-filled pages.
 	quotaPerState = 6
+	// pageReserve is for the pages that etcd copies at each write, which hold several large entries whatever the size of the state.
+	pageReserve = 8 << 20
 	// nearlyFull is the percentage of its quota from which an external etcd takes no more state.
 	nearlyFull = 80
 	// WriteOverhead is about what etcd stores for each write, besides the bytes of its batch.
@@ -60,7 +62,7 @@ func (p *Space) quota() int64 {
 func (p *Space) isNearlyFull(size int64) bool { return size >= p.quota()/100*nearlyFull }
 
 // StateLimit is the most live state, in bytes.
-func (p *Space) StateLimit() int64 { return p.quota() / quotaPerState }
+func (p *Space) StateLimit() int64 { return max(p.quota()-pageReserve, pageReserve) / quotaPerState }
 
 // SetState notes the size of the live state.
 func (p *Space) SetState(size int) { p.state.Store(int64(size)) }
