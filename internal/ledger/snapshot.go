@@ -8,7 +8,7 @@ import (
 )
 
 // copyStride is how many reservations are copied between two looks at the context.
-const copyStride = 4096
+const copyStride = 128
 
 // A Snapshot is a ledger at one moment, without the requests that wait. Any goroutine may use it.
 type Snapshot struct {

@@ -3,6 +3,7 @@ package engine
 import (
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -25,14 +26,18 @@ type Tally struct {
 	// Recent is set only in a copy.
 	Recent *pb.RefusalSummary
 
-	lastDecision time.Time
+	// lastDecision is the nanoseconds from the start of the term to the latest admission or refusal.
+	lastDecision *atomic.Int64
 
 	periods [recentPeriods]struct{ number, refused uint64 }
 	latest  [keptRefusals]*pb.Event
 }
 
 func newTally() Tally {
-	return Tally{Events: make(map[pb.EventType]uint64), Refused: make(map[pb.RefusalReason]uint64), Taken: make(map[pb.RefusalReason]uint64)}
+	return Tally{
+		Events: make(map[pb.EventType]uint64), Refused: make(map[pb.RefusalReason]uint64), Taken: make(map[pb.RefusalReason]uint64),
+		lastDecision: new(atomic.Int64),
+	}
 }
 
 func (s *State) period(at time.Time) uint64 { return uint64(max(at.Sub(s.began), 0) / recentPeriod) }
@@ -40,11 +45,14 @@ func (s *State) period(at time.Time) uint64 { return uint64(max(at.Sub(s.began),
 // Admitted counts a request for bandwidth that got it.
 func (s *State) Admitted() {
 	s.tally.Admitted++
-	s.tally.lastDecision = s.Now
+	s.tally.lastDecision.Store(int64(s.Now.Sub(s.began)))
 }
 
-// LastDecision is when a request for bandwidth was last admitted or refused.
-func (s *State) LastDecision() time.Time { return s.tally.lastDecision }
+// DecidedWithin reports whether a request for bandwidth was admitted or refused that long ago at most. Any goroutine may call it.
+func (e *Engine) DecidedWithin(period time.Duration) bool {
+	last := time.Duration(e.state.tally.lastDecision.Load())
+	return last > 0 && time.Since(e.state.began)-last < period
+}
 
 func (s *State) count(e *pb.Event) {
 	t := &s.tally
@@ -54,7 +62,7 @@ func (s *State) count(e *pb.Event) {
 		t.Taken[e.Refusal.Reason]++
 	default:
 		t.Refused[e.Refusal.Reason]++
-		t.lastDecision = s.Now
+		t.lastDecision.Store(int64(s.Now.Sub(s.began)))
 		number := s.period(s.Now)
 		p := &t.periods[number%recentPeriods]
 		if p.number != number {

@@ -22,14 +22,12 @@ var requestGrowth = backbone.Extent{Tunnels: 20_000, Crossings: 1_000_000}
 // benches keep each kind of call from waiting for another kind.
 type benches struct {
 	tunnels, refusals, tenants, scenarios, livePaths, filePaths bench
-	// turns is for the calls that only read.
-	turns *readTurns
 }
 
 func newBenches() benches {
 	return benches{
 		tunnels: make(bench, 1), refusals: make(bench, 1), tenants: make(bench, 1), scenarios: make(bench, 1),
-		livePaths: make(bench, 1), filePaths: make(bench, 1), turns: newReadTurns(),
+		livePaths: make(bench, 1), filePaths: make(bench, 1),
 	}
 }
 

@@ -224,5 +224,5 @@ func (s *Service) GetNetwork(ctx context.Context, _ *pb.GetNetworkRequest) (*pb.
 		return nil, err
 	}
 	// Encoding is the cost of this call. Measuring the answer in a turn makes its caller rest in proportion.
-	return resp, statusOf(s.benches.turns.aside(ctx, func() { proto.Size(resp) }))
+	return resp, statusOf(s.turns.aside(ctx, func() { proto.Size(resp) }))
 }

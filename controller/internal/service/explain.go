@@ -90,7 +90,7 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		if err != nil {
 			return nil, err
 		}
-		resp, err := explain.Refusal(ctx, snapshot.Snapshot, denial, explain.Audience(v))
+		resp, err := explain.Refusal(s.givingWay(ctx), snapshot.Snapshot, denial, explain.Audience(v))
 		if err != nil {
 			return nil, err
 		}

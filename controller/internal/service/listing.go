@@ -67,7 +67,7 @@ func (l listing[T]) explainMissing(ctx context.Context, s *Service, name string,
 	}
 	var names []string
 	var from, suggestion string
-	err = s.benches.turns.inTurns(ctx, e, func(state *engine.State) (done bool) {
+	err = s.turns.inTurns(ctx, e, func(state *engine.State) (done bool) {
 		const namesPerTurn = 2000
 		end := len(names) + namesPerTurn
 		for from = range l.names(state, from) {
@@ -79,7 +79,7 @@ func (l listing[T]) explainMissing(ctx context.Context, s *Service, name string,
 		return true
 	})
 	if err == nil {
-		err = s.benches.turns.aside(ctx, func() { suggestion = network.Suggest(name, slices.Values(names)) })
+		err = s.turns.aside(ctx, func() { suggestion = network.Suggest(name, slices.Values(names)) })
 	}
 	if err != nil {
 		return statusOf(err)
@@ -111,7 +111,7 @@ func (l listing[T]) list(ctx context.Context, s *Service, req pager) (objects []
 	if err != nil {
 		return nil, "", err
 	}
-	p, err := l.pageFrom(ctx, s.benches.turns, e, from, min(size, maxPageSize))
+	p, err := l.pageFrom(ctx, s.turns, e, from, min(size, maxPageSize))
 	if err != nil {
 		return nil, "", statusOf(err)
 	}

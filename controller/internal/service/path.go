@@ -26,7 +26,7 @@ const pathLimit = 20 * time.Second
 func (s *Service) ComputePath(ctx context.Context, req *pb.ComputePathRequest) (*pb.ComputePathResponse, error) {
 	if req.GetNetwork() != nil {
 		return within(ctx, s.benches.filePaths, pathLimit, func(ctx context.Context) (*pb.ComputePathResponse, error) {
-			return pathInRequest(ctx, req, requestGrowth)
+			return pathInRequest(s.givingWay(ctx), req, requestGrowth)
 		})
 	}
 	return within(ctx, s.benches.livePaths, pathLimit, func(ctx context.Context) (*pb.ComputePathResponse, error) {

@@ -44,12 +44,14 @@ type Service struct {
 	health   *health.Server
 	editing  chan struct{} // held by the one edit under way
 	benches  benches
+	turns    *readTurns
 }
 
 // Register adds the API, health and reflection to a server. Until SetEngine,
 // every call but GetStatus fails with UNAVAILABLE. The service adds to revoked, and asks expiries for the status.
 func Register(server reflection.GRPCServer, db *store.Store, revoked *mtls.Revoked, expiries func() []mtls.Expiry) *Service {
 	s := &Service{health: health.NewServer(), editing: make(chan struct{}, 1), benches: newBenches()}
+	s.turns = newReadTurns(s.admitting)
 	s.Surveyor = census.NewSurveyor(db, s.engine.Load, expiries)
 	s.expiries = expiries
 	s.Revocations = newRevocationList(db, revoked)

@@ -25,18 +25,25 @@ const (
 // readTurns keeps readers from holding up admissions. One reader at a time has a short turn in the
 // engine, so an admission waits for one turn at most, and callers take turns however many calls each has.
 type readTurns struct {
+	// admitting reports whether requests for bandwidth are coming.
+	admitting func() bool
+
 	mu sync.Mutex
 	// lines are bounded by the names that the CA has signed, or by the machine's users.
 	lines map[identity.Caller]chan struct{}
 
-	// Whoever has put a value into floor has the turn, and owns the fields below it.
-	floor        chan struct{}
-	owed         time.Duration
-	lastDecision time.Time
+	// Whoever has put a value into floor has the turn, and owns the rest that is owed.
+	floor chan struct{}
+	owed  time.Duration
 }
 
-func newReadTurns() *readTurns {
-	return &readTurns{lines: make(map[identity.Caller]chan struct{}), floor: make(chan struct{}, 1)}
+func newReadTurns(admitting func() bool) *readTurns {
+	return &readTurns{admitting: admitting, lines: make(map[identity.Caller]chan struct{}), floor: make(chan struct{}, 1)}
+}
+
+func (s *Service) admitting() bool {
+	e := s.engine.Load()
+	return e != nil && e.DecidedWithin(admittingFor)
 }
 
 func (t *readTurns) lineOf(caller identity.Caller) chan struct{} {
@@ -74,7 +81,7 @@ func occupy(ctx context.Context, place chan<- struct{}) error {
 
 // leave gives the floor to the next reader, after a rest if admissions need the processors.
 func (t *readTurns) leave(took time.Duration) {
-	if time.Since(t.lastDecision) < admittingFor {
+	if t.admitting() {
 		t.owed += readerRest * (took + turnOverhead)
 	}
 	if t.owed < shortestRest {
@@ -88,25 +95,20 @@ func (t *readTurns) leave(took time.Duration) {
 
 // inEngine runs f in one turn. What f sees may not be durable yet.
 func (t *readTurns) inEngine(ctx context.Context, e *engine.Engine, f func(*engine.State)) error {
-	type outcome struct {
-		took         time.Duration
-		lastDecision time.Time
-	}
 	return t.take(ctx, func() (time.Duration, error) {
-		done := make(chan outcome, 1)
+		done := make(chan time.Duration, 1)
 		err := e.Submit(ctx, func(state *engine.State) {
 			began := time.Now()
 			f(state)
-			done <- outcome{time.Since(began), state.LastDecision()}
+			done <- time.Since(began)
 		})
 		if err != nil {
 			return 0, err
 		}
 		// The floor is held even if ctx ends, or callers that give up could fill the engine's queue.
 		select {
-		case o := <-done:
-			t.lastDecision = o.lastDecision
-			return o.took, nil
+		case took := <-done:
+			return took, nil
 		case <-e.Stopped():
 			return 0, engine.ErrStopped
 		}
@@ -136,7 +138,7 @@ func (t *readTurns) inTurns(ctx context.Context, e *engine.Engine, f func(*engin
 func read[T any](ctx context.Context, s *Service, f func(*engine.State) (T, error)) (T, error) {
 	return through(s, f, func(e *engine.Engine, work func(*engine.State) error) error {
 		var failure error
-		err := s.benches.turns.inTurns(ctx, e, func(state *engine.State) bool {
+		err := s.turns.inTurns(ctx, e, func(state *engine.State) bool {
 			failure = work(state)
 			return true
 		})

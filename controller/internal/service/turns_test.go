@@ -14,8 +14,7 @@ import (
 func TestReadersTakeTurnsAndRestWhileAdmissionsCome(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const work = time.Millisecond
-		turns, began := newReadTurns(), time.Now()
-		turns.lastDecision = began
+		turns, began := newReadTurns(func() bool { return true }), time.Now()
 		var order []string
 		var calls sync.WaitGroup
 		for _, name := range append(slices.Repeat([]string{"many"}, 64), "one") {

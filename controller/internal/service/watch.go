@@ -21,7 +21,7 @@ func (s *Service) Watch(req *pb.WatchRequest, stream pb.NetworkService_WatchServ
 	if err != nil {
 		return err
 	}
-	w := watchStream{stream: stream, engine: e, turns: s.benches.turns, name: req.GetName()}
+	w := watchStream{stream: stream, engine: e, turns: s.turns, name: req.GetName()}
 	switch list := req.GetList().(type) {
 	case *pb.WatchRequest_Routers:
 		return watch(w, list.Routers, routers(list.Routers), func(r *pb.WatchResponse, o []*pb.Router) { r.Routers = o })

@@ -29,7 +29,8 @@ const (
 // WhatIf implements WhatIfService. It leaves at least half the processors to the live network, if there are two.
 func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
 	var revision int64
-	resp, err := whatIf(ctx, req, workplace{s.benches.scenarios, runtime.GOMAXPROCS(0) / 2, requestGrowth}, func(ctx context.Context) (*ledger.Snapshot, error) {
+	at := workplace{s.benches.scenarios, runtime.GOMAXPROCS(0) / 2, requestGrowth, s.givingWay}
+	resp, err := whatIf(ctx, req, at, func(ctx context.Context) (*ledger.Snapshot, error) {
 		live, err := s.snapshot(ctx)
 		revision = live.Revision
 		return live.Snapshot, err
@@ -52,6 +53,8 @@ type workplace struct {
 	bench      bench
 	processors int
 	growth     backbone.Extent
+	// pace, unless nil, slows the work down.
+	pace func(context.Context) context.Context
 }
 
 func whatIf(ctx context.Context, req *pb.WhatIfRequest, at workplace, live func(context.Context) (*ledger.Snapshot, error)) (*pb.WhatIfResponse, error) {
@@ -74,6 +77,9 @@ func whatIf(ctx context.Context, req *pb.WhatIfRequest, at workplace, live func(
 		}
 		if err == nil {
 			err = fitScenario(&scenario, req, net)
+		}
+		if at.pace != nil {
+			ctx = at.pace(ctx)
 		}
 		if err == nil && state == nil {
 			state, err = whatif.Build(ctx, net, at.growth)
