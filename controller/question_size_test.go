@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
+	"github.com/trunkline-sdn/trunkline/controller"
 )
 
 func TestOversizedRequestIsRefusedBeforeItIsBuilt(t *testing.T) {
@@ -16,6 +17,13 @@ func TestOversizedRequestIsRefusedBeforeItIsBuilt(t *testing.T) {
 	empty := &pb.Network{Links: slices.Repeat([]*pb.Link{{}}, 300_000)}
 	_, err := f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: empty})
 	f.fails(err, codes.InvalidArgument, "the request has 300000 links")
+}
+
+func TestLargeRequestOfAnotherRoleIsNotDecoded(t *testing.T) {
+	f := startSecure(t, controller.Config{})
+	empty := &pb.Network{Links: slices.Repeat([]*pb.Link{{}}, 300_000)}
+	_, err := f.as("tenant:red").ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: empty})
+	f.fails(err, codes.PermissionDenied)
 }
 
 func TestControllerBuildsNoHugeMeshForAQuestion(t *testing.T) {

@@ -28,6 +28,7 @@ const stopGrace = 2 * time.Second
 
 // interceptors are what every call passes, whether it came by gRPC or by HTTP.
 type interceptors struct {
+	door   *guard.Guard
 	unary  []grpc.UnaryServerInterceptor
 	stream []grpc.StreamServerInterceptor
 }
@@ -40,13 +41,14 @@ func newInterceptors(onward *relay, door *guard.Guard, meters *metrics.Metrics, 
 		return status.Error(codes.Internal, "internal error: see the controller's log")
 	})
 	return interceptors{
+		door:   door,
 		unary:  []grpc.UnaryServerInterceptor{meters.Unary, fitUnaryErrors, recovery.UnaryServerInterceptor(survive), door.Unary, onward.unary},
 		stream: []grpc.StreamServerInterceptor{fitStreamErrors, recovery.StreamServerInterceptor(survive), door.Stream, onward.stream},
 	}
 }
 
 func newServer(secured grpc.ServerOption, chain interceptors) countingServer {
-	return countingServer{grpc.NewServer(
+	return countingServer{door: chain.door, Server: grpc.NewServer(
 		secured,
 		grpc.ForceServerCodecV2(newLazyCodec()),
 		grpc.MaxRecvMsgSize(dial.MaxMessage),

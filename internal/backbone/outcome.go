@@ -17,7 +17,8 @@ func (b *Backbone) Moves(next *Backbone) (moves []*pb.TunnelMove) {
 			continue
 		}
 		move := &pb.TunnelMove{Tunnel: t.Name, After: pathOf(t, cmp.Or(t.Next, t.Active)), PreemptedBy: t.PreemptedBy}
-		if move.Pending = t.postponed; !move.Pending && len(move.After) == 0 {
+		move.Pending = t.postponed
+		if !move.Pending && len(move.After) == 0 {
 			move.Reason = next.Remark(t)
 		}
 		if old != nil {

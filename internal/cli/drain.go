@@ -138,7 +138,11 @@ func (d drained) printLeft(ctx context.Context, c *client, out io.Writer, moves 
 		case moved(moves, t):
 		case d.isOn(s.GetPath(), s.GetLinks()) && (s.GetNext() == nil || d.isOn(s.GetNext().GetPath(), s.GetNext().GetLinks())):
 			left++
-			printLine(out, "warning: tunnel %s has no other way, and stays on %s", t.GetName(), route(s.GetPath()))
+			why := "has no other way"
+			if t.GetSetup() == "external" {
+				why = "is external, which the controller never moves"
+			}
+			printLine(out, "warning: tunnel %s %s, and stays on %s", t.GetName(), why, route(s.GetPath()))
 		case d.isOn(s.GetStandby().GetPath(), s.GetStandby().GetLinks()):
 			printLine(out, "warning: tunnel %s has its standby on %s", t.GetName(), route(s.GetStandby().GetPath()))
 		}

@@ -168,6 +168,7 @@ goes by itself once it is empty, or with its policy in the settings "auto".`,
 // forceAdvice goes by the type of an edit's first violation.
 var forceAdvice = map[string]string{
 	"RESERVATION": "List them with --dry-run, or drop them with --force",
+	"FRAGMENT":    "Leave out --prune to apply a part of a network, or empty the network with --force",
 	"VPN_JOIN":    "Check the route targets. If the VPNs are meant to reach each other, join them with --force",
 }
 

@@ -29,7 +29,7 @@ func (f *editFlags) print(w io.Writer, output format, result *pb.EditResult) err
 	printUnlisted(out, len(result.GetChanges()), "more change")
 	printKept(out, result.GetKept())
 	for _, join := range result.GetJoins() {
-		printLine(out, "%s", network.DescribeJoin(join))
+		printLine(out, "Warning: %s", network.DescribeJoin(join))
 	}
 	printMoves(out, result.GetTunnelMoves())
 	for _, short := range firstListed(result.GetShortfalls()) {

@@ -27,8 +27,10 @@ func TestSettingsChangeKeyByKey(t *testing.T) {
 Not in the file, and kept: rsvp.check_tunnels, rsvp.integrity
 Revision 3: 1 change.
 `)
-	sh.contains(sh.given("rsvp: {check_tunnels: false, integrity: {window: 64}}").ok("apply -f -"),
-		"check_tunnels: true -> (none)", "kept: rsvp.refresh, rsvp.integrity.keys")
+	sh.contains(sh.given("rsvp: {check_tunnels: false}").ok("apply -f -"), "check_tunnels: true -> (none)", "kept: rsvp.refresh, rsvp.integrity")
+	sh.contains(sh.given("rsvp: {integrity: {window: 64}}").ok("apply -f -"), "kept: rsvp.refresh, rsvp.integrity.keys")
+	sh.contains(sh.given("rsvp: {integrity: {}}").ok("apply -f -"), "integrity.keys: [", "kept: rsvp.refresh\n")
+	sh.contains(sh.given("rsvp: {}").ok("apply -f - --dry-run"), "- settings rsvp")
 	sh.contains(sh.unsignaled(twoSitesFile(t)).ok("apply -f - --prune"), "- settings rsvp")
 }
 
@@ -68,4 +70,12 @@ func TestAnEditThatCannotTakeEffectSaysSo(t *testing.T) {
 	if out := sh.given("routers: [{name: p3, role: p}]").ok("apply -f -"); strings.Contains(out, "east") {
 		t.Errorf("another edit is blamed:\n%s", out)
 	}
+}
+
+func TestPruningWithAFragmentNeedsForce(t *testing.T) {
+	sh := withTwoSites(t)
+	sh.given("rsvp: {refresh: 20s}").fails(1, "apply -f - --prune", "has no routers", "--force")
+	sh.ok("reserve red-a red-b -b 1k")
+	sh.fails(1, "delete site red-b", "site red-b is removed")
+	sh.contains(sh.given("{}").ok("apply -f - --prune --force"), "- router pe1")
 }

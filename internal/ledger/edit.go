@@ -161,6 +161,11 @@ func (p *Plan) survives(old *network.Network, r *Reservation) *Refusal {
 	claims := r.Claims()
 	var to *network.Site
 	for _, c := range claims {
+		for name := range c.Sites {
+			if sites[name] == nil {
+				return noRoute("site %s is removed", name)
+			}
+		}
 		if refusal := p.books.checkSites(r.Flow, c); refusal != nil {
 			return refusal
 		}

@@ -50,7 +50,7 @@ func (d *decoder) checkEmpty(e entry, f protoreflect.FieldDescriptor) (faulty bo
 	case network.RuleOf(f).Required:
 		d.fault(e.line, "%s has no value: give it one", f.Name())
 	case f.Message() != nil:
-		d.fault(e.line, "%s has no value: indent its keys below it, or remove it", f.Name())
+		d.fault(e.line, "%s has no value: indent its keys below it, or remove it. To have none, write {}", f.Name())
 	default:
 		d.fault(e.line, "%s has no value: give it one, or remove the key", f.Name())
 	}

@@ -44,17 +44,18 @@ func (e Edit) On(current *pb.Network) (spec *pb.Network, kept []string, err erro
 	}
 	cleared := setOf(e.Cleared)
 	spec = proto.CloneOf(e.Spec)
-	keep := func(key OmittedKey, field protoreflect.FieldDescriptor, edited, old protoreflect.Message) {
-		if old.Has(field) && !cleared[key.ID] {
+	walk := omissionWalk{skip: cleared}
+	walk.visit = func(key OmittedKey, field protoreflect.FieldDescriptor, edited, old protoreflect.Message) {
+		if old.Has(field) && !edited.Has(field) {
 			edited.Set(field, old.Get(field))
 			kept = append(kept, key.ID)
 		}
 	}
-	omission(keep).inDrains(spec, current)
+	walk.drains(spec, current)
 	if e.Prune {
 		return spec, kept, nil
 	}
-	omission(keep).inTheRest(spec, current)
+	walk.allButDrains(spec, current)
 	kept = append(kept, keepSites(spec, current)...)
 	return Merge(current, spec), kept, nil
 }
@@ -78,36 +79,48 @@ func (e Edit) checkCleared() error {
 
 // Omitted returns the keys that an edit would keep, if the network had them.
 func Omitted(spec *pb.Network) (keys []OmittedKey) {
-	list := omission(func(key OmittedKey, _ protoreflect.FieldDescriptor, _, _ protoreflect.Message) { keys = append(keys, key) })
-	list.inDrains(spec, nil)
-	list.inTheRest(spec, nil)
+	walk := omissionWalk{visit: func(key OmittedKey, _ protoreflect.FieldDescriptor, _, _ protoreflect.Message) {
+		keys = append(keys, key)
+	}}
+	walk.drains(spec, nil)
+	walk.allButDrains(spec, nil)
 	return keys
 }
 
-// An omission is called for a field that edited leaves out. Old is the same message in the current network, and may be empty.
-type omission func(key OmittedKey, field protoreflect.FieldDescriptor, edited, old protoreflect.Message)
+// An omissionWalk goes through the fields that an edit would keep.
+type omissionWalk struct {
+	// visit is called for each that edited lacks or has as an empty section. Old is the same message in the current network, and may be empty.
+	visit func(key OmittedKey, field protoreflect.FieldDescriptor, edited, old protoreflect.Message)
+	// skip has the IDs of the keys that are passed over, with all that is beneath them.
+	skip map[string]bool
+}
 
-func (found omission) inDrains(spec, current *pb.Network) {
+func (w omissionWalk) drains(spec, current *pb.Network) {
 	routers, links := byName(current.GetRouters()), byName(current.GetLinks())
 	for i, router := range spec.GetRouters() {
-		found.inFields(OmittedKey{}.member("routers", router.GetName(), i), router, routers[router.GetName()], "drain")
+		w.fields(OmittedKey{}.member("routers", router.GetName(), i), router, routers[router.GetName()], "drain")
 	}
 	for i, name := range linkNames(spec.GetLinks()) {
-		found.inFields(OmittedKey{}.member("links", name, i), spec.GetLinks()[i], links[name], "drain")
+		w.fields(OmittedKey{}.member("links", name, i), spec.GetLinks()[i], links[name], "drain")
 	}
 }
 
-func (found omission) inTheRest(spec, current *pb.Network) {
+func (w omissionWalk) allButDrains(spec, current *pb.Network) {
 	vpns, peerings := byName(current.GetVpns()), byName(current.GetPeerings())
+	var sites []*pb.Site // of all VPNs, since a site keeps its secrets when it moves to another
+	for _, vpn := range current.GetVpns() {
+		sites = append(sites, vpn.GetSites()...)
+	}
+	oldSites := byName(sites)
 	for i, vpn := range spec.GetVpns() {
-		found.inVPN(OmittedKey{}.member("vpns", vpn.GetName(), i), vpn, vpns[vpn.GetName()])
+		w.vpn(OmittedKey{}.member("vpns", vpn.GetName(), i), vpn, vpns[vpn.GetName()], oldSites)
 	}
 	for i, peering := range spec.GetPeerings() {
-		found.inFields(OmittedKey{}.member("peerings", peering.GetName(), i), peering, peerings[peering.GetName()], "integrity", "secret_file")
+		w.fields(OmittedKey{}.member("peerings", peering.GetName(), i), peering, peerings[peering.GetName()], "integrity", "secret_file")
 	}
 	for _, part := range parts() {
 		if isSection(part.field) && spec.ProtoReflect().Has(part.field) {
-			found.inFields(OmittedKey{}, spec, current, part.field.Name())
+			w.fields(OmittedKey{}, spec, current, part.field.Name())
 		}
 	}
 }
@@ -115,41 +128,40 @@ func (found omission) inTheRest(spec, current *pb.Network) {
 // routingKeys together say which routes a VPN has. One that was kept could override another that was written.
 var routingKeys = []protoreflect.Name{"route_target", "import_targets", "export_targets", "global"}
 
-func (found omission) inVPN(at OmittedKey, vpn, old *pb.Vpn) {
+func (w omissionWalk) vpn(at OmittedKey, vpn, old *pb.Vpn, oldSites map[string]*pb.Site) {
 	statesRouting := vpn.GetRouteTarget() != "" || len(vpn.GetImportTargets())+len(vpn.GetExportTargets()) > 0 || vpn.GetGlobal()
 	for _, name := range fieldNames(vpn) {
 		switch {
 		case name == "name", name == "sites", name == StatusField:
 		case statesRouting && slices.Contains(routingKeys, name):
 		default:
-			found.inFields(at, vpn, old, name)
+			w.fields(at, vpn, old, name)
 		}
 	}
-	oldSites := byName(old.GetSites())
 	for i, site := range vpn.GetSites() {
 		siteAt, oldSite := at.member("sites", site.GetName(), i), oldSites[site.GetName()]
-		found.inFields(siteAt, site, oldSite, "integrity")
+		w.fields(siteAt, site, oldSite, "integrity")
 		if site.GetBgp() != nil {
-			found.inFields(siteAt.field("bgp"), site.GetBgp(), oldSite.GetBgp(), "secret_file")
+			w.fields(siteAt.field("bgp"), site.GetBgp(), oldSite.GetBgp(), "secret_file")
 		}
 	}
 }
 
-// inFields goes down into the sections among the fields. One that is written empty, as in "quota: {}", keeps nothing.
-func (found omission) inFields(at OmittedKey, edited, old proto.Message, names ...protoreflect.Name) {
+// fields also goes down into an empty section: that is all that protobuf leaves of "mpls: {explicit_null: false}", which must not cost the keys.
+func (w omissionWalk) fields(at OmittedKey, edited, old proto.Message, names ...protoreflect.Name) {
 	after, before := edited.ProtoReflect(), old.ProtoReflect()
 	for _, name := range names {
-		field := after.Descriptor().Fields().ByName(name)
-		if !after.Has(field) {
-			found(at.field(name), field, after, before)
-			continue
-		}
-		if !isSection(field) {
-			continue
-		}
-		section := after.Get(field).Message().Interface()
-		if proto.Size(section) > 0 {
-			found.inFields(at.field(name), section, before.Get(field).Message().Interface(), fieldNames(section)...)
+		key, field := at.field(name), after.Descriptor().Fields().ByName(name)
+		switch {
+		case w.skip[key.ID]:
+		case !after.Has(field):
+			w.visit(key, field, after, before)
+		case isSection(field):
+			section := after.Get(field).Message().Interface()
+			if proto.Size(section) == 0 {
+				w.visit(key, field, after, before)
+			}
+			w.fields(key, section, before.Get(field).Message().Interface(), fieldNames(section)...)
 		}
 	}
 }

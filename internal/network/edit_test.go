@@ -99,9 +99,10 @@ func TestEditKeepsWhatItDoesNotMention(t *testing.T) {
 	for _, c := range []struct{ name, edit, kept string }{
 		{"a site's secrets", `vpns {name: "red" sites {` + site + ` bgp {asn: 64512}}}`,
 			"[vpns[red].route_target vpns[red].sites[red-a].integrity vpns[red].sites[red-a].bgp.secret_file vpns[red].sites[red-b]]"},
-		{"secrets that are ended", `vpns {name: "red" sites {` + site + ` integrity {}}}`, "[vpns[red].route_target vpns[red].sites[red-b]]"},
+		{"an empty section", `vpns {name: "red" sites {` + site + ` integrity {}}}`, "[vpns[red].route_target vpns[red].sites[red-a].integrity.keys vpns[red].sites[red-b]]"},
 		{"other targets", `vpns {name: "red" import_targets: "1:1" export_targets: "1:1"}`, "[vpns[red].sites[red-a] vpns[red].sites[red-b]]"},
-		{"a site that moves", `vpns {name: "red"} vpns {name: "blue" route_target: "1:1" sites {` + site + `}}`, "[vpns[red].route_target vpns[red].sites[red-b]]"},
+		{"a site that moves", `vpns {name: "red"} vpns {name: "blue" route_target: "1:1" sites {` + site + `}}`,
+			"[vpns[red].route_target vpns[blue].sites[red-a].integrity vpns[red].sites[red-b]]"},
 	} {
 		edit := spec(t, c.edit)
 		merged, kept, err := Edit{Spec: edit}.On(current)

@@ -3,10 +3,7 @@ package network
 import (
 	"cmp"
 	"iter"
-	"maps"
-	"net/netip"
 	"slices"
-	"strings"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
 )
@@ -18,8 +15,7 @@ const maxJoins = 100
 // first: both VPNs were there before, or their prefixes collide. One wrong digit in a route target does either.
 // Before may be nil.
 func Joins(before, after *Network) []*pb.VpnJoin {
-	old, next := sharedTargetsOf(before), sharedTargetsOf(after)
-	existed := func(vpn string) bool { return before != nil && before.VPNs[vpn] != nil }
+	t := newTargetEdit(cmp.Or(before, &Network{}), after)
 	var joins []*pb.VpnJoin
 	seen := make(map[[2]string]bool)
 	collect := func(found iter.Seq[*pb.VpnJoin], needsForce bool) {
@@ -28,16 +24,16 @@ func Joins(before, after *Network) []*pb.VpnJoin {
 				return
 			}
 			pair := [2]string{j.GetFromVpn(), j.GetToVpn()}
-			if !seen[pair] && !old.passes(j.GetFromVpn(), j.GetToVpn()) {
-				seen[pair] = true
+			if !seen[pair] && t.opens(j.GetFromVpn(), j.GetToVpn()) {
 				j.NeedsForce = needsForce
 				joins = append(joins, j)
 			}
+			seen[pair] = true
 		}
 	}
-	collect(next.collisions(old), true)
-	collect(next.pairsSince(old, existed), true)
-	collect(next.pairsSince(old, func(string) bool { return true }), false)
+	collect(t.collisions(), true)
+	collect(t.pairs(func(vpn string) bool { return t.before.VPNs[vpn] != nil }), true)
+	collect(t.pairs(func(string) bool { return true }), false)
 	return joins
 }
 
@@ -47,77 +43,111 @@ type membership struct {
 	target RouteTarget
 }
 
-// sharedTargets says which VPNs import and export each route target.
-type sharedTargets struct {
-	// importers and exporters have the sites, VPN by VPN in name order.
+// A targetEdit is what an edit does to the route targets that sites import and export.
+type targetEdit struct {
+	before, after *Network
+	// What the VPNs had before.
+	imported map[membership]bool
+	exported map[string][]RouteTarget
+	// importers and exporters have the sites afterwards, VPN by VPN in name order.
 	importers, exporters map[RouteTarget][]*Site
-	imports, exports     map[membership]bool
-	exportsOf            map[string][]RouteTarget
+	// A VPN gains a target if one of its sites does. gained has those targets, in order.
+	gainedImports, gainedExports map[membership]bool
+	gained                       []RouteTarget
+	// retargeted has, for each VPN, the sites that it had before and that gain a target.
+	retargeted map[string][]*Site
 }
 
-func sharedTargetsOf(n *Network) *sharedTargets {
-	t := &sharedTargets{
+func newTargetEdit(before, after *Network) *targetEdit {
+	t := &targetEdit{
+		before: before, after: after,
+		imported: make(map[membership]bool), exported: make(map[string][]RouteTarget),
 		importers: make(map[RouteTarget][]*Site), exporters: make(map[RouteTarget][]*Site),
-		imports: make(map[membership]bool), exports: make(map[membership]bool),
-		exportsOf: make(map[string][]RouteTarget),
+		gainedImports: make(map[membership]bool), gainedExports: make(map[membership]bool),
+		retargeted: make(map[string][]*Site),
 	}
-	if n == nil {
-		return t
+	for _, site := range before.Sites {
+		for _, target := range site.Import {
+			t.imported[membership{site.VPN.Name, target}] = true
+		}
+		t.exported[site.VPN.Name] = append(t.exported[site.VPN.Name], site.Export...)
 	}
-	for _, spec := range n.Spec.GetVpns() {
-		for _, site := range n.VPNs[spec.GetName()].Sites {
+	for vpn, targets := range t.exported {
+		t.exported[vpn] = distinct(targets)
+	}
+	for _, spec := range after.Spec.GetVpns() {
+		for _, site := range after.VPNs[spec.GetName()].Sites {
 			t.add(site)
 		}
 	}
+	t.gained = distinct(t.gained)
 	return t
 }
 
-func (t *sharedTargets) add(site *Site) {
-	vpn := site.VPN.Name
-	for _, target := range site.Import {
-		t.importers[target] = append(t.importers[target], site)
-		t.imports[membership{vpn, target}] = true
-	}
-	for _, target := range site.Export {
-		t.exporters[target] = append(t.exporters[target], site)
-		if !t.exports[membership{vpn, target}] {
-			t.exports[membership{vpn, target}] = true
-			t.exportsOf[vpn] = append(t.exportsOf[vpn], target)
+func distinct(targets []RouteTarget) []RouteTarget {
+	slices.SortFunc(targets, RouteTarget.compare)
+	return slices.Compact(targets)
+}
+
+func (t *targetEdit) add(site *Site) {
+	old := cmp.Or(t.formerSelf(site), &Site{})
+	gainedBefore := len(t.gained)
+	enter := func(targets, had []RouteTarget, users map[RouteTarget][]*Site, gains map[membership]bool) {
+		for _, target := range targets {
+			users[target] = append(users[target], site)
+			if !slices.Contains(had, target) {
+				gains[membership{site.VPN.Name, target}] = true
+				t.gained = append(t.gained, target)
+			}
 		}
+	}
+	enter(site.Import, old.Import, t.importers, t.gainedImports)
+	enter(site.Export, old.Export, t.exporters, t.gainedExports)
+	if t.formerSelf(site) != nil && len(t.gained) > gainedBefore {
+		t.retargeted[site.VPN.Name] = append(t.retargeted[site.VPN.Name], site)
 	}
 }
 
-// passes reports whether one VPN learns any route of another (RFC 4364 §4.3.1).
-func (t *sharedTargets) passes(from, to string) bool {
-	return slices.ContainsFunc(t.exportsOf[from], func(target RouteTarget) bool { return t.imports[membership{to, target}] })
+// formerSelf returns nil for a site that is new in its VPN.
+func (t *targetEdit) formerSelf(site *Site) *Site {
+	if old := t.before.Sites[site.Name]; old != nil && old.VPN.Name == site.VPN.Name {
+		return old
+	}
+	return nil
 }
 
-// changedSince returns, in order, the targets that some VPN has begun to import or export.
-func (t *sharedTargets) changedSince(old *sharedTargets) []RouteTarget {
-	changed := make(map[RouteTarget]bool)
-	for m := range t.imports {
-		if !old.imports[m] {
-			changed[m.target] = true
-		}
-	}
-	for m := range t.exports {
-		if !old.exports[m] {
-			changed[m.target] = true
-		}
-	}
-	return slices.SortedFunc(maps.Keys(changed), RouteTarget.compare)
+// opens takes two VPNs between which routes pass afterwards (RFC 4364 §4.3.1). It reports whether none did before, or
+// whether they now pass between two sites that were kept apart: one shared site must not excuse joining all the others.
+func (t *targetEdit) opens(from, to string) bool {
+	passed := slices.ContainsFunc(t.exported[from], func(target RouteTarget) bool { return t.imported[membership{to, target}] })
+	return !passed || t.opensAmong(t.retargeted[from], t.after.VPNs[to].Sites) || t.opensAmong(t.after.VPNs[from].Sites, t.retargeted[to])
 }
 
-// pairsSince yields the pairs of some VPNs that share a target which they did not share before.
-func (t *sharedTargets) pairsSince(old *sharedTargets, among func(vpn string) bool) iter.Seq[*pb.VpnJoin] {
+func (t *targetEdit) opensAmong(exporters, importers []*Site) bool {
+	if len(importers) == 0 {
+		return false
+	}
+	for _, from := range exporters {
+		for _, to := range importers {
+			oldFrom, oldTo := t.formerSelf(from), t.formerSelf(to)
+			if oldFrom != nil && oldTo != nil && to.Imports(from) && !oldTo.Imports(oldFrom) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// pairs yields the pairs among some VPNs that share a target which one of the two has gained.
+func (t *targetEdit) pairs(among func(vpn string) bool) iter.Seq[*pb.VpnJoin] {
 	return func(yield func(*pb.VpnJoin) bool) {
-		for _, target := range t.changedSince(old) {
+		for _, target := range t.gained {
 			importers := vpnsOf(t.importers[target], among)
-			newImporters := slices.DeleteFunc(slices.Clone(importers), func(vpn string) bool { return old.imports[membership{vpn, target}] })
+			newImporters := slices.DeleteFunc(slices.Clone(importers), func(vpn string) bool { return !t.gainedImports[membership{vpn, target}] })
 			for _, from := range vpnsOf(t.exporters[target], among) {
-				learners := importers
-				if old.exports[membership{from, target}] {
-					learners = newImporters
+				learners := newImporters
+				if t.gainedExports[membership{from, target}] {
+					learners = importers
 				}
 				for _, to := range learners {
 					if to != from && !yield(&pb.VpnJoin{FromVpn: from, ToVpn: to, Target: target.String()}) {
@@ -138,17 +168,10 @@ func vpnsOf(sites []*Site, among func(vpn string) bool) (vpns []string) {
 	return slices.Compact(vpns)
 }
 
-// A targetRoute is a prefix of a VPN that exports a target, or else imports it.
-type targetRoute struct {
-	prefix   netip.Prefix
-	vpn      string
-	exported bool
-}
-
 // collisions yields the pairs in which a route that one VPN exports overlaps a route of another that imports it.
-func (t *sharedTargets) collisions(old *sharedTargets) iter.Seq[*pb.VpnJoin] {
+func (t *targetEdit) collisions() iter.Seq[*pb.VpnJoin] {
 	return func(yield func(*pb.VpnJoin) bool) {
-		for _, target := range t.changedSince(old) {
+		for _, target := range t.gained {
 			if t.isPrivate(target) {
 				continue
 			}
@@ -167,61 +190,9 @@ func (t *sharedTargets) collisions(old *sharedTargets) iter.Seq[*pb.VpnJoin] {
 }
 
 // isPrivate reports whether at most one VPN uses a target, as is usual.
-func (t *sharedTargets) isPrivate(target RouteTarget) bool {
+func (t *targetEdit) isPrivate(target RouteTarget) bool {
 	sites := slices.Concat(t.exporters[target], t.importers[target])
 	return !slices.ContainsFunc(sites, func(site *Site) bool { return site.VPN != sites[0].VPN })
-}
-
-// routesOf leaves out default routes, with which a shared service offers the Internet to many VPNs.
-func routesOf(sites []*Site, exported bool) (routes []targetRoute) {
-	for _, site := range sites {
-		for _, prefix := range site.Prefixes {
-			if prefix.Bits() > 0 {
-				routes = append(routes, targetRoute{prefix, site.VPN.Name, exported})
-			}
-		}
-		for _, link := range site.Links {
-			if !link.CE.IsLinkLocalUnicast() {
-				routes = append(routes, targetRoute{netip.PrefixFrom(link.CE, link.CE.BitLen()), site.VPN.Name, exported})
-			}
-		}
-	}
-	return routes
-}
-
-// overlaps yields each exported route with each importer's route that it contains or lies in. It sweeps the
-// routes in address order, so that a hub with many customers costs no comparison of each with each.
-func overlaps(routes []targetRoute) iter.Seq2[targetRoute, targetRoute] {
-	slices.SortStableFunc(routes, func(a, b targetRoute) int {
-		return cmp.Or(a.prefix.Addr().Compare(b.prefix.Addr()), cmp.Compare(a.prefix.Bits(), b.prefix.Bits()), strings.Compare(a.vpn, b.vpn))
-	})
-	return func(yield func(exported, own targetRoute) bool) {
-		var exportedAround, ownAround []targetRoute // the routes that contain the present one, widest first
-		for _, route := range slices.Compact(routes) {
-			exportedAround, ownAround = containing(exportedAround, route), containing(ownAround, route)
-			exported, own := exportedAround, []targetRoute{route}
-			if route.exported {
-				exported, own = own, ownAround
-				exportedAround = append(exportedAround, route)
-			} else {
-				ownAround = append(ownAround, route)
-			}
-			for _, e := range exported {
-				for _, o := range own {
-					if !yield(e, o) {
-						return
-					}
-				}
-			}
-		}
-	}
-}
-
-func containing(nested []targetRoute, route targetRoute) []targetRoute {
-	for len(nested) > 0 && !nested[len(nested)-1].prefix.Contains(route.prefix.Addr()) {
-		nested = nested[:len(nested)-1]
-	}
-	return nested
 }
 
 // DescribeJoin returns a join as a sentence without its full stop.

@@ -53,6 +53,14 @@ func TestJoinsAgreeWithComparingEverySite(t *testing.T) {
 		for pair := range passing(before) {
 			delete(want, pair)
 		}
+		for _, from := range after.Sites {
+			for _, to := range after.Sites {
+				oldFrom, oldTo := before.Sites[from.Name], before.Sites[to.Name]
+				if from.VPN != to.VPN && oldFrom != nil && oldTo != nil && to.Imports(from) && !oldTo.Imports(oldFrom) {
+					want[from.VPN.Name+to.VPN.Name] = true
+				}
+			}
+		}
 		for pair, collide := range want {
 			want[pair] = collide || before.VPNs[pair[:2]] != nil && before.VPNs[pair[2:]] != nil
 		}

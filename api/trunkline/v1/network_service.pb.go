@@ -283,7 +283,7 @@ type ApplyNetworkRequest struct {
 	Prune bool `protobuf:"varint,2,opt,name=prune,proto3" json:"prune,omitempty"`
 	// Only say what would happen.
 	DryRun bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	// Go ahead even if admitted flows are dropped, or VPNs are joined.
+	// Go ahead even if admitted flows are dropped, VPNs are joined, or `prune` goes with a network that has no routers.
 	Force bool `protobuf:"varint,4,opt,name=force,proto3" json:"force,omitempty"`
 	// Go ahead only if the network is at this revision. An empty controller is at 0.
 	ExpectedRevision *int64 `protobuf:"varint,5,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`

@@ -25,11 +25,14 @@ const (
 const applyRequest protoreflect.FullName = "trunkline.v1.ApplyNetworkRequest"
 
 var listLimits = map[protoreflect.FullName]int{
-	"trunkline.v1.Network.routers": network.MaxRouters,
-	"trunkline.v1.Network.links":   network.MaxLinks,
-	"trunkline.v1.Network.tunnels": network.MaxTunnels,
-	"trunkline.v1.Network.vpns":    network.MaxVPNs,
-	"trunkline.v1.Vpn.sites":       network.MaxSites,
+	"trunkline.v1.Network.routers":       network.MaxRouters,
+	"trunkline.v1.Network.links":         network.MaxLinks,
+	"trunkline.v1.Network.tunnels":       network.MaxTunnels,
+	"trunkline.v1.Network.vpns":          network.MaxVPNs,
+	"trunkline.v1.Network.peerings":      network.MaxPeerings,
+	"trunkline.v1.MappingSettings.rules": network.MaxRules,
+	"trunkline.v1.AutoSettings.policies": network.ClassTypes,
+	"trunkline.v1.Vpn.sites":             network.MaxSites,
 }
 
 // Check returns an error for the caller if a request of some type holds too much.

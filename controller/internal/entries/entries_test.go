@@ -31,6 +31,7 @@ func TestCheck(t *testing.T) {
 	}{
 		"":                                    {&pb.ApplyNetworkRequest{}, repeated(t, 1, least, 250_000)},
 		"250001 links: the limit is 250000":   {&pb.ApplyNetworkRequest{}, repeated(t, 1, least, 250_001)},
+		"10001 peerings":                      {&pb.ApplyNetworkRequest{}, repeated(t, 1, &pb.Network{Peerings: []*pb.Peering{{Name: "abcd"}}}, 10_001)},
 		"most of them are empty":              {&pb.ApplyNetworkRequest{}, repeated(t, 1, empty, 200_000)},
 		"3000000 texts and numbers":           {&pb.ApplyNetworkRequest{}, repeated(t, 1, grouped, 3000)},
 		"100001 objects, and the limit is 10": {&pb.ComputePathRequest{}, repeated(t, 5, least, 100_000)},

@@ -69,18 +69,36 @@ type identified struct {
 
 func (s identified) Context() context.Context { return s.ctx }
 
-func (g *Guard) pass(ctx context.Context, c call, req any, handler grpc.UnaryHandler) (any, error) {
-	g.identify(ctx, &c)
+// Screen refuses a call as Unary would, but before its request is decoded. A call that it lets by must still pass Unary.
+func (g *Guard) Screen(ctx context.Context, method string) error {
+	leave, err := g.admit(ctx, &call{method: method})
+	if err == nil {
+		leave()
+	}
+	return err
+}
+
+func (g *Guard) admit(ctx context.Context, c *call) (leave func(), err error) {
+	g.identify(ctx, c)
 	// Limits come first, so that denied calls cannot flood the audit log.
-	leave, err := g.limits.enter(c)
+	leave, err = g.limits.enter(*c)
+	if err != nil {
+		return nil, err
+	}
+	if err := authorize(*c); err != nil {
+		g.audit.denied(*c, err)
+		leave()
+		return nil, err
+	}
+	return leave, nil
+}
+
+func (g *Guard) pass(ctx context.Context, c call, req any, handler grpc.UnaryHandler) (any, error) {
+	leave, err := g.admit(ctx, &c)
 	if err != nil {
 		return nil, err
 	}
 	defer leave()
-	if err := authorize(c); err != nil {
-		g.audit.denied(c, err)
-		return nil, err
-	}
 	ctx = identity.WithCredential(identity.NewContext(ctx, c.caller), c.credential)
 	return g.audit.around(ctx, c, req, handler)
 }

@@ -38,13 +38,26 @@ func (s *Service) ApplyNetwork(ctx context.Context, req *pb.ApplyNetworkRequest)
 		}
 		kept = unmentioned
 		net, err := network.Compile(spec)
-		return net, badNetwork(err)
+		if err != nil {
+			return nil, badNetwork(err)
+		}
+		if prunesWithFragment(edit, current) && !req.GetForce() {
+			violation := &errdetails.PreconditionFailure_Violation{Type: "FRAGMENT", Subject: "network", Description: "it has no routers"}
+			return nil, failure(codes.FailedPrecondition, "the edit has no routers, so pruning would remove the whole network and must be forced",
+				&errdetails.PreconditionFailure{Violations: []*errdetails.PreconditionFailure_Violation{violation}})
+		}
+		return net, nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	result.Kept = kept
 	return &pb.ApplyNetworkResponse{Result: result}, nil
+}
+
+// prunesWithFragment tells a part of a network that is pruned with by mistake from a deliberate "{}".
+func prunesWithFragment(edit network.Edit, current *pb.Network) bool {
+	return edit.Prune && len(edit.Spec.GetRouters()) == 0 && proto.Size(edit.Spec) > 0 && len(current.GetRouters()) > 0
 }
 
 var editableKinds = map[pb.Kind]string{
@@ -224,5 +237,5 @@ func (s *Service) GetNetwork(ctx context.Context, _ *pb.GetNetworkRequest) (*pb.
 		return nil, err
 	}
 	// Encoding is the cost of this call. Measuring the answer in a turn makes its caller rest in proportion.
-	return resp, statusOf(s.turns.aside(ctx, func() { proto.Size(resp) }))
+	return resp, statusOf(s.turns.offEngine(ctx, func() { proto.Size(resp) }))
 }

@@ -79,7 +79,7 @@ func (l listing[T]) explainMissing(ctx context.Context, s *Service, name string,
 		return true
 	})
 	if err == nil {
-		err = s.turns.aside(ctx, func() { suggestion = network.Suggest(name, slices.Values(names)) })
+		err = s.turns.offEngine(ctx, func() { suggestion = network.Suggest(name, slices.Values(names)) })
 	}
 	if err != nil {
 		return statusOf(err)

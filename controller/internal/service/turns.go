@@ -29,16 +29,16 @@ type readTurns struct {
 	admitting func() bool
 
 	mu sync.Mutex
-	// lines are bounded by the names that the CA has signed, or by the machine's users.
-	lines map[identity.Caller]chan struct{}
+	// queues are bounded by the names that the CA has signed, or by the machine's users.
+	queues map[identity.Caller]chan struct{}
 
-	// Whoever has put a value into floor has the turn, and owns the rest that is owed.
-	floor chan struct{}
-	owed  time.Duration
+	// Whoever has put a value into current has the turn, and owns the rest that is owed.
+	current chan struct{}
+	owed    time.Duration
 }
 
 func newReadTurns(admitting func() bool) *readTurns {
-	return &readTurns{admitting: admitting, lines: make(map[identity.Caller]chan struct{}), floor: make(chan struct{}, 1)}
+	return &readTurns{admitting: admitting, queues: make(map[identity.Caller]chan struct{}), current: make(chan struct{}, 1)}
 }
 
 func (s *Service) admitting() bool {
@@ -46,23 +46,23 @@ func (s *Service) admitting() bool {
 	return e != nil && e.DecidedWithin(admittingFor)
 }
 
-func (t *readTurns) lineOf(caller identity.Caller) chan struct{} {
+func (t *readTurns) queueOf(caller identity.Caller) chan struct{} {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.lines[caller] == nil {
-		t.lines[caller] = make(chan struct{}, 1)
+	if t.queues[caller] == nil {
+		t.queues[caller] = make(chan struct{}, 1)
 	}
-	return t.lines[caller]
+	return t.queues[caller]
 }
 
 // take waits for the caller's turn, and then does some work, which returns how long it took.
 func (t *readTurns) take(ctx context.Context, work func() (time.Duration, error)) error {
-	line := t.lineOf(identity.FromContext(ctx))
-	if err := occupy(ctx, line); err != nil {
+	queue := t.queueOf(identity.FromContext(ctx))
+	if err := occupy(ctx, queue); err != nil {
 		return err
 	}
-	defer func() { <-line }()
-	if err := occupy(ctx, t.floor); err != nil {
+	defer func() { <-queue }()
+	if err := occupy(ctx, t.current); err != nil {
 		return err
 	}
 	took, err := work()
@@ -79,18 +79,18 @@ func occupy(ctx context.Context, place chan<- struct{}) error {
 	}
 }
 
-// leave gives the floor to the next reader, after a rest if admissions need the processors.
+// leave gives the turn to the next reader, after a rest if admissions need the processors.
 func (t *readTurns) leave(took time.Duration) {
 	if t.admitting() {
 		t.owed += readerRest * (took + turnOverhead)
 	}
 	if t.owed < shortestRest {
-		<-t.floor
+		<-t.current
 		return
 	}
 	rest := min(t.owed, longestRest)
 	t.owed = 0
-	time.AfterFunc(rest, func() { <-t.floor })
+	time.AfterFunc(rest, func() { <-t.current })
 }
 
 // inEngine runs f in one turn. What f sees may not be durable yet.
@@ -105,7 +105,7 @@ func (t *readTurns) inEngine(ctx context.Context, e *engine.Engine, f func(*engi
 		if err != nil {
 			return 0, err
 		}
-		// The floor is held even if ctx ends, or callers that give up could fill the engine's queue.
+		// The turn is held even if ctx ends, or callers that give up could fill the engine's queue.
 		select {
 		case took := <-done:
 			return took, nil
@@ -115,8 +115,8 @@ func (t *readTurns) inEngine(ctx context.Context, e *engine.Engine, f func(*engi
 	})
 }
 
-// aside runs f in one turn, but on the caller's goroutine. It is for work that grows with the network and needs no engine.
-func (t *readTurns) aside(ctx context.Context, f func()) error {
+// offEngine runs f in one turn, but on the caller's goroutine. It is for work that grows with the network and needs no engine.
+func (t *readTurns) offEngine(ctx context.Context, f func()) error {
 	return t.take(ctx, func() (time.Duration, error) {
 		began := time.Now()
 		f()

@@ -20,7 +20,7 @@ func TestReadersTakeTurnsAndRestWhileAdmissionsCome(t *testing.T) {
 		for _, name := range append(slices.Repeat([]string{"many"}, 64), "one") {
 			ctx := identity.NewContext(t.Context(), identity.Caller{Role: identity.Tenant, Name: name})
 			calls.Go(func() {
-				_ = turns.aside(ctx, func() {
+				_ = turns.offEngine(ctx, func() {
 					order = append(order, name)
 					time.Sleep(work)
 				})

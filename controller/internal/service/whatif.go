@@ -29,7 +29,7 @@ const (
 // WhatIf implements WhatIfService. It leaves at least half the processors to the live network, if there are two.
 func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
 	var revision int64
-	at := workplace{s.benches.scenarios, runtime.GOMAXPROCS(0) / 2, requestGrowth, s.givingWay}
+	at := allowance{s.benches.scenarios, runtime.GOMAXPROCS(0) / 2, requestGrowth, s.givingWay}
 	resp, err := whatIf(ctx, req, at, func(ctx context.Context) (*ledger.Snapshot, error) {
 		live, err := s.snapshot(ctx)
 		revision = live.Revision
@@ -43,13 +43,13 @@ func (s *Service) WhatIf(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIf
 
 // WhatIfOffline starts from the network that the request carries.
 func WhatIfOffline(ctx context.Context, req *pb.WhatIfRequest) (*pb.WhatIfResponse, error) {
-	return whatIf(ctx, req, workplace{bench: make(bench, 1), processors: runtime.GOMAXPROCS(0)}, func(context.Context) (*ledger.Snapshot, error) {
+	return whatIf(ctx, req, allowance{bench: make(bench, 1), processors: runtime.GOMAXPROCS(0)}, func(context.Context) (*ledger.Snapshot, error) {
 		return nil, badRequest("", network.Problems{{Field: "network", Message: "network: it is required without a controller"}})
 	})
 }
 
-// A workplace is what a scenario may use of the machine.
-type workplace struct {
+// An allowance is what a scenario may use of the machine.
+type allowance struct {
 	bench      bench
 	processors int
 	growth     backbone.Extent
@@ -57,7 +57,7 @@ type workplace struct {
 	pace func(context.Context) context.Context
 }
 
-func whatIf(ctx context.Context, req *pb.WhatIfRequest, at workplace, live func(context.Context) (*ledger.Snapshot, error)) (*pb.WhatIfResponse, error) {
+func whatIf(ctx context.Context, req *pb.WhatIfRequest, at allowance, live func(context.Context) (*ledger.Snapshot, error)) (*pb.WhatIfResponse, error) {
 	scenario, limit, err := readScenario(req)
 	if err != nil {
 		return nil, err
