@@ -53,7 +53,7 @@ func Backup(ctx context.Context, cfg Config, w io.Writer) (BackupSummary, error)
 	}
 	summary := stored.summary()
 	if summary.Routers == 0 && len(image.Revoked()) == 0 {
-		return summary, fmt.Errorf("the store in %s has no routers, so nothing was saved: check that it is the one that the controller uses", cmp.Or(cfg.DataDir, "etcd"))
+		return summary, fmt.Errorf("the store in %s has no routers, so nothing was saved: check that it is the one that the controller uses", cfg.StoreName())
 	}
 	return summary, image.Encode(w)
 }
@@ -94,6 +94,9 @@ func Restore(ctx context.Context, cfg Config, r io.Reader, replace bool) (Backup
 	summary, err := summarizeRestore(ctx, backup, db.Snapshot)
 	if err != nil {
 		return summary, err
+	}
+	if r := summary.Replaced; r != nil && r.NextRevision > summary.Revision {
+		backup.image.SetRevision(r.NextRevision)
 	}
 	return summary, db.Restore(ctx, backup.image, replace)
 }

@@ -9,8 +9,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
+	"go.etcd.io/etcd/client/pkg/v3/transport"
+	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 	"go.uber.org/zap/zaptest/observer"
 
 	pb "github.com/trunkline-sdn/trunkline/api/trunkline/v1"
@@ -51,7 +55,11 @@ func TestLiveBackupIsRestored(t *testing.T) {
 	}
 	f.must(f.restore(file, true))
 	f.run()
-	f.equal("in the same etcd", everything(), before)
+	restored := everything()
+	network := restored[0].(*pb.GetNetworkResponse)
+	f.equal("the revision, which is past the two that were", network.GetRevision(), int64(3))
+	network.Revision = 1
+	f.equal("in the same etcd", restored, before)
 
 	f.stop()
 	f.config = controller.Config{DataDir: t.TempDir()}
@@ -183,7 +191,28 @@ func TestPasswordOfEtcdIsShownNowhere(t *testing.T) {
 	status := f.storeStatus()
 	// The metrics take their label from the same field.
 	f.equal("the endpoint", status.GetEtcd().GetMembers()[0].GetEndpoint(), urls[0])
-	if shown := fmt.Sprint(status, logs.All()); strings.Contains(shown, password) {
+	if shown := fmt.Sprint(status, logs.All(), f.config.StoreName()); strings.Contains(shown, password) {
 		t.Errorf("the password is in %s", shown)
 	}
+}
+
+func TestCAOfEtcdAloneIsReadAgain(t *testing.T) {
+	own, other := issue(t, t.TempDir(), "controller:etcd", time.Hour), issue(t, t.TempDir(), "controller:other", time.Hour)
+	urls, _ := externalEtcd(t, func(cfg *embed.Config) {
+		cfg.ListenClientUrls[0].Scheme = "https"
+		cfg.ClientTLSInfo = transport.TLSInfo{CertFile: own.Cert, KeyFile: own.Key}
+	})
+	// The controller has read the other CA by the time that it stands for election.
+	replaceCA := zap.Hooks(func(entry zapcore.Entry) error {
+		if entry.Message == "standing for election" {
+			_ = os.Rename(own.CA, other.CA) // It is gone after the first time.
+		}
+		return nil
+	})
+	core, _ := observer.New(zap.InfoLevel)
+	config := controller.Config{
+		Etcd: []string{strings.Replace(urls[0], "http:", "https:", 1)}, EtcdTLS: controller.TLSFiles{CA: other.CA}, Logger: zap.New(core, replaceCA),
+	}
+	f := startWith(t, config)
+	f.equal("revision", f.apply(twoSites(t)).GetRevision(), int64(1))
 }

@@ -121,5 +121,21 @@ func secureEtcd(files TLSFiles, log *zap.Logger) (grpc.DialOption, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the CA %s: %w", files.CA, err)
 	}
-	return grpc.WithTransportCredentials(verified), nil
+	return grpc.WithTransportCredentials(rereadCA{TransportCredentials: verified, file: files.CA}), nil
+}
+
+// rereadCA reads a CA for each new connection. While the file is unusable, the CA from the start stands.
+type rereadCA struct {
+	credentials.TransportCredentials
+	file string
+}
+
+func (c rereadCA) Clone() credentials.TransportCredentials { return c }
+
+func (c rereadCA) ClientHandshake(ctx context.Context, authority string, raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	current, err := credentials.NewClientTLSFromFile(c.file, "")
+	if err != nil {
+		current = c.TransportCredentials
+	}
+	return current.ClientHandshake(ctx, authority, raw)
 }

@@ -16,6 +16,8 @@ type Replacement struct {
 	Damage error
 	// Revision is that of the store's network.
 	Revision int64
+	// NextRevision is the one that the restored network gets.
+	NextRevision int64
 	// Changes turn the store's network into the backup's.
 	Changes []*pb.Change
 	// Lost describes the bookings that only the store has, or that have expired in the backup. Revived describes those that
@@ -29,6 +31,11 @@ type Replacement struct {
 
 func compareForRestore(stored, backup contents) *Replacement {
 	r := &Replacement{Revision: stored.revision, Changes: network.Diff(stored.books.Network().Spec, backup.books.Network().Spec)}
+	r.NextRevision = backup.revision
+	// One number must never stand for two networks, or an edit that expects a revision would pass against another.
+	if r.Revision > backup.revision || r.Revision == backup.revision && len(r.Changes) > 0 {
+		r.NextRevision = r.Revision + 1
+	}
 	now := time.Now()
 	lasts := func(b *ledger.Reservation) bool {
 		return b != nil && (b.Booking == nil || b.Booking.Expires.After(now))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"strings"
 
 	"go.uber.org/zap"
 
@@ -45,4 +46,24 @@ func embedEtcd(ctx context.Context, dir string, log *zap.Logger) (*store.Store, 
 		log.Info("opening the store", zap.String("directory", dir))
 	}
 	return store.Embed(ctx, dir, log)
+}
+
+// StoreName is the data directory, or etcd's URLs without any password.
+func (cfg Config) StoreName() string {
+	if len(cfg.Etcd) == 0 {
+		dir, err := filepath.Abs(cfg.DataDir)
+		if err != nil {
+			return cfg.DataDir
+		}
+		return dir
+	}
+	var endpoints []string
+	for _, text := range cfg.Etcd {
+		u, err := parseEtcdURL(text)
+		if err != nil {
+			return "etcd" // Any of the URLs may hold a part of a password.
+		}
+		endpoints = append(endpoints, u.endpoint)
+	}
+	return "etcd at " + strings.Join(endpoints, ", ")
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/trunkline-sdn/trunkline/controller"
+	"github.com/trunkline-sdn/trunkline/internal/store"
 )
 
 func newBackupCommand() *cobra.Command {
@@ -28,10 +29,13 @@ holds a whole backup that a controller could start from.`,
 		Args: arguments("FILE"),
 	}
 	chooseStore := addStoreFlags(cmd, &cfg)
-	force := cmd.Flags().Bool("force", false, "replace FILE if it exists")
+	force := cmd.Flags().Bool("force", false, "replace FILE if it is an earlier backup")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := chooseStore(); err != nil {
 			return err
+		}
+		if args[0] == "-" {
+			return usagef("a backup goes to a file, and not to standard output: give a file's name")
 		}
 		var summary controller.BackupSummary
 		err := writeWhole(args[0], *force, func(w io.Writer) (err error) {
@@ -41,20 +45,45 @@ holds a whole backup that a controller could start from.`,
 		if err != nil {
 			return err
 		}
-		return printSummary(cmd, "saved", summary)
+		return printSummary(cmd, cfg, "saved", summary)
 	}
 	return cmd
 }
 
-func printSummary(cmd *cobra.Command, verb string, s controller.BackupSummary) error {
+func printSummary(cmd *cobra.Command, cfg controller.Config, verb string, s controller.BackupSummary) error {
+	printLine(cmd.ErrOrStderr(), "Store: %s", cfg.StoreName())
 	_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s revision %d (routers: %d, reservations: %d)\n", verb, s.Revision, s.Routers, s.Reservations)
 	return err
 }
 
+// checkReplaceable refuses a path that holds anything but a backup, since a slip of the tab key must not cost a key or a network file.
+func checkReplaceable(path string) error {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular():
+		return fmt.Errorf("%s is not a regular file", path)
+	case info.Size() == 0:
+		return nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if !store.LooksLikeBackup(file) {
+		return fmt.Errorf("%s exists and is no backup, so not even --force replaces it: choose another name", path)
+	}
+	return nil
+}
+
 // writeWhole gives a file its name only once all that fill writes is on disk.
 func writeWhole(path string, replace bool, fill func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file", path)
+	if err := checkReplaceable(path); err != nil {
+		return err
 	}
 	exists := fmt.Errorf("%s exists: choose another name, or give --force to replace it", path)
 	if _, err := os.Lstat(path); err == nil && !replace {

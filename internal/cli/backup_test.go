@@ -23,17 +23,25 @@ func TestBackupAndRestoreCommands(t *testing.T) {
 	sh.fails(1, "backup "+file+data, "not a controller's data directory")
 	sh.fails(1, "restore "+twoSitesFile(t)+data, "Trunkline backup", "nothing was written")
 	sh.fails(2, "restore "+stored+data+" --etcd http://127.0.0.1:1", "cannot go with")
+	sh.fails(1, "restore "+stored+data+" --replace", "there is no directory")
+	sh.fails(1, "restore "+stored+data+" --replace --dry-run", "there is no directory")
+	sh.fails(2, "backup -"+data, "standard output")
 	sh.contains(sh.ok("restore "+stored+data+" --dry-run"), "would restore revision 1 ")
 	if left, _ := os.ReadDir(dir); len(left) > 0 {
 		t.Errorf("refused commands and a dry run leave %v", left)
 	}
 	restored, note := sh.exits(0, "restore "+stored+data)
 	sh.contains(restored, "restored revision 1 ", "reservations: 1)")
-	sh.contains(note, "revoke again")
+	sh.contains(note, "revoke again", "Store: "+filepath.Join(dir, "data"))
 	saved := strings.Replace(restored, "restored", "saved", 1)
 	sh.prints("backup "+file+data, saved)
 	sh.fails(1, "backup "+file+data, "exists", "--force")
 	sh.prints("backup --force "+file+data, saved)
+	key := filepath.Join(dir, "ca.key")
+	if err := os.WriteFile(key, []byte("precious"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	sh.fails(1, "backup --force "+key+data, "is no backup")
 
 	other := "restore " + storedBackup(t, "calls") + data
 	for _, line := range []string{other, other + " --dry-run"} {
@@ -41,7 +49,7 @@ func TestBackupAndRestoreCommands(t *testing.T) {
 		sh.contains(listed, "loses router ", "revives vpn ")
 		sh.contains(refusal, "--replace")
 	}
-	sh.contains(sh.ok(other+" --replace --dry-run"), "loses router ", "would restore")
+	sh.contains(sh.ok(other+" --replace --dry-run"), "loses router ", "would restore", "reverts vpn red (sites[red-a].bandwidth: 20M -> 10M;", "becomes revision 2")
 	sh.contains(sh.ok("restore "+file+data+" --replace"), "has the same network and bookings", restored)
 }
 

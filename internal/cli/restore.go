@@ -1,10 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -35,6 +38,9 @@ reverts is listed. Certificates that the store has revoked stay revoked.`,
 		if err := chooseStore(); err != nil {
 			return err
 		}
+		if _, err := os.Stat(cfg.DataDir); *replace && cfg.DataDir != "" && errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("there is no directory %s to replace the store in: check --data-dir, or leave out --replace to make a new store", cfg.StoreName())
+		}
 		file, err := os.Open(args[0])
 		if err != nil {
 			return err
@@ -61,9 +67,9 @@ reverts is listed. Certificates that the store has revoked stay revoked.`,
 		case occupied:
 			return fmt.Errorf("%w, and nothing was written: give --replace to discard it", err)
 		case *dryRun:
-			return printSummary(cmd, "dry run: would restore", summary)
+			return printSummary(cmd, cfg, "dry run: would restore", summary)
 		}
-		return printSummary(cmd, "restored", summary)
+		return printSummary(cmd, cfg, "restored", summary)
 	}
 	return cmd
 }
@@ -79,7 +85,7 @@ func printReplacement(out io.Writer, r *controller.Replacement, all bool) {
 	}
 	objects := map[pb.Action][]string{}
 	for _, change := range r.Changes {
-		objects[change.GetAction()] = append(objects[change.GetAction()], enumWord(change.GetKind())+" "+change.GetName())
+		objects[change.GetAction()] = append(objects[change.GetAction()], describeReplaced(change))
 	}
 	list := func(prefix string, items []string) {
 		shown := items
@@ -107,4 +113,20 @@ func printReplacement(out io.Writer, r *controller.Replacement, all bool) {
 		printLine(out, "  differs in %s, which the agents put right", counted(r.Calls, "RSVP call"))
 	}
 	list("  does not undo the revocation of", r.StillRevoked)
+	if r.NextRevision > r.Revision {
+		printLine(out, "  becomes revision %d", r.NextRevision)
+	}
+}
+
+// describeReplaced names an object, and the fields of it that go from the store's value to the backup's.
+func describeReplaced(change *pb.Change) string {
+	text := enumWord(change.GetKind()) + " " + change.GetName()
+	var fields []string
+	for _, field := range change.GetFields() {
+		fields = append(fields, fmt.Sprintf("%s: %s -> %s", field.GetField(), cmp.Or(field.GetBefore(), "(none)"), cmp.Or(field.GetAfter(), "(none)")))
+	}
+	if len(fields) == 0 {
+		return text
+	}
+	return text + " (" + strings.Join(fields, "; ") + ")"
 }

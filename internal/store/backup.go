@@ -48,6 +48,13 @@ func (m Image) Encode(w io.Writer) error {
 	return buffered.Flush()
 }
 
+// LooksLikeBackup reports whether a file begins as a backup does, of any format.
+func LooksLikeBackup(r io.Reader) bool {
+	var header backupHeader
+	err := json.NewDecoder(io.LimitReader(r, 1<<10)).Decode(&header)
+	return err == nil && header.Format > 0
+}
+
 // DecodeImage reads a backup file, and checks that it is whole.
 func DecodeImage(r io.Reader) (Image, error) {
 	lines := bufio.NewScanner(r)

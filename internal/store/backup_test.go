@@ -120,6 +120,14 @@ func TestRestoreRevivesNoRevokedCertificate(t *testing.T) {
 	if kept, carried := f.keys(revokedPrefix), fresh.keys(revokedPrefix); len(kept) != 2 || len(carried) != 1 {
 		t.Errorf("the same store has %v, and a new one %v", kept, carried)
 	}
+	for _, key := range []string{revokedPrefix, revokedPrefix + "1", revokedPrefix + "2"} {
+		_, err = f.client.Put(t.Context(), key, "damaged")
+		f.must(err)
+	}
+	f.must(f.Restore(t.Context(), image, true))
+	if mended, err := f.Revocations(t.Context()); err != nil || len(mended) != 2 {
+		t.Errorf("a restore over damaged revocations leaves %v, %v", mended, err)
+	}
 	image[revokedPrefix+"3"] = []byte("damaged")
 	if _, err := image.Load(t.Context(), nil); !errors.Is(err, ErrUnreadable) {
 		t.Errorf("a damaged revocation gives %v", err)

@@ -38,12 +38,12 @@ func (s *Store) snapshot(ctx context.Context) (Image, error) {
 		return nil, err
 	}
 	image := Image{}
-	err = s.scanWith(ctx, root, objectPage, func(key string, value []byte) error {
+	err = s.newPager(root, objectPage, clientv3.WithRev(now.Header.Revision)).each(ctx, func(key string, value []byte) error {
 		if !strings.HasPrefix(key, electionPrefix) {
 			image[key] = value
 		}
 		return nil
-	}, clientv3.WithRev(now.Header.Revision))
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -70,6 +70,9 @@ func (m Image) Occupied() bool {
 	}
 	return false
 }
+
+// SetRevision gives the image's network another revision.
+func (m Image) SetRevision(revision int64) { m[revisionKey] = strconv.AppendInt(nil, revision, 10) }
 
 // Revoked returns the serials of the revoked certificates, in order.
 func (m Image) Revoked() (serials []string) {
@@ -184,19 +187,23 @@ func (s *Store) Restore(ctx context.Context, image Image, replace bool) error {
 		return err
 	}
 	var old []string
-	err = s.scanWith(ctx, root, objectPage, func(key string, _ []byte) error {
+	err = s.newPager(root, objectPage, clientv3.WithKeysOnly()).each(ctx, func(key string, _ []byte) error {
 		if replaceable(key) {
 			old = append(old, key)
 		}
 		return nil
-	}, clientv3.WithKeysOnly())
+	})
 	if err != nil {
 		return err
 	}
 	if len(old) > 0 && !replace {
 		return ErrOccupied
 	}
-	return term.commit(ctx, image.replacing(old))
+	mended, err := s.mendRevocations(ctx, image)
+	if err != nil {
+		return err
+	}
+	return term.commit(ctx, append(image.replacing(old), mended...))
 }
 
 // replacing returns the operations that put the image in the place of some keys.

@@ -23,10 +23,10 @@ const (
 
 // A pager reads the keys under a prefix in pages of bounded size.
 type pager struct {
-	store *Store
-	end   string
-	most  int64
-	opts  []clientv3.OpOption
+	store       *Store
+	prefix, end string
+	most        int64
+	opts        []clientv3.OpOption
 
 	limit int64 // the keys that the next page asks for
 	full  bool  // the latest page had as many as it asked for
@@ -34,7 +34,7 @@ type pager struct {
 }
 
 func (s *Store) newPager(prefix string, most int64, opts ...clientv3.OpOption) *pager {
-	return &pager{store: s, end: clientv3.GetPrefixRangeEnd(prefix), most: most, opts: opts, limit: min(smallestPage, most), more: true}
+	return &pager{store: s, prefix: prefix, end: clientv3.GetPrefixRangeEnd(prefix), most: most, opts: opts, limit: min(smallestPage, most), more: true}
 }
 
 // read returns the page that begins at a key.
@@ -65,14 +65,13 @@ func (p *pager) read(ctx context.Context, from string) ([]*mvccpb.KeyValue, erro
 
 // scan visits the keys under a prefix in order, with at most page keys to a request.
 func (s *Store) scan(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error) error {
-	return s.scanWith(ctx, prefix, page, visit)
+	return s.newPager(prefix, page).each(ctx, visit)
 }
 
-// scanWith is scan with options for each request.
-func (s *Store) scanWith(ctx context.Context, prefix string, page int64, visit func(key string, value []byte) error, opts ...clientv3.OpOption) error {
-	pages := s.newPager(prefix, page, opts...)
-	for from := prefix; pages.more; {
-		kvs, err := pages.read(ctx, from)
+// each visits all of the pager's keys in order.
+func (p *pager) each(ctx context.Context, visit func(key string, value []byte) error) error {
+	for from := p.prefix; p.more; {
+		kvs, err := p.read(ctx, from)
 		if err != nil {
 			return err
 		}

@@ -107,7 +107,7 @@ func (s *Store) reportCompaction(ctx context.Context, err error) {
 func (s *Store) reclaim(ctx context.Context, revision int64) {
 	s.reportCompaction(ctx, s.dropHistory(ctx, revision))
 	// etcd counts pages as free only at its next write, and an idle leader makes none.
-	_ = s.touch(ctx)
+	_ = s.writeOnce(ctx)
 	s.measure(ctx)
 	if s.embedded == nil || !s.space.isWorthDefragmenting() {
 		return
@@ -121,8 +121,8 @@ func (s *Store) reclaim(ctx context.Context, revision int64) {
 	s.log.Info("shrank etcd's file", zap.String("from", bytesText(before)), zap.String("to", bytesText(s.space.file.Load())))
 }
 
-// touch has etcd write to its file, and changes no key.
-func (s *Store) touch(ctx context.Context) error {
+// writeOnce has etcd write to its file, and changes no key.
+func (s *Store) writeOnce(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	lease, err := s.client.Grant(ctx, 1)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
+	"unicode/utf8"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -48,15 +50,43 @@ func (s *Store) Revocations(ctx context.Context) ([]*pb.Revocation, error) {
 
 func loadRevocations(ctx context.Context, s source) (all []*pb.Revocation, err error) {
 	err = s.scan(ctx, revokedPrefix, revocationPage, func(key string, value []byte) error {
-		r := &pb.Revocation{}
-		if err := protojson.Unmarshal(value, r); err != nil {
-			return err
-		}
-		if r.GetSerial() == "" || key != revokedPrefix+r.GetSerial() {
-			return errors.New("it does not hold the serial number in its name")
-		}
+		r, err := parseRevocation(key, value)
 		all = append(all, r)
-		return nil
+		return err
 	})
-	return all, err
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
+}
+
+func parseRevocation(key string, value []byte) (*pb.Revocation, error) {
+	r := &pb.Revocation{}
+	if err := protojson.Unmarshal(value, r); err != nil {
+		return nil, err
+	}
+	if r.GetSerial() == "" || key != revokedPrefix+r.GetSerial() {
+		return nil, errors.New("it does not hold the serial number in its name")
+	}
+	return r, nil
+}
+
+// mendRevocations returns the operations that rewrite the damaged revocations which an
+// image lacks. Their keys still say which certificates they are for, so those stay revoked.
+func (s *Store) mendRevocations(ctx context.Context, image Image) (ops []op, err error) {
+	err = s.scan(ctx, revokedPrefix, revocationPage, func(key string, value []byte) error {
+		_, damage := parseRevocation(key, value)
+		if damage == nil || image[key] != nil {
+			return nil
+		}
+		serial := strings.TrimPrefix(key, revokedPrefix)
+		if serial == "" || !utf8.ValidString(serial) {
+			ops = append(ops, op{key: key}) // It names no certificate.
+			return nil
+		}
+		text, err := protojson.Marshal(&pb.Revocation{Serial: serial})
+		ops = append(ops, put(key, string(text)))
+		return err
+	})
+	return ops, err
 }

@@ -46,7 +46,7 @@ func (s *Store) Lead(ctx context.Context) (*Term, error) {
 	if cause := s.clearAlarm(ctx); cause != nil {
 		return nil, fmt.Errorf(`%w, and this controller cannot free any (%w): use etcdctl's "compact --physical REVISION", "defrag --cluster" and "alarm disarm"`, err, cause)
 	}
-	if err := s.touch(ctx); errors.Is(err, rpctypes.ErrNoSpace) {
+	if err := s.writeOnce(ctx); errors.Is(err, rpctypes.ErrNoSpace) {
 		return nil, fmt.Errorf("%w, even without its history: if that lasts, raise etcd's --quota-backend-bytes", err)
 	}
 	return s.lead(ctx)

@@ -46,7 +46,7 @@ func (r *Replica) compile(stored *pb.Network) {
 	}
 }
 
-// books uses the replica up.
+// books makes the ledger of what was replayed. It may be called only once.
 func (r *Replica) books(contents store.Contents) (*ledger.Ledger, error) {
 	if r.compile(contents.Network); r.netErr != nil {
 		return nil, fmt.Errorf("%w: the network: %w", store.ErrUnreadable, r.netErr)
