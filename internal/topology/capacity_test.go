@@ -54,6 +54,13 @@ func TestWhatAFileLeavesOpenIsRefused(t *testing.T) {
 		{head + "#1 a,b,10G\nb,c,1G\n", "f:2:", "--hash name", Options{Hash: HashName}, "1-a - b 10G\nb - c 1G"},
 		{"id,from,to,bw\n#c1,a,b,10G\nc2,b,c,1G\n", "f:2:", "--hash remark", Options{Hash: HashRemark}, "b - c 1G"},
 		{"from,to,bw,status\na,b,1G,Active\nb,c,1G,Planned\n", "f:3:", `--ignore-column "status"`, Options{IgnoredColumns: []string{"Status"}}, "a - b 1G\nb - c 1G"},
+		{"from,to,bw,Decommissioned\na,b,1G,no\nb,c,1G,yes\n", "f:3:", `--ignore-column "Decommissioned"`, Options{IgnoredColumns: []string{"decommissioned"}}, "a - b 1G\nb - c 1G"},
+		{text: "from,to,bw,Live?\na,b,1G,yes\nb,c,1G,no\n", line: "f:3:", advice: "--ignore-column"},
+		{text: "from,to,bw,Cease date\na,b,1G,\nb,c,1G,2025-03-31\n", line: "f:3:", advice: "--ignore-column"},
+		{"from,to,bw,Cost\na,b,1G,£1200\n", "f:2:", "looks like money", Options{IgnoredColumns: []string{"cost"}}, "a - b 1G"},
+		{text: "from,to,bw,Cost\na,b,1G,450\nb,c,1G,1200.00\n", line: "f:3:", advice: "looks like money"},
+		{text: "from;to;bw;Cost\na;b;1G;1.200\n", line: "f:2:", advice: "looks like money"},
+		{text: "from,to,bw,Cost (EUR)\na,b,1G,1200\n", line: "f:1:", advice: "looks like money"},
 		{text: "from,to,bw,Number of links\na,b,1G,4\n", line: "f:2:", advice: "--ignore-column"},
 		{text: "from,to,bw,reverse bandwidth\na,b,1G,2G\n", line: "f:2:", advice: "--ignore-column"},
 		{"from,to,speed,capacity\na,b,10G,8G\n", "f:1:", "--ignore-column", Options{IgnoredColumns: []string{"speed"}}, "a - b 8G"},
@@ -103,6 +110,18 @@ func TestWhatAFileSaysIsKept(t *testing.T) {
 	} {
 		if got := imported(text, Options{}); got != want {
 			t.Errorf("%q gives\n%s\nwant %s", text, got, want)
+		}
+	}
+}
+
+func TestCostIsNamedAsTheMetric(t *testing.T) {
+	for heading, named := range map[string]bool{"Cost": true, "Link cost": true, "IGP cost": false, "Metric": false} {
+		file, err := parse("f", []byte("from,to,bw,"+heading+"\na,b,1G,1200\n"), Options{}, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if strings.Contains(fmt.Sprint(file.Warnings), `"`+heading+`" is read as the routing metric`) != named {
+			t.Errorf("%s gives the warnings %v", heading, file.Warnings)
 		}
 	}
 }

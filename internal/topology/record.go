@@ -32,6 +32,7 @@ func (s *sheet) readLinks() {
 		s.noSpeedColumn = strings.Join(unused[:min(len(unused), 5)], " or ")
 	}
 	s.checkQualifiers()
+	s.checkMetricColumn()
 	for _, r := range s.rows {
 		e := &edge{
 			line: r.line, a: s.node(r, colFrom), b: s.node(r, colTo), oneWay: s.options.Directed,

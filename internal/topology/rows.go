@@ -103,7 +103,12 @@ type qualifier struct {
 var qualifiers = []qualifier{
 	{regexp.MustCompile(`^((numberof|noof|num)?(links|circuits|members|lanes|waves)|(link|circuit|member)?count|quantity|qty)$`), []string{"1", "1.0"}},
 	{regexp.MustCompile(`^(link|circuit|oper|admin)?(status|state)$`), []string{"active", "up", "ok", "live", "in service", "connected", "enabled", "operational", "production"}},
-	{regexp.MustCompile(`^(active|enabled|inservice|bidirectional)$`), []string{"yes", "y", "true", "1"}},
+	{regexp.MustCompile(`^(is)?(active|enabled|inservice|inuse|live|up|operational|commissioned|bidirectional)$`), []string{"yes", "y", "true", "1", "x", "✓"}},
+	{
+		regexp.MustCompile(`^(is|date)?(decom|decomm|decommission(ed)?|ceased?|cancell?ed|terminated|disconnected|retired|removed|deleted|` +
+			`disabled|inactive|down|shutdown|outofservice|suspended|planned|proposed)(date|on)?$`),
+		[]string{"no", "n", "false", "0"},
+	},
 	{regexp.MustCompile(`^direction$`), []string{"both", "bidirectional", "duplex", "two-way"}},
 	{regexp.MustCompile(`^(oneway|directed|unidirectional)$`), []string{"no", "n", "false", "0"}},
 	{regexp.MustCompile(`(reverse|return|upstream|downstream|uplink|downlink).*(bandwidth|bw|capacity|speed)|(bandwidth|bw|capacity|speed).*(reverse|return|btoa|ztoa)`), nil},
