@@ -99,7 +99,7 @@ func Run(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
-	conn, err := dial.Controller(cfg.Controllers, access.toController)
+	conn, err := dial.Controller(cfg.Controllers, access.DialController())
 	if err != nil {
 		return err
 	}
@@ -119,8 +119,10 @@ func Run(ctx context.Context, cfg Config) error {
 	defer stop()
 	events := make(chan uplink.Event, 16)
 	link.Go(func() { dial.Watch(ctx, conn, len(cfg.Controllers)) })
-	link.Go(func() { access.review(ctx, cfg.AllowUpdates, cfg.Logger) })
-	link.Go(func() { access.followRevocations(ctx, conn) })
+	link.Go(func() { access.Review(ctx, cfg.AllowUpdates) })
+	if cfg.TLS.IsSet() {
+		link.Go(func() { followRevocations(ctx, conn, access.Revoked) })
+	}
 	link.Go(func() { uplink.Run(ctx, conn, &pb.Hello{Router: cfg.Router, Version: version.String()}, events) })
 
 	a := newAgent(cfg)

@@ -12,7 +12,7 @@ import (
 )
 
 // listenHTTP returns nil if no metrics are to be served.
-func (cfg Config) listenHTTP(access *access) (*metrics.Server, error) {
+func (cfg Config) listenHTTP(access *listen.Access) (*metrics.Server, error) {
 	if cfg.HTTP == "" {
 		return nil, nil
 	}
@@ -30,11 +30,14 @@ func (cfg Config) listenHTTP(access *access) (*metrics.Server, error) {
 		l, err = listen.On(net.JoinHostPort(host, "0"))
 	}
 	if err == nil {
-		l, err = access.secureHTTP(l)
+		l, err = access.GuardHTTP(l, metrics.MaxConnections)
+		if err != nil {
+			_ = l.Close()
+		}
 	}
 	switch {
 	case err == nil:
-		return metrics.NewServer(metrics.Config{Router: cfg.Router, Listener: l, Host: host, TLS: cfg.TLS.IsSet(), Revoked: access.revoked, Log: log}), nil
+		return metrics.NewServer(metrics.Config{Router: cfg.Router, Listener: l, Host: host, TLS: cfg.TLS.IsSet(), Revoked: access.Revoked, Log: log}), nil
 	case cfg.HTTPOptional: // as where loopback is down
 		log.Warn("serving no metrics: give --http another address", zap.Error(err))
 		return nil, nil

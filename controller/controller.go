@@ -16,6 +16,7 @@ import (
 	"github.com/trunkline-sdn/trunkline/controller/internal/metrics"
 	"github.com/trunkline-sdn/trunkline/controller/internal/service"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 	"github.com/trunkline-sdn/trunkline/internal/mtls"
 )
 
@@ -67,7 +68,11 @@ func Run(ctx context.Context, cfg Config) error {
 	if err := cfg.checkExposure(); err != nil {
 		return err
 	}
-	access, err := cfg.newAccess(log)
+	access, err := listen.NewAccess(cfg.TLS, cfg.Allow, log)
+	if err != nil {
+		return err
+	}
+	secured, err := access.ServeGRPC()
 	if err != nil {
 		return err
 	}
@@ -89,7 +94,7 @@ func Run(ctx context.Context, cfg Config) error {
 		return err
 	}
 	defer closeAll(httpListeners)
-	if err := errors.Join(access.secureAPI(listeners), access.secureHTTP(httpListeners)); err != nil {
+	if err := guardAll(access, listeners, httpListeners); err != nil {
 		return err
 	}
 	db, err := openStore(ctx, cfg, log)
@@ -98,15 +103,15 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	defer db.Close()
 
-	onward := &relay{secured: access.toLeader, loopbackOnly: !cfg.TLS.IsSet() && !cfg.Insecure}
-	door := guard.New(guard.Config{Revoked: access.revoked, Rate: cfg.RateLimit, Audit: cfg.Audit, Log: log})
+	onward := &relay{secured: access.DialController(), loopbackOnly: !cfg.TLS.IsSet() && !cfg.Insecure}
+	door := guard.New(guard.Config{Revoked: access.Revoked, Rate: cfg.RateLimit, Audit: cfg.Audit, Log: log})
 	meters := metrics.New()
 	db.TimeWrites(meters.Wrote)
 	chain := newInterceptors(onward, door, meters, log)
-	server := newServer(access.serve, chain)
+	server := newServer(secured, chain)
 	site := cfg.newSite(door, chain, log)
-	api := service.Register(bothServers{server, site}, db, access.revoked, access.expiries)
-	leader := &leadership{store: db, service: api, relay: onward, log: log}
+	api := service.Register(bothServers{server, site}, db, access.Revoked, access.Expiries)
+	leader := &leadership{store: db, service: api, relay: onward, log: log, eligible: access.CheckOwnCertificate}
 	group, running := errgroup.WithContext(ctx)
 	site.Mount("GET /metrics", guard.Metrics, meters.Handler(running, leader.service.Surveyor))
 	var addresses []net.Addr
@@ -121,7 +126,7 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	group.Go(func() error { return leader.service.KeepHistory(running) })
 	group.Go(func() error {
-		access.review(running, cfg.AllowUpdates, log)
+		access.Review(running, cfg.AllowUpdates)
 		return nil
 	})
 	group.Go(func() error {

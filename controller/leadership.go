@@ -22,7 +22,9 @@ type leadership struct {
 	service *service.Service
 	relay   *relay
 	log     *zap.Logger
-	first   func() // called when the first term begins
+	// eligible fails while this controller must not lead.
+	eligible func() error
+	first    func() // called when the first term begins
 }
 
 // run returns when ctx ends, or the stored data cannot be read.
@@ -30,7 +32,7 @@ func (l *leadership) run(ctx context.Context) error {
 	stopServing := background(ctx, l.store.ServeSnapshots)
 	defer stopServing()
 	for {
-		err := l.term(ctx)
+		err := l.termIfEligible(ctx)
 		if errors.Is(err, store.ErrUnreadable) {
 			return err
 		}
@@ -55,6 +57,9 @@ func (l *leadership) term(ctx context.Context) error {
 	defer term.Resign()
 	// A revoked caller must not get in between the election and the next poll.
 	if err := l.service.Revocations.Sync(ctx); err != nil {
+		return err
+	}
+	if err := l.eligible(); err != nil {
 		return err
 	}
 	e, err := engine.Load(ctx, term, replica, l.log)

@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 
+	"github.com/trunkline-sdn/trunkline/controller/internal/web"
 	"github.com/trunkline-sdn/trunkline/internal/dial"
 	"github.com/trunkline-sdn/trunkline/internal/listen"
 )
@@ -14,7 +15,7 @@ import (
 func (cfg Config) checkExposure() error {
 	plainEtcd := len(cfg.Etcd) > 0 && !cfg.EtcdTLS.IsSet()
 	if cfg.TLS.IsSet() && cfg.Insecure && !plainEtcd {
-		return errors.New("--insecure is for a controller or an etcd without TLS: give one or the other")
+		return fmt.Errorf("--insecure is for a controller or an etcd without TLS: %w", listen.ErrEitherOr)
 	}
 	if cfg.TLS.IsSet() || cfg.Insecure {
 		return nil
@@ -51,6 +52,23 @@ func listenOnAll(addresses []string) ([]net.Listener, error) {
 		listeners = append(listeners, l)
 	}
 	return listeners, nil
+}
+
+// guardAll replaces each listener with one whose connections have a known peer.
+func guardAll(access *listen.Access, api, http []net.Listener) (err error) {
+	for i, l := range api {
+		api[i], err = access.GuardLocalUsers(l)
+		if err != nil {
+			return err
+		}
+	}
+	for i, l := range http {
+		http[i], err = access.GuardHTTP(l, web.MaxConnections)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func closeAll(listeners []net.Listener) {

@@ -98,6 +98,24 @@ func TestRevocationHoldsAtEveryController(t *testing.T) {
 	first.must(second.as("tenant:red").reach())
 }
 
+func TestOneRevocationLostAndAnotherGained(t *testing.T) {
+	urls, etcd := externalEtcd(t)
+	f := startWith(t, controller.Config{Etcd: urls, TLS: issue(t, t.TempDir(), "controller:c1", time.Hour)}).as("admin:ann")
+	lost := "/trunkline/revoked/" + f.revoke(issue(t, f.pki(), "tenant:red", time.Hour)).GetRevocation().GetSerial()
+	swap := []clientv3.Op{clientv3.OpDelete(lost), clientv3.OpPut("/trunkline/revoked/0ABC", `{"serial": "0ABC"}`)}
+	_, err := etcd.Txn(f.ctx).Then(swap...).Commit()
+	f.must(err)
+	testenv.Eventually(t, func() error {
+		stored, err := etcd.Get(f.ctx, lost)
+		f.must(err)
+		known, err := pb.NewRevocationServiceClient(f.conn).ListRevocations(f.ctx, &pb.ListRevocationsRequest{})
+		if stored.Count != 1 || len(known.GetRevocations()) != 2 {
+			return errors.Join(fmt.Errorf("etcd has the lost one %d times, and the controller knows %v", stored.Count, known), err)
+		}
+		return nil
+	})
+}
+
 func TestRevocationOutlastsRestartsAndRestores(t *testing.T) {
 	f := startSecure(t, controller.Config{})
 	stolen := issue(t, f.pki(), "admin:bob", time.Hour)
@@ -154,9 +172,34 @@ func TestControllersCertificateIsRevokedOnceItIsReplaced(t *testing.T) {
 	for path, text := range putBack {
 		f.must(os.WriteFile(path, text, 0o600))
 	}
+	f.awaitHealth(false, false)
 	resp, err := f.GetStatus(f.ctx, &pb.GetStatusRequest{})
 	f.must(err)
 	f.equal("the gravest concern", resp.GetConcerns()[0].GetKind(), "certificate-revoked")
+	issue(t, f.pki(), "controller:c1", time.Hour)
+	f.awaitHealth(true, true)
+}
+
+func TestRevokedStandbyDoesNotLead(t *testing.T) {
+	urls, _ := externalEtcd(t)
+	first := startWith(t, controller.Config{Etcd: urls, TLS: issue(t, t.TempDir(), "controller:c1", time.Hour)})
+	viewer := issue(t, first.pki(), "viewer:vi", time.Hour)
+	standby := func(who string) *fixture {
+		like := *first
+		like.config.TLS = issue(t, first.pki(), who, time.Hour)
+		return like.standby(true).with(viewer)
+	}
+	revoked := standby("controller:c2") // It is next in line.
+	healthy := standby("controller:c3")
+	first.as("admin:ann").revoke(revoked.config.TLS)
+	first.stop()
+	healthy.awaitHealth(true, true)
+	revoked.awaitHealth(false, false)
+
+	issue(t, first.pki(), "controller:c2", time.Hour)
+	revoked.awaitHealth(true, false)
+	healthy.stop()
+	revoked.awaitHealth(true, true)
 }
 
 func TestRevocationHoldsForHTTPAndAgentsMetrics(t *testing.T) {

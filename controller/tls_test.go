@@ -2,9 +2,11 @@ package controller_test
 
 import (
 	"errors"
+	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"go.etcd.io/etcd/client/pkg/v3/transport"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -93,6 +96,36 @@ func TestCertificatesRotate(t *testing.T) {
 	f.must(f.as("viewer:vi").reach())
 	old.Cert, old.Key = filepath.Join(next, "old", "admin-bob.crt"), filepath.Join(next, "old", "admin-bob.key")
 	f.fails(f.with(old).reach(), codes.Unavailable)
+}
+
+func TestCertificateThatWouldLockCallersOutIsNotTaken(t *testing.T) {
+	core, logs := observer.New(zap.InfoLevel)
+	f := startSecure(t, controller.Config{Logger: zap.New(core)})
+	install := func(files mtls.Files) (warned bool) {
+		f.must(os.Rename(files.Cert, f.config.TLS.Cert))
+		f.must(os.Rename(files.Key, f.config.TLS.Key))
+		resp, err := f.as("viewer:vi").GetStatus(f.ctx, &pb.GetStatusRequest{})
+		f.must(err)
+		return slices.ContainsFunc(resp.GetConcerns(), func(c *pb.Concern) bool { return c.GetKind() == "certificate-not-renewed" })
+	}
+	f.equal("a warning of another CA's", install(issue(t, t.TempDir(), "controller:c1", time.Hour)), true)
+	f.equal("a warning of another role's", install(issue(t, f.pki(), "admin:bob", time.Hour)), true)
+	f.equal("a warning of a good one", install(issue(t, f.pki(), "controller:c2", time.Hour)), false)
+	f.equal("the renewals in the log", logs.FilterMessage("using a new certificate").Len(), 1)
+	if lines := logs.FilterMessage("keeping the earlier TLS files").All(); !strings.Contains(fmt.Sprint(lines), "does not vouch") {
+		t.Errorf("the log has %v", lines)
+	}
+}
+
+func TestCertificateOfASeparateCAIsRenewed(t *testing.T) {
+	servers := t.TempDir()
+	own, viewer := issue(t, servers, "controller:c1", time.Hour), issue(t, t.TempDir(), "viewer:vi", time.Hour)
+	own.CA, viewer.CA = viewer.CA, own.CA
+	core, logs := observer.New(zap.InfoLevel)
+	f := startWith(t, controller.Config{DataDir: t.TempDir(), TLS: own, Logger: zap.New(core)})
+	issue(t, servers, "controller:c1", time.Hour)
+	f.must(f.with(viewer).reach())
+	f.equal("the renewals in the log", logs.FilterMessage("using a new certificate").Len(), 1)
 }
 
 func TestStreamEndsWithItsCertificate(t *testing.T) {

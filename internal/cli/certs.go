@@ -47,6 +47,9 @@ The roles are controller:NAME, admin:NAME, viewer:NAME, tenant:VPN and agent:ROU
 		if err != nil {
 			return err
 		}
+		if authority.IsNew {
+			printLine(cmd.ErrOrStderr(), "Made a new CA in %s. To renew or add a certificate for daemons that have a CA already, give --dir the directory of that one.", *dir)
+		}
 		for _, who := range callers {
 			earlier, _ := mtls.ReadCertificate(authority.Files(who).Cert) // There may be none.
 			files, err := authority.Issue(who, time.Duration(lifetime), *hosts...)

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
@@ -89,7 +90,38 @@ func (c *client) Invoke(ctx context.Context, method string, request, response an
 		reached = peer.Peer{}
 		return c.ClientConn.Invoke(ctx, method, request, response, append(opts, grpc.Peer(&reached))...)
 	})
+	err = c.causeOfLoss(ctx, err, reached.Addr != nil)
 	return c.explain(err, reached.Addr != nil)
+}
+
+// causeOfLoss returns err, unless a controller no longer accepts this caller. Neither a closed connection
+// nor a failed health check of several addresses tells the reason, but the refusal of a new call does.
+func (c *client) causeOfLoss(ctx context.Context, err error, reached bool) error {
+	addresses := strings.Split(c.flags.addresses, ",")
+	several := len(addresses) > 1
+	if status.Code(err) != codes.Unavailable || notLeading(err) || !reached && !several {
+		return err
+	}
+	for _, address := range addresses {
+		answer := c.flags.probe(ctx, address)
+		if status.Code(answer) == codes.Unauthenticated || answer != nil && !several && failedTLS(answer) {
+			return answer
+		}
+	}
+	return err
+}
+
+// probe makes one brief call to one address, over a new connection.
+func (f *clientFlags) probe(ctx context.Context, address string) error {
+	const patience = time.Second
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	lone := *f
+	lone.addresses = address
+	return lone.use(func(c *client) error {
+		_, err := healthpb.NewHealthClient(c.ClientConn).Check(ctx, &healthpb.HealthCheckRequest{})
+		return err
+	})
 }
 
 // untilLeading repeats a call that the controller refuses because it does not lead yet, until ctx ends.
@@ -134,6 +166,9 @@ func (c *client) explain(err error, reached bool) error {
 		return fmt.Errorf("no controller answers at %s (timed out after %v): it is overloaded, stopped or cut off; raise --timeout to wait longer", where, &c.flags.timeout)
 	case code == codes.Unavailable && failedTLS(err):
 		return fmt.Errorf("TLS with %s failed (%s): check --tls-ca, --tls-cert and --tls-key", where, tlsCause(status.Convert(err).Message()))
+	case !reached && code == codes.Unavailable && !c.flags.tls.IsSet() && hungUp(err):
+		return fmt.Errorf("no controller answers at %s without TLS (what listens there wants TLS, or does not speak gRPC): "+
+			"give --tls-ca, --tls-cert and --tls-key", where)
 	case !reached && code == codes.Unavailable:
 		return fmt.Errorf("no controller answers at %s (%s): start one with \"trunkline controller\" or \"trunkline demo\", "+
 			"or name one with --controller or TRUNKLINE_CONTROLLER", where, transportCause(err))
@@ -163,6 +198,11 @@ func failedTLS(err error) bool {
 	return strings.Contains(text, "tls: ") || strings.Contains(text, "authentication handshake") && !lost
 }
 
+// hungUp reports whether a server accepted the connection, and ended it before gRPC's greeting.
+func hungUp(err error) bool {
+	return containsAny(err.Error(), "server preface", "connection reset", "broken pipe")
+}
+
 func containsAny(text string, parts ...string) bool {
 	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })
 }
@@ -182,7 +222,7 @@ func transportCause(err error) string {
 	text := status.Convert(err).Message()
 	switch {
 	case strings.Contains(text, "server preface"):
-		return "what listens there does not speak gRPC, or wants TLS"
+		return "what listens there does not speak gRPC"
 	case strings.Contains(text, "error reading from server"), strings.Contains(text, "goaway"), strings.Contains(text, "handshake failed: EOF"):
 		return "the connection was closed"
 	case strings.Contains(text, "transport:"):

@@ -167,12 +167,18 @@ func (v configValue) set(flag *pflag.Flag) error {
 }
 
 // origins says where the flags that an error names came from, since the user did not type them.
+// An error about a TLS file names its flag by the path.
 func origins(cmd *cobra.Command, message string) (lines []string) {
 	words := strings.FieldsFunc(message, func(c rune) bool { return strings.ContainsRune(" :,;[]\n", c) })
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
-		if origin := note(flag, originNote); origin != "" && slices.Contains(words, "--"+flag.Name) {
+		isNamed := slices.Contains(words, "--"+flag.Name) || isTLSFile(flag) && strings.Contains(message, flag.Value.String())
+		if origin := note(flag, originNote); origin != "" && isNamed {
 			lines = append(lines, "--"+flag.Name+" is set by "+origin+".")
 		}
 	})
 	return lines
+}
+
+func isTLSFile(flag *pflag.Flag) bool {
+	return slices.Contains([]string{"tls-ca", "tls-cert", "tls-key", "etcd-ca", "etcd-cert", "etcd-key"}, flag.Name)
 }

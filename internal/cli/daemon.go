@@ -44,7 +44,7 @@ from the --config file again.`,
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reload := newReloader(cmd, logging)
-		if err := checkAllow(cfg.Allow); err != nil {
+		if err := checkAllow(cfg.Allow, cfg.TLS.IsSet()); err != nil {
 			return err
 		}
 		if err := chooseStore(); err != nil {
@@ -116,7 +116,7 @@ SIGHUP takes --allow and --log-level from the --config file again.`,
 	logging := addLogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		reload := newReloader(cmd, logging)
-		if err := checkAllow(cfg.Allow); err != nil {
+		if err := checkAllow(cfg.Allow, cfg.TLS.IsSet()); err != nil {
 			return err
 		}
 		if cfg.Router == "" {
@@ -148,8 +148,8 @@ func addAllowFlag(cmd *cobra.Command, allow *[]string) {
 		"where ROLE is admin, viewer, tenant:VPN, agent:ROUTER or controller; may be repeated")
 }
 
-func checkAllow(allow []string) error {
-	if err := listen.CheckAllow(allow); err != nil {
+func checkAllow(allow []string, withTLS bool) error {
+	if err := listen.CheckAllow(allow, withTLS); err != nil {
 		return usageError{err}
 	}
 	return nil

@@ -31,7 +31,7 @@ and are mended, and the web page shows it all.`,
 	addAllowFlag(cmd, &cfg.Allow)
 	cmd.Flags().StringVar(&cfg.Listen, "listen", dial.DefaultAddress, "the API's `address`; with --exit the default is any free port")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if err := checkAllow(cfg.Allow); err != nil {
+		if err := checkAllow(cfg.Allow, false); err != nil {
 			return err
 		}
 		if cfg.Exit && !cmd.Flags().Changed("listen") {

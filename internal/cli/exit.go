@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/status"
 
+	"github.com/trunkline-sdn/trunkline/internal/listen"
 	"github.com/trunkline-sdn/trunkline/internal/network"
 )
 
@@ -78,10 +79,10 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return exitFailed
 	}
 	fmt.Fprintf(stderr, "trunkline: %s\n", printableLines(errorText(err)))
-	for _, origin := range origins(cmd, err.Error()) {
+	for _, origin := range origins(cmd, ownWords(err)) {
 		printLine(stderr, "%s", origin)
 	}
-	if !started || errors.As(err, &usageError{}) {
+	if !started || errors.As(err, &usageError{}) || errors.Is(err, listen.ErrEitherOr) {
 		fmt.Fprintf(stderr, "See '%s --help'.\n", cmd.CommandPath())
 		return exitUsage
 	}
@@ -109,13 +110,23 @@ func needSubcommand(cmd *cobra.Command, args []string) error {
 	return usagef("unknown command %q", args[0])
 }
 
+// rpcError is an error that a call has returned.
+type rpcError interface {
+	error
+	GRPCStatus() *status.Status
+}
+
+// ownWords returns an error's words without the controller's, in which a flag is the controller's and not this command's.
+func ownWords(err error) string {
+	if rpc, ok := errors.AsType[rpcError](err); ok {
+		return strings.Replace(err.Error(), rpc.Error(), "", 1)
+	}
+	return err.Error()
+}
+
 // errorText returns an error's words without gRPC's "rpc error: code = ..." frame.
 func errorText(err error) string {
-	var rpc interface {
-		error
-		GRPCStatus() *status.Status
-	}
-	if errors.As(err, &rpc) {
+	if rpc, ok := errors.AsType[rpcError](err); ok {
 		return strings.Replace(err.Error(), rpc.Error(), printable(rpc.GRPCStatus().Message()), 1)
 	}
 	return err.Error()

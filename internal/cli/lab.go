@@ -84,7 +84,7 @@ Each AS gets a controller of its own, the lowest at --controller.`,
 	timeout := durationFlag(time.Minute)
 	cmd.Flags().Var(&timeout, "timeout", "how long to wait for the controller, the agents, BGP and the tunnels")
 	cmd.RunE = onLab(func(cmd *cobra.Command, l *lab.Lab, args []string) error {
-		if err := checkAllow(allow); err != nil {
+		if err := checkAllow(allow, false); err != nil {
 			return err
 		}
 		n, err := compileFile(cmd, args[0])

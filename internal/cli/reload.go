@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"os"
 	"os/signal"
 	"slices"
@@ -93,10 +92,8 @@ func (r *reloader) reloadFlags(ctx context.Context, log *zap.Logger) error {
 		return err
 	}
 	allow := flags.Lookup("allow").Value.(pflag.SliceValue).GetSlice()
-	if len(allow) > 0 && r.cmd.Flag("tls-ca").Value.String() != "" {
-		return errors.New("--allow is for a daemon without TLS")
-	}
-	if err := listen.CheckAllow(allow); err != nil {
+	withTLS := r.cmd.Flag("tls-ca").Value.String() != ""
+	if err := listen.CheckAllow(allow, withTLS); err != nil {
 		return err
 	}
 

@@ -40,6 +40,7 @@ func (q *query) watch(ctx context.Context, c *client, out io.Writer, output form
 		case streamCtx.Err() != nil && !notLeading(err):
 			err = context.Cause(streamCtx)
 		}
+		err = c.causeOfLoss(ctx, err, reached)
 		return c.explain(err, reached)
 	}
 

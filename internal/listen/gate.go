@@ -77,7 +77,10 @@ func (g *Gate) Follow(ctx context.Context, updates <-chan []string, log *zap.Log
 			if !open {
 				return
 			}
-			if err := g.SetAllow(allow); err != nil {
+			err := g.SetAllow(allow)
+			if errors.Is(err, errNotShared) {
+				log.Warn("the new list of users is in force", zap.Error(err))
+			} else if err != nil {
 				log.Error("the new list of users is not in force", zap.Error(err))
 			}
 		case <-ctx.Done():
@@ -85,6 +88,8 @@ func (g *Gate) Follow(ctx context.Context, updates <-chan []string, log *zap.Log
 		}
 	}
 }
+
+var errNotShared = errors.New("other users may be unable to open a Unix socket")
 
 // shareSockets lets other users connect once some have a role. The gate decides, and not the file's mode.
 func (g *Gate) shareSockets() (err error) {
@@ -94,7 +99,10 @@ func (g *Gate) shareSockets() (err error) {
 	for _, path := range g.sockets {
 		err = errors.Join(err, os.Chmod(path, 0o666))
 	}
-	return err
+	if err != nil {
+		return fmt.Errorf("%w: %w", errNotShared, err)
+	}
+	return nil
 }
 
 // Guard returns a listener whose connections tell PeerAt who made them. At an

@@ -11,6 +11,9 @@ import (
 	"syscall"
 	"testing"
 
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
 	"github.com/trunkline-sdn/trunkline/internal/identity"
 	"github.com/trunkline-sdn/trunkline/internal/testenv"
 )
@@ -127,6 +130,25 @@ func TestWithdrawnRoleClosesItsConnections(t *testing.T) {
 	check(t, err)
 }
 
+func TestLogSaysWhetherANewListIsInForce(t *testing.T) {
+	path := t.TempDir() + "/s"
+	gate, _ := guard(t, "unix://"+path)
+	check(t, os.Remove(path)) // Its mode can no longer be changed.
+	updates := make(chan []string, 2)
+	updates <- []string{"54321=viewer"}
+	updates <- []string{"54321"}
+	close(updates)
+	core, logs := observer.New(zap.InfoLevel)
+	gate.Follow(t.Context(), updates, zap.New(core))
+	lines := logs.All()
+	if len(lines) != 2 || !strings.HasSuffix(lines[0].Message, "is in force") || !strings.HasSuffix(lines[1].Message, "is not in force") {
+		t.Errorf("the log has %v", lines)
+	}
+	if role := gate.policy.Load().roleOf("54321").Role; role != identity.Viewer {
+		t.Errorf("the user's role is %q", role)
+	}
+}
+
 func TestFaultyRulesAreExplained(t *testing.T) {
 	for rules, want := range map[string]string{
 		"viewer":                     "USER=ROLE",
@@ -140,7 +162,7 @@ func TestFaultyRulesAreExplained(t *testing.T) {
 		"root=viewer":                "always an admin",
 		"7=viewer 7=admin":           "another role",
 	} {
-		if err := CheckAllow(strings.Fields(rules)); err == nil || !strings.Contains(err.Error(), want) {
+		if err := CheckAllow(strings.Fields(rules), false); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", rules, err, want)
 		}
 	}

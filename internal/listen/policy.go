@@ -51,8 +51,11 @@ type groupRole struct {
 	role identity.Caller
 }
 
-// CheckAllow reports whether NewGate would accept a list of rules.
-func CheckAllow(allow []string) error {
+// CheckAllow reports whether NewAccess would accept a list of rules.
+func CheckAllow(allow []string, withTLS bool) error {
+	if withTLS && len(allow) > 0 {
+		return fmt.Errorf("--allow is for a daemon without TLS, since with --tls-ca each caller's certificate gives its role: %w", ErrEitherOr)
+	}
 	_, err := newPolicy(allow)
 	return err
 }

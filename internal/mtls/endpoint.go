@@ -26,6 +26,8 @@ type Endpoint struct {
 	reading sync.Mutex
 	good    material
 	fault   string // the last that was logged
+	refused error  // why the certificate in the files is not in use, although it could be read
+	serving bool   // as a controller
 
 	mu       sync.Mutex
 	sessions map[*connection]*session
@@ -63,15 +65,21 @@ func (e *Endpoint) current() material {
 		e.good.roots = roots
 	}
 	own, ownErr := loadPair(e.files.Cert, e.files.Key)
+	e.refused = nil
 	if ownErr == nil {
-		e.good.own = own
+		e.refused = e.renew(own)
 	}
-	err := errors.Join(rootsErr, ownErr)
+	err := errors.Join(rootsErr, ownErr, e.refused)
 	if err != nil && err.Error() != e.fault {
 		e.log.Warn("keeping the earlier TLS files", zap.Error(err))
 	}
 	e.fault = fmt.Sprint(err)
 	return e.good
+}
+
+// CheckOwn fails if the certificate that the endpoint shows is revoked.
+func (e *Endpoint) CheckOwn() error {
+	return e.revoked.Check(identity.SerialOf(e.current().own.Leaf))
 }
 
 func (m material) config() *tls.Config {
@@ -100,6 +108,9 @@ func (e *Endpoint) ServeGRPC() (grpc.ServerOption, error) {
 	if err := isController(e.current().own.Leaf); err != nil {
 		return nil, fmt.Errorf("%s: %w", e.files.Cert, err)
 	}
+	e.reading.Lock()
+	defer e.reading.Unlock()
+	e.serving = true
 	return grpc.Creds(e.credentials(false)), nil
 }
 

@@ -26,6 +26,8 @@ type Expiry struct {
 	End    time.Time
 	// Own marks the endpoint's own certificate. Only that one can be Revoked, since no other stays in use then.
 	Own, Revoked bool
+	// NotRenewed, on the own certificate, says why the one that has replaced it in the files is not used.
+	NotRenewed error
 }
 
 // Overdue reports whether a certificate should have been renewed by now. One that is
@@ -52,6 +54,9 @@ func (e *Endpoint) Expiries() []Expiry {
 		x := Expiry{Serial: identity.SerialOf(cert), Start: cert.NotBefore, End: cert.NotAfter}
 		x.Own = cert.Equal(own)
 		x.Revoked = x.Own && e.revoked.Check(x.Serial) != nil
+		if x.Own {
+			x.NotRenewed = e.refusal()
+		}
 		if who, err := identity.Of(cert); err == nil {
 			x.Holder, x.Name = string(who.Role), who.String()
 		} else if cert.IsCA {

@@ -27,6 +27,9 @@ const (
 
 // Authority is a CA that keeps its own files, and those that it issues, in one directory.
 type Authority struct {
+	// IsNew means that OpenAuthority has just made the CA.
+	IsNew bool
+
 	dir  string
 	pair tls.Certificate
 }
@@ -35,7 +38,8 @@ type Authority struct {
 func OpenAuthority(dir string) (*Authority, error) {
 	a := &Authority{dir: dir}
 	own := a.files("ca")
-	if missing(own.Cert) && missing(own.Key) {
+	a.IsNew = missing(own.Cert) && missing(own.Key)
+	if a.IsNew {
 		if err := os.MkdirAll(dir, 0o700); err != nil {
 			return nil, err
 		}

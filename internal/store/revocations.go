@@ -34,13 +34,14 @@ func (s *Store) AddRevocation(ctx context.Context, r *pb.Revocation) error {
 	return nil
 }
 
-// CountRevocations is a cheap way to learn whether any was added.
-func (s *Store) CountRevocations(ctx context.Context) (int, error) {
-	resp, err := s.get(ctx, revokedPrefix, clientv3.WithPrefix(), clientv3.WithCountOnly())
-	if err != nil {
-		return 0, err
-	}
-	return int(resp.Count), nil
+// RevokedSerials is a cheap way to learn which revocations are stored, since it reads only their keys.
+func (s *Store) RevokedSerials(ctx context.Context) (map[string]bool, error) {
+	serials := make(map[string]bool)
+	err := s.newPager(revokedPrefix, revocationPage, clientv3.WithKeysOnly()).each(ctx, func(key string, _ []byte) error {
+		serials[strings.TrimPrefix(key, revokedPrefix)] = true
+		return nil
+	})
+	return serials, err
 }
 
 // Revocations returns all that are stored.

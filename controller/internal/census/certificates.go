@@ -13,7 +13,12 @@ func (s *Survey) certificates(found *concerns, now time.Time) {
 	for _, x := range s.Certificates {
 		if x.Revoked {
 			found.add(certificateRevoked, x.Name, func() string {
-				return "the certificate of " + x.Name + " is revoked, so agents and standbys refuse it: give that controller a new one"
+				return "the certificate of " + x.Name + " is revoked, so that controller cannot lead or pass calls on: give it a new one"
+			})
+		}
+		if x.NotRenewed != nil {
+			found.add(certificateNotRenewed, x.Name, func() string {
+				return fmt.Sprintf("%s keeps its earlier certificate, but would lose it in a restart, so replace the files: %v", x.Name, x.NotRenewed)
 			})
 		}
 		if x.End.Sub(now) >= mtls.ExpiryNotice {

@@ -11,12 +11,13 @@ type kind int
 
 const (
 	noQuorum kind = iota
+	certificateRevoked
 	noLeader
 	leaderStalled
-	certificateRevoked
 	etcdMember
 	etcdSpace
 	storeSpace
+	certificateNotRenewed
 	certificateOverdue
 	agentDisconnected
 	linkDown
@@ -49,31 +50,32 @@ var kinds = [numKinds]struct {
 	severity pb.Severity
 	rest     string // what those are that are only counted
 }{
-	noQuorum:            {"etcd-no-quorum", critical, ""},
-	noLeader:            {"no-leader", critical, ""},
-	leaderStalled:       {"leader-stalled", critical, ""},
-	certificateRevoked:  {"certificate-revoked", critical, ""},
-	etcdMember:          {"etcd-member", warning, "failing members of etcd"},
-	etcdSpace:           {"etcd-space", warning, "members of etcd that are nearly full"},
-	storeSpace:          {"store-space", warning, ""},
-	certificateOverdue:  {"certificate-overdue", warning, "certificates that must be renewed"},
-	agentDisconnected:   {"agent-disconnected", warning, "agents that are not connected"},
-	linkDown:            {"link-down", warning, "links that are down"},
-	linkAvoided:         {"link-avoided", warning, "links that are avoided"},
-	tunnelDown:          {"tunnel-down", warning, "tunnels that are down"},
-	tunnelUnprotected:   {"tunnel-unprotected", warning, "unprotected tunnels"},
-	tunnelUndersized:    {"tunnel-undersized", warning, "tunnels that are smaller than asked"},
-	bookingUnenforced:   {"booking-unenforced", warning, "pairs of sites whose bookings are not enforced"},
-	agentProblem:        {"agent-problem", warning, "problems of agents"},
-	bgpDown:             {"bgp-down", warning, "BGP sessions that are down"},
-	tunnelWaiting:       {"tunnel-waiting", warning, "tunnels that are not up yet"},
-	certificateExpiring: {"certificate-expiring", notice, "certificates that expire within 30 days"},
-	tunnelDegraded:      {"tunnel-degraded", notice, "tunnels that are not as they should be"},
-	bookingSignalOnly:   {"booking-signal-only", notice, "PEs that have bookings and only signal"},
-	linkDrained:         {"link-drained", notice, "drained links"},
-	linkFull:            {"link-full", notice, "link directions that are nearly full"},
-	noStandby:           {"no-standby", notice, ""},
-	networkEmpty:        {"network-empty", notice, ""},
+	noQuorum:              {"etcd-no-quorum", critical, ""},
+	certificateRevoked:    {"certificate-revoked", critical, ""},
+	noLeader:              {"no-leader", critical, ""},
+	leaderStalled:         {"leader-stalled", critical, ""},
+	etcdMember:            {"etcd-member", warning, "failing members of etcd"},
+	etcdSpace:             {"etcd-space", warning, "members of etcd that are nearly full"},
+	storeSpace:            {"store-space", warning, ""},
+	certificateNotRenewed: {"certificate-not-renewed", warning, ""},
+	certificateOverdue:    {"certificate-overdue", warning, "certificates that must be renewed"},
+	agentDisconnected:     {"agent-disconnected", warning, "agents that are not connected"},
+	linkDown:              {"link-down", warning, "links that are down"},
+	linkAvoided:           {"link-avoided", warning, "links that are avoided"},
+	tunnelDown:            {"tunnel-down", warning, "tunnels that are down"},
+	tunnelUnprotected:     {"tunnel-unprotected", warning, "unprotected tunnels"},
+	tunnelUndersized:      {"tunnel-undersized", warning, "tunnels that are smaller than asked"},
+	bookingUnenforced:     {"booking-unenforced", warning, "pairs of sites whose bookings are not enforced"},
+	agentProblem:          {"agent-problem", warning, "problems of agents"},
+	bgpDown:               {"bgp-down", warning, "BGP sessions that are down"},
+	tunnelWaiting:         {"tunnel-waiting", warning, "tunnels that are not up yet"},
+	certificateExpiring:   {"certificate-expiring", notice, "certificates that expire within 30 days"},
+	tunnelDegraded:        {"tunnel-degraded", notice, "tunnels that are not as they should be"},
+	bookingSignalOnly:     {"booking-signal-only", notice, "PEs that have bookings and only signal"},
+	linkDrained:           {"link-drained", notice, "drained links"},
+	linkFull:              {"link-full", notice, "link directions that are nearly full"},
+	noStandby:             {"no-standby", notice, ""},
+	networkEmpty:          {"network-empty", notice, ""},
 }
 
 const (

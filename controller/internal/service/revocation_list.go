@@ -55,11 +55,11 @@ func (l *RevocationList) Follow(ctx context.Context, log *zap.Logger) {
 	}
 }
 
-// Sync reads the revocations that the copy lacks. It must succeed before each term's first call.
+// Sync reads the revocations that the copy lacks, and stores those that etcd lacks. It must succeed before each term's first call.
 func (l *RevocationList) Sync(ctx context.Context) error {
-	// Counting comes before the lock, so that a request that waits for a lost etcd holds up no other.
-	count, err := l.store.CountRevocations(ctx)
-	if known, _ := l.since(0); err != nil || count == len(known) {
+	// Comparing comes before the lock, so that a request that waits for a lost etcd holds up no other.
+	serials, err := l.store.RevokedSerials(ctx)
+	if err != nil || l.hasExactly(serials) {
 		return err
 	}
 	l.writing.Lock()
@@ -70,6 +70,14 @@ func (l *RevocationList) Sync(ctx context.Context) error {
 	}
 	l.learn(stored...)
 	return l.putBack(ctx, stored)
+}
+
+// hasExactly reports whether the copy has these serials and no others. Their number would
+// not tell, since an etcd that went back may have lost one revocation and gained another.
+func (l *RevocationList) hasExactly(serials map[string]bool) bool {
+	known, _ := l.since(0)
+	isLost := func(r *pb.Revocation) bool { return !serials[r.GetSerial()] }
+	return len(known) == len(serials) && !slices.ContainsFunc(known, isLost)
 }
 
 // putBack stores again the revocations that etcd has lost, as it does when an older snapshot of it is restored.
