@@ -146,6 +146,14 @@ groups:
           summary: 'Tunnels that are smaller than asked: {{ $value }}'
           description: No path has room for their size. "trunkline status" names some, and says why.
 
+      - alert: TrunklineBookingsSuspended
+        expr: max(trunkline_bookings_suspended) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Bookings that have lost their tunnels: {{ $value }}'
+          description: '"trunkline get reservations --state suspended -o wide" lists them, and says why.'
+
       - alert: TrunklineBookingsNotEnforced
         expr: max(trunkline_booking_directions{state="not-enforced"}) > 0
         for: 5m

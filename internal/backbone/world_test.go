@@ -181,6 +181,12 @@ func (w *world) follow(name string, c ledger.Change) {
 	case ledger.Dropped:
 		w.seen["dropped"]++
 		w.notef("call %s dropped: %v", name, c.Refusal)
+	case ledger.Suspended:
+		w.seen["suspended"]++
+		w.notef("booking %s suspended: %v", name, c.Refusal)
+	case ledger.Restored:
+		w.seen["restored"]++
+		w.notef("booking %s restored on %s", name, c.After.Claims()[0].Tunnel)
 	case ledger.Moved:
 		w.seen["moved"]++
 		w.notef("call %s moved to %s", name, c.After.Claims()[0].Tunnel)

@@ -22,6 +22,9 @@ func (s *story) flow(e *pb.ExplainFlowResponse) {
 	if r.GetStatus().GetState() == pb.ReservationState_RESERVATION_STATE_PARTIAL {
 		s.say("It is partial: a PE has yet to ask, was refused, or has let go.")
 	}
+	if r.GetStatus().GetState() == pb.ReservationState_RESERVATION_STATE_SUSPENDED {
+		s.say("It is suspended: it keeps its access links, and gets a tunnel before any new request.")
+	}
 	s.packets(r)
 	s.section("Route")
 	for _, found := range e.GetRoutes() {
@@ -144,9 +147,10 @@ func (s *story) tunnel(e *pb.ExplainTunnelResponse) {
 }
 
 var refusalVerbs = map[pb.EventType]string{
-	pb.EventType_EVENT_TYPE_RESERVATION_REFUSED: "refused",
-	pb.EventType_EVENT_TYPE_RESERVATION_DROPPED: "dropped",
-	pb.EventType_EVENT_TYPE_RESERVATION_REDUCED: "reduced",
+	pb.EventType_EVENT_TYPE_RESERVATION_REFUSED:   "refused",
+	pb.EventType_EVENT_TYPE_RESERVATION_DROPPED:   "dropped",
+	pb.EventType_EVENT_TYPE_RESERVATION_REDUCED:   "reduced",
+	pb.EventType_EVENT_TYPE_RESERVATION_SUSPENDED: "suspended",
 }
 
 func (s *story) refusal(e *pb.ExplainRefusalResponse) {

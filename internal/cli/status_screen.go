@@ -22,7 +22,11 @@ func printStatus(out io.Writer, s *pb.GetStatusResponse) error {
 		t.add("Links", linksLine(s.GetLinks()))
 		t.add("Tunnels", tunnelsLine(s.GetTunnels()))
 		r := s.GetReservations()
-		t.add("Reservations", counted(int(r.GetFlows()), "flow")+", "+counted(int(r.GetBookings()), "booking"))
+		text := counted(int(r.GetFlows()), "flow") + ", " + counted(int(r.GetBookings()), "booking")
+		if r.GetSuspended() > 0 {
+			text += fmt.Sprintf(", %d suspended", r.GetSuspended())
+		}
+		t.add("Reservations", text)
 		t.add("Refusals", fmt.Sprint(s.GetRefusals().GetCount(), " in the last 5 minutes"))
 		for _, e := range s.GetRefusals().GetLatest() {
 			t.add(" ", age(e.GetTime())+" ago: "+e.GetMessage())

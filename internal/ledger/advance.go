@@ -16,6 +16,7 @@ func (l *Ledger) Advance(now time.Time) {
 	// What has happened to tunnels comes first, so that they are tended with their true loads.
 	l.Settle(now)
 	l.rankSome(rankSlice)
+	l.solicitForSuspended(now)
 	for range tendRounds {
 		if l.Backbone().Tend(tendSlice); !l.followTunnels(now) {
 			return
@@ -47,6 +48,9 @@ func (l *Ledger) NextDeadline() (next time.Time, ok bool) {
 	}
 	if r, found := l.register.bookings.Min(); found {
 		consider(r.Booking.Expires)
+	}
+	if l.register.suspensions > 0 {
+		consider(l.restoration.solicitAt)
 	}
 	if at, found := l.queues.nextDeadline(); found {
 		consider(at)
@@ -83,6 +87,7 @@ func (l *Ledger) followTunnels(now time.Time) bool {
 			cramped[t.Name] = true
 		}
 		l.queues.stir(p)
+		l.noteRoom(t.To)
 	}
 	if cramped != nil {
 		l.displace(cramped)
@@ -97,6 +102,9 @@ func (l *Ledger) displace(tunnels map[string]bool) {
 		l.books.release(r.Claims()...)
 	}
 	for _, c := range l.books.readmit(unsure) {
+		if c.Cause == Dropped && c.Before.Booking != nil {
+			c = l.books.suspend(c.Before, c.Refusal)
+		}
 		l.record(c)
 	}
 }
@@ -105,29 +113,46 @@ func (l *Ledger) displace(tunnels map[string]bool) {
 // those that fit where they are, and then those that need another tunnel, so that a
 // mover never pushes out a resident (RFC 4804 §4.9). It returns what moves or is dropped.
 func (b *books) readmit(unsure []*Reservation) (changes []Change) {
-	type ranked struct {
-		*Reservation
-		defending uint16
-	}
-	queue := make([]ranked, len(unsure))
-	for i, r := range unsure {
-		queue[i].Reservation = r
-		for _, c := range r.Claims() {
-			_, traits := b.standing(c)
-			queue[i].defending = max(queue[i].defending, traits.Defending)
-		}
-	}
-	slices.SortFunc(queue, func(x, y ranked) int {
-		return cmp.Or(cmp.Compare(y.defending, x.defending), youngestFirst(y.Reservation, x.Reservation))
-	})
-	for _, r := range slices.DeleteFunc(queue, func(r ranked) bool { return b.stay(r.Reservation) }) {
+	for _, r := range slices.DeleteFunc(b.firmestFirst(unsure), b.stay) {
 		if claims, refusal := b.admitAll(r.Claims()); refusal != nil {
-			changes = append(changes, dropped(r.Reservation, refusal))
+			changes = append(changes, dropped(r, refusal))
 		} else {
-			changes = append(changes, Change{Before: r.Reservation, After: r.with(claims), Cause: Moved})
+			changes = append(changes, Change{Before: r, After: r.with(claims), Cause: Moved})
 		}
 	}
 	return changes
+}
+
+// firmestFirst returns some reservations by defending priority, and then oldest first.
+func (b *books) firmestFirst(all []*Reservation) []*Reservation {
+	queue := make([]firmness, len(all))
+	for i, r := range all {
+		queue[i] = b.firmnessOf(r)
+	}
+	slices.SortFunc(queue, firmness.compare)
+	sorted := make([]*Reservation, len(queue))
+	for i := range queue {
+		sorted[i] = queue[i].Reservation
+	}
+	return sorted
+}
+
+type firmness struct {
+	*Reservation
+	defending uint16
+}
+
+func (b *books) firmnessOf(r *Reservation) firmness {
+	f := firmness{Reservation: r}
+	for _, c := range r.Claims() {
+		_, traits := b.standing(c)
+		f.defending = max(f.defending, traits.Defending)
+	}
+	return f
+}
+
+func (x firmness) compare(y firmness) int {
+	return cmp.Or(cmp.Compare(y.defending, x.defending), youngestFirst(y.Reservation, x.Reservation))
 }
 
 // stay books a reservation exactly as it is, if it may and can be.

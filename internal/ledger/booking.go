@@ -18,6 +18,8 @@ type Booking struct {
 	Match flow.Match
 	// HoldOnly means that the booking sets bandwidth aside and protects no packet.
 	HoldOnly bool
+	// Suspension says why the booking has no tunnel. It is empty while the booking is active.
+	Suspension string
 }
 
 // Order asks for a booking.
@@ -46,6 +48,7 @@ var (
 // name was booked before, the answer has that booking.
 func (l *Ledger) Book(now time.Time, o Order) Answer {
 	l.Backbone().SetTime(now)
+	l.restoreIntoRoom()
 	answer, asks := l.book(now, o, patience(now, o.Reply))
 	if answer.Waits {
 		waiting := o

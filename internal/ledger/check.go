@@ -17,6 +17,7 @@ func (l *Ledger) Check() error {
 	l.rankSome(l.Len())
 	fresh, bookings, claims := newBooks(l.Backbone()), 0, 0
 	pairs, booked := make(pairIndex), make(bookingCounts)
+	suspensions := 0
 	for r := range l.Reservations("") {
 		if refusal := fresh.checkReservation(r); refusal != nil {
 			return fmt.Errorf("reservation %s: %w", r.Name, refusal)
@@ -24,6 +25,9 @@ func (l *Ledger) Check() error {
 		fresh.rank(r)
 		pairs.add(r)
 		claims += len(r.claims)
+		if r.Suspended() {
+			suspensions++
+		}
 		if r.Booking != nil {
 			if due, _ := l.register.bookings.Get(r); due != r {
 				return fmt.Errorf("booking %s would never expire", r.Name)
@@ -34,6 +38,9 @@ func (l *Ledger) Check() error {
 	}
 	if bookings != l.register.bookings.Len() {
 		return fmt.Errorf("%d bookings are due to expire, but there are %d", l.register.bookings.Len(), bookings)
+	}
+	if suspensions != l.register.suspensions {
+		return fmt.Errorf("%d bookings are counted as suspended, but %d are", l.register.suspensions, suspensions)
 	}
 	if !maps.Equal(booked, l.register.booked) {
 		return errors.New("the counts by site disagree with the bookings")
@@ -89,6 +96,12 @@ func (b *books) checkReservation(r *Reservation) *Refusal {
 		return refusal
 	}
 	for _, c := range r.Claims() {
+		if c.Suspended != r.Suspended() || c.Suspended && c.Tunnel != "" {
+			return noRoute("it is suspended only in part")
+		}
+		if c.Suspended {
+			continue
+		}
 		tunnels, refusal := b.candidates(c)
 		if refusal != nil {
 			return refusal

@@ -100,6 +100,7 @@ func (l *Ledger) Commit(p *Plan) {
 	l.loanChanges.Recalls = append(l.loanChanges.Recalls, p.Foreclosed...)
 	l.books.tellAllLoads()
 	l.queues.restart()
+	l.restoration.solicitAt = time.Time{}
 }
 
 // touchedBy returns a test for claims that the next books may not allow as they are. The others need no visit.

@@ -40,6 +40,7 @@ func (l *Ledger) Hold(now time.Time, req Request) Answer {
 		return Answer{}
 	}
 	l.Backbone().SetTime(now)
+	l.restoreIntoRoom()
 	answer, asks := l.hold(now, name, req, patience(now, req.Reply))
 	if answer.Waits {
 		waiting := req

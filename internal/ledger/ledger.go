@@ -21,6 +21,7 @@ type Ledger struct {
 	register    *register
 	rolls       map[string]roll // by router
 	queues      queues
+	restoration restoration
 	loanChanges LoanChanges
 	changes     []Change
 }
@@ -30,7 +31,7 @@ type Change struct {
 	Before, After *Reservation
 	// Cause is set when the holder did not ask for the change and must be told.
 	Cause Cause
-	// Refusal says why a reservation was dropped or shrunk.
+	// Refusal says why a reservation was dropped, shrunk or suspended.
 	Refusal *Refusal
 }
 
@@ -43,7 +44,9 @@ const (
 	Moved
 	Dropped // After keeps the claims of a shared reservation that serve other senders
 	Expired
-	Shrunk // an aggregate was preempted in part
+	Shrunk    // an aggregate was preempted in part
+	Suspended // a booking has lost its tunnel, and waits for another
+	Restored
 )
 
 // New returns a ledger without reservations.
@@ -117,6 +120,13 @@ func (l *Ledger) file(c Change) {
 	l.register.replace(c.Before, c.After)
 	l.changes = append(l.changes, c)
 	l.recallBeside(c)
+	if l.register.suspensions > 0 && c.Before != nil {
+		for _, freed := range c.Before.Claims() {
+			if freed.Tunnel != "" {
+				l.noteRoom(freed.Toward)
+			}
+		}
+	}
 	l.books.tellLoads(c.Before)
 	l.books.tellLoads(c.After)
 }

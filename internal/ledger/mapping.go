@@ -26,6 +26,9 @@ func (b *books) standing(c Claim) (*network.VPN, flow.Traits) {
 // admit maps a claim onto a tunnel, if it needs one, and books it. RFC 4804
 // §4.6 calls this the final mapping.
 func (b *books) admit(c Claim) (Claim, *Refusal) {
+	if c.Suspended { // an edit tries its access links and quotas again
+		return c, b.take(c)
+	}
 	if got, ok := b.admitFirstFit(c); ok {
 		return got, nil
 	}

@@ -18,6 +18,8 @@ type pairIndex map[string]map[string]*pairBookings
 type pairBookings struct {
 	bookings map[*Reservation]struct{}
 	masks    map[flow.Mask]int // how many of the bookings have each
+	// suspended counts those that protect nothing at present. They keep their masks.
+	suspended int
 }
 
 func (x pairIndex) add(r *Reservation) {
@@ -32,6 +34,9 @@ func (x pairIndex) add(r *Reservation) {
 		}
 		pair.bookings[r] = struct{}{}
 		pair.masks[d.Match.Mask()]++
+		if r.Suspended() {
+			pair.suspended++
+		}
 	}
 }
 
@@ -39,6 +44,9 @@ func (x pairIndex) remove(r *Reservation) {
 	for _, d := range r.Directions() {
 		pair, mask := x[d.From][d.To], d.Match.Mask()
 		delete(pair.bookings, r)
+		if r.Suspended() {
+			pair.suspended--
+		}
 		pair.masks[mask]--
 		if pair.masks[mask] == 0 {
 			delete(pair.masks, mask)
@@ -54,7 +62,7 @@ func (x pairIndex) remove(r *Reservation) {
 
 func (x pairIndex) equal(other pairIndex) bool {
 	samePair := func(a, b *pairBookings) bool {
-		return maps.Equal(a.bookings, b.bookings) && maps.Equal(a.masks, b.masks)
+		return maps.Equal(a.bookings, b.bookings) && maps.Equal(a.masks, b.masks) && a.suspended == b.suspended
 	}
 	return maps.EqualFunc(x, other, func(a, b map[string]*pairBookings) bool { return maps.EqualFunc(a, b, samePair) })
 }
@@ -126,8 +134,14 @@ func (l *Ledger) PairBookings(sites SitePair) iter.Seq[*Reservation] {
 	return maps.Keys(l.register.pairs.bookings(sites))
 }
 
-// PairLen is how many bookings PairBookings yields.
-func (l *Ledger) PairLen(sites SitePair) int { return len(l.register.pairs.bookings(sites)) }
+// PairLen is how many of the bookings that PairBookings yields are not suspended.
+func (l *Ledger) PairLen(sites SitePair) int {
+	pair := l.register.pairs[sites.From][sites.To]
+	if pair == nil {
+		return 0
+	}
+	return len(pair.bookings) - pair.suspended
+}
 
 func (x pairIndex) bookings(sites SitePair) map[*Reservation]struct{} {
 	if pair := x[sites.From][sites.To]; pair != nil {

@@ -37,7 +37,7 @@ var ErrSuperseded = &Refusal{Reason: NoBandwidth, Message: "the request was take
 // A holder is one PE's part in a flow.
 type holder struct{ name, router string }
 
-// A waiter is a request or an order in the queues of the tunnels that it needs.
+// A waiter is a request, an order or else a suspended booking, in the queues of the tunnels that it needs.
 type waiter struct {
 	holder
 	request  *Request
@@ -79,7 +79,7 @@ func (l *Ledger) enqueue(w *waiter, asks []ask) {
 		q.serial++
 		w.serial, q.byAge = q.serial, append(q.byAge, w)
 	}
-	if w.request != nil {
+	if w.order == nil {
 		if q.byHolder == nil {
 			q.byHolder = make(map[holder]*waiter)
 		}
@@ -176,10 +176,11 @@ func (l *Ledger) resume(now time.Time) bool {
 	}
 	slices.SortFunc(all, func(x, y *waiter) int { return cmp.Compare(x.serial, y.serial) })
 	all = slices.DeleteFunc(slices.Compact(all), func(w *waiter) bool { return w.done })
+	restored := l.restoreIntoRoom() // now that the queues are out of its way, and before those who were in them
 	for _, w := range all {
 		l.retry(now, w)
 	}
-	return len(all) > 0
+	return restored || len(all) > 0
 }
 
 func (l *Ledger) retry(now time.Time, w *waiter) {
@@ -189,10 +190,13 @@ func (l *Ledger) retry(now time.Time, w *waiter) {
 	}
 	var answer Answer
 	var asks []ask
-	if w.request != nil {
+	switch {
+	case w.request != nil:
 		answer, asks = l.hold(now, w.name, *w.request, deadline)
-	} else {
+	case w.order != nil:
 		answer, asks = l.book(now, *w.order, deadline)
+	default:
+		answer, asks = l.askAgain(w.name, deadline)
 	}
 	if answer.Waits {
 		l.enqueue(w, asks)

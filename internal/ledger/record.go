@@ -54,7 +54,8 @@ func (k *Booking) appendFields(b []byte) []byte {
 	if k.Match.NamesPackets() {
 		b = pbwire.Message(b, 4, k.appendMatch)
 	}
-	return pbwire.Bool(b, 5, k.HoldOnly)
+	b = pbwire.Bool(b, 5, k.HoldOnly)
+	return pbwire.String(b, 6, k.Suspension)
 }
 
 func (k *Booking) appendMatch(b []byte) []byte {

@@ -18,8 +18,11 @@ type register struct {
 	cohorts  map[unique.Handle[leg]]*cohort
 	byRouter cohortIndex
 	bySite   cohortIndex
-	pairs    pairIndex
-	booked   bookingCounts
+	// suspended has the cohorts of suspended bookings by their tail-ends, and suspensions counts those bookings.
+	suspended   cohortIndex
+	suspensions int
+	pairs       pairIndex
+	booked      bookingCounts
 }
 
 // A cohort is the claims that have one leg, and so take from the same pools.
@@ -48,13 +51,14 @@ func (x cohortIndex) remove(name string, k *cohort) {
 
 func newRegister() *register {
 	return &register{
-		byName:   newIndex(),
-		bookings: btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
-		cohorts:  make(map[unique.Handle[leg]]*cohort),
-		byRouter: make(cohortIndex),
-		bySite:   make(cohortIndex),
-		pairs:    make(pairIndex),
-		booked:   make(bookingCounts),
+		byName:    newIndex(),
+		bookings:  btree.NewBTreeGOptions(expiresBefore, btree.Options{NoLocks: true}),
+		cohorts:   make(map[unique.Handle[leg]]*cohort),
+		byRouter:  make(cohortIndex),
+		suspended: make(cohortIndex),
+		bySite:    make(cohortIndex),
+		pairs:     make(pairIndex),
+		booked:    make(bookingCounts),
 	}
 }
 
@@ -84,11 +88,15 @@ func (g *register) replace(before, after *Reservation) {
 }
 
 func (g *register) join(c *packedClaim) {
+	g.countSuspension(c, 1)
 	k := g.cohorts[c.leg]
 	if k == nil {
 		k = &cohort{leg: c.leg}
 		g.cohorts[c.leg] = k
 		g.byRouter.add(c.router(), k)
+		if leg := c.leg.Value(); leg.suspended {
+			g.suspended.add(leg.toward, k)
+		}
 		for site := range k.sum().Sites {
 			g.bySite.add(site, k)
 		}
@@ -98,7 +106,15 @@ func (g *register) join(c *packedClaim) {
 	g.booked.add(c, 1)
 }
 
+// countSuspension goes by a booking's first claim, so that a two-way booking is one.
+func (g *register) countSuspension(c *packedClaim, n int) {
+	if c.owner.Suspended() && c == &c.owner.claims[0] {
+		g.suspensions += n
+	}
+}
+
 func (g *register) leave(c *packedClaim) {
+	g.countSuspension(c, -1)
 	g.booked.add(c, -1)
 	k := g.cohorts[c.leg]
 	last := len(k.claims) - 1
@@ -109,6 +125,7 @@ func (g *register) leave(c *packedClaim) {
 	case last == 0:
 		delete(g.cohorts, c.leg)
 		g.byRouter.remove(c.router(), k)
+		g.suspended.remove(c.leg.Value().toward, k)
 		for site := range k.sum().Sites {
 			g.bySite.remove(site, k)
 		}

@@ -71,6 +71,7 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 		claims = append(claims, Claim{
 			Router: c.GetRouter(), Bandwidth: units.Bandwidth(c.GetBandwidthBps()),
 			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(), Traits: traits,
+			Suspended: stored.GetBooking().GetSuspension() != "",
 		})
 	}
 	if b := stored.GetBooking(); b != nil {
@@ -79,11 +80,12 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 			return nil, fmt.Errorf("its match: %w", err)
 		}
 		r.Booking = &Booking{
-			Key:      b.GetKey(),
-			Lifetime: time.Duration(b.GetLifetimeMs()) * time.Millisecond,
-			Expires:  time.UnixMilli(b.GetExpiresMs()),
-			Match:    match,
-			HoldOnly: b.GetHoldOnly(),
+			Key:        b.GetKey(),
+			Lifetime:   time.Duration(b.GetLifetimeMs()) * time.Millisecond,
+			Expires:    time.UnixMilli(b.GetExpiresMs()),
+			Match:      match,
+			HoldOnly:   b.GetHoldOnly(),
+			Suspension: b.GetSuspension(),
 		}
 		return r.with(claims), nil
 	}

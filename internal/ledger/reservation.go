@@ -31,6 +31,8 @@ type Claim struct {
 	Tunnel    string
 	To        string      // the receiving site or peering
 	Traits    flow.Traits // as the flow stated them, before clamping
+	// Suspended means that it is a booking's, and lacks the tunnel that it needs.
+	Suspended bool
 }
 
 // packedClaim is a Claim in a third of the memory. Claims share the parts that they have in common.
@@ -49,14 +51,15 @@ type leg struct {
 	router, toward, tunnel, to string
 	from                       string // joined by spaces, which no name has
 	traits                     flow.Traits
+	suspended                  bool
 }
 
 func (c Claim) pack() packedClaim {
-	return packedClaim{bandwidth: c.Bandwidth, leg: unique.Make(leg{c.Router, c.Toward, c.Tunnel, c.To, strings.Join(c.From, " "), c.Traits})}
+	return packedClaim{bandwidth: c.Bandwidth, leg: unique.Make(leg{c.Router, c.Toward, c.Tunnel, c.To, strings.Join(c.From, " "), c.Traits, c.Suspended})}
 }
 
 func (l leg) claim() Claim {
-	c := Claim{Router: l.router, Toward: l.toward, Tunnel: l.tunnel, To: l.to, Traits: l.traits}
+	c := Claim{Router: l.router, Toward: l.toward, Tunnel: l.tunnel, To: l.to, Traits: l.traits, Suspended: l.suspended}
 	if l.from != "" {
 		c.From = strings.Split(l.from, " ")
 	}
@@ -75,7 +78,7 @@ func (p *packedClaim) receives() bool { return p.leg.Value().to != "" }
 
 func (c Claim) equal(other Claim) bool {
 	return c.Router == other.Router && c.Bandwidth == other.Bandwidth && slices.Equal(c.From, other.From) &&
-		c.Toward == other.Toward && c.Tunnel == other.Tunnel && c.To == other.To && c.Traits == other.Traits
+		c.Toward == other.Toward && c.Tunnel == other.Tunnel && c.To == other.To && c.Traits == other.Traits && c.Suspended == other.Suspended
 }
 
 // Sites yields the sites whose access links the claim takes from.

@@ -202,6 +202,10 @@ const (
 	EventType_EVENT_TYPE_SESSION_CHANGED EventType = 15
 	// An agent put back a part of its data plane that something else had removed.
 	EventType_EVENT_TYPE_FORWARDING_REPAIRED EventType = 16
+	// A booking has lost its tunnel, and waits for one.
+	EventType_EVENT_TYPE_RESERVATION_SUSPENDED EventType = 17
+	// A suspended booking has a tunnel again.
+	EventType_EVENT_TYPE_RESERVATION_RESTORED EventType = 18
 )
 
 // Enum value maps for EventType.
@@ -224,25 +228,29 @@ var (
 		14: "EVENT_TYPE_RESERVATION_REDUCED",
 		15: "EVENT_TYPE_SESSION_CHANGED",
 		16: "EVENT_TYPE_FORWARDING_REPAIRED",
+		17: "EVENT_TYPE_RESERVATION_SUSPENDED",
+		18: "EVENT_TYPE_RESERVATION_RESTORED",
 	}
 	EventType_value = map[string]int32{
-		"EVENT_TYPE_UNSPECIFIED":         0,
-		"EVENT_TYPE_NETWORK_EDITED":      1,
-		"EVENT_TYPE_TUNNEL_ROUTED":       2,
-		"EVENT_TYPE_TUNNEL_DOWN":         3,
-		"EVENT_TYPE_RESERVATION_REFUSED": 4,
-		"EVENT_TYPE_RESERVATION_DROPPED": 5,
-		"EVENT_TYPE_RESERVATION_EXPIRED": 6,
-		"EVENT_TYPE_AGENT_CONNECTED":     7,
-		"EVENT_TYPE_AGENT_DISCONNECTED":  8,
-		"EVENT_TYPE_TUNNEL_RESIZED":      9,
-		"EVENT_TYPE_LSP_FAILED":          10,
-		"EVENT_TYPE_TUNNEL_SWITCHED":     11,
-		"EVENT_TYPE_LINK_CHANGED":        12,
-		"EVENT_TYPE_TUNNEL_REMOVED":      13,
-		"EVENT_TYPE_RESERVATION_REDUCED": 14,
-		"EVENT_TYPE_SESSION_CHANGED":     15,
-		"EVENT_TYPE_FORWARDING_REPAIRED": 16,
+		"EVENT_TYPE_UNSPECIFIED":           0,
+		"EVENT_TYPE_NETWORK_EDITED":        1,
+		"EVENT_TYPE_TUNNEL_ROUTED":         2,
+		"EVENT_TYPE_TUNNEL_DOWN":           3,
+		"EVENT_TYPE_RESERVATION_REFUSED":   4,
+		"EVENT_TYPE_RESERVATION_DROPPED":   5,
+		"EVENT_TYPE_RESERVATION_EXPIRED":   6,
+		"EVENT_TYPE_AGENT_CONNECTED":       7,
+		"EVENT_TYPE_AGENT_DISCONNECTED":    8,
+		"EVENT_TYPE_TUNNEL_RESIZED":        9,
+		"EVENT_TYPE_LSP_FAILED":            10,
+		"EVENT_TYPE_TUNNEL_SWITCHED":       11,
+		"EVENT_TYPE_LINK_CHANGED":          12,
+		"EVENT_TYPE_TUNNEL_REMOVED":        13,
+		"EVENT_TYPE_RESERVATION_REDUCED":   14,
+		"EVENT_TYPE_SESSION_CHANGED":       15,
+		"EVENT_TYPE_FORWARDING_REPAIRED":   16,
+		"EVENT_TYPE_RESERVATION_SUSPENDED": 17,
+		"EVENT_TYPE_RESERVATION_RESTORED":  18,
 	}
 )
 
@@ -3299,7 +3307,7 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACTION_CREATE\x10\x01\x12\x11\n" +
 	"\rACTION_UPDATE\x10\x02\x12\x11\n" +
-	"\rACTION_DELETE\x10\x03*\xad\x04\n" +
+	"\rACTION_DELETE\x10\x03*\xf8\x04\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x1d\n" +
 	"\x19EVENT_TYPE_NETWORK_EDITED\x10\x01\x12\x1c\n" +
@@ -3318,7 +3326,9 @@ const file_trunkline_v1_network_service_proto_rawDesc = "" +
 	"\x19EVENT_TYPE_TUNNEL_REMOVED\x10\r\x12\"\n" +
 	"\x1eEVENT_TYPE_RESERVATION_REDUCED\x10\x0e\x12\x1e\n" +
 	"\x1aEVENT_TYPE_SESSION_CHANGED\x10\x0f\x12\"\n" +
-	"\x1eEVENT_TYPE_FORWARDING_REPAIRED\x10\x102\xbd\v\n" +
+	"\x1eEVENT_TYPE_FORWARDING_REPAIRED\x10\x10\x12$\n" +
+	" EVENT_TYPE_RESERVATION_SUSPENDED\x10\x11\x12#\n" +
+	"\x1fEVENT_TYPE_RESERVATION_RESTORED\x10\x122\xbd\v\n" +
 	"\x0eNetworkService\x12Z\n" +
 	"\fApplyNetwork\x12!.trunkline.v1.ApplyNetworkRequest\x1a\".trunkline.v1.ApplyNetworkResponse\"\x03\x90\x02\x02\x12C\n" +
 	"\x06Delete\x12\x1b.trunkline.v1.DeleteRequest\x1a\x1c.trunkline.v1.DeleteResponse\x12i\n" +

@@ -211,6 +211,8 @@ const (
 	ReservationState_RESERVATION_STATE_ACTIVE ReservationState = 1
 	// Admitted on a part of its way only: a PE or ASBR has yet to ask, was refused, or has let go.
 	ReservationState_RESERVATION_STATE_PARTIAL ReservationState = 2
+	// A booking whose tunnel is down or too small. Its packets travel best effort until it is restored, before any new request.
+	ReservationState_RESERVATION_STATE_SUSPENDED ReservationState = 3
 )
 
 // Enum value maps for ReservationState.
@@ -219,11 +221,13 @@ var (
 		0: "RESERVATION_STATE_UNSPECIFIED",
 		1: "RESERVATION_STATE_ACTIVE",
 		2: "RESERVATION_STATE_PARTIAL",
+		3: "RESERVATION_STATE_SUSPENDED",
 	}
 	ReservationState_value = map[string]int32{
 		"RESERVATION_STATE_UNSPECIFIED": 0,
 		"RESERVATION_STATE_ACTIVE":      1,
 		"RESERVATION_STATE_PARTIAL":     2,
+		"RESERVATION_STATE_SUSPENDED":   3,
 	}
 )
 
@@ -2067,11 +2071,12 @@ const file_trunkline_v1_reservation_proto_rawDesc = "" +
 	"\x14ENFORCEMENT_ENFORCED\x10\x01\x12\x19\n" +
 	"\x15ENFORCEMENT_HOLD_ONLY\x10\x02\x12\x1c\n" +
 	"\x18ENFORCEMENT_NOT_ENFORCED\x10\x03\x12\x17\n" +
-	"\x13ENFORCEMENT_UNKNOWN\x10\x04*r\n" +
+	"\x13ENFORCEMENT_UNKNOWN\x10\x04*\x93\x01\n" +
 	"\x10ReservationState\x12!\n" +
 	"\x1dRESERVATION_STATE_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18RESERVATION_STATE_ACTIVE\x10\x01\x12\x1d\n" +
-	"\x19RESERVATION_STATE_PARTIAL\x10\x02*W\n" +
+	"\x19RESERVATION_STATE_PARTIAL\x10\x02\x12\x1f\n" +
+	"\x1bRESERVATION_STATE_SUSPENDED\x10\x03*W\n" +
 	"\aService\x12\x17\n" +
 	"\x13SERVICE_UNSPECIFIED\x10\x00\x12\x1b\n" +
 	"\x17SERVICE_CONTROLLED_LOAD\x10\x01\x12\x16\n" +

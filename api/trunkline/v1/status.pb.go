@@ -926,7 +926,9 @@ type ReservationSummary struct {
 	// Those made by RSVP, the partial ones included.
 	Flows uint32 `protobuf:"varint,1,opt,name=flows,proto3" json:"flows,omitempty"`
 	// Those made by CreateReservation.
-	Bookings      uint32 `protobuf:"varint,2,opt,name=bookings,proto3" json:"bookings,omitempty"`
+	Bookings uint32 `protobuf:"varint,2,opt,name=bookings,proto3" json:"bookings,omitempty"`
+	// Those of the bookings that are suspended.
+	Suspended     uint32 `protobuf:"varint,3,opt,name=suspended,proto3" json:"suspended,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -971,6 +973,13 @@ func (x *ReservationSummary) GetFlows() uint32 {
 func (x *ReservationSummary) GetBookings() uint32 {
 	if x != nil {
 		return x.Bookings
+	}
+	return 0
+}
+
+func (x *ReservationSummary) GetSuspended() uint32 {
+	if x != nil {
+		return x.Suspended
 	}
 	return 0
 }
@@ -1099,10 +1108,11 @@ const file_trunkline_v1_status_proto_rawDesc = "" +
 	"\x04down\x18\x03 \x01(\rR\x04down\x12 \n" +
 	"\vunprotected\x18\x04 \x01(\rR\vunprotected\x12#\n" +
 	"\rbandwidth_bps\x18\x05 \x01(\x03R\fbandwidthBps\x12#\n" +
-	"\rallocated_bps\x18\x06 \x01(\x03R\fallocatedBps\"F\n" +
+	"\rallocated_bps\x18\x06 \x01(\x03R\fallocatedBps\"d\n" +
 	"\x12ReservationSummary\x12\x14\n" +
 	"\x05flows\x18\x01 \x01(\rR\x05flows\x12\x1a\n" +
-	"\bbookings\x18\x02 \x01(\rR\bbookings\"S\n" +
+	"\bbookings\x18\x02 \x01(\rR\bbookings\x12\x1c\n" +
+	"\tsuspended\x18\x03 \x01(\rR\tsuspended\"S\n" +
 	"\x0eRefusalSummary\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12+\n" +
 	"\x06latest\x18\x02 \x03(\v2\x13.trunkline.v1.EventR\x06latest*U\n" +

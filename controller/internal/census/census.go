@@ -99,6 +99,7 @@ func take(ctx context.Context, e *engine.Engine) (*Census, error) {
 	err := c.turn(ctx, e, func(s *engine.State, waited time.Duration) {
 		c.Waited, c.Revision, c.Tally, spec = waited, s.Revision, s.Tally(), s.Ledger.Network().Spec
 		c.Reservations = &pb.ReservationSummary{Flows: uint32(s.Ledger.Len() - s.Ledger.Bookings()), Bookings: uint32(s.Ledger.Bookings())}
+		c.suspendedBookings(s.Ledger)
 	})
 	if err != nil {
 		return nil, err

@@ -25,6 +25,7 @@ const (
 	tunnelDown
 	tunnelUnprotected
 	tunnelUndersized
+	bookingSuspended
 	bookingUnenforced
 	agentProblem
 	bgpDown
@@ -65,6 +66,7 @@ var kinds = [numKinds]struct {
 	tunnelDown:            {"tunnel-down", warning, "tunnels that are down"},
 	tunnelUnprotected:     {"tunnel-unprotected", warning, "unprotected tunnels"},
 	tunnelUndersized:      {"tunnel-undersized", warning, "tunnels that are smaller than asked"},
+	bookingSuspended:      {"booking-suspended", warning, "groups of suspended bookings"},
 	bookingUnenforced:     {"booking-unenforced", warning, "pairs of sites whose bookings are not enforced"},
 	agentProblem:          {"agent-problem", warning, "problems of agents"},
 	bgpDown:               {"bgp-down", warning, "BGP sessions that are down"},

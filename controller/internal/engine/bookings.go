@@ -12,7 +12,7 @@ import (
 // orderBooking tells the sending PEs of a booking which of its directions have changed.
 // net is a network that has the booking's sites. An agent that is away gets all its bookings when it returns.
 func (s *State) orderBooking(net *network.Network, c ledger.Change) {
-	before, after := c.Before.Directions(), c.After.Directions()
+	before, after := inForce(c.Before), inForce(c.After)
 	for _, d := range before {
 		remains := slices.ContainsFunc(after, func(other ledger.Direction) bool { return other.From == d.From })
 		if a := s.sendingAgent(net, d); a != nil && !remains {
@@ -28,6 +28,14 @@ func (s *State) orderBooking(net *network.Network, c ledger.Change) {
 	}
 }
 
+// inForce returns the directions that PEs are to protect. A suspended booking's packets have no room to be given priority in.
+func inForce(r *ledger.Reservation) []ledger.Direction {
+	if r.Suspended() {
+		return nil
+	}
+	return r.Directions()
+}
+
 func (s *State) sendingAgent(net *network.Network, d ledger.Direction) *Agent {
 	return s.agents[net.Sites[d.From].Router.Name]
 }
@@ -38,7 +46,9 @@ func (s *State) syncBookings(a *Agent) {
 	for _, pair := range s.Ledger.BookedPairs(a.Router) {
 		all = slices.Grow(all, s.Ledger.PairLen(pair))
 		for r := range s.Ledger.PairBookings(pair) {
-			all = append(all, sentBooking{Reservation: r, from: pair.From})
+			if !r.Suspended() {
+				all = append(all, sentBooking{Reservation: r, from: pair.From})
+			}
 		}
 	}
 	s.post(a, Parcel{message: &pb.ConnectResponse{BookingsSynced: true}, allBookings: all})

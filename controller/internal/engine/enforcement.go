@@ -36,6 +36,8 @@ func (s *State) Enforcement(r *ledger.Reservation) Enforcement {
 	switch {
 	case r.Booking == nil:
 		return Enforcement{}
+	case r.Suspended():
+		return notEnforced("it is suspended", r.Booking.Suspension)
 	case r.Booking.HoldOnly:
 		return Enforcement{State: pb.Enforcement_ENFORCEMENT_HOLD_ONLY}
 	}

@@ -108,6 +108,10 @@ func (s *State) announceIn(net *network.Network, changes []ledger.Change) {
 			s.deny(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_REDUCED, c.Refusal)
 		case ledger.Dropped:
 			s.deny(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_DROPPED, c.Refusal)
+		case ledger.Suspended:
+			s.deny(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_SUSPENDED, c.Refusal)
+		case ledger.Restored:
+			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_RESTORED, "it has its bandwidth again", nil))
 		case ledger.Expired:
 			s.report(s.about(s.subjectOf(c.Before), pb.EventType_EVENT_TYPE_RESERVATION_EXPIRED, "not renewed in time", nil))
 		}

@@ -57,7 +57,7 @@ func (e *Engine) DecidedWithin(period time.Duration) bool {
 func (s *State) count(e *pb.Event) {
 	t := &s.tally
 	switch t.Events[e.Type]++; {
-	case e.Refusal == nil:
+	case e.Refusal == nil, e.Type == pb.EventType_EVENT_TYPE_RESERVATION_SUSPENDED:
 	case e.Type != pb.EventType_EVENT_TYPE_RESERVATION_REFUSED:
 		t.Taken[e.Refusal.Reason]++
 	default:

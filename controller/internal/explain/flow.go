@@ -150,6 +150,8 @@ func policy(l *ledger.Ledger, c ledger.Claim, to Audience) *pb.ClaimPolicy {
 	case len(c.From) == 0:
 		p.Summary = "The receiver's PE claims only the link that it leaves by. There i" + rank[1:] + "."
 		return p
+	case c.Suspended:
+		mapped = "It is suspended, and waits for a tunnel."
 	case !m.Needed && vpn.AccessOnly:
 		mapped = "It needs no tunnel, since " + vpn.Name + " is admitted on access links alone."
 	case !m.Needed:

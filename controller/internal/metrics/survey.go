@@ -43,6 +43,7 @@ var (
 	allSize      = metric.Gauge("tunnels_bandwidth_bps", "The sizes of the tunnels that carry flows, added up.")
 	allUsed      = metric.Gauge("tunnels_allocated_bps", "What is claimed of all tunnels that carry flows.")
 	reservations = metric.Gauge("reservations", "Reservations, made by RSVP or booked by gRPC.", "kind")
+	suspended    = metric.Gauge("bookings_suspended", "Bookings that have lost their tunnels and wait for one.")
 	directions   = metric.Gauge("booking_directions", "Directions of bookings that are to protect packets, by what their sending PEs do.", "state")
 	admissions   = metric.Counter("admissions_total", "Requests for bandwidth that were admitted.")
 	refusals     = metric.Counter("refusals_total", "Requests for bandwidth that were refused.", "reason")
@@ -128,6 +129,7 @@ func collectTotals(out metric.Scrape, c *census.Census) {
 			metric.Put(out, family, count, label)
 		}
 	}
+	metric.Put(out, suspended, c.Reservations.GetSuspended())
 	metric.Put(out, unprotected, c.Tunnels.GetUnprotected())
 	metric.Put(out, undersized, c.Undersized)
 	metric.Put(out, allSize, c.Tunnels.GetBandwidthBps())

@@ -63,6 +63,9 @@ func reservationPasses(s *engine.State, filter *pb.ListReservationsRequest, r *l
 }
 
 func reservationState(s *engine.State, r *ledger.Reservation) pb.ReservationState {
+	if r.Suspended() {
+		return pb.ReservationState_RESERVATION_STATE_SUSPENDED
+	}
 	if s.Ledger.Complete(r) {
 		return pb.ReservationState_RESERVATION_STATE_ACTIVE
 	}

@@ -134,6 +134,9 @@ func (v scope) event(s *engine.State, e *pb.Event) *pb.Event {
 		Sequence: e.GetSequence(), Time: e.GetTime(), Type: e.GetType(), Subject: e.GetSubject(), Vpn: e.GetVpn(),
 		Refusal: v.refusal(s, e.GetRefusal()), Message: "not renewed in time",
 	}
+	if e.GetType() == pb.EventType_EVENT_TYPE_RESERVATION_RESTORED {
+		out.Message = "it has its bandwidth again"
+	}
 	if out.Refusal != nil {
 		out.Message = out.Refusal.GetMessage()
 	}

@@ -34,7 +34,7 @@ type Trial struct {
 
 // Record is what has happened in a trial.
 type Record struct {
-	// Lost has the reservations that were dropped or reduced, and Moved those that went to another tunnel.
+	// Lost has the reservations that were dropped, reduced or suspended, and Moved those that went to another tunnel.
 	Lost  map[string]Loss
 	Moved map[string]bool
 	// Changed names the tunnels that may differ, and Switched those that went onto their standby.
@@ -111,6 +111,12 @@ func (t *Trial) collect(net *network.Network) {
 			t.Moved[c.Before.Name] = true
 		case ledger.Dropped, ledger.Shrunk:
 			t.lose(net, c)
+		case ledger.Suspended:
+			c.After = nil // it carries nothing meanwhile
+			t.lose(net, c)
+		case ledger.Restored:
+			delete(t.Lost, c.Before.Name)
+			t.Moved[c.Before.Name] = true
 		}
 	}
 	changes := t.Ledger.Backbone().Drain()
@@ -152,6 +158,9 @@ func (t *Trial) Apply(net *network.Network) {
 // Ask asks for a wish as its caller would, and waits for the answer. The refusal is nil if all of it is admitted.
 func (t *Trial) Ask(ctx context.Context, w ledger.Wish) (*ledger.Refusal, error) {
 	if w.Order != nil {
+		if t.Ledger.Reservation(w.Order.Name).Suspended() {
+			t.Release(w.Order.Name) // or the answer would be that it exists
+		}
 		return t.await(ctx, func(reply ledger.Reply) ledger.Answer {
 			order := *w.Order
 			order.Reply = reply

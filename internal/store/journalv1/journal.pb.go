@@ -321,7 +321,9 @@ type Booking struct {
 	// The packets that its first claim protects, beside the DSCP of its traits. Absent if it names none.
 	Match *v1.PacketMatch `protobuf:"bytes,4,opt,name=match,proto3" json:"match,omitempty"`
 	// It protects no packet.
-	HoldOnly      bool `protobuf:"varint,5,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
+	HoldOnly bool `protobuf:"varint,5,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
+	// Why its claims lack their tunnels. Empty while it is active.
+	Suspension    string `protobuf:"bytes,6,opt,name=suspension,proto3" json:"suspension,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -389,6 +391,13 @@ func (x *Booking) GetHoldOnly() bool {
 		return x.HoldOnly
 	}
 	return false
+}
+
+func (x *Booking) GetSuspension() string {
+	if x != nil {
+		return x.Suspension
+	}
+	return ""
 }
 
 // Claim is bandwidth taken from a few pools.
@@ -911,7 +920,7 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\ato_site\x18\x04 \x01(\tR\x06toSite\x12#\n" +
 	"\rbandwidth_bps\x18\x05 \x01(\x03R\fbandwidthBps\x12\x14\n" +
 	"\x05flows\x18\x06 \x01(\rR\x05flows\x12\x14\n" +
-	"\x05ended\x18\a \x01(\bR\x05ended\"\xa9\x01\n" +
+	"\x05ended\x18\a \x01(\bR\x05ended\"\xc9\x01\n" +
 	"\aBooking\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1f\n" +
 	"\vlifetime_ms\x18\x02 \x01(\x03R\n" +
@@ -919,7 +928,10 @@ const file_trunkline_journal_v1_journal_proto_rawDesc = "" +
 	"\n" +
 	"expires_ms\x18\x03 \x01(\x03R\texpiresMs\x12/\n" +
 	"\x05match\x18\x04 \x01(\v2\x19.trunkline.v1.PacketMatchR\x05match\x12\x1b\n" +
-	"\thold_only\x18\x05 \x01(\bR\bholdOnly\"\xda\x01\n" +
+	"\thold_only\x18\x05 \x01(\bR\bholdOnly\x12\x1e\n" +
+	"\n" +
+	"suspension\x18\x06 \x01(\tR\n" +
+	"suspension\"\xda\x01\n" +
 	"\x05Claim\x12\x16\n" +
 	"\x06router\x18\x01 \x01(\tR\x06router\x12#\n" +
 	"\rbandwidth_bps\x18\x02 \x01(\x03R\fbandwidthBps\x12\x1d\n" +
