@@ -17,6 +17,9 @@ func TestFullStoreTakesOnlySmallEdits(t *testing.T) {
 	f.apply(twoSites(t))
 	f.apply(ring(2000))
 	f.agent("pe1").fillStore()
+	why, err := pb.NewExplainServiceClient(f.conn).ExplainRefusal(f.ctx, &pb.ExplainRefusalRequest{})
+	f.must(err)
+	f.equal("the refusal now", why.GetRefusalNow().GetReason(), pb.RefusalReason_REFUSAL_REASON_QUOTA)
 
 	_, err = f.ApplyNetwork(f.ctx, &pb.ApplyNetworkRequest{Network: ring(2100)})
 	f.fails(err, codes.ResourceExhausted, "--etcd-quota")

@@ -76,10 +76,12 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 		at = s.benches.tenants
 	}
 	var event *pb.Event
+	var storeFull *ledger.Refusal
 	denial, err := read(ctx, s, func(state *engine.State) (ledger.Denial, error) {
 		if event = latestRefusal(state, v, req); event == nil {
 			return ledger.Denial{}, noSuchRefusal(req)
 		}
+		storeFull = state.RefuseIfFull(event.GetSubject())
 		return state.Denial(event), nil
 	})
 	if err != nil {
@@ -98,6 +100,9 @@ func (s *Service) ExplainRefusal(ctx context.Context, req *pb.ExplainRefusalRequ
 	})
 	if err != nil {
 		return nil, err
+	}
+	if resp.GetAdmittedNow() && storeFull != nil { // The trial has no store.
+		resp.AdmittedNow, resp.RefusalNow = false, storeFull.Proto()
 	}
 	if resp.Event = event; v == "" {
 		return resp, nil
