@@ -29,7 +29,7 @@ func ofLink(name string) *pb.Failure   { return &pb.Failure{Of: &pb.Failure_Link
 func ofRouter(name string) *pb.Failure { return &pb.Failure{Of: &pb.Failure_Router{Router: name}} }
 func ofSRLG(group uint32) *pb.Failure  { return &pb.Failure{Of: &pb.Failure_Srlg{Srlg: group}} }
 
-// A picture is where the tunnels that have a path run, and which reservations there are.
+// A picture is where the tunnels that have a path run, and which reservations are in force.
 type picture struct {
 	Tunnels map[string]*pb.Placement
 	Flows   []string
@@ -38,7 +38,7 @@ type picture struct {
 func (f *fixture) picture() picture {
 	resp, err := f.ListTunnels(f.ctx, &pb.ListTunnelsRequest{})
 	f.must(err)
-	p := picture{make(map[string]*pb.Placement), names(f.reservations())}
+	p := picture{make(map[string]*pb.Placement), names(slices.DeleteFunc(f.reservations(), isSuspended))}
 	for _, t := range resp.GetTunnels() {
 		if s := t.GetStatus(); s.GetPath() != nil {
 			p.Tunnels[t.GetName()] = &pb.Placement{

@@ -57,7 +57,7 @@ func TestRandomHistories(t *testing.T) {
 		})
 	}
 	t.Log(seen)
-	for _, kind := range []string{"admitted", "waited", "refused", "dropped", "moved", "lsp_failed", "tunnel_resized", "tunnel_switched", "tunnel_removed", "tunnel_down"} {
+	for _, kind := range []string{"admitted", "waited", "refused", "dropped", "suspended", "restored", "moved", "lsp_failed", "tunnel_resized", "tunnel_switched", "tunnel_removed", "tunnel_down"} {
 		if seen[kind] == 0 && ran >= *seeds {
 			t.Errorf("no history has a case of %s", kind)
 		}

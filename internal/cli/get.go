@@ -21,7 +21,7 @@ var filterFlags = []struct{ name, usage string }{
 	{"vpn", "only what belongs to this VPN"},
 	{"site", "only what comes from this site or claims its access link"},
 	{"tunnel", "only what claims this tunnel"},
-	{"state", "only tunnels that are up, signaling or down, or reservations that are active or partial"},
+	{"state", "only tunnels that are up, signaling or down, or reservations that are active, partial or suspended"},
 	{"origin", "only tunnels of this origin: configured, on-demand, mesh or hierarchy"},
 	{"rides", "only tunnels that ride this one directly"},
 	{"connected", "only agents that are connected, or with =false those that are not"},

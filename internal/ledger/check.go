@@ -96,8 +96,8 @@ func (b *books) checkReservation(r *Reservation) *Refusal {
 		return refusal
 	}
 	for _, c := range r.Claims() {
-		if c.Suspended != r.Suspended() || c.Suspended && c.Tunnel != "" {
-			return noRoute("it is suspended only in part")
+		if lacksTunnel(r.Claims()) != r.Suspended() || c.Suspended && c.Tunnel != "" {
+			return noRoute("its claims disagree with its state on whether it is suspended")
 		}
 		if c.Suspended {
 			continue

@@ -71,7 +71,7 @@ func readReservation(stored *journalv1.Reservation) (*Reservation, error) {
 		claims = append(claims, Claim{
 			Router: c.GetRouter(), Bandwidth: units.Bandwidth(c.GetBandwidthBps()),
 			From: c.GetFromSites(), Toward: c.GetToward(), Tunnel: c.GetTunnel(), To: c.GetToSite(), Traits: traits,
-			Suspended: stored.GetBooking().GetSuspension() != "",
+			Suspended: stored.GetBooking().GetSuspension() != "" && c.GetTunnel() == "",
 		})
 	}
 	if b := stored.GetBooking(); b != nil {

@@ -11,7 +11,8 @@ import (
 
 // A booking whose tunnel is lost or too small is suspended: nobody would ask for it again, as a
 // call's receiver does. It keeps its access links and quotas, so it lacks only a tunnel. It gets
-// one before any new request does, and otherwise ends as any booking does.
+// one before any new request does, and otherwise ends as any booking does. Each direction keeps
+// or regains its tunnel by itself, or newcomers would fill the one while it waits for the other.
 
 // solicitEvery is how often suspended bookings ask for a tunnel to grow or be built.
 const solicitEvery = time.Second
@@ -40,15 +41,27 @@ func (l *Ledger) SuspendedBookings(yield func(*Reservation, int) bool) {
 // Suspensions is how many bookings are suspended.
 func (l *Ledger) Suspensions() int { return l.register.suspensions }
 
-// suspend books, without their tunnels, the claims of a booking that has just given them back.
+// suspend books again the claims of a booking that has just given them back, without tunnels where there is no room.
 func (b *books) suspend(r *Reservation, why *Refusal) Change {
 	claims := r.Claims()
-	for i := range claims {
-		claims[i].Tunnel = ""
-		claims[i].Suspended = true
+	for i, c := range claims {
+		kept, refusal := b.admit(c)
+		if refusal != nil {
+			kept = c
+			kept.Tunnel = ""
+			kept.Suspended = true
+			b.restore(kept)
+		}
+		claims[i] = kept
 	}
-	b.restore(claims...)
+	if !lacksTunnel(claims) { // another booking's suspension has made the room
+		return Change{Before: r, After: r.with(claims), Cause: Moved}
+	}
 	return Change{Before: r, After: r.suspendedFor(why.Message, claims), Cause: Suspended, Refusal: why}
+}
+
+func lacksTunnel(claims []Claim) bool {
+	return slices.ContainsFunc(claims, func(c Claim) bool { return c.Suspended })
 }
 
 // suspendedFor returns a copy with other claims, which is active if there is no reason.
@@ -72,7 +85,7 @@ func (l *Ledger) noteRoom(toward string) {
 }
 
 // restoreIntoRoom gives the room that tunnels have gained to suspended bookings, the strongest and then the oldest first.
-// It reports whether any was restored.
+// It reports whether any has gained a tunnel.
 func (l *Ledger) restoreIntoRoom() (restored bool) {
 	if len(l.restoration.roomToward) == 0 {
 		return false
@@ -90,8 +103,8 @@ func (l *Ledger) restoreIntoRoom() (restored bool) {
 	}
 	clear(l.restoration.roomToward)
 	for _, r := range slices.Compact(l.books.firmestFirst(fitting)) {
-		refusal, _ := l.restore(r, time.Time{}, false)
-		restored = restored || refusal == nil
+		l.restore(r, time.Time{}, false) //nolint:errcheck // it stays suspended
+		restored = restored || l.Reservation(r.Name) != r
 	}
 	return restored
 }
@@ -113,25 +126,51 @@ func (b *books) mostRoom(c Claim) (room units.Bandwidth) {
 	return room
 }
 
-// restore admits a suspended booking as a new one would be. If it gets a refusal or must wait, it stays as it is.
-func (l *Ledger) restore(r *Reservation, deadline time.Time, mayPreempt bool) (*Refusal, []ask) {
-	held, wanted := r.Claims(), r.Claims()
-	for i := range wanted {
-		wanted[i].Suspended = false
-		wanted[i].Toward = l.books.sites[wanted[i].To].Router.Name
+// restore admits the suspended claims of a booking as new ones would be. Those that must wait
+// for a tunnel return what to ask it for. The refusal is of another, and nil if any waits.
+func (l *Ledger) restore(r *Reservation, deadline time.Time, mayPreempt bool) (refusal *Refusal, asks []ask) {
+	claims, changed := r.Claims(), false
+	for i, held := range claims {
+		if !held.Suspended {
+			continue
+		}
+		got, more, why := l.regain(r, held, deadline, mayPreempt)
+		claims[i] = got
+		changed = changed || !got.Suspended
+		asks = append(asks, more...)
+		refusal = cmp.Or(refusal, why)
 	}
-	l.books.release(held...)
-	claims, refusal := l.books.admitAll(wanted)
+	switch {
+	case !lacksTunnel(claims):
+		l.record(Change{Before: r, After: r.suspendedFor("", claims), Cause: Restored})
+	case changed:
+		l.record(Change{Before: r, After: r.with(claims)})
+	}
+	if asks != nil {
+		return nil, asks
+	}
+	return refusal, nil
+}
+
+// regain returns a suspended claim with a tunnel, or else as it was.
+func (l *Ledger) regain(r *Reservation, held Claim, deadline time.Time, mayPreempt bool) (Claim, []ask, *Refusal) {
+	wanted := held
+	wanted.Suspended = false
+	l.books.release(held)
+	got, refusal := l.books.admit(wanted)
+	if refusal == nil {
+		return got, nil, nil
+	}
 	var asks []ask
-	if refusal != nil && mayPreempt {
-		claims, asks, refusal = l.makeRoom(demand{own: r, claims: wanted, mayPreempt: true, deadline: deadline}, refusal)
+	if mayPreempt {
+		var claims []Claim
+		claims, asks, refusal = l.makeRoom(demand{own: r, claims: []Claim{wanted}, mayPreempt: true, deadline: deadline}, refusal)
+		if claims != nil {
+			return claims[0], nil, nil
+		}
 	}
-	if claims == nil {
-		l.books.restore(held...)
-		return refusal, asks
-	}
-	l.record(Change{Before: r, After: r.suspendedFor("", claims), Cause: Restored})
-	return nil, nil
+	l.books.restore(held)
+	return held, asks, refusal
 }
 
 // solicitForSuspended has suspended bookings wait in line for tunnels to grow or be built, as new requests do.

@@ -322,7 +322,7 @@ type Booking struct {
 	Match *v1.PacketMatch `protobuf:"bytes,4,opt,name=match,proto3" json:"match,omitempty"`
 	// It protects no packet.
 	HoldOnly bool `protobuf:"varint,5,opt,name=hold_only,json=holdOnly,proto3" json:"hold_only,omitempty"`
-	// Why its claims lack their tunnels. Empty while it is active.
+	// Why a claim of it lacks its tunnel. Empty while it is active.
 	Suspension    string `protobuf:"bytes,6,opt,name=suspension,proto3" json:"suspension,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

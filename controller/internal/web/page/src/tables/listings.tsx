@@ -47,7 +47,7 @@ export const reservations: Listing<Reservation> = {
   list: listReservations,
   columns: [
     { title: "Flow or booking", width: 31, cell: (r) => [flowOf(r), matchOf(r)].filter(Boolean).join(": ") },
-    { title: "State", width: 9, cell: (r) => <State of={r.status?.state} /> },
+    { title: "State", width: 11, cell: (r) => <State of={r.status?.state} /> },
     { title: "Enforcement", width: 14, cell: (r) => <Enforcement of={r} /> },
     { title: "Sites", width: 21, cell: sitesOf },
     { title: "Tunnel", width: 14, cell: (r) => tunnelsOf(r).join(", ") },

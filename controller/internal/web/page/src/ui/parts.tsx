@@ -13,6 +13,7 @@ const tones: Record<string, string> = {
   "hold only": "good",
   "not enforced": "bad",
   down: "bad",
+  suspended: "bad",
   absent: "bad",
   "reservation refused": "bad",
 };
