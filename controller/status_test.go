@@ -42,7 +42,7 @@ func TestStatusSaysWhatNeedsAttention(t *testing.T) {
 	f.awaitStatus(pb.Health_HEALTH_DEGRADED, "agent-disconnected pe1", "agent-disconnected pe2")
 
 	pe1, pe2 := f.agent("pe1"), f.agent("pe2")
-	f.book("red-a", "red-b", "80k")
+	booking := f.book("red-a", "red-b", "80k").GetName()
 	pe2.hold(egress(5000, 80e3))
 	for range 4 {
 		pe1.hold(ingress(5001, 5e6))
@@ -60,8 +60,9 @@ func TestStatusSaysWhatNeedsAttention(t *testing.T) {
 		Links:    []*pb.LinkReport{{Name: "p2:pe1", State: pb.LinkState_LINK_STATE_DOWN, Reason: "no carrier"}},
 	}}))
 	s = f.awaitStatus(pb.Health_HEALTH_DEGRADED,
-		"link-down p2:pe1", "tunnel-down east", "agent-problem pe1", "agent-problem pe1", "agent-problem pe1", "agent-problem", "bgp-down pe1")
-	f.equal("the rest", s.GetConcerns()[5].GetMessage(), "problems of agents: 2 more")
+		"link-down p2:pe1", "tunnel-down east", "booking-suspended "+booking,
+		"agent-problem pe1", "agent-problem pe1", "agent-problem pe1", "agent-problem", "bgp-down pe1")
+	f.equal("the rest", s.GetConcerns()[6].GetMessage(), "problems of agents: 2 more")
 }
 
 func TestTunnelThatCannotGrowDegradesTheStatus(t *testing.T) {

@@ -132,7 +132,7 @@ func TestLinkReportsMoveTunnels(t *testing.T) {
 	f.equal("the flows that it has kept", f.tunnel("east").GetFlows(), uint32(1))
 
 	say(p2, "p2:pe2", pb.LinkState_LINK_STATE_DOWN)
-	f.equal("with no way left", []any{f.tunnel("east").GetState(), len(f.reservations())}, []any{pb.TunnelState_TUNNEL_STATE_DOWN, 0})
+	f.equal("with no way left", []any{f.tunnel("east").GetState(), isSuspended(f.reservations()[0])}, []any{pb.TunnelState_TUNNEL_STATE_DOWN, true})
 
 	// What an agent has said goes with it.
 	f.must(p1.CloseSend())
